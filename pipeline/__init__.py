@@ -1,0 +1,24 @@
+"""tsloom: pretrain one model on many time-series datasets, and adapt it from a few examples."""
+
+from importlib import import_module
+from typing import Any
+
+from pipeline.errors import UserError
+
+# Imported on first use, so that `tsloom --help` and Ray's data workers never load torch.
+_HOMES = {
+    "evaluate": "pipeline.api.evaluation",
+    "inspect": "pipeline.api.inspection",
+    "load": "pipeline.api.trained",
+    "predict": "pipeline.api.trained",
+    "quickstart": "pipeline.api.quickstart",
+    "train": "pipeline.api.training",
+}
+
+__all__ = ["UserError", *_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'pipeline' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

@@ -1,0 +1,91 @@
+"""A trained model: `load`, then `predict` or `evaluate`."""
+
+import os
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from pipeline.api.inputs import Data, data_options, in_memory, is_path, stores_of
+from pipeline.config.card import Card
+from pipeline.config.dataset import DatasetOptions
+from pipeline.console import notice
+from pipeline.data.dataset import prepare, with_test_file
+from pipeline.data.feed import Feed
+from pipeline.data.store import Store
+from pipeline.evaluation.evaluator import evaluate
+from pipeline.evaluation.inference import local_device, predictor
+from pipeline.evaluation.metrics import Metrics
+from pipeline.evaluation.predictions import predict_table, prediction_feed
+from pipeline.models.baselines import Predictor
+from pipeline.models.folder import load_model
+from pipeline.models.matching import candidates, match
+from pipeline.runtime.locating import locate_model
+
+
+class TrainedModel:
+    """`dataset`, in each method, names the training dataset that the data belongs to, or is "none" for
+    new data; left out, names and columns decide. Other keywords are the keys of a dataset entry.
+    """
+
+    def __init__(self, model: "str | os.PathLike[str]") -> None:
+        self.folder = locate_model(model)
+        self.blueprint, network = load_model(self.folder)
+        self.device = local_device()
+        self.network = network.to(self.device)
+
+    def predict(self, data: Data, *, dataset: str | None = None, **options: Any) -> pd.DataFrame:
+        """Forecasts as a long table of `id, timestamp, variable, forecast`, in the data's own units."""
+        entry, (store,), known = self._recognise(
+            data, options, dataset, lambda entry: [in_memory(data, entry)]
+        )
+        latest = next(card for card in self.blueprint.cards if card.name in self.blueprint.latest)
+        feed = self.blueprint.equip(prediction_feed(entry, store, known, latest), known)
+        return predict_table(self._predictor(feed, known), feed)
+
+    def evaluate(self, data: Data, *, dataset: str | None = None, **options: Any) -> Metrics:
+        """The metrics over every window of the test split."""
+
+        def read(entry: DatasetOptions) -> list[Store]:
+            return stores_of(data, entry)
+
+        if is_path(data):
+            paired = with_test_file(data_options(data, options))
+            data, options = paired.path, options | {"test": paired.test}
+        entry, stores, known = self._recognise(data, options, dataset, read)
+        feed = self.blueprint.equip(prepare(entry, stores, known=known, needs=("test",)).test, known)
+        return evaluate(self._predictor(feed, known), feed)
+
+    def _predictor(self, feed: Feed, known: Card | None) -> Predictor:
+        return predictor(self.network, feed, known.name if known else None, self.device)
+
+    def _recognise(
+        self,
+        data: Data,
+        options: dict[str, Any],
+        dataset: str | None,
+        read: Callable[[DatasetOptions], Sequence[Store]],
+    ) -> tuple[DatasetOptions, list[Store], Card | None]:
+        """Read the data, and find the training dataset whose tokens and settings apply to it."""
+        given = data_options(data, options)
+        cards = candidates(self.blueprint, given, dataset)
+        stores = list(read(given))
+        known = cards[0] if dataset and cards else match(cards, given, stores[0].schema.variables)
+        if known is None:
+            notice(f"{given.title} is not one of the model's datasets, so it is used zero-shot.")
+            return given, stores, None
+        notice(f"Using what the model learnt from {known.name}.")
+        remembered = known.options | {"task": known.task, "horizon": known.horizon or None}
+        remembered["context"] = None if known.task == "classify" else known.context
+        entry = data_options(data, remembered | given.model_dump(exclude_unset=True))
+        reread = entry.source.but(task=None) != given.source.but(task=None)
+        return entry, list(read(entry)) if reread else stores, known
+
+
+def load(model: "str | os.PathLike[str]") -> TrainedModel:
+    """Open a model folder, a run folder, or an MLflow `runs:/` or `models:/` URI."""
+    return TrainedModel(model)
+
+
+def predict(model: "str | os.PathLike[str]", data: Data, **options: Any) -> pd.DataFrame:
+    return load(model).predict(data, **options)

@@ -1,0 +1,51 @@
+"""Results, for standard output."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pipeline.api.training import Result
+
+
+def print_table(corner: str, rows: Mapping[str, Mapping[str, Any]]) -> None:
+    """One row per name, and a column for every key that some row has."""
+    columns = [key for key in dict.fromkeys(key for row in rows.values() for key in row) if key != "loss"]
+    cells = [
+        [corner, *columns],
+        *([name, *(_cell(row.get(key)) for key in columns)] for name, row in rows.items()),
+    ]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for name, *figures in cells:
+        print("  ".join([name.ljust(widths[0]), *map(str.rjust, figures, widths[1:])]).rstrip())
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.4f}" if value == 0 or 1e-3 <= abs(value) < 1e5 else f"{value:.2e}"
+    return "" if value is None else str(value)
+
+
+def print_places(places: Mapping[str, Any]) -> None:
+    width = max(map(len, places)) + 1
+    for name, place in places.items():
+        print(f"{name + ':':{width}} {place}")
+
+
+def print_result(result: "Result") -> None:
+    from pipeline.runtime.tracking import ui_hint
+
+    rows = {
+        name: {"validation": dataset.get("validation", {}).get("loss")}
+        | {f"test {key}": value for key, value in dataset.get("test", {}).items() if key != "loss"}
+        for name, dataset in result.metrics["datasets"].items()
+    }
+    print_table("dataset", rows)
+    print()
+    print_places(
+        {
+            "Model": f"{result.model} (step {result.metrics['exported_step']} of {result.metrics['steps']})",
+            "Metrics": f"{result.output}/metrics.json",
+            "MLflow run": result.run_id,
+            "MLflow UI": ui_hint(result.tracking_uri),
+        }
+    )

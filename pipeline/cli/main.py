@@ -1,0 +1,37 @@
+"""The `tsloom` command."""
+
+import signal
+import sys
+
+import typer
+
+from pipeline.cli import data, models, training
+from pipeline.errors import Interrupted, TsloomError
+
+COMMANDS = (
+    training.quickstart,
+    training.train,
+    models.evaluate,
+    models.predict,
+    data.inspect,
+)
+
+app = typer.Typer(
+    help="Pretrain one model on many time-series datasets, and adapt it to new ones from a few examples.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in COMMANDS:
+    app.command()(command)
+
+
+def main() -> None:
+    # As an exception, SIGTERM unwinds through the same clean-up as Ctrl-C.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="tsloom")
+    except TsloomError as error:
+        print(error if isinstance(error, Interrupted) else f"Error: {error}", file=sys.stderr)
+        sys.exit(error.exit_code)

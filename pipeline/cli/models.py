@@ -1,0 +1,40 @@
+"""The commands that use a trained model."""
+
+import json
+from typing import Annotated, Any
+
+import typer
+
+import pipeline
+from pipeline.cli.display import print_table
+from pipeline.cli.options import Data, Dataset, Json, Model, with_data_options
+
+
+@with_data_options
+def evaluate(
+    model: Model, data: Data, dataset: Dataset = None, as_json: Json = False, *, options: dict[str, Any]
+) -> None:
+    """Score a model on the test split. MODEL may also be naive, seasonal-naive or linear."""
+    metrics = pipeline.evaluate(model, data, dataset=dataset, **options)
+    if as_json:
+        print(json.dumps(metrics))
+    else:
+        print_table("model", {model: metrics})
+
+
+@with_data_options
+def predict(
+    model: Model,
+    data: Data,
+    output: Annotated[str, typer.Option(help="The CSV or Parquet file to write.")],
+    dataset: Dataset = None,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Predict from a file, in its own names, units and timestamps."""
+    from pipeline.readers.export import check_destination, write_table
+
+    check_destination(output, data)
+    table = pipeline.predict(model, data, dataset=dataset, **options)
+    write_table(table, output)
+    print(f"Wrote {len(table)} rows to {output}")

@@ -1,0 +1,36 @@
+"""What a model remembers of each dataset that it was trained on."""
+
+from typing import Literal
+
+from pipeline.config.source import Task
+from pipeline.config.strict import Strict
+
+Objective = Literal["masked", "supervised"]
+
+
+class Scaler(Strict):
+    mean: tuple[float, ...]
+    std: tuple[float, ...]
+
+
+class Card(Strict):
+    name: str
+    fingerprint: str
+    task: Task
+    objective: Objective = "supervised"
+    # Targets first, then the variables known only up to now, then those known in advance.
+    variables: tuple[str, ...]
+    targets: int
+    covariates: int = 0
+    context: int
+    horizon: int = 0
+    frequency: str | None = None
+    season: int = 1
+    description: str = ""
+    classes: tuple[str, ...] = ()
+    # None for a collection, whose series are each scaled by their own past.
+    scaler: Scaler | None = None
+    # The anomaly score above which a step is flagged.
+    threshold: float | None = None
+    # The options that a later `evaluate` or `predict` repeats unless told otherwise.
+    options: dict[str, object] = {}  # noqa: RUF012

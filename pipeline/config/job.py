@@ -1,0 +1,108 @@
+"""A job file, typed."""
+
+from collections import Counter
+from typing import Any, Literal, Self
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
+
+from pipeline.config.card import Objective
+from pipeline.config.dataset import DatasetOptions
+from pipeline.config.source import Task
+from pipeline.config.strict import Share, Strict
+
+Precision = Literal["auto", "fp32", "bf16", "fp16"]
+
+
+class Masking(Strict):
+    """Masked pretraining: each range is drawn from uniformly."""
+
+    crop: tuple[Share, Share] = (0.5, 1.0)
+    random: tuple[Share, Share] = (0.7, 0.8)
+    right: tuple[Share, Share] = (0.7, 0.8)
+    right_share: Share = 0.5
+
+
+class Mixing(Strict):
+    by: Literal["equal", "size"] = "equal"
+    temperature: PositiveFloat = 1.0
+
+
+class Train(Strict):
+    steps: NonNegativeInt = 1000
+    batch_size: PositiveInt = 32
+    accumulate: PositiveInt = 1
+    lr: PositiveFloat = 0.002
+    weight_decay: NonNegativeFloat = 0.0
+    clip: NonNegativeFloat = 1.0
+    warmup: NonNegativeFloat = 0.05
+    schedule: Literal["cosine", "step", "constant"] = "cosine"
+    decay_at: tuple[Share, ...] = (0.6, 0.85)
+    decay_by: Share = 0.1
+    precision: Precision = "auto"
+    task_weights: dict[Task, PositiveFloat] = {}  # noqa: RUF012
+    log_every: PositiveInt = 10
+    validate_every: PositiveInt = 200
+    validation_windows: PositiveInt | None = 512
+    test_windows: NonNegativeInt | None = None
+    checkpoint_every: PositiveInt = 200
+    keep_checkpoints: PositiveInt = 2
+    export: Literal["best", "last"] = "best"
+
+
+class Cluster(Strict):
+    workers: PositiveInt = 1
+    zero: Literal[0, 1, 2, 3] = 0
+    engine: Literal["auto", "deepspeed", "torch"] = "auto"
+    device: Literal["auto", "cpu", "gpu"] = "auto"
+    threads: PositiveInt | None = None
+    address: str | None = None
+    restarts: NonNegativeInt = 3
+
+
+class Tracking(Strict):
+    experiment: str = "tsloom"
+    uri: str | None = None
+
+
+class Job(Strict):
+    name: str = "tsloom"
+    seed: NonNegativeInt = Field(0, lt=2**63)
+    output: str | None = None
+    store: str | None = None
+    objective: Objective | None = None
+    # Checked against the config of its `kind`, which lives with that model.
+    model: dict[str, Any] = {}  # noqa: RUF012
+    datasets: tuple[DatasetOptions, ...] = Field(min_length=1)
+    mixing: Mixing = Mixing()
+    masking: Masking = Masking()
+    train: Train = Train()
+    cluster: Cluster = Cluster()
+    tracking: Tracking = Tracking()
+
+    def batch_size(self, dataset: DatasetOptions) -> int:
+        return dataset.batch_size or self.train.batch_size
+
+    @model_validator(mode="after")
+    def _names_differ(self) -> Self:
+        name, count = Counter(dataset.title for dataset in self.datasets).most_common(1)[0]
+        if count > 1:
+            raise ValueError(f"{count} datasets are called {name!r}. Give each its own `name`.")
+        return self
+
+    @model_validator(mode="after")
+    def _workers_divide_batches(self) -> Self:
+        workers = self.cluster.workers
+        for index, dataset in enumerate(self.datasets):
+            if (size := self.batch_size(dataset)) % workers:
+                key = f"datasets.{index}.batch_size" if dataset.batch_size else "train.batch_size"
+                raise ValueError(
+                    f"{key} is {size}, which {workers} workers cannot divide. "
+                    f"Use a multiple of {workers}, such as {size + -size % workers}."
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _engine_fits(self) -> Self:
+        if self.cluster.engine == "torch" and self.cluster.zero:
+            raise ValueError("cluster.zero needs DeepSpeed. Set it to 0, or drop `engine: torch`.")
+        return self

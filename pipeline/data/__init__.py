@@ -1,0 +1,1 @@
+"""From series to batches: the store, windows, the plan and the stream."""

@@ -1,0 +1,185 @@
+"""A dataset entry made ready: stored, split, scaled, and posed as its task."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pipeline.config.card import Card, Objective
+from pipeline.config.dataset import DatasetOptions
+from pipeline.console import notice
+from pipeline.data.feed import Feed
+from pipeline.data.fewshot import few_shot
+from pipeline.data.ingest import ingest
+from pipeline.data.mapping import Mapper, in_process
+from pipeline.data.scaling import Scale, fit_scale
+from pipeline.data.sizing import check_windows, window_sizes
+from pipeline.data.splits import SPLITS, Split, all_test, split_by_case, split_in_time
+from pipeline.data.store import Store
+from pipeline.data.variables import arrange, find_columns
+from pipeline.data.windows import Windows
+from pipeline.errors import UserError
+from pipeline.readers.calendar import season_of
+from pipeline.storage import Location, digest
+
+# What a card keeps so that `evaluate` and `predict` need not be told again.
+_REMEMBERED = {"missing", "keep_rows", "hide", "gap", "anomaly_ratio"}
+
+
+@dataclass(frozen=True)
+class Dataset:
+    card: Card
+    train: Feed
+    validation: Feed
+    test: Feed
+
+
+def open_stores(options: DatasetOptions, root: Location, mapper: Mapper = in_process) -> list[Store]:
+    """The store of the entry's `path`, then that of its `test` file if it has one."""
+    paths = filter(None, [options.path, options.test])
+    stores = [ingest(options.source.but(path=path), root, mapper) for path in paths]
+    for note in dict.fromkeys(note for store in stores for note in store.schema.notes):
+        notice(f"{options.title}: {note}")
+    return stores
+
+
+def with_test_file(options: DatasetOptions) -> DatasetOptions:
+    """Archives come as NAME_TRAIN and NAME_TEST. Given the first, or their folder, use both."""
+    if options.test:
+        return options
+    place = Location.of(options.path)
+    files = place.children() if place.is_folder() else [place]
+    trains = [file for file in files if re.search(r"_TRAIN\.ts(\.gz)?$", file.name)]
+    if len(trains) != 1:
+        return options
+    name = trains[0].name.removesuffix(".gz").replace("_TRAIN.", "_TEST.")
+    tests = [file for file in (trains[0].parent / name, trains[0].parent / f"{name}.gz") if file.exists()]
+    return options.but(path=str(trains[0]), test=str(tests[0]) if tests else None)
+
+
+def prepare(
+    options: DatasetOptions,
+    stores: list[Store],
+    *,
+    objective: Objective = "supervised",
+    seed: int = 0,
+    known: Card | None = None,
+    needs: tuple[Split, ...] = SPLITS,
+) -> Dataset:
+    """Split and scale `stores`. A `known` card fixes the variables and classes to a trained model's."""
+    store, test_store = stores[0], stores[-1]
+    card = _describe(options, stores, objective, known)
+    classes = [class_numbers(part, card.classes) for part in (store, test_store)]
+    lengths = store.index.lengths
+    if card.task == "classify":
+        strata = np.zeros_like(lengths) if classes[0] is None else classes[0]
+        edges = split_by_case(lengths, strata, options)
+    else:
+        edges = split_in_time(lengths, options)
+    test_edges = all_test(test_store.index.lengths) if options.test else edges
+    spans = {"train": edges[0:2], "validation": edges[1:3], "test": test_edges[2:4]}
+    context, horizon = window_sizes(card.task, options, spans, store.schema.horizon, needs)
+
+    columns = find_columns(card.variables, store.schema.variables, options.path)
+    if known and known.scaler and card.task in ("classify", "anomaly"):
+        # Classes and thresholds were learnt in the model's own units.
+        scale = Scale.of(known.scaler)
+    else:
+        scale = fit_scale(store, edges[1], columns, pooled=card.task == "classify")
+    card = card.but(context=context, horizon=horizon, scaler=scale.scaler)
+
+    feeds = {}
+    for split in SPLITS:
+        part = (store, columns, scale)
+        if split == "test" and options.test:
+            test_columns = find_columns(card.variables, test_store.schema.variables, options.test)
+            part = (test_store, test_columns, _scale_by_id(scale, store, test_store, options))
+        windows = _windows(card, split, *part, *spans[split])
+        if split in needs:
+            check_windows(card, options, split, windows, *spans[split])
+        if split == "train":
+            windows = few_shot(windows, options, classes[0] if card.task == "classify" else None, seed)
+        # A pretrained model can be tested at forecasting; the other tasks need their own training first.
+        reconstructs = objective == "masked" and (split, card.task) != ("test", "forecast")
+        exercise = "reconstruct" if reconstructs else card.task
+        feeds[split] = Feed(card, options, windows, exercise, classes[split == "test"])  # type: ignore[arg-type]
+    return Dataset(card, **feeds)
+
+
+def class_numbers(store: Store, classes: tuple[str, ...]) -> np.ndarray | None:
+    if store.index.labels is None or not classes:
+        return None
+    return pc.index_in(store.index.labels, pa.array(classes)).fill_null(-1).to_numpy().astype(np.int64)
+
+
+def new_card(options: DatasetOptions, store: Store) -> Card:
+    """What can be said of a dataset before it is split."""
+    schema = store.schema
+    variables, targets = arrange(schema.variables, options)
+    return Card(
+        name=options.title,
+        fingerprint=store.manifest.fingerprint,
+        task=options.task or ("classify" if schema.cases else "forecast"),
+        variables=variables,
+        targets=targets,
+        covariates=len(set(options.covariates)),
+        context=0,
+        frequency=schema.frequency,
+        season=options.season or season_of(schema.frequency),
+        description=options.description,
+        options=options.model_dump(mode="json", include=_REMEMBERED, exclude_defaults=True),
+    )
+
+
+def _describe(options: DatasetOptions, stores: list[Store], objective: Objective, known: Card | None) -> Card:
+    card = new_card(options, stores[0]).but(objective=objective)
+    if options.test:
+        card = card.but(fingerprint=digest(*(store.manifest.fingerprint for store in stores)))
+    labels = stores[0].index.labels
+    if card.task == "classify" and objective == "supervised":
+        if any(store.index.labels is None for store in stores):
+            raise UserError(f"{options.title} has no class labels. Name their column with `label`.")
+        card = card.but(classes=tuple(sorted(pc.unique(labels).to_pylist())))
+    return as_known(card, known) if known else card
+
+
+def as_known(card: Card, known: Card) -> Card:
+    """New data in the terms of the dataset that a model was trained on."""
+    kept = ("variables", "targets", "covariates", "classes", "threshold")
+    described = {} if card.description else {"description": known.description}
+    return card.but(**{key: getattr(known, key) for key in kept}, **described)
+
+
+def _scale_by_id(scale: Scale, store: Store, test_store: Store, options: DatasetOptions) -> Scale:
+    if scale.scaler:
+        return scale
+    twins = pc.index_in(test_store.index.ids, store.index.ids)
+    if twins.null_count:
+        stranger = test_store.index.ids.filter(twins.is_null())[0]
+        raise UserError(
+            f"Series {str(stranger)!r} of {options.test} is not in {options.path}, so it has no training "
+            "rows to be scaled by. Put all series in one file and use `split`."
+        )
+    return scale.select(twins.to_numpy())
+
+
+def _windows(
+    card: Card,
+    split: Split,
+    store: Store,
+    columns: np.ndarray,
+    scale: Scale,
+    start: np.ndarray,
+    end: np.ndarray,
+) -> Windows:
+    """All that is scored lies in `start:end`; only a forecast's context may reach back before it."""
+    span = card.context + card.horizon
+    if card.task == "anomaly" and split != "train":
+        return Windows.tiling(store, columns, scale, span, start, end)
+    if card.task == "classify":
+        first = np.where(start < end, end, end + 1)
+    else:
+        first = np.maximum(start + (card.horizon or span), span)
+    return Windows.ending(store, columns, scale, span, first, end)

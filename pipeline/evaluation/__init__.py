@@ -1,0 +1,1 @@
+"""Metrics, the evaluator, baselines and reports."""

@@ -1,0 +1,49 @@
+"""A batch as a model sees it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from pipeline.data.feed import Arrays, Exercise, Feed
+
+# What is scored, or used only for scoring, never reaches a model.
+_WITHHELD = {"target", "flags", "fresh", "dataset"}
+
+
+@dataclass(frozen=True)
+class Batch:
+    exercise: Exercise
+    # The training dataset whose own parameters apply; None for data that the model has not seen.
+    dataset: str | None
+    inputs: Tensor  # [batch, step, variable], scaled; NaN is missing, hidden or padding
+    length: Tensor  # [batch], the last steps of `inputs` that are not padding
+    variables: Tensor  # [variable], positions among the dataset's variables
+    padded: bool
+    # How many of the first variables are predicted.
+    targets: int
+    horizon: int
+    # `chance` [batch], a uniform draw per window, in training; `future` [batch, horizon, covariate];
+    # and whatever the model's features add.
+    extras: dict[str, Tensor]
+
+    @classmethod
+    def of(cls, arrays: Arrays, feed: Feed, dataset: str | None, device: torch.device) -> "Batch":
+        tensors = {name: to_device(array, device) for name, array in arrays.items() if name not in _WITHHELD}
+        return cls(
+            exercise=feed.exercise,
+            dataset=dataset,
+            inputs=tensors.pop("inputs"),
+            length=tensors.pop("length"),
+            variables=tensors.pop("variables"),
+            padded=bool(arrays["length"].min() < arrays["inputs"].shape[1]),
+            targets=int((arrays["variables"] < feed.card.targets).sum()),
+            horizon=feed.card.horizon,
+            extras=tensors,
+        )
+
+
+def to_device(array: np.ndarray, device: torch.device) -> Tensor:
+    tensor = torch.from_numpy(array if array.flags.writeable else array.copy())
+    return tensor if device.type == "cpu" else tensor.pin_memory().to(device, non_blocking=True)

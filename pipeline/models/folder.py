@@ -1,0 +1,49 @@
+"""The model folder: `config.json` and `model.safetensors`. No pickle, and no Ray to load it."""
+
+from collections.abc import Mapping
+
+import safetensors.torch
+import torch
+from safetensors import SafetensorError
+from torch import Tensor
+
+from pipeline.errors import UserError
+from pipeline.models.blueprint import Blueprint
+from pipeline.models.model import Model
+from pipeline.storage import Location
+
+WEIGHTS = "model.safetensors"
+
+Weights = dict[str, Tensor]
+
+
+def save_model(folder: Location, blueprint: Blueprint, weights: Mapping[str, Tensor]) -> None:
+    tensors = {name: tensor.detach().cpu().contiguous() for name, tensor in weights.items()}
+    (folder / WEIGHTS).write(safetensors.torch.save(tensors), durable=True)
+    blueprint.write(folder)
+
+
+def read_weights(folder: Location) -> Weights:
+    try:
+        return safetensors.torch.load((folder / WEIGHTS).read_bytes())
+    except (OSError, SafetensorError) as error:
+        raise UserError(
+            f"{folder / WEIGHTS} is missing or damaged ({error}). Copy the model again."
+        ) from error
+
+
+def assemble(blueprint: Blueprint, weights: Weights) -> Model:
+    """The network with these weights, ready to predict."""
+    # Building draws random numbers, which are not ours to take from the caller.
+    with torch.random.fork_rng(devices=[]):
+        model = blueprint.build()
+    model.load_state_dict(weights)
+    return model.eval()
+
+
+def load_model(folder: Location) -> tuple[Blueprint, Model]:
+    blueprint = Blueprint.read(folder)
+    try:
+        return blueprint, assemble(blueprint, read_weights(folder))
+    except RuntimeError as error:
+        raise UserError(f"The weights in {folder} do not fit its config. Copy the model again.") from error

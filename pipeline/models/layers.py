@@ -1,0 +1,70 @@
+"""Layers that several models share."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+
+@dataclass(frozen=True)
+class WindowScale:
+    """Instance normalisation along dimension 1, from visible values alone."""
+
+    mean: Tensor  # [batch, 1, variable]
+    std: Tensor
+
+    @classmethod
+    def of(cls, inputs: Tensor) -> "WindowScale":
+        """`inputs` is `[batch, step, variable]`. With nothing visible, the dataset's own scale stands."""
+        visible = ~inputs.isnan()
+        count = visible.sum(1, keepdim=True)
+        mean = inputs.nan_to_num().sum(1, keepdim=True) / count.clamp(min=1)
+        variance = (inputs - mean).nan_to_num().square().sum(1, keepdim=True) / count.clamp(min=1)
+        return cls(mean, torch.where(count > 0, (variance + 1e-5).sqrt(), 1.0))
+
+    def normalise(self, inputs: Tensor) -> Tensor:
+        """Missing values become 0, the window's mean."""
+        return ((inputs - self.mean) / self.std).nan_to_num()
+
+    def restore(self, outputs: Tensor) -> Tensor:
+        """`outputs` is `[..., batch, step, target]`; targets are the first variables."""
+        targets = outputs.shape[-1]
+        return outputs.float() * self.std[..., :targets] + self.mean[..., :targets]
+
+
+class Dropout(nn.Module):
+    """Dropout that spends 16 random bits on a value. On a CPU, torch's own is mostly random numbers."""
+
+    def __init__(self, rate: float) -> None:
+        super().__init__()
+        self.rate = rate
+
+    def forward(self, x: Tensor) -> Tensor:
+        if not self.training or not self.rate:
+            return x
+        if x.device.type != "cpu" or torch.compiler.is_compiling():
+            return functional.dropout(x, self.rate)
+        bits = torch.empty(-(-x.numel() // 4), dtype=torch.int64).random_(-(2**63), None)
+        kept = bits.view(torch.int16)[: x.numel()].view(x.shape) >= round(self.rate * 2**16) - 2**15
+        return x * kept.view(torch.uint8).to(x.dtype).div_(1 - self.rate)
+
+
+def mlp(inputs: int, hidden: int, outputs: int, dropout: float = 0.0) -> nn.Sequential:
+    return nn.Sequential(nn.Linear(inputs, hidden), nn.GELU(), Dropout(dropout), nn.Linear(hidden, outputs))
+
+
+def sinusoids(count: int, width: int, device: torch.device | None = None) -> Tensor:
+    """Fixed position codes, `[count, width]`."""
+    rates = 10_000 ** (-torch.arange(0, width, 2, device=device) / width)
+    angles = torch.arange(count, device=device)[:, None] * rates
+    return torch.stack([angles.sin(), angles.cos()], dim=-1).flatten(1)[:, :width]
+
+
+def ordered_offsets(raw: Tensor) -> Tensor:
+    """Distances of quantiles from a point forecast, ascending along dimension 0 whatever `raw` holds."""
+    raw = raw.float()
+    middle = len(raw) // 2
+    rising = (functional.softplus(raw[1:]) * (3 / len(raw))).cumsum(0)
+    rising = torch.cat([torch.zeros_like(raw[:1]), rising])
+    return rising + (raw[0] - rising[middle])

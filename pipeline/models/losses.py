@@ -1,0 +1,24 @@
+"""Losses. Each is a mean of per-window means, so a batch split among workers has the same gradient."""
+
+import torch
+from torch import Tensor
+
+
+def masked_mean(errors: Tensor, scored: Tensor) -> Tensor:
+    """`errors` is zero outside `scored`. A window with nothing scored counts as zero."""
+    return (errors.flatten(1).sum(1) / scored.flatten(1).sum(1).clamp(min=1)).mean()
+
+
+def squared_error(values: Tensor, target: Tensor) -> Tensor:
+    """Both `[batch, step, variable]`; NaN targets are left out."""
+    scored = ~target.isnan()
+    return masked_mean(((values - target.nan_to_num()) * scored).square(), scored)
+
+
+def pinball(quantiles: Tensor, target: Tensor, levels: Tensor) -> Tensor:
+    """`quantiles` is `[level, batch, step, variable]`."""
+    scored = ~target.isnan()
+    misses = target.nan_to_num() - quantiles
+    with torch.no_grad():
+        slopes = (levels.view(-1, 1, 1, 1) - (misses < 0).float()) * scored
+    return masked_mean((misses * slopes).mean(0), scored)

@@ -1,0 +1,1 @@
+"""UniTS: one network for forecasting, classification, imputation and anomaly detection."""

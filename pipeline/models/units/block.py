@@ -1,0 +1,130 @@
+"""The UniTS block. Tokens are `[batch, variable, token, width]` throughout."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from pipeline.models.layers import Dropout
+from pipeline.models.units.config import UniTSConfig
+from pipeline.models.units.dylinear import DyLinear
+from pipeline.models.units.layout import Layout
+
+# The number of prompt columns that DyLinear weights keep, whatever the number of prompts.
+PROMPT_COLUMNS = 10
+
+
+def attend(query: Tensor, key: Tensor, value: Tensor, layout: Layout) -> Tensor:
+    """Attention over tokens, each argument `[batch, variable, head, token, size]`."""
+    mask = layout.real.log()[:, None, None, None].to(query.dtype) if layout.padded else None
+    if query.device.type != "cpu":
+        flat = (part.flatten(1, 2) for part in (query, key, value))
+        fused = functional.scaled_dot_product_attention(*flat, attn_mask=None if mask is None else mask[:, 0])
+        return fused.unflatten(1, query.shape[1:3])
+    # On a CPU the fused kernel is slower than this for heads so small.
+    scores = (query * query.shape[-1] ** -0.5) @ key.mT
+    return (scores if mask is None else scores + mask).softmax(-1, dtype=torch.float32) @ value
+
+
+def split_heads(x: Tensor, parts: int, heads: int) -> tuple[Tensor, ...]:
+    """`[..., token, parts * width]` to `parts` tensors of `[..., head, token, size]`."""
+    return x.unflatten(-1, (parts, heads, -1)).transpose(-2, -4).unbind(-3)
+
+
+class TimeAttention(nn.Module):
+    def __init__(self, config: UniTSConfig) -> None:
+        super().__init__()
+        self.heads = config.heads
+        self.qkv = nn.Linear(config.width, 3 * config.width, bias=False)
+        self.out = nn.Linear(config.width, config.width)
+
+    def forward(self, x: Tensor, layout: Layout) -> Tensor:
+        query, key, value = split_heads(self.qkv(x), 3, self.heads)
+        return self.out(attend(query, key, value, layout).transpose(2, 3).flatten(3))
+
+
+class VariableAttention(nn.Module):
+    """One attention map among variables, shared by all tokens."""
+
+    def __init__(self, config: UniTSConfig) -> None:
+        super().__init__()
+        self.heads = config.heads
+        self.qk = nn.Linear(config.width, 2 * config.width, bias=False)
+        self.value = nn.Linear(config.width, config.width, bias=False)
+        self.out = nn.Linear(config.width, config.width)
+
+    def forward(self, x: Tensor, layout: Layout) -> Tensor:
+        # The mean of the projections is the projection of the mean, at a fraction of the cost.
+        shares = layout.real / layout.real.sum(1, keepdim=True)
+        query, key = split_heads(self.qk((shares[:, None, None] @ x).squeeze(2)), 2, self.heads)
+        weights = (query @ key.mT * query.shape[-1] ** -0.5).softmax(-1)
+        value = self.value(x).unflatten(-1, (self.heads, -1))
+        return self.out(torch.einsum("bhuv,bvths->buths", weights, value).flatten(3))
+
+
+class DynamicFFN(nn.Module):
+    """A 3-step convolution widens the tokens; DyLinear mixes half of the channels along time.
+
+    The convolution is a matmul over each token's neighbours. DyLinear commutes with that matmul, so it
+    is folded into the choice of neighbours and applied before widening.
+    """
+
+    def __init__(self, config: UniTSConfig) -> None:
+        super().__init__()
+        width, half = config.width, config.width * config.expansion // 2
+        columns = max(2 * width, 2 * PROMPT_COLUMNS)
+        self.mix_prompts = DyLinear(PROMPT_COLUMNS, columns, PROMPT_COLUMNS, to_prompts=True)
+        self.mix_patches = DyLinear(2 * width, columns, PROMPT_COLUMNS)
+        self.widen_mixed = nn.Linear(3 * width, half, bias=False)
+        self.mixed_bias = nn.Parameter(torch.zeros(half))
+        self.widen_plain = nn.Linear(3 * width, half)
+        self.narrow_mixed = nn.Linear(half, width, bias=False)
+        self.narrow_plain = nn.Linear(half, width)
+        self.dropout = Dropout(config.dropout)
+
+    def forward(self, x: Tensor, layout: Layout) -> Tensor:
+        mixing, bias = self._mixing(layout)
+        mixed_neighbours = (mixing @ layout.neighbours.flatten(2)).unflatten(2, (3, -1))
+        bias = bias + mixing.sum(2, keepdim=True) * self.mixed_bias
+
+        def gather(neighbours: Tensor) -> Tensor:
+            return (neighbours.flatten(1, 2)[:, None] @ x).view(*x.shape[:3], -1)
+
+        mixed = self.widen_mixed(gather(mixed_neighbours))
+        mixed = self.dropout(functional.gelu(mixed + bias[:, None].to(mixed.dtype)))
+        plain = self.dropout(functional.gelu(self.widen_plain(gather(layout.neighbours))))
+        return self.narrow_mixed(mixed) + self.narrow_plain(plain)
+
+    def _mixing(self, layout: Layout) -> tuple[Tensor, Tensor]:
+        """Both DyLinears as one `[batch or 1, token, token]` matrix, which leaves CLS alone; and its bias."""
+        parts = (self.mix_prompts(layout, layout.prompts), self.mix_patches(layout, layout.prompts))
+        matrix, bias = (torch.cat(pair, dim=1) for pair in zip(*parts, strict=True))
+        if layout.real.shape[1] > matrix.shape[1]:
+            matrix, bias = functional.pad(matrix, (0, 1, 0, 1)), functional.pad(bias, (0, 0, 0, 1))
+            matrix[:, -1, -1] = 1
+        return matrix, bias
+
+
+class Gated(nn.Module):
+    """A pre-norm residual branch whose output is scaled by a gate."""
+
+    def __init__(self, branch: nn.Module, config: UniTSConfig) -> None:
+        super().__init__()
+        self.norm = nn.LayerNorm(config.width)
+        self.branch = branch
+        self.gate = nn.Linear(config.width, 1)
+        self.dropout = Dropout(config.dropout)
+
+    def forward(self, x: Tensor, layout: Layout) -> Tensor:
+        update = self.branch(self.norm(x), layout)
+        return x + self.dropout(update * self.gate(update).sigmoid())
+
+
+class Block(nn.Module):
+    def __init__(self, config: UniTSConfig) -> None:
+        super().__init__()
+        self.time = Gated(TimeAttention(config), config)
+        self.variable = Gated(VariableAttention(config), config)
+        self.ffn = Gated(DynamicFFN(config), config)
+
+    def forward(self, x: Tensor, layout: Layout) -> Tensor:
+        return self.ffn(self.variable(self.time(x, layout), layout), layout)

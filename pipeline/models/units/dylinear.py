@@ -1,0 +1,38 @@
+"""DyLinear: a linear map along time whose weights are resized to the length at hand."""
+
+import torch
+from torch import Tensor, nn
+
+from pipeline.models.units.layout import Layout, resizing
+
+
+class DyLinear(nn.Module):
+    """Maps `prefix` leading tokens and the patches to the patches, or to the prompts if `to_prompts`.
+
+    Bilinear resizing is a product with two interpolation matrices, which lets each sample of a batch
+    have its own length. The columns of the leading tokens are resized apart from the rest.
+    """
+
+    def __init__(self, rows: int, columns: int, prefix_columns: int, *, to_prompts: bool = False) -> None:
+        super().__init__()
+        self.prefix_columns, self.to_prompts = prefix_columns, to_prompts
+        self.weight = nn.Parameter(torch.empty(rows, columns).uniform_(-1, 1) / columns**0.5)
+        self.bias = nn.Parameter(torch.zeros(rows, 1))
+
+    def forward(self, layout: Layout, prefix: int) -> tuple[Tensor, Tensor]:
+        """The matrix `[batch or 1, out, prefix + patch]` and the bias `[batch or 1, out, 1]`."""
+        rows, columns = self.weight.shape
+        leading, rest = self.weight.split([self.prefix_columns, columns - self.prefix_columns], dim=1)
+        whole = torch.full_like(layout.count, prefix)
+        with torch.autocast(self.weight.device.type, enabled=False):
+            down = resizing(*((whole, prefix) if self.to_prompts else (layout.count, layout.patches)), rows)
+            across = [
+                leading @ resizing(whole, prefix, self.prefix_columns).mT,
+                rest @ resizing(layout.count, layout.patches, rest.shape[1]).mT,
+            ]
+            return down @ torch.cat(across, dim=2), down @ self.bias
+
+    def mix(self, tokens: Tensor, layout: Layout) -> Tensor:
+        """`[batch, variable, prefix + patch, width]` to `[batch, variable, patch, width]`."""
+        matrix, bias = self(layout, tokens.shape[2] - layout.patches)
+        return matrix[:, None] @ tokens + bias[:, None]

@@ -1,0 +1,47 @@
+"""Where each kind of token sits in a sequence: prompts, then padding, then patches, then CLS.
+
+Everything that depends on a token's position or on the length of its sequence is derived here, per
+sample, so padding changes no result. A leading dimension of 1 serves a batch without padding.
+"""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+
+def resizing(count: Tensor, size: int, source: int) -> Tensor:
+    """`[batch, size, source]`: linear interpolation from `source` points to the last `count` of `size`."""
+    place = torch.arange(size, device=count.device) - (size - count[:, None])
+    origin = ((place + 0.5) * source / count[:, None] - 0.5).clamp(0, source - 1)
+    weights = (1 - (origin[..., None] - torch.arange(source, device=count.device)).abs()).clamp(min=0)
+    return weights * (place >= 0)[..., None]
+
+
+@dataclass(frozen=True)
+class Layout:
+    prompts: int
+    patches: int
+    # [batch or 1], the patches that are not padding.
+    count: Tensor
+    # [batch or 1, token], 1 where a token is not padding.
+    real: Tensor
+    # [batch or 1, token, 3, token], picking each token's previous, own and next token across padding.
+    neighbours: Tensor
+    padded: bool
+
+    @classmethod
+    def of(cls, prompts: int, patches: int, count: Tensor, *, with_cls: bool, padded: bool) -> "Layout":
+        count = count if padded else count[:1]
+        token = torch.arange(prompts + patches + with_cls, device=count.device)
+        real = ((token < prompts) | (token >= prompts + patches - count[:, None])).float()
+        order = real.cumsum(1)
+        wanted = order[:, :, None] + torch.arange(-1, 2, device=count.device)
+        neighbours = (wanted[..., None] == order[:, None, None]) * real[:, None, None] * real[..., None, None]
+        return cls(prompts, patches, count, real, neighbours, padded)
+
+    @property
+    def positions(self) -> Tensor:
+        """`[batch or 1, patch]`, counted from the first real patch."""
+        patch = torch.arange(self.patches, device=self.count.device)
+        return (patch - (self.patches - self.count[:, None])).clamp(min=0)

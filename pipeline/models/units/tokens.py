@@ -1,0 +1,84 @@
+"""Prompt, GEN, CLS and class tokens: a shared set, plus each dataset's offsets from it."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+
+from pipeline.config.card import Card
+from pipeline.models.batch import Batch
+from pipeline.models.units.config import UniTSConfig
+from pipeline.storage import safe_name
+
+
+def dataset_key(name: str) -> str:
+    # The prefix keeps a dataset called "train" from shadowing a method of the module that holds it.
+    return f"of_{safe_name(name)}"
+
+
+def uses_cls(card: Card) -> bool:
+    return card.objective == "masked" or card.task == "classify"
+
+
+class DatasetTokens(nn.Module):
+    """One row per variable. Offsets start at zero, so a new dataset starts as zero-shot."""
+
+    def __init__(self, config: UniTSConfig, card: Card) -> None:
+        super().__init__()
+        rows = {"prompt": config.prompts, "gen": 1}
+        if uses_cls(card):
+            rows["cls"] = 1
+        if card.classes:
+            # Normalising a window hides its level and spread, which often tell classes apart.
+            rows["level"] = 2
+        if card.task == "impute" and card.objective == "supervised":
+            rows["gap"] = config.patch
+        for name, count in rows.items():
+            self.register_parameter(name, nn.Parameter(torch.zeros(len(card.variables), count, config.width)))
+
+    def forward(self, variables: Tensor) -> dict[str, Tensor]:
+        return {name: table[variables][None] for name, table in self.named_parameters()}
+
+
+class Tokens(nn.Module):
+    def __init__(self, config: UniTSConfig, cards: Sequence[Card]) -> None:
+        super().__init__()
+        self.token_dropout = config.token_dropout
+        self.prompt = nn.Parameter(0.02 * torch.randn(config.prompts, config.width))
+        self.gen = nn.Parameter(torch.zeros(1, config.width))
+        if any(map(uses_cls, cards)):
+            self.cls = nn.Parameter(0.02 * torch.randn(1, config.width))
+        self.datasets = nn.ModuleDict({dataset_key(card.name): DatasetTokens(config, card) for card in cards})
+
+    def forward(self, batch: Batch) -> dict[str, Tensor]:
+        """Each kind of token as `[batch, variable, count, width]`."""
+        # Copies, because under ZeRO-3 a view of a parameter does not outlive this call.
+        tokens = {name: shared.clone()[None, None] for name, shared in self.named_parameters(recurse=False)}
+        if batch.dataset is not None:
+            for name, offset in self.datasets[dataset_key(batch.dataset)](batch.variables).items():
+                if self.training and batch.exercise == "reconstruct":
+                    offset = offset * (batch.extras["chance"] >= self.token_dropout).view(-1, 1, 1, 1)
+                tokens[name] = tokens.get(name, 0) + offset
+        size = (len(batch.inputs), len(batch.variables), -1, -1)
+        return {name: token.expand(size) for name, token in tokens.items()}
+
+
+class ClassEmbeddings(nn.Module):
+    """Scores are dot products with each class's embedding, averaged over variables."""
+
+    averaged: Tensor
+    bias: Tensor
+
+    def __init__(self, config: UniTSConfig, card: Card) -> None:
+        super().__init__()
+        shape = (len(card.variables), len(card.classes), config.width)
+        self.register_buffer("averaged", torch.zeros(shape))
+        self.register_buffer("bias", torch.zeros(shape[:2]))
+        self.trained = nn.Parameter(torch.zeros(shape)) if config.class_embeddings == "trained" else None
+
+    def forward(self, summary: Tensor, variables: Tensor) -> Tensor:
+        """`[batch, variable, width]` to `[batch, class]`."""
+        embeddings = self.averaged if self.trained is None else self.averaged + self.trained
+        with torch.autocast(summary.device.type, enabled=False):
+            scores = torch.einsum("bvw,vcw->bvc", summary.float(), embeddings[variables])
+        return (scores + self.bias[variables]).mean(1)

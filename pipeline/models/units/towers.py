@@ -1,0 +1,58 @@
+"""The towers that turn tokens into values and into class embeddings."""
+
+from torch import Tensor, nn
+
+from pipeline.models.layers import mlp
+from pipeline.models.units.block import attend, split_heads
+from pipeline.models.units.config import UniTSConfig
+from pipeline.models.units.dylinear import DyLinear
+from pipeline.models.units.layout import Layout
+
+DYLINEAR_SIZE = 128
+
+
+class GenTower(nn.Module):
+    def __init__(self, config: UniTSConfig, prefix_columns: int) -> None:
+        super().__init__()
+        self.mix = DyLinear(DYLINEAR_SIZE, DYLINEAR_SIZE, prefix_columns)
+        self.mlp = mlp(config.width, 4 * config.width, config.width, config.dropout)
+        self.unpatch = nn.Linear(config.width, config.patch)
+
+    def forward(self, tokens: Tensor, layout: Layout) -> Tensor:
+        """`[batch, variable, prefix + patch, width]` to `[batch, step, variable]`."""
+        patches = tokens[:, :, -layout.patches :] + self.mix.mix(tokens, layout)
+        return self.unpatch(self.mlp(patches)).flatten(2).mT
+
+
+class ClsTower(nn.Module):
+    def __init__(self, config: UniTSConfig) -> None:
+        super().__init__()
+        width, self.heads = config.width, config.heads
+        self.norm, self.mlp_norm = nn.LayerNorm(width), nn.LayerNorm(width)
+        self.query = nn.Linear(width, width, bias=False)
+        self.kv = nn.Linear(width, 2 * width, bias=False)
+        self.out = nn.Linear(width, width)
+        self.mlp = mlp(width, 4 * width, width, config.dropout)
+
+    def forward(self, tokens: Tensor, layout: Layout) -> Tensor:
+        """All tokens, of which CLS is the last, to `[batch, variable, 1, width]`."""
+        normal = self.norm(tokens)
+        (query,) = split_heads(self.query(normal[:, :, -1:]), 1, self.heads)
+        key, value = split_heads(self.kv(normal), 2, self.heads)
+        summary = tokens[:, :, -1:] + self.out(attend(query, key, value, layout).transpose(2, 3).flatten(3))
+        return summary + self.mlp(self.mlp_norm(summary))
+
+
+class QuantileTower(nn.Module):
+    """How far each quantile lies from the point output, before ordering."""
+
+    def __init__(self, config: UniTSConfig) -> None:
+        super().__init__()
+        self.patch = config.patch
+        self.norm = nn.LayerNorm(config.width)
+        self.mlp = mlp(config.width, config.width, len(config.levels) * config.patch)
+
+    def forward(self, patches: Tensor) -> Tensor:
+        """`[batch, variable, patch, width]` to `[level, batch, step, variable]`."""
+        raw = self.mlp(self.norm(patches)).unflatten(-1, (-1, self.patch))
+        return raw.permute(3, 0, 2, 4, 1).flatten(2, 3)

@@ -1,0 +1,1 @@
+"""Ray start-up, launchers, progress and MLflow."""

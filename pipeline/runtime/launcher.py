@@ -1,0 +1,125 @@
+"""Running a job's workers on Ray Train, with their events relayed to this process."""
+
+import os
+import tempfile
+import threading
+import uuid
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import ray
+import ray.train
+from ray.train.torch import TorchTrainer
+
+from pipeline.errors import TsloomError
+from pipeline.runtime.rendezvous import torch_config
+from pipeline.runtime.resources import Share
+from pipeline.runtime.signals import StopRequest
+from pipeline.training.run import Event, Run
+
+POLL_SECONDS = 0.2
+
+
+@ray.remote(num_cpus=0)
+class Mailbox:
+    """Holds events for the driver, and the driver's request to stop for rank 0."""
+
+    def __init__(self) -> None:
+        self.events: list[Event | TsloomError] = []
+        self.stop = False
+
+    def post(self, event: Event | TsloomError | None) -> bool:
+        self.events += [event] if event else []
+        return self.stop
+
+    def collect(self, stop: bool) -> list[Event | TsloomError]:
+        events, self.events, self.stop = self.events, [], stop
+        return events
+
+
+class _MailboxChannel:
+    """Never waits for the mailbox: the answer to the last post says whether to stop."""
+
+    def __init__(self, mailbox: Any, rank: int) -> None:
+        self._mailbox, self._speaks = mailbox, rank == 0
+        self._answer = None
+
+    def send(self, event: Event) -> None:
+        if self._speaks:
+            self._answer = self._mailbox.post.remote(event)
+
+    def stop_requested(self) -> bool:
+        return bool(self._answer and ray.wait([self._answer], timeout=0)[0] and ray.get(self._answer))
+
+
+def launch(run: Run, share: Share, listen: Callable[[Event], None], stop: StopRequest) -> None:
+    """Train on `cluster.workers` workers. Lost ones are replaced, and resume from the last checkpoint."""
+    here = ray.util.scheduling_strategies.NodeAffinitySchedulingStrategy(
+        ray.get_runtime_context().get_node_id(), soft=False
+    )
+    mailbox = Mailbox.options(scheduling_strategy=here).remote()  # type: ignore[attr-defined]
+    failures: list[TsloomError] = []
+    done = threading.Event()
+
+    def relay() -> None:
+        last = False
+        while not last:
+            last = done.wait(POLL_SECONDS)
+            for item in ray.get(mailbox.collect.remote(stop.made)):
+                failures.append(item) if isinstance(item, TsloomError) else listen(item)
+
+    relaying = threading.Thread(target=relay, daemon=True)
+    relaying.start()
+    with tempfile.TemporaryDirectory(prefix="tsloom-") as scratch:
+        try:
+            _trainer(run, share, mailbox, scratch).fit()
+        except ray.train.TrainingFailedError as error:
+            failures.append(TsloomError(f"Training failed, and so did its restarts.\n{error}"))
+        finally:
+            done.set()
+            relaying.join()
+            ray.kill(mailbox)
+    if failures:
+        raise failures[0]
+
+
+def _trainer(run: Run, share: Share, mailbox: Any, scratch: str) -> TorchTrainer:
+    cluster = run.job.cluster
+    return TorchTrainer(
+        partial(_work, ray.put(run), share, mailbox),
+        torch_config=torch_config(scratch),
+        scaling_config=ray.train.ScalingConfig(
+            num_workers=cluster.workers,
+            use_gpu=share.gpu,
+            resources_per_worker={"CPU": share.threads} | ({"GPU": 1} if share.gpu else {}),
+        ),
+        # Checkpoints are ours and live in the run folder; Ray keeps only its bookkeeping here.
+        run_config=ray.train.RunConfig(
+            name=f"tsloom-{uuid.uuid4().hex[:8]}",
+            storage_path=scratch,
+            failure_config=ray.train.FailureConfig(max_failures=cluster.restarts),
+        ),
+    )
+
+
+def _work(run_reference: Any, share: Share, mailbox: Any) -> None:
+    import torch
+
+    from pipeline.data.stream import stream
+    from pipeline.evaluation.peers import Peers
+    from pipeline.training.worker import work
+
+    run: Run = ray.get(run_reference)
+    context = ray.train.get_context()
+    peers = Peers(context.get_world_rank(), context.get_world_size())
+    device = ray.train.torch.get_device() if share.gpu else torch.device("cpu")
+    os.environ["DS_ACCELERATOR"] = device.type
+    torch.set_num_threads(share.threads)
+    batches = partial(stream, run.plan(), rank=peers.rank, world=peers.world)
+    try:
+        work(run, batches, _MailboxChannel(mailbox, peers.rank), peers, device)
+    except TsloomError as error:
+        # A restart would only fail the same way, so it goes to the driver and not to Ray.
+        ray.get(mailbox.post.remote(error))
+    ray.get(mailbox.post.remote(None))

@@ -1,0 +1,46 @@
+"""Finding the model folder that a MODEL argument means."""
+
+import os
+import tempfile
+from pathlib import Path
+
+from pipeline.errors import UserError
+from pipeline.models.blueprint import CONFIG
+from pipeline.storage import Location, cache_folder, digest
+
+
+def locate_model(model: "str | os.PathLike[str]", tracking: str | None = None) -> Location:
+    """`model` is a model folder, a run folder, or an MLflow `runs:/` or `models:/` URI."""
+    name = str(model)
+    place = _download(name, tracking) if name.startswith(("runs:/", "models:/")) else Location.of(name)
+    for folder in (place, place / "model", place / "artifacts/model"):
+        if (folder / CONFIG).exists():
+            return folder
+    raise UserError(f"{name} is not a model. Give a model folder, a finished run's folder, or an MLflow URI.")
+
+
+def _download(uri: str, tracking: str | None) -> Location:
+    from pipeline.runtime.tracking import SQLITE, open_client, tracking_uri
+
+    server = tracking_uri(tracking, Location.of("runs/any"))
+    if server.startswith(SQLITE) and not Path(server.removeprefix(SQLITE)).exists():
+        raise UserError(f"Cannot look up {uri}: there is no {server}. Set MLFLOW_TRACKING_URI.")
+    open_client(server)
+    import mlflow
+
+    home = cache_folder() / "models"
+    home.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=home) as scratch:
+        try:
+            files = Path(
+                mlflow.artifacts.download_artifacts(
+                    uri, dst_path=scratch, tracking_uri=server, registry_uri=server
+                )
+            )
+        except (mlflow.MlflowException, OSError) as error:
+            raise UserError(f"Cannot fetch {uri}: {error} Check it, and MLFLOW_TRACKING_URI.") from error
+        # Named by content, since an alias may point elsewhere tomorrow.
+        kept = home / digest(*(file.read_bytes() for file in sorted(files.rglob("*")) if file.is_file()))
+        if not kept.exists():
+            files.rename(kept)
+    return Location.of(kept)

@@ -1,0 +1,39 @@
+"""Turning Ctrl-C and SIGTERM into a request to checkpoint and stop."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from pipeline.console import notice
+
+
+@contextmanager
+def handling_stops(handler: Callable[[], None]) -> Iterator[None]:
+    """Only the main thread gets signals; in any other this does nothing."""
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    before: dict[int, Any] = {number: signal.signal(number, lambda *_: handler()) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, previous in before.items():
+            signal.signal(number, previous)
+
+
+def interrupt() -> None:
+    raise KeyboardInterrupt
+
+
+class StopRequest:
+    """While steps are running, a first signal asks for a checkpoint. Any other interrupts at once."""
+
+    def __init__(self) -> None:
+        self.training = False
+        self.made = False
+
+    def __call__(self) -> None:
+        if self.made or not self.training:
+            interrupt()
+        self.made = True
+        notice("Writing a checkpoint before stopping. Press Ctrl-C again to stop at once.")

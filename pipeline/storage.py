@@ -1,0 +1,146 @@
+"""Paths over `pyarrow.fs`, so that a folder and an object store are the same code."""
+
+import contextlib
+import hashlib
+import os
+import re
+import uuid
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+from pyarrow import fs
+
+from pipeline.errors import TsloomError, UserError
+
+BLOCK_BYTES = 8 << 20
+
+
+def cache_folder() -> Path:
+    """Where everything that can be made again is kept."""
+    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    return Path(os.environ.get("TSLOOM_CACHE") or home / "tsloom").absolute()
+
+
+def digest(*parts: str | bytes) -> str:
+    """A short stable name for some content."""
+    hashed = hashlib.sha256()
+    for part in parts:
+        hashed.update(hashlib.sha256(part.encode() if isinstance(part, str) else part).digest())
+    return hashed.hexdigest()[:24]
+
+
+def safe_name(name: str) -> str:
+    """A name fit for a path, a tensor or an MLflow key. Different names stay different."""
+    plain = re.sub(r"[^A-Za-z0-9_-]", "_", name)[:60]
+    return plain if plain == name and name else f"{plain}-{digest(name)[:6]}"
+
+
+@cache
+def _filesystem(root: str) -> fs.FileSystem:
+    if root.startswith("s3://") and (endpoint := os.environ.get("AWS_ENDPOINT_URL")):
+        region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION") or "us-east-1"
+        return fs.S3FileSystem(endpoint_override=endpoint, region=region)
+    try:
+        return fs.FileSystem.from_uri(root)[0]
+    except (pa.ArrowException, OSError) as error:
+        raise UserError(f"Cannot open {root}: {error}. Use a local path, s3:// or gs://.") from error
+
+
+@dataclass(frozen=True)
+class Location:
+    """A file or folder, local or remote."""
+
+    uri: str
+
+    @classmethod
+    def of(cls, path: "str | os.PathLike[str] | Location") -> "Location":
+        text = str(path).removeprefix("file://")
+        return cls(text.rstrip("/") if "://" in text else os.path.abspath(Path(text).expanduser()))  # noqa: PTH100
+
+    def __str__(self) -> str:
+        return self.uri
+
+    def __truediv__(self, name: str) -> "Location":
+        return Location(f"{self.uri.rstrip('/')}/{name}")
+
+    @property
+    def is_local(self) -> bool:
+        return "://" not in self.uri
+
+    @property
+    def name(self) -> str:
+        return self.uri.rpartition("/")[2]
+
+    @property
+    def parent(self) -> "Location":
+        return Location(self.uri.rpartition("/")[0] or "/")
+
+    @property
+    def path(self) -> str:
+        """The path as `filesystem` wants it."""
+        return self.uri.rpartition("://")[2]
+
+    @property
+    def filesystem(self) -> fs.FileSystem:
+        return fs.LocalFileSystem() if self.is_local else _filesystem("/".join(self.uri.split("/")[:3]))
+
+    def info(self) -> fs.FileInfo:
+        return self.filesystem.get_file_info(self.path)
+
+    def exists(self) -> bool:
+        return bool(self.info().type != fs.FileType.NotFound)
+
+    def is_folder(self) -> bool:
+        return bool(self.info().type == fs.FileType.Directory)
+
+    def children(self) -> list["Location"]:
+        found = self.filesystem.get_file_info(fs.FileSelector(self.path, allow_not_found=True))
+        return [self / name for name in sorted(info.base_name for info in found)]
+
+    def open(self) -> Any:
+        """The file's bytes as stored, seekable."""
+        return self.filesystem.open_input_file(self.path)
+
+    def blocks(self) -> Iterator[bytes]:
+        with self.open() as file:
+            while block := file.read(BLOCK_BYTES):
+                yield block
+
+    def read_bytes(self) -> bytes:
+        with self.open() as file:
+            return bytes(file.read())
+
+    def write(self, content: "str | bytes | pa.Buffer", *, durable: bool = False) -> None:
+        """Replace the file whole or not at all. `durable` also survives a power cut."""
+        data = content.encode() if isinstance(content, str) else content
+        try:
+            if self.is_local:
+                _replace(Path(self.uri), data, durable)
+            else:
+                with self.filesystem.open_output_stream(self.path, compression=None) as file:
+                    file.write(data)
+        except OSError as error:
+            reason = os.strerror(error.errno) if error.errno else error
+            raise TsloomError(f"Cannot write {self}: {reason}.") from error
+
+    def delete(self) -> None:
+        with contextlib.suppress(FileNotFoundError):
+            (self.filesystem.delete_dir if self.is_folder() else self.filesystem.delete_file)(self.path)
+
+
+def _replace(path: Path, data: "bytes | pa.Buffer", durable: bool) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with draft.open("wb") as file:
+            file.write(data)
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

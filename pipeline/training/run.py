@@ -1,0 +1,62 @@
+"""Everything that a worker needs to train, and everything that it says back."""
+
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from pipeline.config.job import Job
+from pipeline.data.dataset import Dataset
+from pipeline.data.plan import Plan, mixture
+from pipeline.evaluation.metrics import Metrics
+from pipeline.models.blueprint import Blueprint
+from pipeline.storage import Location
+
+
+@dataclass(frozen=True)
+class Run:
+    job: Job
+    blueprint: Blueprint
+    datasets: tuple[Dataset, ...]
+
+    @property
+    def folder(self) -> Location:
+        assert self.job.output
+        return Location.of(self.job.output)
+
+    def plan(self) -> Plan:
+        feeds = [dataset.train for dataset in self.datasets]
+        sizes = [self.job.batch_size(feed.options) for feed in feeds]
+        return Plan(self.job.seed, feeds, sizes, mixture(feeds, self.job.mixing))
+
+
+@dataclass(frozen=True)
+class Event:
+    """`started`, `trained`, `validated`, `testing` or `notice`, as of `step`."""
+
+    kind: str
+    step: int
+    values: dict[str, float] = field(default_factory=dict)
+    datasets: dict[str, Metrics] = field(default_factory=dict)
+    text: str = ""
+
+
+class Channel(Protocol):
+    """Rank 0's line to whoever launched the run."""
+
+    def send(self, event: Event) -> None: ...
+
+    def stop_requested(self) -> bool: ...
+
+
+@dataclass
+class State:
+    """How far a run has come. Batches, dropout and the learning rate all follow from `step`."""
+
+    step: int = 0
+    best_step: int | None = None
+    best_loss: float | None = None
+    windows: int = 0
+    seconds: float = 0.0
+    waiting_seconds: float = 0.0
+    loss_scale: float | None = None
+    # Each validation: its step, its mean loss and each dataset's metrics.
+    validations: list[dict[str, Any]] = field(default_factory=list)
