@@ -28,7 +28,7 @@ def permute(positions: np.ndarray, size: int, key: Key) -> np.ndarray:
     """Where `positions` land in a shuffle of `range(size)` that is never built (a Feistel network)."""
     half = max(2, (int(size - 1).bit_length() + 1) // 2)
     low = np.uint64((1 << half) - 1)
-    landed = positions.astype(np.uint64)
+    landed: np.ndarray = positions.astype(np.uint64)
     outside = np.ones(len(landed), bool)
     # The network shuffles a power of four; walking on until we are back under `size` keeps it one-to-one.
     while outside.any():

@@ -104,7 +104,7 @@ def prepare(
         # A pretrained model can be tested at forecasting; the other tasks need their own training first.
         reconstructs = objective == "masked" and (split, card.task) != ("test", "forecast")
         exercise = "reconstruct" if reconstructs else card.task
-        feeds[split] = Feed(card, options, windows, exercise, classes[split == "test"])  # type: ignore[arg-type]
+        feeds[split] = Feed(card, options, windows, exercise, classes[split == "test"])
     return Dataset(card, **feeds)
 
 

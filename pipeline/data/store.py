@@ -69,7 +69,7 @@ class Store:
 
     def __getstate__(self) -> dict[str, Any]:
         # Whoever receives the store can read the index and the shards again.
-        state = vars(self) | {"_open": {}}
+        state: dict[str, Any] = vars(self) | {"_open": {}}
         return {key: value for key, value in state.items() if key != "index" or not self.location}
 
     @cached_property
@@ -102,7 +102,7 @@ class Store:
         homes = np.searchsorted(self.bounds, rows, side="right") - 1
         for number in np.flatnonzero(np.bincount(homes.ravel())):
             here = homes == number
-            taken[here] = self.shard(number)[column].take(rows[here] - self.bounds[number], axis=0)
+            taken[here] = self.shard(int(number))[column].take(rows[here] - self.bounds[number], axis=0)
         return taken
 
 

@@ -2,26 +2,30 @@
 
 Ray Data's own splitting is unordered and forgets its place after a failure. Here each worker has a
 stream of its own, whose rows are whole batches.
+
+The stream comes in legs, each a Ray Data job that runs to its end while the one before is consumed.
+One long job would be held back by the slower trainer, and Ray's executor waits that out in a busy loop
+that takes the interpreter lock from training: steps were six times slower.
 """
 
 from collections.abc import Iterator
-from functools import partial
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache, partial
 from typing import Any
 
 import pyarrow as pa
 import ray
 import safetensors.numpy
-from ray.data import DataContext, Datasource, ExecutionResources, ReadTask
+from ray.data import DataContext, Datasource, ReadTask
 from ray.data.block import BlockMetadata
 
 from pipeline.data.feed import Arrays
 from pipeline.data.plan import Plan
 
-BLOCK_BYTES = 4 << 20
-BUFFER_BYTES = 48 << 20
-# A read task builds this many batches, or more where a run would otherwise need too many tasks.
-TASK_STEPS = 1024
-MAX_TASKS = 64
+LEG_BYTES = 64 << 20
+# Short, so that training starts at once. Legs then grow until they reach their size.
+FIRST_LEG_STEPS = 32
+GROWTH = 8
 
 
 def quiet_context() -> DataContext:
@@ -37,28 +41,32 @@ def stream(plan: Plan, micro_steps: range, rank: int, world: int, readers: int =
     """This rank's batches for `micro_steps`, built by `readers` Ray Data tasks at a time."""
     if not micro_steps:
         return
-    context = quiet_context()
-    context.target_max_block_size = BLOCK_BYTES
-    context.execution_options.resource_limits = ExecutionResources.for_limits(
-        object_store_memory=BUFFER_BYTES * readers
-    )
-    source = _PlanSource(ray.put(plan), micro_steps, rank, world)
+    run_leg = partial(_run_leg, partial(_read, ray.put(plan), rank, world), readers, quiet_context())
+    with ThreadPoolExecutor(max_workers=1) as ahead:
+        coming = ahead.submit(run_leg, micro_steps[:FIRST_LEG_STEPS])
+        while micro_steps:
+            leg = coming.result()
+            micro_steps = micro_steps[len(leg) :]
+            if micro_steps:
+                steps = max(1, min(GROWTH * len(leg), len(leg) * LEG_BYTES * readers // leg.nbytes))
+                coming = ahead.submit(run_leg, micro_steps[:steps])
+            for row in leg["batch"]:
+                yield safetensors.numpy.load(row.as_py())
+
+
+def _run_leg(read: Any, readers: int, context: DataContext, micro_steps: range) -> pa.Table:
+    size = -(-len(micro_steps) // readers)
+    parts = [micro_steps[start : start + size] for start in range(0, len(micro_steps), size)]
     with DataContext.current(context):
         # The tasks reserve no CPU, so workers that hold every CPU of a node cannot starve them.
-        batches = ray.data.read_datasource(
-            source, num_cpus=0, concurrency=readers, override_num_blocks=len(source.legs)
-        )
-    for block in batches.iter_batches(batch_size=None, batch_format="pyarrow", prefetch_batches=1):
-        for row in block["batch"]:
-            yield safetensors.numpy.load(row.as_py())
+        leg = ray.data.read_datasource(_Batches(read, parts), num_cpus=0, override_num_blocks=len(parts))
+    return pa.concat_tables(ray.get(leg.to_arrow_refs()))
 
 
-class _PlanSource(Datasource):
-    def __init__(self, plan: Any, micro_steps: range, rank: int, world: int) -> None:
+class _Batches(Datasource):
+    def __init__(self, read: Any, parts: list[range]) -> None:
         super().__init__()
-        self._read = partial(_blocks, plan, rank, world)
-        size = max(TASK_STEPS, -(-len(micro_steps) // MAX_TASKS))
-        self.legs = [micro_steps[start : start + size] for start in range(0, len(micro_steps), size)]
+        self._read, self._parts = read, parts
 
     def estimate_inmemory_data_size(self) -> None:
         return None
@@ -66,19 +74,20 @@ class _PlanSource(Datasource):
     def get_read_tasks(self, *_: Any, **__: Any) -> list[ReadTask]:
         return [
             ReadTask(
-                partial(self._read, leg),
-                BlockMetadata(num_rows=len(leg), size_bytes=None, exec_stats=None, input_files=None),
+                partial(self._read, part),
+                BlockMetadata(num_rows=len(part), size_bytes=None, exec_stats=None, input_files=None),
             )
-            for leg in self.legs
+            for part in self._parts
         ]
 
 
-def _blocks(plan_reference: Any, rank: int, world: int, micro_steps: range) -> Iterator[pa.Table]:
-    plan: Plan = ray.get(plan_reference)
-    rows, size = [], 0
-    for micro_step in micro_steps:
-        rows.append(safetensors.numpy.save(plan.batch(micro_step, rank, world)))
-        size += len(rows[-1])
-        if size >= BLOCK_BYTES or micro_step == micro_steps[-1]:
-            yield pa.table({"batch": pa.array(rows, pa.large_binary())})
-            rows, size = [], 0
+def _read(plan_reference: Any, rank: int, world: int, micro_steps: range) -> list[pa.Table]:
+    plan = _fetched(plan_reference)
+    rows = [safetensors.numpy.save(plan.batch(micro_step, rank, world)) for micro_step in micro_steps]
+    return [pa.table({"batch": pa.array(rows, pa.large_binary())})]
+
+
+@lru_cache(maxsize=2)
+def _fetched(plan_reference: Any) -> Plan:
+    """Kept from leg to leg, with its open shards."""
+    return ray.get(plan_reference)

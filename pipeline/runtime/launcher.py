@@ -75,7 +75,8 @@ def launch(run: Run, share: Share, listen: Callable[[Event], None], stop: StopRe
         try:
             _trainer(run, share, mailbox, scratch).fit()
         except ray.train.TrainingFailedError as error:
-            failures.append(TsloomError(f"Training failed, and so did its restarts.\n{error}"))
+            cause = next(iter(getattr(error, "worker_failures", {}).values()), error)
+            failures.append(TsloomError(f"Training failed, with no restarts left.\n{cause}"))
         finally:
             done.set()
             relaying.join()

@@ -28,7 +28,8 @@ class DeepSpeedEngine(Engine):
         self.network = self._engine
 
     def _config(self, job: Job) -> dict[str, Any]:
-        bucket = min(MAX_BUCKET, sum(parameter.numel() for parameter in self.model.parameters()) + 1024)
+        size = sum(parameter.numel() for parameter in self.model.parameters())
+        bucket = min(MAX_BUCKET, 1024 * (size // 1024 + 2))
         return {
             "train_micro_batch_size_per_gpu": max(1, job.train.batch_size // self.peers.world),
             "gradient_accumulation_steps": job.train.accumulate,

@@ -7,7 +7,7 @@ from pipeline.config.job import Job
 from pipeline.evaluation.peers import Peers
 from pipeline.models.folder import Weights
 from pipeline.models.model import Model
-from pipeline.training.memory import reuse_freed_memory
+from pipeline.training.cpu import tune_process
 from pipeline.training.precision import Autocast, LossScaler, choose_precision
 
 _MOMENTS = ("exp_avg", "exp_avg_sq")
@@ -27,7 +27,7 @@ class Engine:
             self.trainable.values(), job.train.lr, weight_decay=job.train.weight_decay, fused=True
         )
         self.scaler = LossScaler(self.trainable.values(), device) if self.precision == "fp16" else None
-        reuse_freed_memory()
+        tune_process()
         self._start(job)
 
     def _start(self, job: Job) -> None:

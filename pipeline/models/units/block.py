@@ -17,8 +17,9 @@ def attend(query: Tensor, key: Tensor, value: Tensor, layout: Layout) -> Tensor:
     """Attention over tokens, each argument `[batch, variable, head, token, size]`."""
     mask = layout.real.log()[:, None, None, None].to(query.dtype) if layout.padded else None
     if query.device.type != "cpu":
-        flat = (part.flatten(1, 2) for part in (query, key, value))
-        fused = functional.scaled_dot_product_attention(*flat, attn_mask=None if mask is None else mask[:, 0])
+        fused = functional.scaled_dot_product_attention(
+            query.flatten(1, 2), key.flatten(1, 2), value.flatten(1, 2), None if mask is None else mask[:, 0]
+        )
         return fused.unflatten(1, query.shape[1:3])
     # On a CPU the fused kernel is slower than this for heads so small.
     scores = (query * query.shape[-1] ** -0.5) @ key.mT

@@ -46,4 +46,7 @@ class Embedding(nn.Module):
         patches = torch.where(empty, self.fill.mix(draft, layout), patches)
 
         learnt = functional.pad(self.positions, (0, 0, 0, layout.patches - LEARNT_POSITIONS))
-        return patches + (learnt + sinusoids(*learnt.shape, device=learnt.device))[layout.positions][:, None]
+        return (
+            patches
+            + (learnt + sinusoids(layout.patches, learnt.shape[1], learnt.device))[layout.positions][:, None]
+        )

@@ -1,0 +1,28 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/pip install --quiet --constraint constraints.txt
+INSTALLED := .venv/installed
+
+.PHONY: install quickstart test lint
+
+install: $(INSTALLED)
+
+quickstart: $(INSTALLED)
+	$(BIN)/tsloom quickstart
+
+test: $(INSTALLED)
+	$(BIN)/pytest $(ARGS)
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# torch goes first: DeepSpeed's build looks for it, and without a GPU the CPU build saves gigabytes.
+$(INSTALLED): pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(PIP) --upgrade pip
+	scripts/install-torch $(PIP)
+	$(PIP) --editable '.[dev]'
+	touch $@

@@ -1,0 +1,17 @@
+"""Process-wide settings without which CPU training spends its time outside the mathematics."""
+
+import ctypes
+import os
+import platform
+
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+
+
+def tune_process() -> None:
+    # oneDNN compiles a bf16 kernel for each matmul shape. Mixed datasets overflow its usual 1024 slots.
+    os.environ.setdefault("ONEDNN_PRIMITIVE_CACHE_CAPACITY", "16384")
+    # By default glibc returns each freed activation to the kernel, and faults it in again a step later.
+    if platform.libc_ver()[0] == "glibc":
+        libc = ctypes.CDLL(None)
+        libc.mallopt(_MMAP_THRESHOLD, 32 << 20)
+        libc.mallopt(_TRIM_THRESHOLD, 1 << 30)

@@ -1,0 +1,51 @@
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+import yaml
+
+from tests.support import mixed_job, waves, write_csv
+
+
+def test_help_loads_nothing_heavy():
+    script = "import sys, pipeline.cli.main; print({'torch', 'ray', 'numpy', 'pyarrow'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_evaluate_prints_json_alone_on_standard_output(tsloom, pretrained, tmp_path):
+    data = write_csv(tmp_path / "new.csv", waves())
+    code, out, _ = tsloom("evaluate", pretrained, data, "--json", "--horizon", 8, "--split", "400,100,100")
+    assert (code, json.loads(out)["windows"]) == (0, 93)
+
+
+def test_predict_writes_a_long_table(tsloom, pretrained, tmp_path):
+    data = write_csv(tmp_path / "new.csv", waves())
+    assert tsloom("predict", pretrained, data, "--output", tmp_path / "out.csv", "--horizon", 7)[0] == 0
+    assert pd.read_csv(tmp_path / "out.csv").shape == (14, 4)
+    assert tsloom("predict", pretrained, data, "--output", data)[0] == 2
+
+
+@pytest.mark.parametrize(
+    ("override", "message"),
+    [
+        ("train.stpes=3", "Did you mean 'steps'"),
+        ("model.widht=3", "Unknown key 'model.widht'"),
+        ("model.kind=unit", "Did you mean 'units'"),
+        ("datasets.0.path=absent.csv", "absent.csv"),
+        ("datasets.0.context=5000", "table is too short"),
+        ("cluster.workers=4", "4 workers cannot divide"),
+        ("cluster={device: gpu, workers: 6}", "asks for 6 GPUs"),
+        ("output={folder}", "holds other files"),
+    ],
+)
+def test_a_mistake_is_one_message_and_exit_2_before_ray_starts(
+    tsloom, tmp_path, monkeypatch, override, message
+):
+    monkeypatch.setattr("pipeline.runtime.cluster.Session.connect", lambda _: pytest.fail("Ray was started"))
+    (tmp_path / "job.yaml").write_text(yaml.safe_dump(mixed_job(tmp_path)))
+    code, out, err = tsloom("train", tmp_path / "job.yaml", override.replace("{folder}", str(tmp_path)))
+    assert (code, out, len(err.splitlines())) == (2, "", 1)
+    assert message in err
+    assert not (tmp_path / "run").exists()

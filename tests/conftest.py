@@ -1,0 +1,62 @@
+import os
+from pathlib import Path
+
+import pytest
+import torch
+from hypothesis import settings
+
+from pipeline.config.job import Cluster
+from pipeline.runtime.cluster import Session
+from tests.support import mixed_job, train_here
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+torch.set_num_threads(1)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _private_state(tmp_path_factory):
+    """No test touches the user's cache, tracker or cluster, and all share one MLflow database."""
+    os.environ["TSLOOM_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+    os.environ["MLFLOW_TRACKING_URI"] = f"sqlite:///{tmp_path_factory.mktemp('tracking')}/mlflow.db"
+    os.environ.pop("RAY_ADDRESS", None)
+    # Ray's workers import test modules by name.
+    os.environ["PYTHONPATH"] = str(Path(__file__).parents[1])
+
+
+@pytest.fixture(scope="session")
+def ray_session():
+    """One embedded Ray, which every test that asks for it shares."""
+    with Session(Cluster(workers=2)) as session:
+        session.connect()
+        yield session
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    if not os.environ.get("TSLOOM_DATA"):
+        pytest.skip("TSLOOM_DATA does not name a folder of public datasets")
+    return Path(os.environ["TSLOOM_DATA"])
+
+
+@pytest.fixture(scope="session")
+def pretrained(tmp_path_factory):
+    """The run folder of a small UniTS, pretrained on `mixed_job`'s data, which lies beside it."""
+    folder = tmp_path_factory.mktemp("pretrained")
+    train_here(mixed_job(folder, **{"train.steps": 150, "train.lr": 0.01, "train.batch_size": 12}))
+    return folder / "run"
+
+
+@pytest.fixture
+def tsloom(monkeypatch, capsys):
+    """Runs the command in this process, and gives its exit code, output and error output."""
+    from pipeline.cli.main import main
+
+    def run(*arguments):
+        monkeypatch.setattr("sys.argv", ["tsloom", *map(str, arguments)])
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return ended.value.code or 0, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,98 @@
+from collections import Counter
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pipeline.data.chance import mix, permute
+from pipeline.data.plan import Order
+from pipeline.data.store import GROUP_SHARDS
+from pipeline.data.stream import stream
+from tests.support import mixed_job, run_of, waves, write_csv
+
+SHARED = {"variables", "dataset"}
+
+
+def assert_same(left, right):
+    assert left.keys() == right.keys()
+    for name in left:
+        np.testing.assert_array_equal(left[name], right[name], err_msg=name)
+
+
+@given(st.integers(1, 3000), st.integers(0, 2**40))
+def test_a_shuffle_is_one_to_one(size, key):
+    assert sorted(permute(np.arange(size), size, key)) == list(range(size))
+
+
+@given(st.lists(st.integers(1, 60), min_size=1, max_size=12), st.integers(1, 50))
+def test_each_pass_has_each_window_once_whatever_the_batch(sizes, batch):
+    order, total = Order(np.r_[0, np.cumsum(sizes)], mix(1)), sum(sizes)
+    drawn = np.concatenate([order.take(start, batch) for start in range(0, 2 * total, batch)])
+    assert sorted(drawn[:total]) == sorted(drawn[total : 2 * total]) == list(range(total))
+    np.testing.assert_array_equal(Order(np.r_[0, np.cumsum(sizes)], mix(1)).take(total, 1), drawn[total])
+
+
+def test_a_pass_reads_a_bounded_group_of_shards_at_a_time():
+    shards = Order(np.arange(0, 2001, 100), mix(0)).take(0, 2000).reshape(-1, 100 * GROUP_SHARDS) // 100
+    assert [len(set(group)) for group in shards] == [GROUP_SHARDS] * 5
+    assert len(set(shards[0, :40])) > 1
+
+
+@pytest.mark.parametrize("world", [2, 3])
+def test_batches_are_the_same_for_any_number_of_ranks(tmp_path, world):
+    run = run_of(mixed_job(tmp_path, **{"datasets.0.max_variables": 2}))
+    plans = [run.plan() for _ in range(world)]
+    for step in range(30):
+        slices = [plan.batch(step, rank, world) for rank, plan in enumerate(plans)]
+        joined = {name: np.concatenate([part[name] for part in slices]) for name in slices[0].keys() - SHARED}
+        for part in slices:
+            assert_same(joined | {name: part[name] for name in SHARED}, run.plan().batch(step))
+
+
+def test_resuming_is_a_seek(tmp_path):
+    run = run_of(mixed_job(tmp_path))
+    walked = run.plan()
+    for step in range(999_990, 1_000_000):
+        walked.batch(step)
+    assert_same(walked.batch(1_000_000), run.plan().batch(1_000_000))
+
+
+def test_each_dataset_counts_its_own_turns_across_rounds(tmp_path):
+    plan = run_of(mixed_job(tmp_path)).plan()
+    draws = [plan.draw(step) for step in range(9000)]
+    for dataset in range(3):
+        turns = [turn for drawn, turn in draws if drawn == dataset]
+        assert turns == list(range(len(turns)))
+
+
+@pytest.mark.parametrize(
+    ("overrides", "shares"),
+    [
+        ({}, lambda sizes: np.ones(3)),
+        ({"mixing.by": "size"}, lambda sizes: sizes),
+        ({"mixing": {"by": "size", "temperature": 2}}, np.sqrt),
+        ({"datasets.1.weight": 4}, lambda sizes: np.array([1, 4, 1])),
+    ],
+)
+def test_mixing(tmp_path, overrides, shares):
+    run = run_of(mixed_job(tmp_path, **overrides))
+    plan, expected = run.plan(), shares(np.array([len(dataset.train) for dataset in run.datasets]))
+    counts = Counter(plan.draw(step)[0] for step in range(500))
+    np.testing.assert_allclose(
+        [counts[index] / 500 for index in range(3)], expected / expected.sum(), atol=0.01
+    )
+
+
+def test_a_wide_dataset_can_take_a_smaller_batch_and_sample_its_variables(tmp_path):
+    wide = {"path": write_csv(tmp_path / "wide.csv", waves(300, 862)), "batch_size": 2, "max_variables": 16}
+    plan = run_of(mixed_job(tmp_path, datasets=[wide | {"context": 16, "horizon": 8}])).plan()
+    batches = [plan.batch(step) for step in range(20)]
+    assert {batch["inputs"].shape[::2] for batch in batches} == {(2, 16)}
+    assert len(set(np.concatenate([batch["variables"] for batch in batches]))) > 200
+
+
+def test_ray_data_delivers_the_plan_in_order(tmp_path, ray_session):
+    plan, steps = run_of(mixed_job(tmp_path)).plan(), range(7, 1100)
+    for step, batch in zip(steps, stream(plan, steps, rank=1, world=2, readers=2), strict=True):
+        assert_same(batch, plan.batch(step, 1, 2))

@@ -1,0 +1,123 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+
+from pipeline.models.batch import Batch
+from pipeline.models.layers import Dropout
+from pipeline.models.registry import model_config
+from pipeline.models.units.block import Block
+from pipeline.models.units.embedding import bridge_gaps
+from pipeline.models.units.layout import Layout
+from tests.models import units_equations
+from tests.support import CPU, TINY, mixed_job, run_of
+
+
+def scrambled(module):
+    """Many weights start at zero, which would hide mistakes."""
+    torch.manual_seed(0)
+    for parameter in module.parameters():
+        parameter.data += 0.1 * torch.randn_like(parameter)
+    return module
+
+
+def batch_of(inputs, exercise, length=None, horizon=0, dataset=None):
+    size, steps, variables = inputs.shape
+    length = torch.tensor(length or [steps] * size)
+    padded = bool(length.min() < steps)
+    return Batch(exercise, dataset, inputs, length, torch.arange(variables), padded, variables, horizon, {})
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    return run_of(mixed_job(tmp_path_factory.mktemp("units")))
+
+
+@pytest.fixture
+def model(run):
+    return scrambled(run.blueprint.build()).eval()
+
+
+@pytest.mark.parametrize(("variables", "patches", "with_cls"), [(3, 5, True), (1, 40, False), (2, 1, True)])
+def test_the_block_has_the_outputs_and_gradients_of_the_papers_equations(variables, patches, with_cls):
+    block = scrambled(Block(model_config(TINY)))
+    x = torch.randn(2, variables, 3 + patches + with_cls, 16, requires_grad=True)
+    layout = Layout.of(3, patches, torch.tensor([patches] * 2), with_cls=with_cls, padded=False)
+    fast, plain = block(x, layout), units_equations.block(block, x, 3, patches)
+    torch.testing.assert_close(fast, plain, atol=1e-4, rtol=1e-4)
+    direction = torch.randn_like(fast)
+    gradients = [
+        torch.autograd.grad(output, [x, *block.parameters()], direction, materialize_grads=True)
+        for output in (fast, plain)
+    ]
+    torch.testing.assert_close(*gradients, atol=1e-3, rtol=1e-3)
+
+
+@pytest.mark.parametrize("exercise", ["reconstruct", "forecast", "impute", "anomaly"])
+def test_padding_changes_no_result(model, exercise):
+    lengths, inputs = [13, 50, 24], torch.randn(3, 50, 2)
+    for window, length in zip(inputs, lengths, strict=True):
+        window[: 50 - length] = torch.nan
+    together = model(batch_of(inputs, exercise, lengths, horizon=5))
+    for index, length in enumerate(lengths):
+        for name, alone in model(batch_of(inputs[index : index + 1, -length:], exercise, horizon=5)).items():
+            padded = together[name][..., index : index + 1, -alone.shape[-2] :, :]
+            torch.testing.assert_close(padded, alone, atol=1e-4, rtol=1e-4)
+
+
+@pytest.mark.parametrize(("context", "variables", "horizon"), [(1, 1, 1), (30, 5, 17), (16, 2, 1500)])
+def test_forecasts_any_shape_in_one_pass(model, context, variables, horizon):
+    output = model(batch_of(torch.randn(2, context, variables), "forecast", horizon=horizon))
+    assert output["values"].shape == (2, horizon, variables)
+    assert output["values"].isfinite().all()
+    assert (output["quantiles"].diff(dim=0) >= 0).all()
+
+
+def test_forecasts_follow_the_level_and_size_of_the_window(model):
+    batch = batch_of(torch.randn(2, 32, 2), "forecast", horizon=8)
+    moved = model(replace(batch, inputs=5 * batch.inputs + 3))["values"]
+    torch.testing.assert_close(moved, 5 * model(batch)["values"] + 3, atol=1e-3, rtol=1e-3)
+
+
+def test_constant_and_wholly_missing_windows_stay_finite(model):
+    inputs = torch.stack([torch.ones(32, 2), torch.full((32, 2), torch.nan)])
+    loss = model.loss(model(batch_of(inputs, "reconstruct")), inputs)
+    loss.backward()
+    assert loss.isfinite()
+    assert all(
+        parameter.grad.isfinite().all() for parameter in model.parameters() if parameter.grad is not None
+    )
+
+
+def test_pretraining_uses_every_parameter(run, model):
+    plan = run.plan()
+    for step in range(9):
+        arrays = plan.batch(step)
+        feed = plan.feeds[arrays["dataset"].item()]
+        output = model.train()(Batch.of(arrays, feed, feed.card.name, CPU))
+        model.loss(output, torch.from_numpy(arrays["target"])).backward()
+    assert [
+        name for name, tensor in model.named_parameters() if tensor.grad is None or not tensor.grad.any()
+    ] == []
+
+
+def test_a_dropped_offset_leaves_the_zero_shot_model(model):
+    batch = replace(
+        batch_of(torch.randn(2, 32, 3), "reconstruct"), extras={"chance": torch.tensor([0.1, 0.9])}
+    )
+    shared, own = (model.train()(replace(batch, dataset=name))["values"] for name in (None, "table"))
+    torch.testing.assert_close(own[0], shared[0])
+    assert not torch.allclose(own[1], shared[1], atol=1e-3)
+
+
+def test_gaps_are_bridged_by_straight_lines():
+    values = torch.tensor([np.nan, 1, np.nan, np.nan, 4, np.nan])
+    assert bridge_gaps(values.nan_to_num(), ~values.isnan()).tolist() == pytest.approx([1, 1, 2, 3, 4, 4])
+
+
+def test_dropout_keeps_the_mean_and_drops_its_share():
+    torch.manual_seed(0)
+    dropped = Dropout(0.3)(torch.ones(999, 101))
+    assert (dropped == 0).float().mean() == pytest.approx(0.3, abs=0.01)
+    assert dropped.mean() == pytest.approx(1, abs=0.02)

@@ -1,0 +1,84 @@
+import json
+
+import pandas as pd
+import pytest
+import torch
+
+from pipeline.config.job import Train
+from pipeline.errors import Interrupted, TsloomError
+from pipeline.evaluation.peers import ALONE
+from pipeline.training.schedule import learning_rate
+from pipeline.training.worker import work
+from tests.support import CPU, Recorder, exported, mixed_job, run_of, train_here
+
+
+def assert_identical(left, right):
+    torch.testing.assert_close(exported(left), exported(right), rtol=0, atol=0)
+
+
+def test_validation_loss_falls_on_each_dataset(pretrained):
+    datasets = json.loads((pretrained / "metrics.json").read_text())["datasets"]
+    assert list(datasets) == ["table", "collection", "cases"]
+    for dataset in datasets.values():
+        assert dataset["validation"]["loss"] < dataset["validation_before"]["loss"]
+
+
+@pytest.mark.parametrize("objective", ["masked"])
+def test_changing_test_rows_changes_nothing_in_training(tmp_path, objective):
+    job = mixed_job(tmp_path, objective=objective, **{"train.steps": 12})
+    first = train_here(job)
+    table = pd.read_csv(tmp_path / "table.csv", float_precision="round_trip")
+    table.iloc[480:, 1:] *= -50
+    table.to_csv(tmp_path / "table.csv", index=False)
+    second = train_here(job, output=str(tmp_path / "second"))
+    assert_identical(first, second)
+    before, after = (
+        json.loads((run.folder / "metrics.json").read_bytes())["datasets"]["table"] for run in (first, second)
+    )
+    assert before["validation"] == after["validation"]
+    assert before["test"] != after["test"]
+
+
+@pytest.mark.parametrize("precision", ["fp32", "bf16", "fp16"])
+def test_a_resumed_run_is_bit_identical_with_dropout_on(tmp_path, precision):
+    settings = {
+        "train.accumulate": 2,
+        "train.log_every": 1,
+        "train.export": "last",
+        "train.precision": precision,
+    }
+    job = mixed_job(tmp_path, **settings, **{"model.dropout": 0.2})
+    with pytest.raises(Interrupted, match="step 3"):
+        train_here(job, Recorder(stop_at=3))
+    channel = Recorder()
+    resumed = train_here(job, channel)
+    assert [event.step for event in channel.events if event.kind == "trained"] == [4, 5, 6]
+    assert_identical(resumed, train_here(job, output=str(tmp_path / "straight")))
+
+
+def test_the_model_that_validates_best_is_exported(tmp_path):
+    run = train_here(
+        mixed_job(tmp_path, **{"train.lr": 3.0, "train.validate_every": 2, "train.schedule": "constant"})
+    )
+    assert json.loads((run.folder / "metrics.json").read_bytes())["exported_step"] == 0
+
+
+def test_a_non_finite_loss_stops_with_the_step_and_the_dataset(tmp_path):
+    run = run_of(mixed_job(tmp_path, **{"cluster.engine": "torch"}))
+    plan = run.plan()
+
+    def poisoned(step):
+        arrays = plan.batch(step)
+        return arrays | {"target": arrays["target"] * (1e30 if step == 3 else 1)}
+
+    name = run.datasets[plan.draw(3)[0]].card.name
+    with pytest.raises(TsloomError, match=f"at step 4, on dataset {name}"):
+        work(run, lambda steps: map(poisoned, steps), Recorder(), ALONE, CPU)
+    assert [child.name for child in (run.folder / "checkpoints").children()] == ["step-00000000"]
+
+
+def test_schedules():
+    cosine = Train(steps=110, lr=1.0, warmup=10)
+    assert [learning_rate(cosine, step) for step in (0, 9, 10, 60)] == pytest.approx([0.1, 1, 1, 0.5])
+    stepped = Train(steps=100, lr=1.0, warmup=0.1, schedule="step")
+    assert [learning_rate(stepped, step) for step in (4, 59, 60, 85)] == pytest.approx([0.5, 1, 0.1, 0.01])
