@@ -11,7 +11,7 @@ def season_of(frequency: str | None) -> int:
     if frequency is None:
         return 1
     offset = to_offset(frequency)
-    unit = offset.name.partition("-")[0].rstrip("SE")
+    unit = offset.rule_code.partition("-")[0].rstrip("SE")
     if unit in _CALENDAR_SEASONS:
         cycle = 364 if unit == "D" and offset.n % 7 == 0 else _CALENDAR_SEASONS[unit]
         return cycle // offset.n if cycle % offset.n == 0 else 1

@@ -27,7 +27,7 @@ def test_validation_loss_falls_on_each_dataset(pretrained):
 def test_changing_test_rows_changes_nothing_in_training(tmp_path, objective):
     job = mixed_job(tmp_path, objective=objective, **{"train.steps": 12})
     first = train_here(job)
-    table = pd.read_csv(tmp_path / "table.csv", float_precision="round_trip")
+    table = pd.read_csv(tmp_path / "table.csv")
     table.iloc[480:, 1:] *= -50
     table.to_csv(tmp_path / "table.csv", index=False)
     second = train_here(job, output=str(tmp_path / "second"))
