@@ -2,9 +2,9 @@
 
 import os
 import tempfile
-import threading
 import uuid
 from collections.abc import Callable
+from concurrent.futures import wait
 from functools import partial
 from typing import Any
 
@@ -13,6 +13,7 @@ import ray.train
 from ray.train.torch import TorchTrainer
 
 from pipeline.errors import TsloomError
+from pipeline.runtime.background import in_background
 from pipeline.runtime.rendezvous import torch_config
 from pipeline.runtime.resources import Share
 from pipeline.runtime.signals import StopRequest
@@ -60,29 +61,28 @@ def launch(run: Run, share: Share, listen: Callable[[Event], None], stop: StopRe
     )
     mailbox = Mailbox.options(scheduling_strategy=here).remote()  # type: ignore[attr-defined]
     failures: list[TsloomError] = []
-    done = threading.Event()
-
-    def relay() -> None:
-        last = False
-        while not last:
-            last = done.wait(POLL_SECONDS)
-            for item in ray.get(mailbox.collect.remote(stop.made)):
-                failures.append(item) if isinstance(item, TsloomError) else listen(item)
-
-    relaying = threading.Thread(target=relay, daemon=True)
-    relaying.start()
-    with tempfile.TemporaryDirectory(prefix="tsloom-") as scratch:
+    with tempfile.TemporaryDirectory(prefix="tsloom-", ignore_cleanup_errors=True) as scratch:
+        # On the main thread `fit` would take Ctrl-C for itself, and abort without a checkpoint.
+        fitting = in_background(_trainer(run, share, mailbox, scratch).fit)
         try:
-            _trainer(run, share, mailbox, scratch).fit()
-        except ray.train.TrainingFailedError as error:
-            cause = next(iter(getattr(error, "worker_failures", {}).values()), error)
-            failures.append(TsloomError(f"Training failed, with no restarts left.\n{cause}"))
+            over = False
+            while not over:
+                over = bool(wait([fitting], POLL_SECONDS).done)
+                for item in ray.get(mailbox.collect.remote(stop.made)):
+                    if isinstance(item, TsloomError):
+                        failures.append(item)
+                    else:
+                        listen(item)
         finally:
-            done.set()
-            relaying.join()
-            ray.kill(mailbox)
+            # Should this be an interruption, the workers must not train on unheard.
+            mailbox.collect.remote(True)
     if failures:
         raise failures[0]
+    try:
+        fitting.result()
+    except ray.train.TrainingFailedError as error:
+        cause = next(iter(getattr(error, "worker_failures", {}).values()), error)
+        raise TsloomError(f"Training failed, with no restarts left.\n{cause}") from error
 
 
 def _trainer(run: Run, share: Share, mailbox: Any, scratch: str) -> TorchTrainer:

@@ -4,7 +4,11 @@ from typing import Any
 
 import deepspeed
 import torch
-from deepspeed.utils import safe_get_full_optimizer_state, safe_set_full_optimizer_state
+from deepspeed.utils import (
+    safe_get_full_optimizer_state,
+    safe_set_full_optimizer_state,
+    safe_set_local_optimizer_state,
+)
 from torch import Tensor, distributed, nn
 
 from pipeline.config.job import Job
@@ -64,7 +68,11 @@ class DeepSpeedEngine(Engine):
         return safe_get_full_optimizer_state(parameter, moment)
 
     def _set_moment(self, parameter: nn.Parameter, moment: str, value: Tensor) -> None:
-        if self.stage:
+        if self.stage == 3:
+            # DeepSpeed's setter for whole tensors fails on those that the ranks do not divide.
+            padded = nn.functional.pad(value.flatten(), (0, -value.numel() % self.peers.world))
+            safe_set_local_optimizer_state(parameter, padded.chunk(self.peers.world)[self.peers.rank], moment)
+        elif self.stage:
             safe_set_full_optimizer_state(parameter, value, moment)
         else:
             super()._set_moment(parameter, moment, value)

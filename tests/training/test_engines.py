@@ -58,7 +58,8 @@ def plain_torch(run):
 def work_through(runs):
     """Every case in one worker group, since starting one takes longer than all the training."""
     peers = Peers(torch.distributed.get_rank(), 2)
-    for name, run in runs.items():
+    # ZeRO-3 goes last: it replaces torch's linear for the whole process, which changes rounding.
+    for name, run in sorted(runs.items(), key=lambda item: item[1].job.cluster.zero):
         plan = run.plan()
         batches = partial(map, partial(plan.batch, rank=peers.rank, world=2))
         if stop_at := CASES[name][1]:
