@@ -7,11 +7,14 @@ from pipeline.errors import UserError
 
 # Imported on first use, so that `tsloom --help` and Ray's data workers never load torch.
 _HOMES = {
+    "adapt": "pipeline.api.adaptation",
+    "download": "pipeline.api.download",
     "evaluate": "pipeline.api.evaluation",
     "inspect": "pipeline.api.inspection",
     "load": "pipeline.api.trained",
     "predict": "pipeline.api.trained",
     "quickstart": "pipeline.api.quickstart",
+    "sweep": "pipeline.api.sweeping",
     "train": "pipeline.api.training",
 }
 

@@ -16,3 +16,6 @@ def inspect(data: Data, as_json: Json = False, *, options: dict[str, Any]) -> No
         print(json.dumps(found))
     else:
         print_places(found)
+
+
+COMMANDS = (inspect,)

@@ -13,7 +13,7 @@ COMMANDS = (
     training.train,
     models.evaluate,
     models.predict,
-    data.inspect,
+    *data.COMMANDS,
 )
 
 app = typer.Typer(

@@ -15,5 +15,6 @@ class Source(Strict):
     time: Names = Field((), description="The time column.")
     id: Names = Field((), description="The column that tells series apart.")
     label: str | None = Field(None, description="The column of class names or anomaly flags.")
+    static: Names = Field((), description="Columns that hold one attribute per series.")
     missing: Names = Field((), description="Values that mean 'not measured', such as -9999.")
     keep_rows: bool = Field(False, description="Take rows as they stand, whatever their timestamps say.")

@@ -17,6 +17,8 @@ from pipeline.storage import Location
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
 INDEX = "series.arrow"
+# The prefix of the index's columns of static attributes.
+STATIC = "static/"
 # Windows are shuffled within groups of this many shards, which bounds memory and reads.
 GROUP_SHARDS = 4
 # A window may cross from a shard of the group into its neighbour.
@@ -44,6 +46,8 @@ class SeriesIndex:
     ids: pa.Array
     lengths: np.ndarray
     labels: pa.Array | None
+    # Each static attribute's text for each series.
+    static: dict[str, pa.Array]
 
     @cached_property
     def starts(self) -> np.ndarray:
@@ -77,7 +81,10 @@ class Store:
         assert self.location
         table = pa.ipc.open_file(map_file(self.location / INDEX)).get_batch(0)
         labels = table["label"] if "label" in table.schema.names else None
-        return SeriesIndex(table["id"], table["length"].to_numpy(), labels)
+        static = {
+            name.removeprefix(STATIC): table[name] for name in table.schema.names if name.startswith(STATIC)
+        }
+        return SeriesIndex(table["id"], table["length"].to_numpy(), labels, static)
 
     def shard(self, number: int) -> Columns:
         assert self.location
@@ -115,7 +122,8 @@ class MemoryStore(Store):
         manifest = Manifest(fingerprint=fingerprint, layout=schema, shards=shards, columns=(*self._columns,))
         super().__init__(manifest, None)
         labels = None if series.labels is None else pa.array(series.labels, pa.string())
-        self.index = SeriesIndex(pa.array(series.ids, pa.string()), series.lengths, labels)
+        static = {name: pa.array(values, pa.string()) for name, values in series.static.items()}
+        self.index = SeriesIndex(pa.array(series.ids, pa.string()), series.lengths, labels, static)
 
     def shard(self, number: int) -> Columns:
         return self._columns

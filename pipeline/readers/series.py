@@ -1,7 +1,7 @@
 """What every reader gives: a schema, then the series in chunks of bounded size."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -35,6 +35,7 @@ class Series:
     times: np.ndarray | None = None  # [row], datetime64[us]
     labels: list[str] | None = None  # [series], class names
     flags: np.ndarray | None = None  # [row], True where labelled anomalous
+    static: dict[str, list[str]] = field(default_factory=dict)  # each attribute's [series] values
 
 
 class Reader(Protocol):
@@ -53,18 +54,22 @@ def join_series(ids: Sequence[str], lengths: np.ndarray) -> tuple[np.ndarray, np
 
 def concatenate(chunks: Sequence[Series]) -> Series:
     ids = [name for chunk in chunks for name in chunk.ids]
-    labels = [label for chunk in chunks for label in chunk.labels or ()]
     starts, lengths = join_series(ids, np.concatenate([chunk.lengths for chunk in chunks]))
+
+    def per_series(parts: list[list[str]]) -> list[str]:
+        pieces = [value for part in parts for value in part]
+        return [pieces[start] for start in starts]
 
     def rows(column: str) -> np.ndarray | None:
         parts = [getattr(chunk, column) for chunk in chunks]
         return None if parts[0] is None else np.concatenate(parts)
 
     return Series(
-        ids=[ids[start] for start in starts],
+        ids=per_series([ids]),
         lengths=lengths,
         values=np.concatenate([chunk.values for chunk in chunks]),
         times=rows("times"),
-        labels=[labels[start] for start in starts] if labels else None,
+        labels=per_series([chunk.labels or [] for chunk in chunks]) if chunks[0].labels else None,
         flags=rows("flags"),
+        static={name: per_series([chunk.static[name] for chunk in chunks]) for name in chunks[0].static},
     )
