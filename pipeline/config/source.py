@@ -1,20 +1,71 @@
 """How to read a user's data. Each key is also a command-line flag."""
 
+import codecs
+import zoneinfo
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, NonNegativeInt, field_validator
 
 from pipeline.config.strict import Names, Strict
 
 Task = Literal["forecast", "classify", "impute", "anomaly"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+Merge = Literal["mean", "first", "last", "sum"]
+
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
 class Source(Strict):
     path: str
     task: Task | None = Field(None, description="forecast, classify, impute or anomaly.")
-    time: Names = Field((), description="The time column.")
-    id: Names = Field((), description="The column that tells series apart.")
-    label: str | None = Field(None, description="The column of class names or anomaly flags.")
+    time: Names = Field((), description="The time column, several that make it up, or 'none'.")
+    id: Names = Field((), description="The columns that tell series apart, or 'none'.")
+    label: str | None = Field(
+        None, description="The column of class names or anomaly flags, or a file of anomalous ranges."
+    )
     static: Names = Field((), description="Columns that hold one attribute per series.")
+    ignore: Names = Field((), description="Columns to leave out.")
     missing: Names = Field((), description="Values that mean 'not measured', such as -9999.")
     keep_rows: bool = Field(False, description="Take rows as they stand, whatever their timestamps say.")
+    resample: str | None = Field(None, description="Put the rows on this step, such as 10min, h, D or MS.")
+    duplicates: Merge | None = Field(
+        None, description="How rows of one time step merge: mean (the default), first, last or sum."
+    )
+    frequency: str | None = Field(None, description="The step of series that give only their start.")
+    timezone: str | None = Field(None, description="The data's time zone, such as Europe/Berlin.")
+    date_order: DateOrder | None = Field(None, description="dmy, mdy or ymd, for dates such as 01/02/03.")
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark: '.' or ','.")
+    delimiter: str | None = Field(None, description="What separates cells: a character, tab or space.")
+    encoding: str | None = Field(None, description="The text encoding, such as cp1252.")
+    header: NonNegativeInt | None = Field(None, description="The line of column names; 0 if there is none.")
+    sheet: str | None = Field(None, description="The sheet of a workbook, or the array of an .npz file.")
+    join_files: bool = Field(False, description="The files of a folder continue one series.")
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, zone: str | None) -> str | None:
+        try:
+            return zone and zoneinfo.ZoneInfo(zone).key
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f"{zone!r} is not a time zone. Give one such as UTC or Europe/Berlin.") from None
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, encoding: str | None) -> str | None:
+        if encoding is None:
+            return None
+        try:
+            "text".encode(encoding)
+        except (LookupError, ValueError):
+            raise ValueError(f"{encoding!r} is not a text encoding. Give one such as cp1252.") from None
+        return codecs.lookup(encoding).name
+
+    @field_validator("delimiter")
+    @classmethod
+    def _one_character(cls, delimiter: str | None) -> str | None:
+        if delimiter is None:
+            return None
+        character = _DELIMITER_NAMES.get(delimiter, delimiter)
+        if len(character) != 1 or not character.isascii() or character in '"\r\n':
+            raise ValueError("give one character, or tab or space.")
+        return character

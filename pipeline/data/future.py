@@ -1,26 +1,26 @@
 """Lengthening series by the steps that a forecast will fill."""
 
 import numpy as np
-import pandas as pd
 
 from pipeline.data.store import MemoryStore, Store
-from pipeline.readers.series import Schema, Series
+from pipeline.errors import UserError
+from pipeline.readers.calendar import Step
+from pipeline.readers.series import Series
 
 
 def with_future(store: Store, horizon: int) -> MemoryStore:
     """Each series followed by `horizon` missing steps, with their timestamps."""
-    index = store.index
-    rows, ends = np.arange(store.bounds[-1]), index.starts + index.lengths
+    past = store.series()
+    ends = np.cumsum(past.lengths)
     places = np.repeat(ends, horizon)
-    values, times = np.insert(store.take("values", rows), places, np.nan, axis=0), None
-    if "times" in store.manifest.columns:
-        lasts, which = np.unique(store.take("times", ends - 1), return_inverse=True)
-        futures = np.stack([_following(last, horizon, store.schema) for last in lasts])
-        times = np.insert(store.take("times", rows), places, futures[which].ravel())
-    return MemoryStore(store.schema, Series(index.ids.to_pylist(), index.lengths + horizon, values, times))
-
-
-def _following(last: np.datetime64, count: int, schema: Schema) -> np.ndarray:
-    start = pd.Timestamp(last, tz="UTC").tz_convert(schema.timezone or "UTC")
-    times = pd.date_range(start, periods=count + 1, freq=schema.frequency, unit="us")
-    return times[times > start][:count].tz_convert(None).to_numpy()
+    times = None
+    if past.times is not None:
+        if not store.schema.frequency:
+            raise UserError("No series has two different times, so the next is unknown. Set `frequency`.")
+        step = Step.of(store.schema.frequency, store.schema.timezone)
+        ahead = np.tile(np.arange(1, horizon + 1), len(ends))
+        times = np.insert(past.times, places, step.advance(past.times[places - 1], ahead))
+    values = np.insert(past.values, places, np.nan, axis=0)
+    flags = None if past.flags is None else np.insert(past.flags, places, False)
+    longer = Series(past.ids, past.lengths + horizon, values, times, past.labels, flags, past.static)
+    return MemoryStore(store.schema, longer, store.manifest.fingerprint)

@@ -1,7 +1,7 @@
 """Series at rest: rows in Arrow shards of bounded size, an index of series, and a manifest."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -54,6 +54,12 @@ class SeriesIndex:
         """The row of the store at which each series begins."""
         return np.cumsum(self.lengths) - self.lengths
 
+    def outline(self) -> Series:
+        """The series without their rows."""
+        labels = None if self.labels is None else self.labels.to_pylist()
+        static = {name: texts.to_pylist() for name, texts in self.static.items()}
+        return Series(self.ids.to_pylist(), self.lengths, np.empty((0, 0)), labels=labels, static=static)
+
 
 class Store:
     """All series of one source as one long run of rows."""
@@ -79,16 +85,11 @@ class Store:
     @cached_property
     def index(self) -> SeriesIndex:
         assert self.location
-        table = pa.ipc.open_file(map_file(self.location / INDEX)).get_batch(0)
-        labels = table["label"] if "label" in table.schema.names else None
-        static = {
-            name.removeprefix(STATIC): table[name] for name in table.schema.names if name.startswith(STATIC)
-        }
-        return SeriesIndex(table["id"], table["length"].to_numpy(), labels, static)
+        return decode_index(map_file(self.location / INDEX))
 
     def shard(self, number: int) -> Columns:
         assert self.location
-        shard = self._open.pop(number, None) or _read_shard(self.location / self.manifest.shards[number].file)
+        shard = self._open.pop(number, None) or read_shard(self.location / self.manifest.shards[number].file)
         self._open[number] = shard
         if len(self._open) > OPEN_SHARDS:
             del self._open[next(iter(self._open))]
@@ -98,6 +99,18 @@ class Store:
         """Each shard's row numbers and content, in order."""
         for number in range(len(self.manifest.shards)):
             yield np.arange(self.bounds[number], self.bounds[number + 1]), self.shard(number)[column]
+
+    def series(self) -> Series:
+        """Everything, in memory."""
+        columns = {
+            name: np.concatenate([part for _, part in self.scan(name)]) for name in self.manifest.columns
+        }
+        return replace(
+            self.index.outline(),
+            values=columns["values"],
+            times=columns.get("times"),
+            flags=columns.get("flags"),
+        )
 
     def take(self, column: str, rows: np.ndarray) -> np.ndarray:
         """The column at `rows`, an array of any shape."""
@@ -121,9 +134,7 @@ class MemoryStore(Store):
         shards = (Shard(file="", rows=len(series.values)),)
         manifest = Manifest(fingerprint=fingerprint, layout=schema, shards=shards, columns=(*self._columns,))
         super().__init__(manifest, None)
-        labels = None if series.labels is None else pa.array(series.labels, pa.string())
-        static = {name: pa.array(values, pa.string()) for name, values in series.static.items()}
-        self.index = SeriesIndex(pa.array(series.ids, pa.string()), series.lengths, labels, static)
+        self.index = decode_index(encode_index(series))
 
     def shard(self, number: int) -> Columns:
         return self._columns
@@ -143,17 +154,34 @@ def encode_shard(columns: Columns) -> pa.Buffer:
         arrays["times"] = pa.array(columns["times"].astype("datetime64[us]"))
     if "flags" in columns:
         arrays["flags"] = pa.array(columns["flags"].astype(np.uint8))
-    return encode_table(arrays)
+    return _encode_table(arrays)
 
 
-def encode_table(arrays: dict[str, pa.Array]) -> pa.Buffer:
+def encode_index(series: Series) -> pa.Buffer:
+    texts = {"id": series.ids, "label": series.labels} | {
+        STATIC + name: own for name, own in series.static.items()
+    }
+    arrays = {name: pa.array(column, pa.string()) for name, column in texts.items() if column is not None}
+    return _encode_table(arrays | {"length": pa.array(series.lengths, pa.int64())})
+
+
+def decode_index(content: pa.Buffer) -> SeriesIndex:
+    table = pa.ipc.open_file(content).get_batch(0)
+    names = table.schema.names
+    static = {name.removeprefix(STATIC): table[name] for name in names if name.startswith(STATIC)}
+    return SeriesIndex(
+        table["id"], table["length"].to_numpy(), table["label"] if "label" in names else None, static
+    )
+
+
+def _encode_table(arrays: dict[str, pa.Array]) -> pa.Buffer:
     batch, sink = pa.record_batch(arrays), pa.BufferOutputStream()
     with pa.ipc.new_file(sink, batch.schema) as writer:
         writer.write_batch(batch)
     return sink.getvalue()
 
 
-def _read_shard(file: Location) -> Columns:
+def read_shard(file: Location) -> Columns:
     batch = pa.ipc.open_file(map_file(file)).get_batch(0)
     columns = {"values": batch["values"].values.to_numpy().reshape(len(batch), -1)}
     if "times" in batch.schema.names:

@@ -1,37 +1,105 @@
 """Choosing the reader for a source."""
 
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
+import pyarrow as pa
+
 from pipeline.config.source import Source
-from pipeline.errors import UserError
-from pipeline.readers.archives import read_ts, read_tsf
-from pipeline.readers.series import Reader, Schema, Series, concatenate
-from pipeline.readers.tables import read_csv, read_frame, read_parquet
+from pipeline.errors import UserError, listing
+from pipeline.readers.archives import TsfParser, TsParser
+from pipeline.readers.arrays import ArrayParser
+from pipeline.readers.assembly import Reader
+from pipeline.readers.columnar import ArrowFile, InMemory, Parquet
+from pipeline.readers.delimited import Delimited
+from pipeline.readers.files import DataFile, find_files
+from pipeline.readers.gluonts import GluonParser, Record
+from pipeline.readers.memory import as_arrow, spill_table
+from pipeline.readers.parser import Parser
+from pipeline.readers.ranges import RangeLabelled, ranges_file
+from pipeline.readers.records import JsonTable, json_records
+from pipeline.readers.series import Schema, Series, concatenate
+from pipeline.readers.sheet import Expected, Sheet
+from pipeline.readers.tables import TableParser
+from pipeline.readers.text import WHOLE, Text
+from pipeline.readers.workbook import Workbook
 from pipeline.storage import Location
 
-_READERS = {"csv": read_csv, "parquet": read_parquet, "tsf": read_tsf, "ts": read_ts}
+__all__ = ["data_files", "open_source", "read_all", "source_files", "spill_table"]
+
+SheetOf = Callable[[DataFile, Source], Sheet]
+_FORMATS: dict[str, Any] = {
+    **dict.fromkeys(("csv", "tsv", "txt", "dat", "tab"), Delimited),
+    **dict.fromkeys(("parquet", "pq"), Parquet),
+    **dict.fromkeys(("arrow", "feather", "ipc"), ArrowFile),
+    **dict.fromkeys(("xlsx", "xlsm"), Workbook),
+    **dict.fromkeys(("jsonl", "ndjson", "json"), JsonTable),
+    **dict.fromkeys(("npy", "npz"), ArrayParser),
+    "tsf": TsfParser,
+    "ts": TsParser,
+}
+
+
+def data_files(source: Source) -> list[DataFile]:
+    labels = ranges_file(source)
+    files = find_files(source.path, _FORMATS, besides=labels and labels.location)
+    for file in files:
+        if file.extension not in _FORMATS:
+            raise UserError(f"Cannot tell the format of {file}. Save it as one of: {listing(_FORMATS, 30)}.")
+        if _FORMATS[file.extension] is not _FORMATS[files[0].extension]:
+            raise UserError(
+                f"{source.path} holds files of several formats, such as {files[0]} and {file}. "
+                f"Choose one with a glob: '{source.path.rstrip('/')}/*.{file.extension}'."
+            )
+    return files
 
 
 def source_files(source: Source) -> list[Location]:
     """Every file whose content decides what `source` reads as."""
-    file = Location.of(source.path)
-    if not file.exists() or file.is_folder():
-        raise UserError(f"There is no data file {source.path}. Check the path.")
-    return [file]
+    files = [*data_files(source), *filter(None, [ranges_file(source)])]
+    return list(dict.fromkeys(file.location for file in files))
 
 
 def open_source(source: Source, table: Any = None) -> Reader:
-    """A reader of `source.path`, or of the in-memory `table` when one is given."""
-    if table is not None:
-        return read_frame(table, source)
-    (file,) = source_files(source)
-    extension = file.name.lower().removesuffix(".gz").rpartition(".")[2]
-    if extension not in _READERS:
-        raise UserError(f"Cannot tell the format of {source.path}. Use one of: {', '.join(_READERS)}.")
-    return _READERS[extension](file, source)
+    """A reader of `source.path`, or of the in-memory `table`. Mistakes that the head shows are raised here."""
+    labels = ranges_file(source)
+    files = data_files(source) if table is None else [DataFile(Location(source.path), 0)]
+    source = source.but(label=None) if labels else source
+    if table is None:
+        kind = _FORMATS[files[0].extension]
+        parser = kind(files, source) if issubclass(kind, Parser) else _table_parser(files, source, kind)
+    else:
+        sheet = InMemory(as_arrow(table), source.path)
+        parser = _table_parser(files, source, lambda *_: sheet)
+    return Reader(RangeLabelled(parser, files, labels) if labels else parser, files)
 
 
 def read_all(source: Source, table: Any = None) -> tuple[Schema, Series]:
     reader = open_source(source, table)
-    series = concatenate(list(reader.chunks()))
-    return reader.schema, series
+    return reader.schema, concatenate(list(reader.chunks()))
+
+
+def _table_parser(files: Sequence[DataFile], source: Source, sheet_of: SheetOf) -> Parser:
+    """Rows that each hold a list as their `target` are whole series."""
+    if sheet_of not in (Delimited, Workbook):
+        records = partial(_records, sheet_of)
+        _, first = next(records(files[0], source, most=1), ("", {}))
+        if isinstance(first.get("target"), list):
+            return GluonParser(files, source, records)
+    return TableParser(files, source, sheet_of)
+
+
+def _records(
+    sheet_of: SheetOf, file: DataFile, source: Source, most: int | None = None
+) -> Iterator[tuple[str, Record]]:
+    """`most` is how many to take of each batch."""
+    if sheet_of is JsonTable:
+        yield from json_records(Text.of(file, source.encoding))
+        return
+    for cells in sheet_of(file, source).batches(WHOLE, Expected(), Counter()):
+        columns = {name: column[:most] for name, column in cells.columns.items()}
+        if most and "target" not in columns:
+            return
+        yield from ((cells.place(row), record) for row, record in enumerate(pa.table(columns).to_pylist()))

@@ -1,12 +1,13 @@
-"""What every reader gives: a schema, then the series in chunks of bounded size."""
+"""What all data is read as: a schema, and series laid end to end."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Protocol
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from pipeline.config.strict import Strict
+from pipeline.errors import UserError
 
 
 class Schema(Strict):
@@ -17,6 +18,11 @@ class Schema(Strict):
     timezone: str | None = None
     time_column: str | None = None
     id_columns: tuple[str, ...] = ()
+    label_column: str | None = None
+    # The table's columns in the user's order.
+    columns: tuple[str, ...] = ()
+    # For a table with one series per row, the columns that hold its steps.
+    step_columns: tuple[str, ...] = ()
     # Each series is one example, as in a classification archive.
     cases: bool = False
     # The forecast horizon that the file itself declares.
@@ -37,39 +43,77 @@ class Series:
     flags: np.ndarray | None = None  # [row], True where labelled anomalous
     static: dict[str, list[str]] = field(default_factory=dict)  # each attribute's [series] values
 
-
-class Reader(Protocol):
     @property
-    def schema(self) -> Schema: ...
+    def owners(self) -> np.ndarray:
+        """[row], the position of each row's series."""
+        return np.repeat(np.arange(len(self.ids)), self.lengths)
 
-    def chunks(self) -> Iterator[Series]: ...
+    @property
+    def outline(self) -> "Series":
+        """All that is known per series, without the rows."""
+        return replace(self, values=np.empty((0, 0)), times=None, flags=None)
 
+    def take(self, rows: np.ndarray) -> "Series":
+        owners = self.owners[rows]
+        starts = np.flatnonzero(np.diff(owners, prepend=-1))
+        return self._part(rows, owners[starts], np.diff(starts, append=len(owners)))
 
-def join_series(ids: Sequence[str], lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For pieces of series in order: the piece where each series starts, and its whole length."""
-    names = np.array(ids, dtype=object)
-    starts = np.flatnonzero(np.r_[True, names[1:] != names[:-1]])
-    return starts, np.add.reduceat(lengths, starts)
+    def split(self, cuts: Sequence[int] | np.ndarray) -> Iterator["Series"]:
+        """The rows between each cut and the next."""
+        ends = np.cumsum(self.lengths)
+        for start, stop in zip(cuts[:-1], cuts[1:], strict=False):  # noqa: RUF007
+            members = np.arange(np.searchsorted(ends, start, "right"), np.searchsorted(ends, stop) + 1)
+            lengths = np.diff(np.minimum(ends[members], stop), prepend=start)
+            yield self._part(slice(start, stop), members, lengths)
+
+    def _part(self, rows: np.ndarray | slice, members: np.ndarray, lengths: np.ndarray) -> "Series":
+        positions = members.tolist()
+
+        def of_members(texts: list[str]) -> list[str]:
+            return [texts[position] for position in positions]
+
+        return Series(
+            ids=of_members(self.ids),
+            lengths=lengths,
+            values=self.values[rows],
+            times=None if self.times is None else self.times[rows],
+            labels=None if self.labels is None else of_members(self.labels),
+            flags=None if self.flags is None else self.flags[rows],
+            static={name: of_members(texts) for name, texts in self.static.items()},
+        )
 
 
 def concatenate(chunks: Sequence[Series]) -> Series:
-    ids = [name for chunk in chunks for name in chunk.ids]
-    starts, lengths = join_series(ids, np.concatenate([chunk.lengths for chunk in chunks]))
+    """The chunks as one, with neighbouring pieces of a series joined."""
+    ids = np.array([name for chunk in chunks for name in chunk.ids], dtype=object)
+    begins = np.r_[True, ids[1:] != ids[:-1]]
+    starts = np.flatnonzero(begins)
 
-    def per_series(parts: list[list[str]]) -> list[str]:
-        pieces = [value for part in parts for value in part]
-        return [pieces[start] for start in starts]
+    def per_series(what: str, parts: list[Any]) -> list[str]:
+        texts: list[str] = []
+        for name, begin, text in zip(ids, begins, (text for part in parts for text in part), strict=True):
+            if begin:
+                texts.append(text)
+            elif text and texts[-1] and text != texts[-1]:
+                raise UserError(
+                    f"Series {name!r} has both {texts[-1]!r} and {text!r} as its {what}. "
+                    "Give it one, or name the columns that tell series apart with `id`."
+                )
+            else:
+                texts[-1] = texts[-1] or text
+        return texts
 
-    def rows(column: str) -> np.ndarray | None:
+    def rows(column: str) -> Any:
         parts = [getattr(chunk, column) for chunk in chunks]
-        return None if parts[0] is None else np.concatenate(parts)
+        return parts[0] if parts[0] is None or len(parts) == 1 else np.concatenate(parts)
 
+    first = chunks[0]
     return Series(
-        ids=per_series([ids]),
-        lengths=lengths,
-        values=np.concatenate([chunk.values for chunk in chunks]),
+        ids=ids[starts].tolist(),
+        lengths=np.add.reduceat(np.concatenate([chunk.lengths for chunk in chunks]), starts),
+        values=rows("values"),
         times=rows("times"),
-        labels=per_series([chunk.labels or [] for chunk in chunks]) if chunks[0].labels else None,
+        labels=per_series("label", [chunk.labels for chunk in chunks]) if first.labels else None,
         flags=rows("flags"),
-        static={name: per_series([chunk.static[name] for chunk in chunks]) for name in chunks[0].static},
+        static={name: per_series(name, [chunk.static[name] for chunk in chunks]) for name in first.static},
     )

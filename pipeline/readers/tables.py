@@ -1,80 +1,99 @@
-"""Wide tables: one row per time step, one column per variable."""
+"""Tables of any format and layout, batch by batch, as series."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
-import pyarrow.csv
-import pyarrow.parquet
 
 from pipeline.config.source import Source
-from pipeline.errors import UserError, suggest
-from pipeline.readers.series import Schema, Series
-from pipeline.storage import Location
-
-_TIME_NAMES = {"date", "time", "timestamp", "datetime", "ds", "month"}
-
-
-@dataclass(frozen=True)
-class Loaded:
-    """A reader whose series are already in memory."""
-
-    schema: Schema
-    series: Series
-
-    def chunks(self) -> Iterator[Series]:
-        yield self.series
+from pipeline.errors import UserError, listing
+from pipeline.readers.files import DataFile
+from pipeline.readers.layout import find_layout
+from pipeline.readers.names import find, is_unnamed
+from pipeline.readers.parser import SERIES_BEGUN, Parser, own_id
+from pipeline.readers.rows import Rows
+from pipeline.readers.sample import Sample
+from pipeline.readers.series import Series
+from pipeline.readers.sheet import Expected, Sheet
+from pipeline.readers.text import WHOLE, Span
+from pipeline.readers.zones import Localiser
 
 
-def read_csv(file: Location, source: Source) -> Loaded:
-    try:
-        table = pyarrow.csv.read_csv(file.filesystem.open_input_stream(file.path))
-        return read_frame(table.to_pandas(date_as_object=False), source)
-    except (pa.ArrowException, OSError, UnicodeError) as error:
-        raise UserError(f"Cannot read {source.path} as comma-separated UTF-8: {error}") from error
+class TableParser(Parser):
+    def __init__(
+        self, files: Sequence[DataFile], source: Source, sheet_of: Callable[[DataFile, Source], Sheet]
+    ) -> None:
+        self.source, self._sheet_of = source, sheet_of
+        self._first = files[0], sheet_of(files[0], source)
+        sample = Sample(lambda: map(self._sheet, files), source.missing, files[0])
+        self.layout = layout = find_layout(sample, source, several_files=bool(files[-1].title))
+        self.schema = layout.schema(source)
+        self.loose = not layout.across or layout.step_times is not None
+        self.counted = layout.timeline is not None and layout.timeline.notation == "count"
+        self.text_columns = layout.texts
+        if len(files) > 1 and not layout.ids and not layout.across and self.sole_id(files[-1]) != "0":
+            note = f"Each of the {len(files):,} files is a series of its own (see `join_files`)."
+            self.schema = self.schema.but(notes=(*self.schema.notes, note))
 
+    def spans(self, file: DataFile, size: int) -> list[Span]:
+        # Numbering rows, and telling the passes of a repeated hour apart, need the rows that came before.
+        in_order = (self.layout.across and not self.layout.ids) or self.source.timezone
+        return [WHOLE] if in_order else self._sheet(file).spans(size)
 
-def read_parquet(file: Location, source: Source) -> Loaded:
-    try:
-        return read_frame(pyarrow.parquet.read_table(file.open()).to_pandas(date_as_object=False), source)
-    except (pa.ArrowException, OSError) as error:
-        raise UserError(f"Cannot read {source.path} as Parquet: {error}") from error
+    def read(self, file: DataFile, span: Span, tally: Counter[str]) -> Iterator[Series]:
+        layout, sheet, zone = self.layout, self._sheet(file), self.source.timezone
+        own = self._own_names(sheet, file)
+        expected = Expected([own[name] for name in layout.numbers], layout.style)
+        localiser = Localiser(zone, layout.timeline.newest_first) if zone and layout.timeline else None
+        done = 0
+        for cells in sheet.batches(span, expected, tally):
+            renamed = {name: cells.columns[theirs] for name, theirs in own.items()}
+            rows = Rows(layout, replace(cells, columns=cells.columns | renamed), tally, localiser)
+            if len(rows.kept):
+                yield self._across(rows, file, done, tally) if layout.across else self._down(rows, file)
+                done += len(rows.kept)
 
+    def _sheet(self, file: DataFile) -> Sheet:
+        return self._first[1] if file == self._first[0] else self._sheet_of(file, self.source)
 
-def read_frame(frame: pd.DataFrame, source: Source) -> Loaded:
-    if source.id or source.label:
-        raise UserError(f"{source.path}: tables are read one series at a time, without `id` or `label`.")
-    if isinstance(frame.index, pd.DatetimeIndex):
-        frame = frame.rename_axis(frame.index.name or "timestamp").reset_index()
-    frame = frame.rename(columns=lambda name: str(name).strip())
-    time = next(iter(source.time or [name for name in frame if name.lower() in _TIME_NAMES]), None)
-    if time and time not in frame:
-        raise UserError(f"{source.path} has no time column {time!r}. {suggest(time, frame.columns)}")
-    numbers = frame.drop(columns=time or []).select_dtypes(["number", "bool"])
-    if numbers.empty:
-        raise UserError(f"{source.path} holds no numbers. It needs a header and a numeric column.")
-    values = numbers.to_numpy(np.float64, na_value=np.nan, copy=True)
-    values[np.isinf(values) | np.isin(values, pd.to_numeric(list(source.missing), errors="coerce"))] = np.nan
-    times, frequency = _read_times(frame[time], source) if time else (None, None)
-    texts = [name for name in frame if name != time and name not in numbers]
-    schema = Schema(
-        variables=tuple(numbers.columns),
-        frequency=frequency,
-        time_column=time,
-        notes=tuple(f"Column {name!r} holds text and is set aside." for name in texts),
-    )
-    return Loaded(schema, Series(["0"], np.array([len(values)]), values, times))
+    def _own_names(self, sheet: Sheet, file: DataFile) -> dict[str, str]:
+        """What this file calls the columns of the first."""
+        if sheet.names == self.layout.names:
+            return {name: name for name in self.layout.needed}
+        own = {name: find(name, sheet.names) or "" for name in self.layout.needed}
+        known = [*self.layout.names, *self.source.ignore]
+        odd = [name for name, theirs in own.items() if not theirs]
+        odd += [name for name in sheet.names if not is_unnamed(name) and not find(name, known)]
+        if odd:
+            raise UserError(
+                f"{file} and {self._first[0]} differ in the columns {listing(map(repr, odd))}. "
+                "Leave those out with `ignore`, or make each file a dataset of its own."
+            )
+        return own
 
+    def _down(self, rows: Rows, file: DataFile) -> Series:
+        """One row per time step."""
+        ids, owners = [self.sole_id(file)], np.zeros(len(rows.kept), np.int64)
+        order: np.ndarray | slice = slice(None)
+        if rows.ids is not None:
+            encoded = rows.ids.dictionary_encode()
+            ids, owners = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+            order = np.argsort(owners, kind="stable") if (np.diff(owners) < 0).any() else order
+        times, flags = (None if column is None else column[order] for column in (rows.times, rows.flags()))
+        labels, static = rows.attributes(owners, len(ids))
+        return Series(ids, np.bincount(owners), rows.values[order], times, labels, flags, static)
 
-def _read_times(column: pd.Series, source: Source) -> tuple[np.ndarray, str]:
-    try:
-        times = pd.DatetimeIndex(pd.to_datetime(column, format="ISO8601")).tz_localize(None)
-    except ValueError as error:
-        raise UserError(f"{source.path}: write column {column.name!r} as ISO dates.") from error
-    frequency = pd.infer_freq(times) if len(times) > 2 and times.is_monotonic_increasing else None
-    if frequency is None and not source.keep_rows:
-        raise UserError(f"{source.path}: time steps are uneven. Set `keep_rows` to take rows as they stand.")
-    usual_step = times.to_series().diff().median()
-    return times.as_unit("us").to_numpy(), frequency or pd.tseries.frequencies.to_offset(usual_step).freqstr
+    def _across(self, rows: Rows, file: DataFile, done: int, tally: Counter[str]) -> Series:
+        """One row per series. Without dates, blank cells at the end of a row make the series shorter."""
+        count, width = rows.values.shape
+        ids = [own_id(file, done + row) for row in range(count)] if rows.ids is None else rows.ids.to_pylist()
+        times, lengths = self.layout.step_times, np.full(count, width)
+        if times is None:
+            lengths = width - np.isnan(rows.values[:, ::-1]).argmin(axis=1)
+        tally[SERIES_BEGUN] += count
+        values = rows.values[np.arange(width) < lengths[:, None]][:, None]
+        labels, static = rows.attributes(np.arange(count), count)
+        return Series(
+            ids, lengths, values, None if times is None else np.tile(times, count), labels, None, static
+        )

@@ -1,0 +1,32 @@
+"""Bounds far above real use, which keep a damaged or hostile file from exhausting memory."""
+
+from pipeline.errors import UserError
+
+COLUMNS = 50_000
+LINE_BYTES = 64 << 20
+# A compressed file may always reach FREE_BYTES, and beyond that EXPANSION times its own size.
+FREE_BYTES = 256 << 20
+EXPANSION = 200
+# Columnar formats store a constant column in almost no space.
+COLUMNAR_EXPANSION = 5_000
+# Gaps may always add FREE_STEPS, and beyond that STEPS_PER_ROW for each row that was read.
+FREE_STEPS = 2_000
+STEPS_PER_ROW = 10
+# Whoever asks for a step expects sparse data, so `resample` multiplies both.
+RESAMPLE_ALLOWANCE = 50
+
+
+def check_columns(count: int, where: object) -> None:
+    if count > COLUMNS:
+        raise UserError(
+            f"{where} has {count:,} columns; the limit is {COLUMNS:,}. "
+            "Write many series as a long table with an id column."
+        )
+
+
+def check_expansion(unpacked: int, packed: int, where: object, most: int = EXPANSION) -> None:
+    if unpacked > max(FREE_BYTES, most * packed):
+        raise UserError(
+            f"{where} unpacks to more than {FREE_BYTES >> 20} MB and more than {most:,} times its size, "
+            "which is the limit. If it is sound, save it uncompressed."
+        )
