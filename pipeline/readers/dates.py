@@ -108,7 +108,7 @@ class Dates:
         (a, b, c), (a_digits, b_digits, c_digits) = self.parts, self.digits
         year_first = (a_digits == 4) | ((order == "ymd") & (a_digits > 0) & (c_digits < 4))
         month_first = ~year_first & ((a_digits == 0) | ((order == "mdy") & (b_digits > 0)))
-        year, month = np.where(year_first, a, c), np.where(month_first, a, b)
+        year, month = np.select([year_first], [a], c), np.select([month_first], [a], b)
         day = np.select([year_first, month_first], [c, b], a)
         short = np.where(year_first, a_digits, c_digits) < 4
         year = year + short * np.where(year < 69, 2000, 1900)

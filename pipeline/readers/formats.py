@@ -44,14 +44,14 @@ _FORMATS: dict[str, Any] = {
 
 def data_files(source: Source) -> list[DataFile]:
     labels = ranges_file(source)
-    files = find_files(source.path, _FORMATS, besides=labels and labels.location)
+    files = find_files(source.path, _FORMATS, besides=labels.location if labels else None)
     for file in files:
         if file.extension not in _FORMATS:
             raise UserError(f"Cannot tell the format of {file}. Save it as one of: {listing(_FORMATS, 30)}.")
         if _FORMATS[file.extension] is not _FORMATS[files[0].extension]:
             raise UserError(
                 f"{source.path} holds files of several formats, such as {files[0]} and {file}. "
-                f"Choose one with a glob: '{source.path.rstrip('/')}/*.{file.extension}'."
+                f"Choose, as in '{source.path.rstrip('/')}/*.{file.extension}'."
             )
     return files
 

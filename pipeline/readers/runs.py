@@ -81,7 +81,7 @@ class Shelver:
     zone: str | None = None
 
     def __call__(self, chunks: Iterable[Series]) -> list[Run]:
-        runs = []
+        runs: list[Run] = []
         for group in batched(chunks, lambda chunk: chunk.values.nbytes, self.shelf.run_bytes // 2):
             series = concatenate(group)
             rows, most = len(series.values), max(1, self.shelf.run_bytes // series.values[:1].nbytes)

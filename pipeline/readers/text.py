@@ -4,7 +4,6 @@ import codecs
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 from pipeline.errors import UserError
@@ -59,7 +58,8 @@ class Text:
     def spans(self, size: int) -> list[Span]:
         if self.file.is_packed or self.encoding != "utf-8" or self.bare_returns:
             return [WHOLE]
-        return list(pairwise([*range(0, self.file.size, size), None]))  # type: ignore[arg-type]
+        starts = range(0, self.file.size, size)
+        return list(zip(starts, [*starts[1:], None], strict=True))
 
     def blocks(self, span: Span = WHOLE, *, quoted: bool = False) -> Iterator[Block]:
         """The first block of a file is small. With `quoted`, no block ends inside quotation marks."""

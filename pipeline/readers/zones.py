@@ -61,7 +61,7 @@ class Localiser:
             for earlier in (not self._newest_first, self._newest_first)
         )
         times = first.copy()
-        for row in np.flatnonzero((first != second) & ~np.isnat(first)):
+        for row in np.flatnonzero((first != second) & ~np.isnat(first)).tolist():
             reading = (None if ids is None else str(ids[row]), wall[row])
             if reading in self._seen:
                 times[row] = second[row]
