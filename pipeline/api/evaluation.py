@@ -3,10 +3,10 @@
 import os
 from typing import Any
 
-from pipeline.api.inputs import Data, data_options, stores_of
-from pipeline.data.dataset import prepare
-from pipeline.data.splits import Split
-from pipeline.evaluation import evaluator
+from pipeline.api.inputs import Data, data_options, is_path, stores_of
+from pipeline.data.dataset import prepare, with_test_file
+from pipeline.errors import UserError
+from pipeline.evaluation.comparison import score_baseline
 from pipeline.evaluation.metrics import Metrics
 from pipeline.models.baselines import BASELINES
 
@@ -17,9 +17,11 @@ def evaluate(model: "str | os.PathLike[str]", data: Data, **options: Any) -> Met
         from pipeline.api.trained import load
 
         return load(model).evaluate(data, **options)
-    task, make = BASELINES[str(model)]
+    baseline = BASELINES[str(model)]
     options.pop("dataset", None)
-    entry = data_options(data, options | {"task": task})
-    needs: tuple[Split, ...] = ("train", "test") if model == "linear" else ("test",)
-    dataset = prepare(entry, stores_of(data, entry), needs=needs)
-    return evaluator.evaluate(make(dataset), dataset.test)
+    if options.get("task") not in (None, baseline.task):
+        raise UserError(f"{model} is a baseline for the task {baseline.task}, not {options['task']}.")
+    entry = data_options(data, options | {"task": baseline.task})
+    entry = with_test_file(entry) if is_path(data) else entry
+    dataset = prepare(entry, stores_of(data, entry), needs=baseline.needs)
+    return score_baseline(str(model), dataset)

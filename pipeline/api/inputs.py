@@ -5,10 +5,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from pipeline.config.dataset import DatasetOptions
+from pipeline.config.loading import JobInput
 from pipeline.data.dataset import open_stores
 from pipeline.data.ingest import store_root
 from pipeline.data.store import MemoryStore, Store
-from pipeline.readers.formats import read_all
+from pipeline.readers.formats import read_all, spill_table
+from pipeline.storage import Location, cache_folder
 
 # A path, or a table held in memory.
 Data = Any
@@ -16,6 +18,27 @@ Data = Any
 
 def is_path(data: Data) -> bool:
     return isinstance(data, str | os.PathLike)
+
+
+def as_file(data: Data) -> str:
+    """A job holds paths, so a table is written to the cache under a name that its content gives."""
+    return os.fspath(data) if is_path(data) else spill_table(data, Location.of(cache_folder() / "tables"))
+
+
+def with_tables_as_files(job: JobInput) -> JobInput:
+    """A job given as a dict may have a table for a `path` or a `test`."""
+    if not isinstance(job, Mapping) or not isinstance(job.get("datasets"), list | tuple):
+        return job
+
+    def on_disk(entry: Any) -> Any:
+        tables = [
+            key
+            for key in ("path", "test")
+            if isinstance(entry, Mapping) and hasattr(entry.get(key), "columns")
+        ]
+        return {**entry, **{key: as_file(entry[key]) for key in tables}} if tables else entry
+
+    return {**job, "datasets": list(map(on_disk, job["datasets"]))}
 
 
 def data_options(data: Data, options: Mapping[str, Any]) -> DatasetOptions:

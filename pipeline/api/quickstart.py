@@ -7,12 +7,13 @@ from typing import Any
 from pipeline.api.evaluation import evaluate
 from pipeline.api.samples import write_samples
 from pipeline.api.trained import load
-from pipeline.api.training import Result, train
+from pipeline.api.training import train
 from pipeline.config.loading import Overrides
 from pipeline.console import notice
 from pipeline.evaluation.metrics import Metrics
 from pipeline.models.baselines import BASELINES
-from pipeline.runtime.tracking import DATABASE, SQLITE
+from pipeline.runtime.mlflow_client import DATABASE, SQLITE
+from pipeline.runtime.results import Result
 from pipeline.storage import Location, cache_folder
 
 # Each pretraining series with its context and horizon.
@@ -60,7 +61,9 @@ def quickstart(
     model, data, sizes = load(result.model), files[UNSEEN], {"context": CONTEXT, "horizon": HORIZON}
     scores = {"UniTS, zero-shot": model.evaluate(data, dataset=None, **sizes)}
     scores |= {
-        name: evaluate(name, data, **sizes) for name, (task, _) in BASELINES.items() if task == "forecast"
+        name: evaluate(name, data, **sizes)
+        for name, baseline in BASELINES.items()
+        if baseline.task == "forecast"
     }
     forecast = folder / "forecast.csv"
     forecast.write(model.predict(data, dataset=None, **sizes).to_csv(index=False))

@@ -13,10 +13,13 @@ from pipeline.console import notice
 from pipeline.data.dataset import prepare, with_test_file
 from pipeline.data.feed import Feed
 from pipeline.data.store import Store
+from pipeline.data.unsplit import prediction_feed
+from pipeline.errors import UserError
+from pipeline.evaluation.calibration import calibrated
 from pipeline.evaluation.evaluator import evaluate
 from pipeline.evaluation.inference import local_device, predictor
 from pipeline.evaluation.metrics import Metrics
-from pipeline.evaluation.predictions import predict_table, prediction_feed
+from pipeline.evaluation.predictions import predict_table
 from pipeline.models.baselines import Predictor
 from pipeline.models.folder import load_model
 from pipeline.models.matching import candidates, match
@@ -35,7 +38,7 @@ class TrainedModel:
         self.network = network.to(self.device)
 
     def predict(self, data: Data, *, dataset: str | None = None, **options: Any) -> pd.DataFrame:
-        """Forecasts as a long table of `id, timestamp, variable, forecast`, in the data's own units."""
+        """Forecasts, labels, the data with its gaps filled, or anomaly scores, as the task asks."""
         entry, (store,), known = self._recognise(
             data, options, dataset, lambda entry: [in_memory(data, entry)]
         )
@@ -53,7 +56,8 @@ class TrainedModel:
             paired = with_test_file(data_options(data, options))
             data, options = paired.path, options | {"test": paired.test}
         entry, stores, known = self._recognise(data, options, dataset, read)
-        feed = self.blueprint.equip(prepare(entry, stores, known=known, needs=("test",)).test, known)
+        prepared = prepare(entry, stores, known=known, needs=("test",))
+        feed = self.blueprint.equip(calibrated(prepared, lambda feed: self._predictor(feed, known)), known)
         return evaluate(self._predictor(feed, known), feed)
 
     def _predictor(self, feed: Feed, known: Card | None) -> Predictor:
@@ -69,17 +73,28 @@ class TrainedModel:
         """Read the data, and find the training dataset whose tokens and settings apply to it."""
         given = data_options(data, options)
         cards = candidates(self.blueprint, given, dataset)
-        stores = list(read(given))
+        # With one candidate the data is read as that one was, since it may not be readable otherwise.
+        guess = _as_trained(given, cards[0]) if len(cards) == 1 else given
+        try:
+            stores = list(read(guess))
+        except UserError:
+            if guess.source == given.source:
+                raise
+            guess, stores = given, list(read(given))
         known = cards[0] if dataset and cards else match(cards, given, stores[0].schema.variables)
-        if known is None:
+        entry = _as_trained(given, known) if known else self.blueprint.config.sized(given)
+        if known:
+            notice(f"Using what the model learnt from {known.name}.")
+        else:
             notice(f"{given.title} is not one of the model's datasets, so it is used zero-shot.")
-            return given, stores, None
-        notice(f"Using what the model learnt from {known.name}.")
-        remembered = known.options | {"task": known.task, "horizon": known.horizon or None}
-        remembered["context"] = None if known.task == "classify" else known.context
-        entry = data_options(data, remembered | given.model_dump(exclude_unset=True))
-        reread = entry.source.but(task=None) != given.source.but(task=None)
-        return entry, list(read(entry)) if reread else stores, known
+        return entry, stores if entry.source == guess.source else list(read(entry)), known
+
+
+def _as_trained(given: DatasetOptions, known: Card) -> DatasetOptions:
+    """The options given, over those with which the model's dataset was read and cut."""
+    trained = known.options | {"task": known.task, "horizon": known.horizon or None}
+    trained["context"] = None if known.task == "classify" else known.context
+    return DatasetOptions.parse(trained | given.model_dump(exclude_unset=True))
 
 
 def load(model: "str | os.PathLike[str]") -> TrainedModel:

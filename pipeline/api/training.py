@@ -1,62 +1,52 @@
 """`tsloom train`."""
 
-import json
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Any
 
+from pipeline.api.inputs import with_tables_as_files
 from pipeline.config.loading import JobInput, Overrides, job_values
-from pipeline.errors import Interrupted
+from pipeline.errors import UserError
 from pipeline.runtime.cluster import Session
+from pipeline.runtime.execution import carry_out
 from pipeline.runtime.preparation import prepare_run, resolve_job
 from pipeline.runtime.progress import RunProgress
 from pipeline.runtime.resources import capacity, worker_share
+from pipeline.runtime.results import Result, conclude, read_summary
 from pipeline.runtime.run_folder import RunFolder
 from pipeline.runtime.signals import StopRequest, handling_stops
 from pipeline.runtime.tracking import Tracker
 from pipeline.training.run import Event, Run
 
 
-@dataclass(frozen=True)
-class Result:
-    output: str
-    model: str
-    # The content of the run's `metrics.json`.
-    metrics: dict[str, Any]
-    tracking_uri: str
-    run_id: str | None
-
-
 def train(job: JobInput, overrides: Overrides = (), *, verbose: bool = False) -> Result:
     """Run a job, given as a YAML file or a dict, or resume it. `overrides` sets dotted keys."""
-    resolved = resolve_job(*job_values(job, overrides))
-    with Session(resolved.cluster, verbose) as session:
-        return execute(prepare_run(resolved, session.map), session)
+    return train_values(*job_values(with_tables_as_files(job), overrides), verbose=verbose)
 
 
-def execute(run: Run, session: Session) -> Result:
-    folder = RunFolder(run.folder)
-    folder.check(run)
-    share = worker_share(run.job.cluster, capacity(session))
-    folder.claim(run)
-    tracker, stop, status = Tracker(run, folder), StopRequest(), "FAILED"
-    try:
-        session.connect()
-        from pipeline.runtime.launcher import launch
+def train_values(values: Mapping[str, Any], where: str, *, verbose: bool) -> Result:
+    job = resolve_job(values, where)
+    if job.sweep:
+        raise UserError(f"{where} is a sweep. Run it with `tsloom sweep`, or pass sweep=null.")
+    with Session(job.cluster, verbose) as session:
+        return _execute(prepare_run(job, session.map), session)
 
-        with RunProgress(run.job.train.steps) as progress, handling_stops(stop):
+
+def _execute(run: Run, session: Session) -> Result:
+    job, folder, stop = run.job, RunFolder.of(run), StopRequest()
+    folder.check()
+    share = worker_share(job.cluster, capacity(session))
+    folder.claim(job)
+    with Tracker(job, run.folder) as tracker:
+        tracker.start(job.name, job.model_dump(mode="json"), run.fingerprints)
+        with RunProgress(job.train.steps) as progress, handling_stops(stop):
 
             def listen(event: Event) -> None:
                 stop.training = event.kind != "testing"
                 progress(event)
-                tracker(event)
+                tracker.log(event)
 
-            launch(run, share, listen, stop)
-        metrics = json.loads((run.folder / "metrics.json").read_bytes())
-        tracker.finish(metrics)
-        status = "FINISHED"
-    except (Interrupted, KeyboardInterrupt):
-        status = "KILLED"
-        raise
-    finally:
-        tracker.close(status)
-    return Result(str(run.folder), str(run.folder / "model"), metrics, tracker.uri, tracker.run_id)
+            carry_out(run, share, session, listen, stop)
+        summary = read_summary(run)
+        conclude(run, summary)
+        tracker.finish(summary)
+    return Result(str(run.folder), str(run.folder / "model"), summary, tracker.uri, tracker.run_id)

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pipeline.api.training import Result
+    from pipeline.runtime.results import Result
+
+_HEADLINE = ("mse", "mae", "accuracy", "f1", "auc_pr", "windows")
 
 
 def print_table(corner: str, rows: Mapping[str, Mapping[str, Any]]) -> None:
@@ -21,6 +23,8 @@ def print_table(corner: str, rows: Mapping[str, Mapping[str, Any]]) -> None:
 
 def _cell(value: Any) -> str:
     if isinstance(value, float):
+        if value != value:
+            return ""
         return f"{value:.4f}" if value == 0 or 1e-3 <= abs(value) < 1e5 else f"{value:.2e}"
     return "" if value is None else str(value)
 
@@ -31,21 +35,35 @@ def print_places(places: Mapping[str, Any]) -> None:
         print(f"{name + ':':{width}} {place}")
 
 
-def print_result(result: "Result") -> None:
-    from pipeline.runtime.tracking import ui_hint
-
+def print_tests(result: "Result") -> None:
+    """One row per dataset."""
     rows = {
         name: {"validation": dataset.get("validation", {}).get("loss")}
-        | {f"test {key}": value for key, value in dataset.get("test", {}).items() if key != "loss"}
+        | {f"test {key}": value for key, value in dataset.get("test", {}).items() if key in _HEADLINE}
         for name, dataset in result.metrics["datasets"].items()
     }
     print_table("dataset", rows)
-    print()
+
+
+def print_comparisons(result: "Result", title: str) -> None:
+    """One table per dataset: the model before and after, and the baselines."""
+    for name, dataset in result.metrics["datasets"].items():
+        rows = {"before": dataset.get("test_before"), title: dataset.get("test")} | dataset.get(
+            "baselines", {}
+        )
+        print(f"{name}, trained on {dataset['train']['data']} ({dataset['train']['windows']}):")
+        print_table("test split", {label: metrics for label, metrics in rows.items() if metrics})
+        print()
+
+
+def print_whereabouts(result: "Result") -> None:
+    from pipeline.runtime.mlflow_client import ui_hint
+
     print_places(
         {
             "Model": f"{result.model} (step {result.metrics['exported_step']} of {result.metrics['steps']})",
             "Metrics": f"{result.output}/metrics.json",
-            "MLflow run": result.run_id,
+            "MLflow run": result.run_id or "not logged yet",
             "MLflow UI": ui_hint(result.tracking_uri),
         }
     )

@@ -11,6 +11,8 @@ from pipeline.errors import Interrupted, TsloomError
 COMMANDS = (
     training.quickstart,
     training.train,
+    training.adapt,
+    training.sweep,
     models.evaluate,
     models.predict,
     *data.COMMANDS,

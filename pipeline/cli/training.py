@@ -1,12 +1,12 @@
 """The commands that train."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import pipeline
-from pipeline.cli.display import print_places, print_result, print_table
-from pipeline.cli.options import JobFile, Overrides, Verbose
+from pipeline.cli.display import print_comparisons, print_places, print_table, print_tests, print_whereabouts
+from pipeline.cli.options import JobFile, Model, Overrides, Verbose, with_data_options
 
 
 def quickstart(
@@ -19,7 +19,9 @@ def quickstart(
     from pipeline.api.samples import CREDITS
 
     result = pipeline.quickstart(output, overrides or (), verbose=verbose)
-    print_result(result.pretraining)
+    print_tests(result.pretraining)
+    print()
+    print_whereabouts(result.pretraining)
     print(f"\nTest error on {UNSEEN}, which pretraining never saw:")
     print_table("model", result.scores)
     print(f"\nForecast: {result.forecast}\n\nThe data is in the public domain:")
@@ -28,4 +30,38 @@ def quickstart(
 
 def train(job: JobFile, overrides: Overrides = None, verbose: Verbose = False) -> None:
     """Train a model on Ray Train. Running the same job again resumes it."""
-    print_result(pipeline.train(job, overrides or (), verbose=verbose))
+    result = pipeline.train(job, overrides or (), verbose=verbose)
+    print_tests(result)
+    print()
+    print_whereabouts(result)
+
+
+@with_data_options
+def adapt(
+    model: Model,
+    data: Annotated[str, typer.Argument(help="A data file, or a job file that lists several.")],
+    output: Annotated[str, typer.Option(help="The run folder.")],
+    overrides: Overrides = None,
+    method: Annotated[str | None, typer.Option(help="prompt, full, lora or head.")] = None,
+    steps: Annotated[int | None, typer.Option(help="Updates to make. Default: 200.")] = None,
+    verbose: Verbose = False,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Adapt a trained model to new data, from a few examples."""
+    result = pipeline.adapt(
+        model, data, overrides or (), output=output, method=method, steps=steps, verbose=verbose, **options
+    )
+    print_comparisons(result, "after")
+    if not result.metrics["exported_step"]:
+        print("No step validated better than the unadapted model, so that one was kept.\n")
+    print_whereabouts(result)
+
+
+def sweep(job: JobFile, overrides: Overrides = None, verbose: Verbose = False) -> None:
+    """Search over job keys with Ray Tune. Running the same sweep again resumes it."""
+    result = pipeline.sweep(job, overrides or (), verbose=verbose)
+    print_table("trial", result.trials.drop(columns="error").set_index("trial").to_dict("index"))
+    print()
+    print_comparisons(result, f"trial {result.metrics['winner']['trial']}")
+    print_whereabouts(result)

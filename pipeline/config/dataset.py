@@ -6,8 +6,9 @@ from typing import Annotated, Literal
 from pydantic import Field, PositiveFloat, PositiveInt, field_validator
 
 from pipeline.config.source import Source
-from pipeline.config.strict import Listed, Names
+from pipeline.config.strict import Listed, Names, Share
 
+SYNTHETIC = "synthetic://"
 _EXTENSIONS = re.compile(r"(_TRAIN|_TEST)?(\.\w{1,7})?(\.gz|\.zip)?$")
 
 
@@ -30,6 +31,7 @@ class DatasetOptions(Source):
     sampling: Literal["random", "last", "every"] = Field(
         "random", description="How the ratio picks: random windows, the last period, or every k-th window."
     )
+    mixup: Share = Field(0.0, description="The share of training windows that are blended with another.")
     weight: PositiveFloat | None = None
     batch_size: PositiveInt | None = None
     max_variables: PositiveInt | None = Field(None, description="Train on this many variables at a time.")
@@ -45,8 +47,14 @@ class DatasetOptions(Source):
         raise ValueError("give three row counts (8640,2880,2880) or three fractions that add up to 1.")
 
     @property
+    def is_synthetic(self) -> bool:
+        return self.path.startswith(SYNTHETIC)
+
+    @property
     def title(self) -> str:
         """The name given, else the file's without its extensions."""
+        if self.is_synthetic:
+            return self.name or "synthetic"
         return self.name or _EXTENSIONS.sub("", self.path.rstrip("/").rpartition("/")[2], count=1) or "data"
 
     @property

@@ -9,8 +9,10 @@ from pipeline.config.card import Objective
 from pipeline.config.dataset import DatasetOptions
 from pipeline.config.source import Task
 from pipeline.config.strict import Share, Strict
+from pipeline.config.sweep import Sweep
 
 Precision = Literal["auto", "fp32", "bf16", "fp16"]
+Method = Literal["prompt", "full", "lora", "head"]
 
 
 class Masking(Strict):
@@ -62,6 +64,17 @@ class Cluster(Strict):
 class Tracking(Strict):
     experiment: str = "tsloom"
     uri: str | None = None
+    register_as: str | None = None
+
+
+class Adapt(Strict):
+    model: str
+    method: Method | None = None
+
+
+class Lora(Strict):
+    rank: PositiveInt = 8
+    alpha: PositiveInt = 16
 
 
 class Job(Strict):
@@ -78,6 +91,9 @@ class Job(Strict):
     train: Train = Train()
     cluster: Cluster = Cluster()
     tracking: Tracking = Tracking()
+    adapt: Adapt | None = None
+    lora: Lora = Lora()
+    sweep: Sweep | None = None
 
     def batch_size(self, dataset: DatasetOptions) -> int:
         return dataset.batch_size or self.train.batch_size

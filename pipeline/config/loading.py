@@ -55,7 +55,9 @@ def with_overrides(values: Mapping[str, Any], overrides: Overrides) -> dict[str,
     """A copy with each dotted key set. A list takes a position, or `*` for every item."""
     changed = _plain(values)
     for key, value in overrides.items() if isinstance(overrides, Mapping) else map(_assignment, overrides):
-        _set(changed, key.split("."), _plain(value), key)
+        # The keys of a sweep's space have dots of their own.
+        path = key.split(".", 2) if key.startswith("sweep.space.") else key.split(".")
+        _set(changed, path, _plain(value), key)
     return dict(changed)
 
 

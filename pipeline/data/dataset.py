@@ -1,7 +1,7 @@
 """A dataset entry made ready: stored, split, scaled, and posed as its task."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from pipeline.config.card import Card, Objective
 from pipeline.config.dataset import DatasetOptions
+from pipeline.config.source import Source
 from pipeline.console import notice
 from pipeline.data.feed import Feed
 from pipeline.data.fewshot import few_shot
@@ -25,7 +26,7 @@ from pipeline.readers.calendar import season_of
 from pipeline.storage import Location, digest
 
 # What a card keeps so that `evaluate` and `predict` need not be told again.
-_REMEMBERED = {"missing", "keep_rows", "hide", "gap", "anomaly_ratio"}
+_REMEMBERED = {*Source.model_fields, "season", "hide", "gap", "anomaly_ratio"} - {"path", "task"}
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class Dataset:
     train: Feed
     validation: Feed
     test: Feed
+    # The train split before any few-shot share was taken.
+    whole: Feed
 
 
 def open_stores(options: DatasetOptions, root: Location, mapper: Mapper = in_process) -> list[Store]:
@@ -73,8 +76,8 @@ def prepare(
     card = _describe(options, stores, objective, known)
     classes = [class_numbers(part, card.classes) for part in (store, test_store)]
     lengths = store.index.lengths
+    strata = np.zeros_like(lengths) if classes[0] is None else classes[0]
     if card.task == "classify":
-        strata = np.zeros_like(lengths) if classes[0] is None else classes[0]
         edges = split_by_case(lengths, strata, options)
     else:
         edges = split_in_time(lengths, options)
@@ -99,13 +102,13 @@ def prepare(
         windows = _windows(card, split, *part, *spans[split])
         if split in needs:
             check_windows(card, options, split, windows, *spans[split])
-        if split == "train":
-            windows = few_shot(windows, options, classes[0] if card.task == "classify" else None, seed)
         # A pretrained model can be tested at forecasting; the other tasks need their own training first.
         reconstructs = objective == "masked" and (split, card.task) != ("test", "forecast")
         exercise = "reconstruct" if reconstructs else card.task
         feeds[split] = Feed(card, options, windows, exercise, classes[split == "test"])
-    return Dataset(card, **feeds)
+    whole = feeds["train"]
+    share = few_shot(whole.windows, options, strata if card.task == "classify" else None, seed)
+    return Dataset(card, replace(whole, windows=share), feeds["validation"], feeds["test"], whole)
 
 
 def class_numbers(store: Store, classes: tuple[str, ...]) -> np.ndarray | None:
@@ -129,8 +132,14 @@ def new_card(options: DatasetOptions, store: Store) -> Card:
         frequency=schema.frequency,
         season=options.season or season_of(schema.frequency),
         description=options.description,
-        options=options.model_dump(mode="json", include=_REMEMBERED, exclude_defaults=True),
+        options=_remembered(options),
     )
+
+
+def _remembered(options: DatasetOptions) -> dict[str, object]:
+    # A file of labelled ranges belongs to the training data alone.
+    ranges = {"label"} if options.label and Location.of(options.label).exists() else set()
+    return options.model_dump(mode="json", include=_REMEMBERED - ranges, exclude_defaults=True)
 
 
 def _describe(options: DatasetOptions, stores: list[Store], objective: Objective, known: Card | None) -> Card:
@@ -138,10 +147,20 @@ def _describe(options: DatasetOptions, stores: list[Store], objective: Objective
     if options.test:
         card = card.but(fingerprint=digest(*(store.manifest.fingerprint for store in stores)))
     labels = stores[0].index.labels
+    if options.mixup and card.task == "classify" and objective == "supervised":
+        raise UserError(f"{options.title}: a blend of two cases has no class. Leave `mixup` out.")
     if card.task == "classify" and objective == "supervised":
         if any(store.index.labels is None for store in stores):
             raise UserError(f"{options.title} has no class labels. Name their column with `label`.")
         card = card.but(classes=tuple(sorted(pc.unique(labels).to_pylist())))
+    if (
+        card.task == "anomaly"
+        and options.label
+        and all("flags" not in store.manifest.columns for store in stores)
+    ):
+        raise UserError(
+            f"{options.title}: `label` {options.label!r} is no column of the data, and no file of its ranges."
+        )
     return as_known(card, known) if known else card
 
 

@@ -5,7 +5,7 @@ A batch holds `inputs` `[batch, step, variable]`, with NaN for all that the mode
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -23,7 +23,9 @@ Exercise = Task | Literal["reconstruct"]
 # Extra arrays that a model asks for. It runs in Ray's data workers, so it must pickle without torch.
 Feature = Callable[[Windows, Cut], Arrays]
 
-_CHANCE, _VARIABLES = 100, 101
+_CHANCE, _VARIABLES, _MIXUP = 100, 101, 102
+# A window's partner in mixup is at most this many windows on, so that it lies in shards already open.
+MIXUP_REACH = 8192
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,17 @@ class Feed:
         if self.exercise == "reconstruct":
             span = crop_length(span, self.patch, self.masking, step_key)
         cut = self.windows.cut(numbers, span, self._sample_variables(step_key))
+        if self.options.mixup:
+            cut = self._blend(cut, numbers, keys)
         return self._arrays(cut, keys, step_key) | {"chance": uniform(keys, _CHANCE).astype(np.float32)}
+
+    def _blend(self, cut: Cut, numbers: np.ndarray, keys: np.ndarray) -> Cut:
+        """Mixup: some windows take up to half of their values from another window of the dataset."""
+        chosen, distance, share = uniform(keys, _MIXUP, np.arange(3)[:, None])
+        partners = (numbers + (distance * MIXUP_REACH).astype(np.int64)) % len(self)
+        others = self.windows.cut(partners, cut.values.shape[1], cut.variables).values
+        share = np.where(chosen < self.options.mixup, share / 2, 0).astype(np.float32)[:, None, None]
+        return replace(cut, values=cut.values + share * np.nan_to_num(others - cut.values))
 
     def _sample_variables(self, key: np.ndarray) -> np.ndarray | None:
         card, most = self.card, self.options.max_variables
@@ -71,7 +83,7 @@ class Feed:
     def _arrays(self, cut: Cut, keys: np.ndarray, scheme_keys: np.ndarray) -> Arrays:
         values = cut.values
         targets = int((cut.variables < self.card.targets).sum())
-        arrays = {"inputs": values, "length": cut.length, "variables": cut.variables}
+        arrays = {"inputs": values, "length": cut.length, "variables": cut.variables, "series": cut.series}
         match self.exercise:
             case "forecast":
                 past, future = np.split(values, [values.shape[1] - self.card.horizon], axis=1)

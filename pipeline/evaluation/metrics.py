@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pipeline.data.feed import Arrays, Exercise, Feed
+from pipeline.evaluation.anomalies import record_anomalies, summarise_anomalies
 
 # `loss` is the figure that validation minimises.
 Metrics = dict[str, float]
@@ -30,6 +31,22 @@ def _summarise_errors(feed: Feed, records: Arrays) -> Metrics:
     return {"mse": mse, "mae": records["absolute"].sum() / count, "loss": mse}
 
 
+def probabilities(logits: np.ndarray) -> np.ndarray:
+    odds = np.exp(logits.astype(np.float64) - logits.max(1, keepdims=True))
+    return odds / odds.sum(1, keepdims=True)
+
+
+def _record_classes(feed: Feed, arrays: Arrays, output: Arrays) -> Arrays:
+    chances = probabilities(output["logits"])
+    truth = arrays["target"][:, None] == np.arange(chances.shape[1])
+    return {"true": arrays["target"], "chosen": chances.argmax(1), "brier": np.square(chances - truth).sum(1)}
+
+
+def _summarise_classes(feed: Feed, records: Arrays) -> Metrics:
+    # The Brier score moves before accuracy does, and unlike cross-entropy no one case can swamp it.
+    return {"accuracy": (records["true"] == records["chosen"]).mean(), "loss": records["brier"].mean()}
+
+
 Recorder = Callable[[Feed, Arrays, Arrays], Arrays]
 Summary = Callable[[Feed, Arrays], Metrics]
 
@@ -37,4 +54,6 @@ METRICS: dict[Exercise, tuple[Recorder, Summary]] = {
     "forecast": (_record_errors, _summarise_errors),
     "reconstruct": (_record_errors, _summarise_errors),
     "impute": (_record_errors, _summarise_errors),
+    "classify": (_record_classes, _summarise_classes),
+    "anomaly": (record_anomalies, summarise_anomalies),
 }

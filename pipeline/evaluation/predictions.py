@@ -1,67 +1,103 @@
 """Predictions for new data, as tables in the user's names, units and timestamps."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
-from pipeline.config.card import Card
-from pipeline.config.dataset import DatasetOptions
-from pipeline.data.dataset import as_known, new_card
+from pipeline.console import notice
 from pipeline.data.feed import Arrays, Feed
-from pipeline.data.future import with_future
-from pipeline.data.scaling import Scale, fit_scale
-from pipeline.data.store import Store
-from pipeline.data.variables import find_columns
-from pipeline.data.windows import Windows
+from pipeline.evaluation.anomalies import record_anomalies, threshold_of
 from pipeline.evaluation.evaluator import collect
+from pipeline.evaluation.metrics import Recorder, probabilities
 from pipeline.models.baselines import Predictor
-
-
-def prediction_feed(options: DatasetOptions, store: Store, known: Card | None, default: Card) -> Feed:
-    """The windows to predict from. Sizes that are not given are those of `default`."""
-    card = as_known(new_card(options, store), known) if known else new_card(options, store)
-    horizon = options.horizon or store.schema.horizon or default.horizon or default.context
-    card = card.but(context=options.context or default.context, horizon=horizon)
-    columns = find_columns(card.variables, store.schema.variables, options.path)
-    scale = fit_scale(store, store.index.lengths, columns, pooled=False)
-    if known and known.scaler and known.objective == "supervised" and len(store.index.lengths) == 1:
-        scale = Scale.of(known.scaler)
-    store = with_future(store, card.horizon)
-    ends = store.index.lengths
-    windows = Windows.ending(store, columns, scale, card.context + card.horizon, ends, ends)
-    return Feed(card, options, windows, card.task, scored=False)
+from pipeline.readers.export import to_table
+from pipeline.readers.series import Series
 
 
 def predict_table(predict: Predictor, feed: Feed) -> pd.DataFrame:
+    return _TABLES[feed.card.task](predict, feed)
+
+
+def _forecasts(predict: Predictor, feed: Feed) -> pd.DataFrame:
     card, windows = feed.card, feed.windows
-    store, numbers = windows.store, np.arange(len(feed))
-    values = collect(predict, feed, _outputs, numbers)["values"]
-    series, ends, _ = windows.locate(numbers)
-    scale = windows.scale.select(series)
-    values = values * scale.std[:, None, : card.targets] + scale.mean[:, None, : card.targets]
-    steps = ends[:, None] + np.arange(-card.horizon, 0)
-    names = np.array(store.schema.variables)[windows.columns[: card.targets]]
+    series, ends, _ = windows.locate(np.arange(len(feed)))
+    values = _unscaled(_records(predict, feed)["values"], feed, series)
+    names = np.array(windows.store.schema.variables)[windows.columns[: card.targets]]
 
     def long(array: np.ndarray) -> np.ndarray:
         return np.broadcast_to(array, values.shape).transpose(0, 2, 1).ravel()
 
-    ids = store.index.ids.to_numpy(zero_copy_only=False)[series]
-    return pd.DataFrame(
-        {
-            "id": long(ids[:, None, None]),
-            "timestamp": _timestamps(store, long(series[:, None, None]), long(steps[..., None])),
-            "variable": long(names),
-            "forecast": long(values),
-        }
+    steps = ends[:, None] + np.arange(-card.horizon, 0)
+    table = _places(feed, long(series[:, None, None]), long(steps[..., None]))
+    return table.assign(variable=long(names), forecast=long(values))
+
+
+def _labels(predict: Predictor, feed: Feed) -> pd.DataFrame:
+    chances, classes = probabilities(_records(predict, feed)["logits"]), feed.card.classes
+    columns = {f"probability_{name}": chances[:, number] for number, name in enumerate(classes)}
+    ids = _ids(feed, feed.windows.series)
+    return pd.DataFrame({"id": ids, "label": np.array(classes)[chances.argmax(1)], **columns})
+
+
+def _filled(predict: Predictor, feed: Feed) -> pd.DataFrame:
+    """Windows overlap, and each counts most in its middle, where it sees both sides of a gap."""
+    windows = feed.windows
+    store, (series, ends, _) = windows.store, windows.locate(np.arange(len(feed)))
+    guesses = _unscaled(_records(predict, feed)["values"], feed, series)
+    steps = ends[:, None] + np.arange(-windows.span, 0)
+    real, rows = steps >= 0, store.index.starts[series, None] + steps
+    taper = np.broadcast_to(np.hanning(windows.span + 2)[1:-1], steps.shape)[real]
+    columns = {name: store.take(name, np.arange(store.bounds[-1])) for name in store.manifest.columns}
+    for target, column in enumerate(windows.columns[: feed.card.targets]):
+        blended = np.bincount(rows[real], guesses[..., target][real] * taper) / np.bincount(rows[real], taper)
+        np.copyto(columns["values"][:, column], blended, where=np.isnan(columns["values"][:, column]))
+    static = {name: values.to_pylist() for name, values in store.index.static.items()}
+    return to_table(
+        store.schema, Series(store.index.ids.to_pylist(), store.index.lengths, static=static, **columns)
     )
 
 
+def _anomalies(predict: Predictor, feed: Feed) -> pd.DataFrame:
+    records, threshold = _records(predict, feed, record_anomalies), feed.card.threshold
+    scores, series, ratio = records["score"], records["series"], feed.options.anomaly_ratio
+    if threshold is None:
+        notice(f"The model has no threshold for this data, so its highest {ratio:.1%} of scores are flagged.")
+        threshold = threshold_of(scores, ratio) or 0.0
+    steps = np.arange(len(series)) - feed.windows.store.index.starts[series]
+    return _places(feed, series, steps).assign(score=scores, anomaly=(scores > threshold).astype(int))
+
+
+_TABLES: dict[str, Callable[[Predictor, Feed], pd.DataFrame]] = {
+    "forecast": _forecasts,
+    "classify": _labels,
+    "impute": _filled,
+    "anomaly": _anomalies,
+}
+
+
 def _outputs(feed: Feed, arrays: Arrays, output: Arrays) -> Arrays:
-    return {"values": output["values"]}
+    return {name: output[name] for name in ("values", "logits") if name in output}
 
 
-def _timestamps(store: Store, series: np.ndarray, steps: np.ndarray) -> "pd.DatetimeIndex | np.ndarray":
-    """Data without time has its steps counted from 0."""
-    if "times" not in store.manifest.columns:
-        return steps
-    times = pd.DatetimeIndex(store.take("times", store.index.starts[series] + steps))
-    return times.tz_localize("UTC").tz_convert(store.schema.timezone) if store.schema.timezone else times
+def _records(predict: Predictor, feed: Feed, recorder: Recorder = _outputs) -> Arrays:
+    return collect(predict, feed, recorder, np.arange(len(feed)))
+
+
+def _unscaled(values: np.ndarray, feed: Feed, series: np.ndarray) -> np.ndarray:
+    scale, targets = feed.windows.scale.select(series), feed.card.targets
+    return values * scale.std[:, None, :targets] + scale.mean[:, None, :targets]
+
+
+def _ids(feed: Feed, series: np.ndarray) -> np.ndarray:
+    return feed.windows.store.index.ids.to_numpy(zero_copy_only=False)[series]
+
+
+def _places(feed: Feed, series: np.ndarray, steps: np.ndarray) -> pd.DataFrame:
+    """The `id` and `timestamp` columns. Data without time has its steps counted from 0."""
+    store, times = feed.windows.store, pd.Index(steps)
+    if "times" in store.manifest.columns:
+        times = pd.DatetimeIndex(store.take("times", store.index.starts[series] + steps))
+        if store.schema.timezone:
+            times = times.tz_localize("UTC").tz_convert(store.schema.timezone)
+    return pd.DataFrame({"id": _ids(feed, series), "timestamp": times})

@@ -1,11 +1,15 @@
 """What a user would do without a model. Each takes a batch's arrays and gives a model's outputs."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
+from pipeline.config.source import Task
+from pipeline.console import notice
 from pipeline.data.dataset import Dataset
 from pipeline.data.feed import Arrays, Feed
+from pipeline.data.splits import Split
 from pipeline.errors import UserError
 
 Predictor = Callable[[Arrays], Arrays]
@@ -13,6 +17,8 @@ Predictor = Callable[[Arrays], Arrays]
 RIDGE = 1.0
 # Fitting reads about this many values at a time.
 FIT_VALUES = 4_000_000
+# More windows of single variables than this would only take longer.
+FIT_SAMPLES = 2_000_000
 
 
 def naive(dataset: Dataset) -> Predictor:
@@ -50,11 +56,14 @@ def _last_observed(past: np.ndarray, season: int) -> np.ndarray:
 
 def linear(dataset: Dataset) -> Predictor:
     """One ridge regression for all variables, on windows with their context mean removed."""
-    card, feed = dataset.card, dataset.train
+    card, feed = dataset.card, dataset.whole
     gram, moments = RIDGE * np.eye(card.context), np.zeros((card.context, card.horizon))
     step = max(1, FIT_VALUES // (feed.windows.span * len(card.variables)))
-    for start in range(0, len(feed), step):
-        arrays = feed.fixed_batch(np.arange(start, min(start + step, len(feed))))
+    numbers = np.arange(0, len(feed), -(-len(feed) * card.targets // FIT_SAMPLES))
+    if len(numbers) < len(feed):
+        notice(f"{card.name}: the linear baseline is fitted on {len(numbers):,} of {len(feed):,} windows.")
+    for start in range(0, len(numbers), step):
+        arrays = feed.fixed_batch(numbers[start : start + step])
         past, mean = _centred(arrays["inputs"][..., : card.targets])
         future = np.nan_to_num(arrays["target"].transpose(0, 2, 1) - mean).reshape(-1, card.horizon)
         past = past.reshape(-1, card.context)
@@ -76,9 +85,80 @@ def _centred(inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.nan_to_num(past - mean), mean
 
 
-# Each baseline's task, and how to make it for a dataset.
-BASELINES: dict[str, tuple[str, Callable[[Dataset], Predictor]]] = {
-    "naive": ("forecast", naive),
-    "seasonal-naive": ("forecast", seasonal_naive),
-    "linear": ("forecast", linear),
+def nearest_neighbour(dataset: Dataset) -> Predictor:
+    """The class of the closest labelled case: Euclidean, on raw values, with zeros for all that is absent."""
+    feeds = [feed for feed in (dataset.whole, dataset.validation) if len(feed)]
+    batches = [feed.fixed_batch(np.arange(len(feed))) for feed in feeds]
+    scale = dataset.whole.windows.scale
+
+    def flat(arrays: Arrays) -> np.ndarray:
+        raw = np.nan_to_num(arrays["inputs"] * scale.std + scale.mean)
+        # Cases are compared from their first step, so the padding moves to the end.
+        return np.stack(
+            [np.roll(case, length, 0).ravel() for case, length in zip(raw, arrays["length"], strict=True)]
+        )
+
+    known, classes = (
+        np.concatenate([*map(flat, batches)]),
+        np.concatenate([batch["target"] for batch in batches]),
+    )
+
+    def predict(arrays: Arrays) -> Arrays:
+        nearest = (np.square(known).sum(1) - 2 * flat(arrays) @ known.T).argmin(1)
+        return {
+            "logits": np.where(classes[nearest, None] == np.arange(len(dataset.card.classes)), 0, -np.inf)
+        }
+
+    return predict
+
+
+def interpolation(dataset: Dataset) -> Predictor:
+    """Straight lines across gaps, and the nearest value at a window's ends."""
+
+    def bridge(values: np.ndarray) -> np.ndarray:
+        seen = np.flatnonzero(~np.isnan(values))
+        return np.interp(np.arange(len(values)), seen, values[seen]) if len(seen) else np.zeros(len(values))
+
+    return lambda arrays: {
+        "values": np.apply_along_axis(bridge, 1, arrays["inputs"][..., : dataset.card.targets])
+    }
+
+
+def z_score(dataset: Dataset) -> Predictor:
+    """Each value's distance from the mean of the `context` steps before it, in their standard deviations."""
+    card = dataset.card
+
+    def predict(arrays: Arrays) -> Arrays:
+        values = arrays["inputs"][..., : card.targets].astype(np.float64)
+        seen = np.nan_to_num(values)
+        totals = np.pad(
+            np.cumsum([~np.isnan(values), seen, seen**2], axis=2), ((0, 0), (0, 0), (1, 0), (0, 0))
+        )
+        steps = np.arange(values.shape[1])
+        count, total, squares = totals[:, :, steps] - totals[:, :, np.maximum(steps - card.context, 0)]
+        mean = total / np.maximum(count, 1)
+        distance = (seen - mean) / np.sqrt(np.maximum(squares / np.maximum(count, 1) - mean**2, 0) + 1e-4)
+        # Scores are squared errors, so this output makes each the squared z-score.
+        return {"values": seen - np.where(count > 1, distance, 0)}
+
+    return predict
+
+
+@dataclass(frozen=True)
+class Baseline:
+    task: Task
+    fit: Callable[[Dataset], Predictor]
+    # The splits that must have windows.
+    needs: tuple[Split, ...] = ("test",)
+    # It reads this many windows' worth of steps at a time.
+    spans: int = 1
+
+
+BASELINES = {
+    "naive": Baseline("forecast", naive),
+    "seasonal-naive": Baseline("forecast", seasonal_naive),
+    "linear": Baseline("forecast", linear, needs=("train", "test")),
+    "nearest-neighbour": Baseline("classify", nearest_neighbour, needs=("train", "test")),
+    "interpolation": Baseline("impute", interpolation),
+    "z-score": Baseline("anomaly", z_score, spans=2),
 }

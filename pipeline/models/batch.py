@@ -9,7 +9,7 @@ from torch import Tensor
 from pipeline.data.feed import Arrays, Exercise, Feed
 
 # What is scored, or used only for scoring, never reaches a model.
-_WITHHELD = {"target", "flags", "fresh", "dataset"}
+_WITHHELD = {"target", "flags", "fresh", "series", "dataset"}
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, ClassVar, Self
 
 from pipeline.config.card import Card, Objective
+from pipeline.config.dataset import DatasetOptions
+from pipeline.config.job import Method
 from pipeline.config.source import Task
 from pipeline.config.strict import Strict
 from pipeline.data.dataset import Dataset
@@ -21,6 +23,10 @@ class ModelConfig(Strict):
     # The first objective is the default.
     objectives: ClassVar[tuple[Objective, ...]] = ("supervised",)
     tasks: ClassVar[tuple[Task, ...]] = ("forecast",)
+    # The ways to adapt the model, each with its default learning rate. The first is the default.
+    methods: ClassVar[dict[Method, float]] = {"full": 3e-4}
+    # The keys that an adaptation may change.
+    adjustable: ClassVar[tuple[str, ...]] = ("dropout",)
 
     @property
     def mask_patch(self) -> int:
@@ -31,6 +37,10 @@ class ModelConfig(Strict):
     def levels(self) -> tuple[float, ...]:
         """The quantile levels that the model outputs, ascending."""
         return ()
+
+    def sized(self, options: DatasetOptions) -> DatasetOptions:
+        """The entry, with the model's own context and horizon where it has them and none are given."""
+        return options
 
     def fitted(self, datasets: Sequence[Dataset], mapper: Mapper) -> Self:
         """A copy that holds whatever the model takes from its training data: sizes, statistics."""

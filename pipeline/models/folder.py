@@ -8,11 +8,9 @@ from safetensors import SafetensorError
 from torch import Tensor
 
 from pipeline.errors import UserError
-from pipeline.models.blueprint import Blueprint
+from pipeline.models.blueprint import WEIGHTS, Blueprint
 from pipeline.models.model import Model
 from pipeline.storage import Location
-
-WEIGHTS = "model.safetensors"
 
 Weights = dict[str, Tensor]
 

@@ -20,7 +20,7 @@ def locate_model(model: "str | os.PathLike[str]", tracking: str | None = None) -
 
 
 def _download(uri: str, tracking: str | None) -> Location:
-    from pipeline.runtime.tracking import SQLITE, open_client, tracking_uri
+    from pipeline.runtime.mlflow_client import SQLITE, open_client, tracking_uri
 
     server = tracking_uri(tracking, Location.of("runs/any"))
     if server.startswith(SQLITE) and not Path(server.removeprefix(SQLITE)).exists():

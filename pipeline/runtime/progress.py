@@ -38,14 +38,14 @@ class RunProgress:
     def __call__(self, event: Event) -> None:
         match event.kind:
             case "started":
-                notice(f"{f'Resuming at step {event.step}' if event.step else 'Training'} on {event.text}.")
+                notice(f"{f'Resuming at step {event.step}:' if event.step else 'Training'} {event.text}.")
                 self._bar.reset(self._task, completed=event.step, description="training")
             case "trained":
                 self._trained(event)
             case "validated":
                 notice(f"step {event.step}: validation loss {event.values['loss']:.4f}")
             case "testing":
-                self._bar.update(self._task, description=f"testing {event.text}")
+                self._bar.update(self._task, description="testing")
             case "notice":
                 notice(event.text)
 

@@ -1,11 +1,14 @@
-"""The output folder of a run, which belongs to one job for good."""
+"""The output folder of a run or a sweep, which belongs to one job for good."""
 
 import json
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import yaml
 
 from pipeline.config.job import Job
+from pipeline.config.secrets import redacted
 from pipeline.console import notice
 from pipeline.errors import UserError, listing
 from pipeline.storage import Location, digest
@@ -17,10 +20,13 @@ RECORD = "run.json"
 # Where and how a job runs may change between launches; what it learns may not.
 _FREE: dict[str, Any] = {
     **dict.fromkeys(["name", "output", "store", "cluster", "tracking"], True),
-    "datasets": {"__all__": {"path", "test"}},
+    "adapt": {"model"},
+    "sweep": {"trials", "parallel"},
+    "datasets": {"__all__": {"path", "test", "label"}},
     "train": {
         "steps",
         "precision",
+        "compile",
         "log_every",
         "checkpoint_every",
         "keep_checkpoints",
@@ -28,13 +34,58 @@ _FREE: dict[str, Any] = {
         "export",
     },
 }
+# Mappings whose keys are the user's, so that one key more is a difference.
+_OPEN = ("task_weights", "space")
 
 
+@dataclass(frozen=True)
 class RunFolder:
-    def __init__(self, place: Location) -> None:
-        self.place = place
+    place: Location
+    # What must stay the same for a launch to resume, and the steps, which may grow.
+    identity: dict[str, Any]
+    steps: int
 
-    def record(self) -> dict[str, Any] | None:
+    @classmethod
+    def of(cls, run: Run) -> "RunFolder":
+        """Data and base models count by content, not by path."""
+        identity = run.job.model_dump(mode="json", exclude=_FREE)
+        for entry, dataset in zip(identity["datasets"], run.datasets, strict=True):
+            entry["content"] = dataset.card.fingerprint
+        if run.base:
+            identity["adapt"]["model"] = digest(run.base.weights)
+        return cls(run.folder, identity, run.job.train.steps)
+
+    def check(self) -> None:
+        """Refuse a folder that holds anything but an earlier launch of this same job."""
+        if (record := self._record()) is None:
+            if self.place.exists() and not self.place.is_folder():
+                raise UserError(f"The output {self.place} is a file. Choose another `output`.")
+            names = (child.name for child in self.place.children())
+            if others := [name for name in names if not name.startswith((".", "mlflow.db", "mlartifacts"))]:
+                raise UserError(
+                    f"{self.place} holds other files ({listing(others, 3)}). Choose an empty `output`."
+                )
+            return
+        changed = _differences(record["identity"], self.identity)
+        if self.steps < record["steps"]:
+            changed.append("train.steps")
+        if changed:
+            raise UserError(
+                f"{self.place} holds a different job (it differs in {listing(changed, 4)}). "
+                "Choose another `output`, or delete that folder."
+            )
+
+    def claim(self, job: Job | Mapping[str, Any]) -> None:
+        self.check()
+        if (record := self._record()) and record["steps"] < self.steps:
+            notice(
+                f"Extending the run from {record['steps']} to {self.steps} steps, and its schedule with it."
+            )
+        record = {"format_version": FORMAT_VERSION, "identity": self.identity, "steps": self.steps}
+        (self.place / RECORD).write(json.dumps(record, indent=1), durable=True)
+        (self.place / "job.yaml").write(redacted(job_text(job)))
+
+    def _record(self) -> dict[str, Any] | None:
         file = self.place / RECORD
         if not file.exists():
             return None
@@ -46,74 +97,19 @@ class RunFolder:
             raise UserError(f"{file} is not a tsloom run record. Choose another `output`.") from error
         return record
 
-    def check(self, run: Run) -> None:
-        """Refuse a folder that holds anything but an earlier launch of this same job."""
-        if (record := self.record()) is None:
-            if self.place.exists() and not self.place.is_folder():
-                raise UserError(f"The output {self.place} is a file. Choose another `output`.")
-            names = (child.name for child in self.place.children())
-            if strangers := [
-                name for name in names if not name.startswith((".", "mlflow.db", "mlartifacts"))
-            ]:
-                raise UserError(
-                    f"{self.place} holds other files ({listing(strangers, 3)}). Choose an empty `output`."
-                )
-            return
-        changed = differences(record["identity"], identity(run))
-        if run.job.train.steps < record["steps"]:
-            changed.append("train.steps")
-        if changed:
-            raise UserError(
-                f"{self.place} holds a different job (it differs in {listing(changed, 4)}). "
-                "Choose another `output`, or delete that folder."
-            )
 
-    def claim(self, run: Run) -> None:
-        self.check(run)
-        record = self.record() or {"format_version": FORMAT_VERSION, "mlflow_runs": {}}
-        steps = run.job.train.steps
-        if record.get("steps", steps) < steps:
-            notice(
-                f"Extending the run from {record['steps']} to {steps} steps; the schedule stretches to fit."
-            )
-        self._write(record | {"identity": identity(run), "steps": steps})
-        (self.place / "job.yaml").write(job_text(run.job))
-
-    def mlflow_run(self, uri: str) -> str | None:
-        return (self.record() or {})["mlflow_runs"].get(digest(uri))
-
-    def remember_mlflow_run(self, uri: str, run_id: str) -> None:
-        record = self.record() or {}
-        record["mlflow_runs"][digest(uri)] = run_id
-        self._write(record)
-
-    def _write(self, record: dict[str, Any]) -> None:
-        (self.place / RECORD).write(json.dumps(record, indent=1), durable=True)
+def job_text(job: Job | Mapping[str, Any]) -> str:
+    values = job.model_dump(mode="json") if isinstance(job, Job) else dict(job)
+    return yaml.safe_dump(values, sort_keys=False, allow_unicode=True, width=1000)
 
 
-def job_text(job: Job) -> str:
-    return yaml.safe_dump(
-        job.model_dump(mode="json"), sort_keys=False, default_flow_style=None, allow_unicode=True
-    )
-
-
-def identity(run: Run) -> dict[str, Any]:
-    """What must stay the same for a launch to resume a run. Data counts by content, not by path."""
-    values = run.job.model_dump(mode="json", exclude=_FREE)
-    for entry, dataset in zip(values["datasets"], run.datasets, strict=True):
-        entry["content"] = dataset.card.fingerprint
-    return values
-
-
-def differences(old: Any, new: Any, key: str = "") -> list[str]:
+def _differences(old: Any, new: Any, key: str = "") -> list[str]:
     """The dotted keys whose values differ. A key that only one side has comes from another release."""
     if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         old, new = dict(enumerate(old)), dict(enumerate(new))
-    if isinstance(old, dict) and isinstance(new, dict) and not key.endswith("task_weights"):
-        shared = (name for name in old if name in new)
+    if isinstance(old, dict) and isinstance(new, dict) and not key.endswith(_OPEN):
+        shared = {name: f"{key}.{name}".lstrip(".") for name in old if name in new}
         return [
-            found
-            for name in shared
-            for found in differences(old[name], new[name], f"{key}.{name}".lstrip("."))
+            found for name, dotted in shared.items() for found in _differences(old[name], new[name], dotted)
         ]
     return [] if old == new else [key]

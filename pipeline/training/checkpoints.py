@@ -35,8 +35,8 @@ class Checkpoint:
 
 
 class Checkpoints:
-    def __init__(self, folder: Location, keep: int) -> None:
-        self.folder, self.keep = folder, keep
+    def __init__(self, folder: Location, keep: int, keep_first: bool = False) -> None:
+        self.folder, self.keep, self.keep_first = folder, keep, keep_first
         self._writer = ThreadPoolExecutor(max_workers=1)
         self._writing: Future[None] | None = None
 
@@ -127,7 +127,7 @@ class Checkpoints:
 
     def _prune(self, newest: int) -> None:
         """Keep the last few, and the one that each of those holds to be the best."""
-        kept: set[int | None] = set()
+        kept: set[int | None] = {0} if self.keep_first else set()
         for step in [step for step in self.steps() if step <= newest][: self.keep]:
             try:
                 kept |= {step, self._read_state(step)["state"]["best_step"]}

@@ -10,9 +10,9 @@ import torch
 from torch import Tensor
 
 from pipeline.data.chance import mix
-from pipeline.data.feed import Arrays
+from pipeline.data.feed import Arrays, Feed
 from pipeline.errors import TsloomError
-from pipeline.evaluation.evaluator import evaluate
+from pipeline.evaluation.evaluator import collect, evaluate, spread
 from pipeline.evaluation.inference import predictor
 from pipeline.models.batch import Batch, to_device
 from pipeline.training.checkpoints import Checkpoint, Checkpoints
@@ -22,6 +22,8 @@ from pipeline.training.schedule import learning_rate
 
 # This rank's batches for a range of micro-steps.
 Batches = Callable[[range], Iterator[Arrays]]
+
+MAX_EXAMPLES = 4096
 
 
 class Loop:
@@ -119,6 +121,8 @@ class Loop:
                     "Lower train.lr, set train.clip, or use train.precision fp32."
                 )
             by_dataset[name].append(loss)
+        for _, name, _ in losses:
+            state.batches[name] = state.batches.get(name, 0) + 1
         if scaler:
             scaler.update(any(overflows), state.step)
             state.loss_scale = scaler.scale
@@ -145,6 +149,8 @@ class Loop:
         datasets = {}
         for dataset in self.run.datasets:
             feed, name = dataset.validation, dataset.card.name
+            if engine.model.wants_examples(dataset.card, inherited=bool(self.run.base) and not state.step):
+                self._show_examples(dataset.train)
             predict = predictor(engine.network, feed, name, engine.device)
             metrics = evaluate(predict, feed, self.peers, self.settings.validation_windows)
             if "loss" in metrics:
@@ -159,6 +165,21 @@ class Loop:
             return False
         state.best_step, state.best_loss = state.step, loss
         return True
+
+    def _show_examples(self, feed: Feed) -> None:
+        """Hand the model its own outputs for training windows, beside their targets."""
+        predict = predictor(self.engine.network, feed, feed.card.name, self.engine.device)
+        numbers = spread(len(feed), MAX_EXAMPLES)
+        records = collect(
+            predict,
+            feed,
+            lambda _, arrays, output: output | {"target": arrays["target"]},
+            numbers,
+            self.peers,
+        )
+        self.engine.model.take_examples(
+            feed.card, {name: torch.from_numpy(array) for name, array in records.items()}
+        )
 
     def _save(self) -> None:
         checkpoint = Checkpoint(

@@ -10,12 +10,27 @@ from pipeline.evaluation.metrics import Metrics
 from pipeline.models.blueprint import Blueprint
 from pipeline.storage import Location
 
+METRICS_FILE = "metrics.json"
+
+
+@dataclass(frozen=True)
+class Base:
+    """The model that a run adapts. Its weights travel along, since workers may not see its folder."""
+
+    blueprint: Blueprint
+    weights: bytes
+
 
 @dataclass(frozen=True)
 class Run:
     job: Job
     blueprint: Blueprint
     datasets: tuple[Dataset, ...]
+    base: Base | None = None
+
+    @property
+    def fingerprints(self) -> dict[str, str]:
+        return {dataset.card.name: dataset.card.fingerprint for dataset in self.datasets}
 
     @property
     def folder(self) -> Location:
@@ -58,5 +73,7 @@ class State:
     seconds: float = 0.0
     waiting_seconds: float = 0.0
     loss_scale: float | None = None
+    # How many batches each dataset has given.
+    batches: dict[str, int] = field(default_factory=dict)
     # Each validation: its step, its mean loss and each dataset's metrics.
     validations: list[dict[str, Any]] = field(default_factory=list)

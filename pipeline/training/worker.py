@@ -5,22 +5,26 @@ from typing import Any
 
 import torch
 
+from pipeline.data.fewshot import describe_share
 from pipeline.errors import Interrupted
-from pipeline.evaluation.evaluator import evaluate
-from pipeline.evaluation.inference import predictor
 from pipeline.evaluation.peers import Peers
-from pipeline.models.folder import assemble, save_model
+from pipeline.models.folder import save_model
 from pipeline.training.checkpoints import Checkpoints
+from pipeline.training.cpu import flushing_denormals
 from pipeline.training.engine import Engine
 from pipeline.training.loop import Batches, Loop
-from pipeline.training.run import Channel, Event, Run, State
+from pipeline.training.outcome import Outcome
+from pipeline.training.run import METRICS_FILE, Channel, Event, Run, State
+from pipeline.training.setup import plain_weights, starting_model
 
-METRICS_FILE = "metrics.json"
 
-
+@flushing_denormals()
 def work(run: Run, batches: Batches, channel: Channel, peers: Peers, device: torch.device) -> None:
     """Carry `run` to its end, leaving `model/` and `metrics.json` in its folder."""
-    checkpoints = Checkpoints(run.folder / "checkpoints", run.job.train.keep_checkpoints)
+    settings = run.job.train
+    checkpoints = Checkpoints(
+        run.folder / "checkpoints", settings.keep_checkpoints, keep_first=bool(run.base)
+    )
     try:
         loop = _resume(run, checkpoints, channel, peers, device)
         finished, state = loop.train(batches), loop.state
@@ -32,33 +36,37 @@ def work(run: Run, batches: Batches, channel: Channel, peers: Peers, device: tor
     if not finished:
         raise Interrupted(f"Stopped at step {state.step}, with a checkpoint. Run the job again to resume.")
 
-    step = state.best_step if run.job.train.export == "best" and state.best_step is not None else state.step
-    weights = checkpoints.load(step).weights
+    def outcome_at(step: int) -> Outcome:
+        return Outcome(run, plain_weights(run, checkpoints.load(step).weights), peers, device)
+
+    channel.send(Event("testing", state.step))
+    step = state.best_step if settings.export == "best" and state.best_step is not None else state.step
+    outcome, summary = outcome_at(step), _summary(run, state, step)
     if peers.rank == 0:
-        save_model(run.folder / "model", run.blueprint, weights)
-    model = assemble(run.blueprint, weights).to(device)
-    summary = _summary(run, state, step)
-    for dataset in run.datasets if run.job.train.test_windows != 0 else ():
-        name = dataset.card.name
-        channel.send(Event("testing", state.step, text=name))
-        predict = predictor(model, dataset.test, name, device)
-        summary["datasets"][name]["test"] = evaluate(predict, dataset.test, peers, run.job.train.test_windows)
+        save_model(run.folder / "model", outcome.blueprint, outcome.model.state_dict())
+    if settings.test_windows != 0:
+        tests = {"test": outcome.test()}
+        if run.base:
+            tests["test_before"] = outcome_at(0).test() if step else tests["test"]
+        for key, scores in tests.items():
+            for name, metrics in scores.items():
+                summary["datasets"][name][key] = metrics
     if peers.rank == 0:
         (run.folder / METRICS_FILE).write(json.dumps(summary, indent=1))
 
 
 def _resume(run: Run, checkpoints: Checkpoints, channel: Channel, peers: Peers, device: torch.device) -> Loop:
     checkpoint = checkpoints.latest(lambda text: channel.send(Event("notice", 0, text=text)))
-    torch.manual_seed(run.job.seed)
-    model = run.blueprint.build()
-    if checkpoint:
-        model.load_state_dict(checkpoint.weights)
+    model = starting_model(run, checkpoint.weights if checkpoint else None)
+    size = sum(parameter.numel() for parameter in model.parameters() if parameter.requires_grad)
     engine = _engine_class(run)(model, run.job, peers, device)
     loop = Loop(run, engine, checkpoints, channel)
     if checkpoint:
         loop.restore(checkpoint)
     stage = f" ZeRO-{run.job.cluster.zero}" if run.job.cluster.engine == "deepspeed" else ""
-    setting = f"{peers.world} x {device.type}, {engine.name}{stage}, {engine.precision}"
+    setting = (
+        f"{size:,} parameters on {peers.world} x {device.type}, {engine.name}{stage}, {engine.precision}"
+    )
     channel.send(Event("started", loop.state.step, text=setting))
     return loop
 
@@ -73,7 +81,16 @@ def _engine_class(run: Run) -> type[Engine]:
 
 def _summary(run: Run, state: State, exported_step: int) -> dict[str, Any]:
     validations = {entry["step"]: entry for entry in state.validations}
-    datasets: dict[str, dict[str, Any]] = {dataset.card.name: {} for dataset in run.datasets}
+    datasets: dict[str, dict[str, Any]] = {
+        dataset.card.name: {
+            "train": {
+                "data": describe_share(dataset.train.options),
+                "windows": len(dataset.train),
+                "batches": state.batches.get(dataset.card.name, 0),
+            }
+        }
+        for dataset in run.datasets
+    }
     for key, step in (("validation_before", 0), ("validation", exported_step)):
         for name, metrics in validations.get(step, {}).get("datasets", {}).items():
             datasets[name][key] = metrics
@@ -85,4 +102,5 @@ def _summary(run: Run, state: State, exported_step: int) -> dict[str, Any]:
         "data_wait_share": state.waiting_seconds / (state.seconds or 1),
         "training_seconds": state.seconds,
         "datasets": datasets,
+        "validations": state.validations,
     }

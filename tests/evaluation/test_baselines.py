@@ -61,3 +61,25 @@ def test_metrics_do_not_depend_on_the_batch_size(pretrained, monkeypatch):
     monkeypatch.setattr(evaluator, "BATCH_VALUES", 700)
     assert model.evaluate(table, context=32, horizon=16) == pytest.approx(whole, rel=1e-5)
     assert whole["windows"] == 105
+
+
+@pytest.mark.parametrize(
+    ("name", "cases", "percent"),
+    [
+        ("BasicMotions", 40, 60.0),
+        ("Chinatown", 343, 94.5),
+        ("ECG200", 100, 88.0),
+        ("Epilepsy", 138, 63.0),
+        ("GunPoint", 150, 91.3),
+        ("Handwriting", 850, 33.2),
+        ("ItalyPowerDemand", 1029, 95.5),
+        ("JapaneseVowels", 370, 91.6),
+        ("MelbournePedestrian", 2439, 94.5),
+        ("RacketSports", 152, 82.2),
+        ("Trace", 100, 76.0),
+        ("UWaveGestureLibrary", 320, 87.5),
+    ],
+)
+def test_reproduces_the_nearest_neighbour_figures(real_data, name, cases, percent):
+    score = pipeline.evaluate("nearest-neighbour", real_data / "classification" / name)
+    assert (score["windows"], round(100 * score["accuracy"], 1)) == (cases, percent)

@@ -10,6 +10,7 @@ from pipeline.models.registry import model_config
 from pipeline.models.units.block import Block
 from pipeline.models.units.embedding import bridge_gaps
 from pipeline.models.units.layout import Layout
+from pipeline.models.units.tokens import ClassEmbeddings
 from tests.models import units_equations
 from tests.support import CPU, TINY, mixed_job, run_of
 
@@ -121,3 +122,14 @@ def test_dropout_keeps_the_mean_and_drops_its_share():
     dropped = Dropout(0.3)(torch.ones(999, 101))
     assert (dropped == 0).float().mean() == pytest.approx(0.3, abs=0.01)
     assert dropped.mean() == pytest.approx(1, abs=0.02)
+
+
+def test_averaged_class_embeddings_pick_the_nearest_class_mean(run):
+    torch.manual_seed(0)
+    card = run.datasets[2].card.but(classes=("a", "b", "c"))
+    embeddings, classes = ClassEmbeddings(model_config(TINY), card), torch.arange(30) % 3
+    examples, cases = torch.randn(2, 30, 2, 16) + 5
+    embeddings.average(examples, classes)
+    means = torch.stack([examples[classes == number].mean(0) for number in range(3)])
+    nearest = torch.cdist(cases.flatten(1), means.flatten(1)).argmin(1)
+    assert embeddings(cases, torch.arange(2)).argmax(1).tolist() == nearest.tolist()

@@ -7,6 +7,7 @@ import torch
 from pipeline.config.job import Train
 from pipeline.errors import Interrupted, TsloomError
 from pipeline.evaluation.peers import ALONE
+from pipeline.training.checkpoints import Checkpoints
 from pipeline.training.schedule import learning_rate
 from pipeline.training.worker import work
 from tests.support import CPU, Recorder, exported, mixed_job, run_of, train_here
@@ -23,7 +24,7 @@ def test_validation_loss_falls_on_each_dataset(pretrained):
         assert dataset["validation"]["loss"] < dataset["validation_before"]["loss"]
 
 
-@pytest.mark.parametrize("objective", ["masked"])
+@pytest.mark.parametrize("objective", ["masked", "supervised"])
 def test_changing_test_rows_changes_nothing_in_training(tmp_path, objective):
     job = mixed_job(tmp_path, objective=objective, **{"train.steps": 12})
     first = train_here(job)
@@ -82,3 +83,24 @@ def test_schedules():
     assert [learning_rate(cosine, step) for step in (0, 9, 10, 60)] == pytest.approx([0.1, 1, 1, 0.5])
     stepped = Train(steps=100, lr=1.0, warmup=0.1, schedule="step")
     assert [learning_rate(stepped, step) for step in (4, 59, 60, 85)] == pytest.approx([0.5, 1, 0.1, 0.01])
+
+
+def test_one_supervised_model_learns_all_four_tasks(tmp_path):
+    job = mixed_job(tmp_path, objective="supervised", **{"train.steps": 120, "train.lr": 0.01})
+    job["datasets"] += [job["datasets"][0] | {"name": task, "task": task} for task in ("impute", "anomaly")]
+    run = train_here(job)
+    for name, scores in json.loads((run.folder / "metrics.json").read_bytes())["datasets"].items():
+        assert scores["validation"]["loss"] < 0.9 * scores["validation_before"]["loss"], name
+    assert not any(name.startswith("echo_tower") for name in exported(run))
+
+
+def test_task_weights_scale_the_gradients_of_their_task(tmp_path):
+    def moments(weight):
+        settings = {"train.steps": 1, "train.clip": 0, "train.task_weights.classify": weight}
+        job = mixed_job(tmp_path, objective="supervised", output=str(tmp_path / str(weight)), **settings)
+        run = train_here(job, **{"train.accumulate": 3})
+        saved = Checkpoints(run.folder / "checkpoints", 1).load(1).moments
+        return saved["exp_avg.classes.of_cases.trained"], saved["exp_avg.gen_tower.unpatch.weight"]
+
+    (classes, values), (weighted_classes, weighted_values) = moments(1), moments(3)
+    torch.testing.assert_close((weighted_classes, weighted_values), (3 * classes, values))

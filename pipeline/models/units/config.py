@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import Field, PositiveInt, model_validator
 
 from pipeline.config.card import Card
+from pipeline.errors import UserError
 from pipeline.models.config import ModelConfig
 
 if TYPE_CHECKING:
@@ -17,6 +18,8 @@ Level = Annotated[float, Field(gt=0, lt=1)]
 class UniTSConfig(ModelConfig):
     objectives = ("masked", "supervised")
     tasks = ("forecast", "classify", "impute", "anomaly")
+    methods = {"full": 0.001, "prompt": 0.02, "lora": 0.003}  # noqa: RUF012
+    adjustable = ("dropout", "token_dropout", "prompts", "class_embeddings", "anomaly_passes")
 
     width: PositiveInt = 64
     layers: PositiveInt = 3
@@ -45,6 +48,13 @@ class UniTSConfig(ModelConfig):
     @property
     def levels(self) -> tuple[float, ...]:
         return tuple(sorted(set(self.quantiles)))
+
+    def check(self, card: Card, known: Card | None) -> None:
+        if card.task == "classify" and card.objective == "supervised" and not (known and known.classes):
+            raise UserError(
+                f"The model has not learnt the classes of {card.name}. Teach it with `tsloom adapt`, "
+                "or name the dataset that it knows with --dataset."
+            )
 
     def build(self, cards: Sequence[Card]) -> "Model":
         from pipeline.models.units.network import UniTS

@@ -7,10 +7,13 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from pipeline.config.card import Card
+from pipeline.config.job import Method
 from pipeline.models.batch import Batch
 from pipeline.models.layers import WindowScale, ordered_offsets
 from pipeline.models.losses import squared_error
 from pipeline.models.model import Model, Output
+from pipeline.models.tuning import Tuning
+from pipeline.models.units.adaptation import inheritance, units_tuning
 from pipeline.models.units.block import PROMPT_COLUMNS, Block
 from pipeline.models.units.config import UniTSConfig
 from pipeline.models.units.embedding import Embedding
@@ -46,6 +49,20 @@ class UniTS(Model):
     def loss(self, output: Output, target: Tensor) -> Tensor:
         loss = super().loss(output, target)
         return loss + squared_error(output["echo"], target) if "echo" in output else loss
+
+    def inherit(self, weights: dict[str, Tensor], cards: Sequence[Card]) -> set[str]:
+        return super().inherit(inheritance(weights, cards, self.cards, self.config.prompts), cards)
+
+    def tuning(self, method: Method | None, cards: Sequence[Card]) -> Tuning:
+        return units_tuning(method, cards)
+
+    def wants_examples(self, card: Card, *, inherited: bool) -> bool:
+        return bool(card.classes) and (inherited or self.config.class_embeddings == "averaged")
+
+    def take_examples(self, card: Card, records: dict[str, Tensor]) -> None:
+        embeddings = self.classes[dataset_key(card.name)]
+        assert isinstance(embeddings, ClassEmbeddings)
+        embeddings.average(records["embedding"], records["target"])
 
     def reconstruct(self, batch: Batch) -> Output:
         """Unified pretraining: the window from the prompts, and again from CLS."""

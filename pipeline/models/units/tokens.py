@@ -10,6 +10,9 @@ from pipeline.models.batch import Batch
 from pipeline.models.units.config import UniTSConfig
 from pipeline.storage import safe_name
 
+# Two averaged classes that are as far apart as typical cases differ by about this much in score.
+SHARPNESS = 8.0
+
 
 def dataset_key(name: str) -> str:
     # The prefix keeps a dataset called "train" from shadowing a method of the module that holds it.
@@ -75,6 +78,16 @@ class ClassEmbeddings(nn.Module):
         self.register_buffer("averaged", torch.zeros(shape))
         self.register_buffer("bias", torch.zeros(shape[:2]))
         self.trained = nn.Parameter(torch.zeros(shape)) if config.class_embeddings == "trained" else None
+
+    def average(self, summaries: Tensor, classes: Tensor) -> None:
+        """Set the embeddings from examples `[case, variable, width]`, so that the nearest class mean wins."""
+        members = nn.functional.one_hot(classes, self.averaged.shape[1]).float()
+        means = torch.einsum("nc,nvw->vcw", members / members.sum(0).clamp(min=1), summaries)
+        centre = summaries.mean(0)[:, None]
+        # A squared distance, less what all classes share, in units that give moderate probabilities.
+        unit = summaries.var(0, correction=0).sum(1).mean() / SHARPNESS + 1e-8
+        self.averaged.copy_((means - centre) / unit)
+        self.bias.copy_((centre.square().sum(2) - means.square().sum(2)) / (2 * unit))
 
     def forward(self, summary: Tensor, variables: Tensor) -> Tensor:
         """`[batch, variable, width]` to `[batch, class]`."""

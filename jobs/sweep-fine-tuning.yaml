@@ -1,0 +1,14 @@
+# Full and LoRA fine-tuning on 5% of ETTh2's training windows. Run jobs/units-pretrain.yaml first, or set adapt.model.
+name: sweep-fine-tuning
+adapt: {model: runs/units-pretrain}
+datasets:
+  - {path: "${TSLOOM_DATA}/forecasting/ETTh2.csv", context: 96, horizon: 96, split: [8640, 2880, 2880], ratio: 0.05}
+train: {steps: 200, batch_size: 16, validation_windows: 256}
+sweep:
+  search: optuna
+  trials: 12
+  asha: {grace: 0.25, reduction: 2}
+  space:
+    adapt.method: [full, lora]
+    train.lr: {log: [1e-4, 1e-2]}
+    lora.rank: [4, 16]

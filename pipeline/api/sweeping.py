@@ -1,0 +1,160 @@
+"""`tsloom sweep`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from pipeline.api.inputs import with_tables_as_files
+from pipeline.config.job import Job
+from pipeline.config.loading import JobInput, Overrides, job_values
+from pipeline.console import notice
+from pipeline.errors import TsloomError, UserError
+from pipeline.evaluation.inference import local_device
+from pipeline.evaluation.peers import ALONE
+from pipeline.models.folder import read_weights, save_model
+from pipeline.readers.export import write_table
+from pipeline.runtime.cluster import Session
+from pipeline.runtime.execution import is_single
+from pipeline.runtime.preparation import output_of
+from pipeline.runtime.resources import Share, capacity, worker_share
+from pipeline.runtime.results import Result, conclude, read_summary
+from pipeline.runtime.run_folder import RunFolder
+from pipeline.runtime.search import propose, trial_count
+from pipeline.runtime.template import Template
+from pipeline.runtime.tracking import Tracker
+from pipeline.runtime.trials import Ledger, Trial
+from pipeline.training.outcome import Outcome
+from pipeline.training.run import Run
+
+
+@dataclass(frozen=True)
+class SweepResult(Result):
+    # One row per trial, best first.
+    trials: pd.DataFrame
+
+
+def sweep(job: JobInput, overrides: Overrides = (), *, verbose: bool = False) -> SweepResult:
+    """Search over job keys, or resume the search. The winner alone is scored on test, and exported."""
+    values, where = job_values(with_tables_as_files(job), overrides)
+    parsed, template = sweep_template(values, where)
+    output = output_of(parsed)
+    with Session(parsed.cluster, verbose) as session:
+        runs = rehearse(parsed, template, session)
+        folder = _folder(runs[0], parsed)
+        folder.check()
+        share, parallel = _resources(parsed, runs, session)
+        folder.claim(template.values)
+        ledger = Ledger(output)
+        with Tracker(parsed, output) as tracker:
+            tracker.start(parsed.name, template.values, runs[0].fingerprints)
+            session.connect()
+            from pipeline.runtime.sweeper import run_trials
+
+            single = all(is_single(run.job) for run in runs)
+            run_trials(
+                parsed, template, ledger, tracker, share, parallel=parallel, single=single, announce=_announce
+            )
+            table = _table(ledger)
+            write_table(table, str(output / "trials.csv"))
+            summary = _export_winner(parsed, template, ledger)
+            tracker.finish(summary)
+    return SweepResult(str(output), str(output / "model"), summary, tracker.uri, tracker.run_id, table)
+
+
+def sweep_template(values: Mapping[str, Any], where: str) -> tuple[Job, Template]:
+    job = Job.parse(values, where)
+    if job.sweep is None:
+        raise UserError(
+            f"{where} has no `sweep` section. Add one, such as sweep: {{space: {{seed: [0, 1]}}}}."
+        )
+    return job, Template({**values, "output": str(output_of(job))}, where, job.sweep.judge)
+
+
+def rehearse(job: Job, template: Template, session: Session) -> list[Run]:
+    """Prepare a first trial with each listed value: data is converted once, and mistakes show early.
+
+    A value that does not work fails only its own trials, unless nothing works.
+    """
+    assert job.sweep
+    first = propose(job.sweep, job.seed, [])
+    variants = [first] + [
+        first | {key: value}
+        for key, item in job.sweep.space.items()
+        for value in item.choice or ()
+        if value != first[key]
+    ]
+    runs, errors = [], []
+    for params in variants:
+        try:
+            runs.append(template.run(Trial(0, params), session.map))
+        except UserError as error:
+            errors.append(error)
+    if not runs:
+        raise errors[0]
+    return runs
+
+
+def _folder(first: Run, job: Job) -> RunFolder:
+    folder = RunFolder.of(replace(first, job=first.job.but(sweep=job.sweep, output=str(output_of(job)))))
+    # Finished trials are not run again, so unlike a run a sweep cannot be given more steps.
+    return replace(folder, identity=folder.identity | {"trial_steps": folder.steps})
+
+
+def _resources(job: Job, runs: list[Run], session: Session) -> tuple[Share, int]:
+    """Each worker's share, and how many trials run at once: never more than can all have their workers."""
+    assert job.sweep
+    cluster, available = (
+        max((run.job.cluster for run in runs), key=lambda item: item.workers),
+        capacity(session),
+    )
+    least = worker_share(cluster, available, at_once=10**6)
+    slots = min(available.cpus // least.threads, available.gpus if least.gpu else available.cpus)
+    parallel = min(int(slots) // cluster.workers, job.sweep.parallel or 10**6, trial_count(job.sweep))
+    return worker_share(cluster, available, max(1, parallel)), max(1, parallel)
+
+
+def _announce(trial: Trial) -> None:
+    result = trial.error or f"validation loss {trial.loss:.4f}"
+    notice(f"trial {trial.name} {trial.status} after {trial.seconds:.0f} s: {result}")
+
+
+def _table(ledger: Ledger) -> pd.DataFrame:
+    rows = [
+        {
+            "trial": trial.name,
+            "status": trial.status,
+            "validation_loss": trial.loss,
+            **{
+                key: str(value) if isinstance(value, list | dict) else value
+                for key, value in trial.params.items()
+            },
+            "seconds": trial.seconds,
+            "error": trial.error,
+        }
+        for trial in ledger.trials
+    ]
+    rows.sort(
+        key=lambda row: (
+            row["status"] != "finished",
+            row["validation_loss"] is None,
+            row["validation_loss"] or 0,
+        )
+    )
+    return pd.DataFrame(rows)
+
+
+def _export_winner(job: Job, template: Template, ledger: Ledger) -> dict[str, Any]:
+    if (winner := ledger.winner()) is None:
+        raise TsloomError(f"No trial finished. The first failed with: {ledger.trials[0].error}")
+    trial = template.run(winner)
+    summary = read_summary(trial) | {"winner": {"trial": winner.name, "params": winner.params}}
+    train = trial.job.train.but(test_windows=job.train.test_windows)
+    run = replace(trial, job=trial.job.but(output=str(output_of(job)), train=train))
+    outcome = Outcome(run, read_weights(trial.folder / "model"), ALONE, local_device())
+    save_model(run.folder / "model", outcome.blueprint, outcome.model.state_dict())
+    for name, metrics in outcome.test().items() if train.test_windows != 0 else ():
+        summary["datasets"][name]["test"] = metrics
+    conclude(run, summary)
+    return summary

@@ -1,0 +1,18 @@
+"""Keeping secrets out of what is written or shown."""
+
+import os
+import re
+
+SECRET_NAME = re.compile(r"TOKEN|SECRET|PASSWORD|CREDENTIAL|_KEY(_ID)?$")
+_URL_LOGIN = re.compile(r"(?<=://)[^/\s@]+@")
+# Anything shorter would match innocent text.
+_SHORTEST = 8
+
+
+def redacted(text: str) -> str:
+    """Without logins in URLs, and with each secret of the environment as the `${NAME}` that gives it back."""
+    text = _URL_LOGIN.sub("", text)
+    for name, value in os.environ.items():
+        if SECRET_NAME.search(name) and len(value) >= _SHORTEST and not name.endswith(("_PATH", "_FILE")):
+            text = text.replace(value, f"${{{name}}}")
+    return text

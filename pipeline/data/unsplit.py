@@ -1,0 +1,41 @@
+"""Data to predict from: nothing in it is split off, hidden or scored."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pipeline.config.card import Card
+from pipeline.config.dataset import DatasetOptions
+from pipeline.data.dataset import as_known, new_card
+from pipeline.data.feed import Feed
+from pipeline.data.future import with_future
+from pipeline.data.scaling import Scale, fit_scale
+from pipeline.data.store import Store
+from pipeline.data.variables import find_columns
+from pipeline.data.windows import Windows
+
+
+def prediction_feed(options: DatasetOptions, store: Store, known: Card | None, default: Card) -> Feed:
+    """Sizes that are not given are those of `default`."""
+    card = as_known(new_card(options, store), known) if known else new_card(options, store)
+    lengths = store.index.lengths
+    context = options.context or (int(lengths.max()) if card.task == "classify" else default.context)
+    horizon = options.horizon or store.schema.horizon or default.horizon or default.context
+    card = card.but(context=context, horizon=horizon if card.task == "forecast" else 0)
+
+    columns = find_columns(card.variables, store.schema.variables, options.path)
+    trained_scale = known.scaler if known and known.objective == "supervised" else None
+    if trained_scale and (len(lengths) == 1 or card.task == "classify"):
+        scale = Scale.of(trained_scale)
+    else:
+        scale = fit_scale(store, lengths, columns, pooled=False)
+
+    if card.task in ("impute", "anomaly"):
+        windows = Windows.tiling(store, columns, scale, context, np.zeros_like(lengths), lengths)
+        if card.task == "impute":
+            windows = replace(windows, stride=max(1, context // 2))
+    else:
+        store = with_future(store, card.horizon) if card.horizon else store
+        ends = store.index.lengths
+        windows = Windows.ending(store, columns, scale, context + card.horizon, ends, ends)
+    return Feed(card, options, windows, card.task, scored=False)

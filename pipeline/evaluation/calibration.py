@@ -1,0 +1,27 @@
+"""What is read off a trained model's behaviour on validation data, and kept in its card."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from pipeline.data.dataset import Dataset
+from pipeline.data.feed import Feed
+from pipeline.evaluation.anomalies import record_anomalies, threshold_of
+from pipeline.evaluation.evaluator import collect, spread
+from pipeline.evaluation.peers import ALONE, Peers
+from pipeline.models.baselines import Predictor
+
+MAX_WINDOWS = 2048
+
+
+def calibrated(dataset: Dataset, predictor: Callable[[Feed], Predictor], peers: Peers = ALONE) -> Feed:
+    """The test feed, with a card that is ready to be scored by. No test value is looked at."""
+    card = dataset.card
+    if dataset.test.exercise == "anomaly" and card.threshold is None:
+        feed = dataset.validation if len(dataset.validation) else dataset.whole
+        if len(feed):
+            records = collect(predictor(feed), feed, record_anomalies, spread(len(feed), MAX_WINDOWS), peers)
+            normal = records["score"][~records.get("flags", np.zeros(len(records["score"]), bool))]
+            card = card.but(threshold=threshold_of(normal, feed.options.anomaly_ratio))
+    return replace(dataset.test, card=card)

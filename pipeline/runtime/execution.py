@@ -1,0 +1,57 @@
+"""Carrying out a run: in this process when it can be, else on Ray Train."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from pipeline.config.job import Job
+from pipeline.runtime.cluster import Session
+from pipeline.runtime.resources import Share
+from pipeline.runtime.signals import StopRequest
+from pipeline.training.run import Event, Run
+
+Listener = Callable[[Event], None]
+
+
+def is_single(job: Job) -> bool:
+    """One plain torch worker needs no process group, so any process can be that worker."""
+    return job.cluster.workers == 1 and job.cluster.engine == "torch"
+
+
+def carry_out(run: Run, share: Share, session: Session, listen: Listener, stop: StopRequest) -> None:
+    # With a cluster to join, this process may be on a head node that is not meant to train.
+    if is_single(run.job) and not session.address:
+        work_here(run, share, listen, stop)
+    else:
+        session.connect()
+        from pipeline.runtime.launcher import launch
+
+        launch(run, share, listen, stop)
+
+
+def work_here(run: Run, share: Share, listen: Listener, stop: StopRequest) -> None:
+    import torch
+
+    from pipeline.evaluation.peers import ALONE
+    from pipeline.training.worker import work
+
+    plan, threads = run.plan(), torch.get_num_threads()
+    device = torch.device("cuda" if share.gpu else "cpu")
+    torch.set_num_threads(share.threads)
+    try:
+        work(
+            run, lambda micro_steps: map(plan.batch, micro_steps), _DirectChannel(listen, stop), ALONE, device
+        )
+    finally:
+        torch.set_num_threads(threads)
+
+
+@dataclass
+class _DirectChannel:
+    listen: Listener
+    stop: StopRequest
+
+    def send(self, event: Event) -> None:
+        self.listen(event)
+
+    def stop_requested(self) -> bool:
+        return self.stop.made

@@ -1,0 +1,59 @@
+"""Reaching MLflow."""
+
+import logging
+import os
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+
+from pipeline.config.secrets import redacted
+from pipeline.storage import Location
+
+SQLITE = "sqlite:///"
+DATABASE = "mlflow.db"
+
+_ENVIRONMENT = {
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    # MLflow would retry for minutes. The tracker has its own way through an outage.
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1",
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": "30",
+}
+
+
+def tracking_uri(configured: str | None, output: Location) -> str:
+    """By default runs whose folders are side by side share one SQLite file beside them."""
+    uri = configured or os.environ.get("MLFLOW_TRACKING_URI")
+    if not uri:
+        return f"{SQLITE}{(output.parent if output.is_local else Location.of('runs')) / DATABASE}"
+    return f"{SQLITE}{Location.of(uri.removeprefix(SQLITE))}" if uri.startswith(SQLITE) else uri
+
+
+def database_file(uri: str) -> Path | None:
+    return Path(uri.removeprefix(SQLITE)) if uri.startswith(SQLITE) else None
+
+
+def ui_hint(uri: str) -> str:
+    return redacted(uri if uri.startswith("http") else f"mlflow ui --backend-store-uri {uri}")
+
+
+def import_mlflow() -> Any:
+    for name, value in _ENVIRONMENT.items():
+        os.environ.setdefault(name, value)
+    import mlflow
+
+    for name in ("mlflow", "alembic", "urllib3"):
+        logging.getLogger(name).setLevel(logging.ERROR)
+    return mlflow
+
+
+def open_client(uri: str) -> Any:
+    mlflow = import_mlflow()
+    if (database := database_file(uri)) is None:
+        return mlflow.MlflowClient(uri, uri)
+    database.parent.mkdir(parents=True, exist_ok=True)
+    # The first open creates the tables, and two at once would collide.
+    with FileLock(f"{database}.lock"):
+        return mlflow.MlflowClient(uri, uri)

@@ -1,0 +1,86 @@
+"""The MLflow calls behind a tracker. Each takes plain values, so that it can wait in a file."""
+
+import tempfile
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from pipeline.runtime.mlflow_client import database_file, open_client
+from pipeline.storage import Location
+
+ARTIFACTS = (
+    "job.yaml",
+    "metrics.json",
+    "trials.csv",
+    "report.html",
+    "model/config.json",
+    "model/model.safetensors",
+)
+
+
+class Writer:
+    """`runs` maps our keys to MLflow's run ids: "" is the job's run, and any other key a child of it."""
+
+    def __init__(self, uri: str, experiment: str, folder: Location, runs: dict[str, str]) -> None:
+        self.uri, self.experiment, self.folder, self.runs = uri, experiment, folder, runs
+        self.client = open_client(uri)
+
+    def start(self, key: str, name: str, params: dict[str, str], tags: dict[str, str]) -> None:
+        from mlflow.entities import Param
+
+        if key not in self.runs:
+            tags = tags | ({"mlflow.parentRunId": self.runs[""]} if key else {})
+            self.runs[key] = self.client.create_run(
+                self._experiment_id(), tags=tags, run_name=name
+            ).info.run_id
+        # MLflow's parameters cannot change, so a later launch adds only those that are new.
+        logged = self.client.get_run(self.runs[key]).data.params
+        self.client.log_batch(
+            self.runs[key], params=[Param(*pair) for pair in params.items() if pair[0] not in logged]
+        )
+        self.client.update_run(self.runs[key], status="RUNNING")
+
+    def metrics(self, key: str, rows: list[list[Any]]) -> None:
+        from mlflow.entities import Metric
+
+        self.client.log_batch(self.runs[key], [Metric(*row) for row in rows])
+
+    def artifacts(self, key: str) -> None:
+        with tempfile.TemporaryDirectory() as scratch:
+            for name in ARTIFACTS:
+                if (self.folder / name).exists():
+                    (Location.of(scratch) / name).write((self.folder / name).read_bytes())
+            _make_pyfunc(Path(scratch) / "model", self.runs[key])
+            self.client.log_artifacts(self.runs[key], scratch)
+
+    def register(self, key: str, name: str) -> None:
+        from mlflow import MlflowException
+
+        try:
+            self.client.create_registered_model(name)
+        except MlflowException as error:
+            if error.error_code != "RESOURCE_ALREADY_EXISTS":
+                raise
+        source = f"{self.client.get_run(self.runs[key]).info.artifact_uri}/model"
+        self.client.create_model_version(name, source, self.runs[key])
+
+    def end(self, key: str, status: str) -> None:
+        self.client.set_terminated(self.runs[key], status)
+
+    def _experiment_id(self) -> str:
+        if experiment := self.client.get_experiment_by_name(self.experiment):
+            return str(experiment.experiment_id)
+        database = database_file(self.uri)
+        return str(
+            self.client.create_experiment(self.experiment, database and str(database.parent / "mlartifacts"))
+        )
+
+
+def _make_pyfunc(folder: Path, run_id: str) -> None:
+    """A model folder becomes an MLflow model by two small files. Nothing is pickled."""
+    from mlflow.models import Model
+
+    model = Model(artifact_path="model", run_id=run_id)
+    model.add_flavor("python_function", loader_module="pipeline.api.pyfunc")
+    model.save(folder / "MLmodel")
+    (folder / "requirements.txt").write_text(f"tsloom=={version('tsloom')}\n")

@@ -1,0 +1,33 @@
+"""Making each trial's run from a sweep's job."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pipeline.config.loading import with_overrides
+from pipeline.data.mapping import Mapper, in_process
+from pipeline.errors import UserError, suggest
+from pipeline.runtime.preparation import prepare_run, resolve_job
+from pipeline.runtime.trials import Trial
+from pipeline.training.run import Run
+
+
+@dataclass(frozen=True)
+class Template:
+    values: Mapping[str, Any]
+    where: str
+    judge: str | None
+
+    def run(self, trial: Trial, mapper: Mapper = in_process) -> Run:
+        # No trial sees test data; the winner does, once it is chosen.
+        fixed = {"output": f"{self.values['output']}/trials/{trial.name}", "train.test_windows": 0}
+        job = resolve_job(with_overrides(self.values, trial.params | fixed), self.where)
+        run = prepare_run(job.but(sweep=None), mapper)
+        judged = [dataset.card.name for dataset in run.datasets if len(dataset.validation)]
+        if not judged:
+            raise UserError(f"{self.where}: a sweep ranks trials on validation data. Give `split` some.")
+        if self.judge and self.judge not in judged:
+            raise UserError(
+                f"sweep.judge: no dataset {self.judge!r} validates. {suggest(self.judge, judged)}"
+            )
+        return run

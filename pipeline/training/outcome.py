@@ -1,0 +1,37 @@
+"""A run's weights as a finished model: calibrated on validation data, and ready for its test."""
+
+from dataclasses import replace
+
+import torch
+
+from pipeline.data.feed import Feed
+from pipeline.evaluation.calibration import calibrated
+from pipeline.evaluation.evaluator import evaluate
+from pipeline.evaluation.inference import predictor
+from pipeline.evaluation.metrics import Metrics
+from pipeline.evaluation.peers import Peers
+from pipeline.models.baselines import Predictor
+from pipeline.models.folder import Weights, assemble
+from pipeline.training.run import Run
+
+
+class Outcome:
+    def __init__(self, run: Run, weights: Weights, peers: Peers, device: torch.device) -> None:
+        self.peers, self.device, self._limit = peers, device, run.job.train.test_windows
+        self.model = assemble(run.blueprint, weights).to(device)
+        self.tests = {
+            dataset.card.name: calibrated(dataset, self.predictor, peers) for dataset in run.datasets
+        }
+        cards = (
+            self.tests[card.name].card if card.name in self.tests else card for card in run.blueprint.cards
+        )
+        self.blueprint = replace(run.blueprint, cards=tuple(cards))
+
+    def predictor(self, feed: Feed) -> Predictor:
+        return predictor(self.model, feed, feed.card.name, self.device)
+
+    def test(self) -> dict[str, Metrics]:
+        return {
+            name: evaluate(self.predictor(feed), feed, self.peers, self._limit)
+            for name, feed in self.tests.items()
+        }

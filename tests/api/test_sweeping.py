@@ -1,0 +1,103 @@
+import json
+from pathlib import Path
+
+import pytest
+
+import pipeline
+from pipeline.runtime.mlflow_client import open_client
+from tests.support import waves, write_csv
+
+
+@pytest.fixture
+def job(pretrained, tmp_path, ray_session):
+    return {
+        "name": "search",
+        "output": str(tmp_path / "sweep"),
+        "adapt": {"model": str(pretrained), "method": "full"},
+        "datasets": [{"path": write_csv(tmp_path / "new.csv", waves(seed=5)), "context": 32, "horizon": 16}],
+        "train": {
+            "steps": 8,
+            "batch_size": 8,
+            "validate_every": 2,
+            "validation_windows": 16,
+            "precision": "fp32",
+        },
+    }
+
+
+def test_a_grid_with_a_failing_trial(job):
+    space = {"datasets.0.context": [32, 5000], "adapt.method": ["prompt", "full"]}
+    result = pipeline.sweep(job | {"sweep": {"space": space}})
+    trials, folder = result.trials, Path(result.output)
+    assert list(trials.status) == ["finished", "finished", "failed", "failed"]
+    assert "too short" in trials.error[3]
+    assert result.metrics["winner"]["trial"] == trials.trial[0]
+    assert result.metrics["validation_loss"] == trials.validation_loss.min()
+
+    assert pipeline.evaluate(folder, job["datasets"][0]["path"]) == pytest.approx(
+        result.metrics["datasets"]["new"]["test"]
+    )
+    assert [
+        "test" in json.loads(file.read_text())["datasets"]["new"]
+        for file in folder.glob("trials/*/metrics.json")
+    ] == [False] * 2
+
+    client = open_client(result.tracking_uri)
+    parent = client.get_run(result.run_id)
+    children = client.search_runs([parent.info.experiment_id], f"tags.mlflow.parentRunId = '{result.run_id}'")
+    assert sorted(child.info.status for child in children) == ["FAILED", "FAILED", "FINISHED", "FINISHED"]
+    assert sum("validation/new/mse" in child.data.metrics for child in children) == 2
+    assert "test/new/mse" in parent.data.metrics
+
+
+def test_an_interrupted_search_resumes_without_repeating_finished_trials(job, monkeypatch):
+    job["sweep"] = {
+        "search": "optuna",
+        "trials": 6,
+        "parallel": 1,
+        "space": {"train.lr": {"log": [1e-4, 1e-2]}},
+    }
+
+    def interrupt(trial):
+        if trial.number == 1:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("pipeline.api.sweeping._announce", interrupt)
+        pipeline.sweep(job)
+    finished = {
+        file: file.stat().st_mtime_ns for file in Path(job["output"]).glob("trials/00[01]/metrics.json")
+    }
+    trials = pipeline.sweep(job).trials
+    assert len(finished) == 2
+    assert {file: file.stat().st_mtime_ns for file in finished} == finished
+    assert list(trials.status) == ["finished"] * 6
+    assert trials["train.lr"].nunique() == 6
+    with pytest.raises(pipeline.UserError, match="different job"):
+        pipeline.sweep(job, {"sweep.space.seed": [1, 2]})
+
+
+def test_asha_stops_the_trials_that_validate_worse(job):
+    job["sweep"] = {"asha": True, "parallel": 1, "space": {"train.lr": [0.003, 1e-9, 1e-8]}}
+    trials = pipeline.sweep(job, {"train.steps": 40, "train.validate_every": 10}).trials
+    assert list(trials.status) == ["finished", "stopped", "stopped"]
+
+
+def test_trials_can_be_multi_worker_ray_train_runs(job):
+    job |= {"cluster": {"workers": 2, "engine": "torch"}, "sweep": {"space": {"seed": [0, 1]}}}
+    assert list(pipeline.sweep(job).trials.status) == ["finished"] * 2
+
+
+@pytest.mark.parametrize(
+    ("sweep", "message"),
+    [
+        ({"space": {"train.rl": [1, 2]}}, "Unknown key 'train.rl'"),
+        ({"space": {"train.lr": {"log": [1e-3, 1]}}}, "a grid needs a list"),
+        ({"space": {"seed": [1]}, "judge": "other"}, "no dataset 'other'"),
+        (None, "no `sweep` section"),
+    ],
+)
+def test_mistakes(job, sweep, message):
+    with pytest.raises(pipeline.UserError, match=message):
+        pipeline.sweep(job | {"sweep": sweep})
+    assert not Path(job["output"]).exists()
