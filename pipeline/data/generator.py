@@ -14,7 +14,9 @@ def generate(keys: np.ndarray, steps: int, variables: int) -> np.ndarray:
     sources = variables + 1
     # All are [window, source, ...]; the last source is the shared factor.
     draws = np.stack([random.random((sources, _DRAWS)) for random in randoms])
-    noise = np.stack([random.standard_normal((4, sources, 2 * steps), np.float32) for random in randoms], axis=1)
+    noise = np.stack(
+        [random.standard_normal((4, sources, 2 * steps), np.float32) for random in randoms], axis=1
+    )
     draw = iter(np.moveaxis(draws, 2, 0)[..., None])
     time = np.arange(steps, dtype=np.float32)
 
@@ -49,7 +51,9 @@ def generate(keys: np.ndarray, steps: int, variables: int) -> np.ndarray:
 
 def _gaussian_process(noise: np.ndarray, length: np.ndarray, smoothness: "int | np.ndarray") -> np.ndarray:
     """White noise shaped to a Matérn kernel's spectrum: rough at smoothness 1, close to an RBF at 4."""
-    gain = (1 + (2 * np.pi * np.fft.rfftfreq(noise.shape[-1]) * length) ** 2 / smoothness) ** (-smoothness / 2)
+    gain = (1 + (2 * np.pi * np.fft.rfftfreq(noise.shape[-1]) * length) ** 2 / smoothness) ** (
+        -smoothness / 2
+    )
     gain /= np.sqrt(np.square(gain).mean(-1, keepdims=True))
     return np.fft.irfft(np.fft.rfft(noise) * gain.astype(np.float32))
 

@@ -35,18 +35,26 @@ class GeneratedWindows(Windows):
 def synthetic_dataset(options: DatasetOptions, objective: Objective, seed: int) -> Dataset:
     count = options.path.removeprefix(SYNTHETIC) or "1"
     if not count.isdecimal() or not 0 < int(count) <= 1000 or options.task not in (None, "forecast"):
-        raise UserError(f"{options.path}: write {SYNTHETIC}N for N variables (1 to 1000), with the task forecast.")
+        raise UserError(
+            f"{options.path}: write {SYNTHETIC}N for 1 to 1000 variables, with the task forecast."
+        )
     columns = np.arange(int(count))
     schema = Schema(variables=tuple(map(str, columns)))
-    store = MemoryStore(schema, Series(["0"], np.array([1]), np.zeros((1, len(columns)))), f"synthetic-{count}")
+    store = MemoryStore(
+        schema, Series(["0"], np.array([1]), np.zeros((1, len(columns)))), f"synthetic-{count}"
+    )
     card = new_card(options, store).but(
-        objective=objective, context=options.context or DEFAULT_STEPS, horizon=options.horizon or DEFAULT_STEPS
+        objective=objective,
+        context=options.context or DEFAULT_STEPS,
+        horizon=options.horizon or DEFAULT_STEPS,
     )
     scale = Scale(np.zeros((1, len(columns))), np.ones((1, len(columns))))
     feeds = []
     for split, size in enumerate(WINDOWS.values()):
         runs = np.array([0]), np.array([1]), np.array([size])
-        windows = GeneratedWindows(store, columns, scale, card.context + card.horizon, *runs, key=mix(seed, split).item())
+        windows = GeneratedWindows(
+            store, columns, scale, card.context + card.horizon, *runs, key=mix(seed, split).item()
+        )
         feeds.append(Feed(card, options, windows, "reconstruct" if objective == "masked" else "forecast"))
     train, validation, test = feeds
     return Dataset(card, train, validation, test, whole=train)

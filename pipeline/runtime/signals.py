@@ -4,6 +4,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 from pipeline.console import notice
@@ -25,12 +26,12 @@ def interrupt() -> None:
     raise KeyboardInterrupt
 
 
+@dataclass
 class StopRequest:
     """While steps are running, a first signal asks for a checkpoint. Any other interrupts at once."""
 
-    def __init__(self) -> None:
-        self.training = False
-        self.made = False
+    training: bool = False
+    made: bool = False
 
     def __call__(self) -> None:
         if self.made or not self.training:

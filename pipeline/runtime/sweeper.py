@@ -13,8 +13,10 @@ from ray.tune.search import ConcurrencyLimiter, Searcher
 
 from pipeline.config.job import Job
 from pipeline.config.sweep import Sweep
+from pipeline.errors import Interrupted
 from pipeline.runtime.resources import Share
 from pipeline.runtime.search import propose, trial_count
+from pipeline.runtime.signals import StopRequest, handling_stops
 from pipeline.runtime.template import Template
 from pipeline.runtime.tracking import Tracker
 from pipeline.runtime.trial_runner import TrialRunner, judged_loss
@@ -51,7 +53,11 @@ def run_trials(
     # An actor that only launches workers reserves no CPU, or it could starve them.
     resources = {"CPU": share.threads, "GPU": int(share.gpu)} if single else {"memory": 1 << 20}
     runner = tune.with_parameters(TrialRunner, template=template, share=share)
-    with tempfile.TemporaryDirectory(prefix="tsloom-", ignore_cleanup_errors=True) as scratch:
+    stop = StopRequest(training=True)
+    with (
+        tempfile.TemporaryDirectory(prefix="tsloom-", ignore_cleanup_errors=True) as scratch,
+        handling_stops(stop),
+    ):
         tune.Tuner(
             tune.with_resources(runner, tune.PlacementGroupFactory([resources])),
             tune_config=tune.TuneConfig(
@@ -64,11 +70,25 @@ def run_trials(
             run_config=tune.RunConfig(
                 storage_path=scratch,
                 verbose=0,
+                stop=_Stopper(stop),
                 callbacks=[_Bookkeeper(job.name, template, ledger, tracker, announce)],
                 checkpoint_config=tune.CheckpointConfig(checkpoint_at_end=False),
                 failure_config=tune.FailureConfig(max_failures=job.cluster.restarts),
             ),
         ).fit()
+    if stop.made:
+        raise Interrupted("Stopped. Run the sweep again to resume it.")
+
+
+class _Stopper(tune.Stopper):
+    def __init__(self, stop: StopRequest) -> None:
+        self._stop = stop
+
+    def __call__(self, trial_id: str, result: dict[str, Any]) -> bool:
+        return False
+
+    def stop_all(self) -> bool:
+        return self._stop.made
 
 
 def _scheduler(sweep: Sweep, ledger: Ledger) -> ASHAScheduler | None:

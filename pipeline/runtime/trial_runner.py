@@ -1,5 +1,6 @@
 """One trial at a time, inside a Ray Tune actor that is reused so that its imports are paid for once."""
 
+import contextlib
 import math
 import queue
 import time
@@ -22,10 +23,12 @@ from pipeline.training.run import Event
 
 # The loss of a trial that has none, such as one that failed.
 WORST = 1e30
+# Tune can stop a trial only between steps, so none lasts longer than this.
+STEP_SECONDS = 2.0
 
 
 class TrialRunner(tune.Trainable):
-    """Training runs in a thread, and each `step` hands Tune what it said up to its next validation."""
+    """Training runs in a thread, and each `step` hands Tune what it has said, up to a validation."""
 
     def setup(self, config: dict[str, Any], template: Template, share: Share) -> None:
         self._template, self._share = template, share
@@ -42,12 +45,13 @@ class TrialRunner(tune.Trainable):
 
     def step(self) -> dict[str, Any]:
         events: list[Event] = []
-        over = False
-        while not over and not (events and events[-1].kind == "validated"):
-            event = self._events.get()
-            over = event is None
-            events += [event] if event else []
-        if not over:
+        over, until = False, time.monotonic() + STEP_SECONDS
+        with contextlib.suppress(queue.Empty):
+            while not over and not (events and events[-1].kind == "validated"):
+                event = self._events.get(timeout=max(0, until - time.monotonic()))
+                over = event is None
+                events += [event] if event else []
+        if events and events[-1].kind == "validated":
             self._note(events[-1])
         error = self._training.exception() if over else None
         return {

@@ -91,7 +91,14 @@ def test_a_model_can_be_adapted_again_to_a_dataset_of_the_same_name(pretrained, 
 @pytest.mark.parametrize("embeddings", ["trained", "averaged"])
 def test_classification(pretrained, tmp_path, embeddings):
     data = write_ts(tmp_path / "gestures.ts", cases=80, seed=3)
-    result = adapt(pretrained, data, tmp_path / "run", {"model.class_embeddings": embeddings, "train.lr": 0.005}, steps=100, ratio=0.25)
+    result = adapt(
+        pretrained,
+        data,
+        tmp_path / "run",
+        {"model.class_embeddings": embeddings, "train.lr": 0.005},
+        steps=100,
+        ratio=0.25,
+    )
     scores = result.metrics["datasets"]["gestures"]
     assert scores["train"]["windows"] == 14
     assert scores["test"]["accuracy"] > 0.85

@@ -1,9 +1,11 @@
 import json
+import signal
 from pathlib import Path
 
 import pytest
 
 import pipeline
+from pipeline.errors import Interrupted
 from pipeline.runtime.mlflow_client import open_client
 from tests.support import waves, write_csv
 
@@ -13,6 +15,7 @@ def job(pretrained, tmp_path, ray_session):
     return {
         "name": "search",
         "output": str(tmp_path / "sweep"),
+        "cluster": {"threads": 1},
         "adapt": {"model": str(pretrained), "method": "full"},
         "datasets": [{"path": write_csv(tmp_path / "new.csv", waves(seed=5)), "context": 32, "horizon": 16}],
         "train": {
@@ -60,9 +63,9 @@ def test_an_interrupted_search_resumes_without_repeating_finished_trials(job, mo
 
     def interrupt(trial):
         if trial.number == 1:
-            raise KeyboardInterrupt
+            signal.raise_signal(signal.SIGINT)
 
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+    with monkeypatch.context() as patch, pytest.raises(Interrupted):
         patch.setattr("pipeline.api.sweeping._announce", interrupt)
         pipeline.sweep(job)
     finished = {
@@ -84,7 +87,7 @@ def test_asha_stops_the_trials_that_validate_worse(job):
 
 
 def test_trials_can_be_multi_worker_ray_train_runs(job):
-    job |= {"cluster": {"workers": 2, "engine": "torch"}, "sweep": {"space": {"seed": [0, 1]}}}
+    job |= {"cluster": {"workers": 2, "engine": "torch", "threads": 1}, "sweep": {"space": {"seed": [0, 1]}}}
     assert list(pipeline.sweep(job).trials.status) == ["finished"] * 2
 
 
