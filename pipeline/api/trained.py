@@ -12,6 +12,7 @@ from pipeline.config.dataset import DatasetOptions
 from pipeline.console import notice
 from pipeline.data.dataset import prepare, with_test_file
 from pipeline.data.feed import Feed
+from pipeline.data.known_future import require_future
 from pipeline.data.store import Store
 from pipeline.data.unsplit import prediction_feed
 from pipeline.errors import UserError
@@ -37,14 +38,29 @@ class TrainedModel:
         self.device = local_device()
         self.network = network.to(self.device)
 
-    def predict(self, data: Data, *, dataset: str | None = None, **options: Any) -> pd.DataFrame:
-        """Forecasts, labels, the data with its gaps filled, or anomaly scores, as the task asks."""
+    def predict(
+        self, data: Data, *, dataset: str | None = None, future: Data | None = None, **options: Any
+    ) -> pd.DataFrame:
+        """Forecasts, labels, the data with its gaps filled, or anomaly scores, as the task asks.
+
+        `future` is a file or table of the covariates' values over the horizon.
+        """
+        config = self.blueprint.config
         entry, (store,), known = self._recognise(
             data, options, dataset, lambda entry: [in_memory(data, entry)]
         )
+        # A model of one size forecasts its whole horizon, of which the table keeps what was asked for.
+        whole = entry.but(horizon=max(entry.horizon or 0, config.fixed_horizon or 0) or None)
+        ahead = (
+            None
+            if future is None
+            else in_memory(future, entry.but(path=data_options(future, {}).path, static=()))
+        )
         latest = next(card for card in self.blueprint.cards if card.name in self.blueprint.latest)
-        feed = self.blueprint.equip(prediction_feed(entry, store, known, latest), known)
-        return predict_table(self._predictor(feed, known), feed)
+        feed = self.blueprint.equip(prediction_feed(whole, store, known, latest, ahead), known)
+        if config.reads_future and feed.card.covariates:
+            require_future(feed)
+        return predict_table(self._predictor(feed, known), feed, entry.horizon)
 
     def evaluate(self, data: Data, *, dataset: str | None = None, **options: Any) -> Metrics:
         """The metrics over every window of the test split."""

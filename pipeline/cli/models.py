@@ -28,13 +28,16 @@ def predict(
     data: Data,
     output: Annotated[str, typer.Option(help="The CSV or Parquet file to write.")],
     dataset: Dataset = None,
+    future: Annotated[
+        str | None, typer.Option(help="A file of the covariates' values over the horizon.")
+    ] = None,
     *,
     options: dict[str, Any],
 ) -> None:
     """Predict from a file, in its own names, units and timestamps."""
     from pipeline.readers.export import check_destination, write_table
 
-    check_destination(output, data)
-    table = pipeline.predict(model, data, dataset=dataset, **options)
+    check_destination(output, *filter(None, [data, future]))
+    table = pipeline.predict(model, data, dataset=dataset, future=future, **options)
     write_table(table, output)
     print(f"Wrote {len(table)} rows to {output}")

@@ -13,6 +13,15 @@ class Scaler(Strict):
     std: tuple[float, ...]
 
 
+class Attribute(Strict):
+    """A static attribute: one of `categories`, or else a number with this mean and deviation."""
+
+    name: str
+    categories: tuple[str, ...] = ()
+    mean: float = 0.0
+    std: float = 1.0
+
+
 class Card(Strict):
     name: str
     fingerprint: str
@@ -27,6 +36,8 @@ class Card(Strict):
     frequency: str | None = None
     season: int = 1
     description: str = ""
+    variable_descriptions: dict[str, str] = {}  # noqa: RUF012
+    attributes: tuple[Attribute, ...] = ()
     classes: tuple[str, ...] = ()
     # None for a collection, whose series are each scaled by their own past.
     scaler: Scaler | None = None

@@ -24,6 +24,7 @@ class DatasetOptions(Source):
     covariates: Names = Field((), description="Variables whose future is known in advance.")
     season: PositiveInt | None = Field(None, description="Steps per season. Default: from the frequency.")
     description: str = Field("", description="What the data is, for models that read text.")
+    variable_descriptions: dict[str, str] = {}  # noqa: RUF012
     hide: float = Field(0.25, gt=0, lt=1, description="Imputation: the share of values hidden.")
     gap: PositiveInt = Field(1, description="Imputation: the length of each hidden gap.")
     anomaly_ratio: float = Field(0.01, gt=0, lt=1, description="The share of normal steps that gets flagged.")

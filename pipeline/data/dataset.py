@@ -11,8 +11,10 @@ from pipeline.config.card import Card, Objective
 from pipeline.config.dataset import DatasetOptions
 from pipeline.config.source import Source
 from pipeline.console import notice
+from pipeline.data.covariates import describe_attributes
 from pipeline.data.feed import Feed
 from pipeline.data.fewshot import few_shot
+from pipeline.data.history import History
 from pipeline.data.ingest import ingest
 from pipeline.data.mapping import Mapper, in_process
 from pipeline.data.scaling import Scale, fit_scale
@@ -95,17 +97,19 @@ def prepare(
 
     feeds = {}
     for split in SPLITS:
-        part = (store, columns, scale)
+        part, twins = (store, columns, scale), np.arange(len(lengths))
         if split == "test" and options.test:
             test_columns = find_columns(card.variables, test_store.schema.variables, options.test)
-            part = (test_store, test_columns, _scale_by_id(scale, store, test_store, options))
+            twins = _twins(scale, store, test_store, options)
+            part = (test_store, test_columns, scale if scale.scaler else scale.select(twins))
         windows = _windows(card, split, *part, *spans[split])
         if split in needs:
             check_windows(card, options, split, windows, *spans[split])
         # A pretrained model can be tested at forecasting; the other tasks need their own training first.
         reconstructs = objective == "masked" and (split, card.task) != ("test", "forecast")
         exercise = "reconstruct" if reconstructs else card.task
-        feeds[split] = Feed(card, options, windows, exercise, classes[split == "test"])
+        history = History(store, columns, scale, edges[1], twins)
+        feeds[split] = Feed(card, options, windows, exercise, history, classes[split == "test"])
     whole = feeds["train"]
     share = few_shot(whole.windows, options, strata if card.task == "classify" else None, seed)
     return Dataset(card, replace(whole, windows=share), feeds["validation"], feeds["test"], whole)
@@ -119,7 +123,7 @@ def class_numbers(store: Store, classes: tuple[str, ...]) -> np.ndarray | None:
 
 def new_card(options: DatasetOptions, store: Store) -> Card:
     """What can be said of a dataset before it is split."""
-    schema = store.schema
+    schema, described = store.schema, options.variable_descriptions
     variables, targets = arrange(schema.variables, options)
     return Card(
         name=options.title,
@@ -132,6 +136,13 @@ def new_card(options: DatasetOptions, store: Store) -> Card:
         frequency=schema.frequency,
         season=options.season or season_of(schema.frequency),
         description=options.description,
+        variable_descriptions={
+            schema.variables[column]: text
+            for column, text in zip(
+                find_columns(list(described), schema.variables, options.path), described.values(), strict=True
+            )
+        },
+        attributes=describe_attributes(store),
         options=_remembered(options),
     )
 
@@ -166,14 +177,15 @@ def _describe(options: DatasetOptions, stores: list[Store], objective: Objective
 
 def as_known(card: Card, known: Card) -> Card:
     """New data in the terms of the dataset that a model was trained on."""
-    kept = ("variables", "targets", "covariates", "classes", "threshold")
-    described = {} if card.description else {"description": known.description}
-    return card.but(**{key: getattr(known, key) for key in kept}, **described)
+    kept = ["variables", "targets", "covariates", "attributes", "classes", "threshold"]
+    kept += [key for key in ("description", "variable_descriptions") if not getattr(card, key)]
+    return card.but(**{key: getattr(known, key) for key in kept})
 
 
-def _scale_by_id(scale: Scale, store: Store, test_store: Store, options: DatasetOptions) -> Scale:
+def _twins(scale: Scale, store: Store, test_store: Store, options: DatasetOptions) -> np.ndarray:
+    """For each series of a test file, the series whose training rows scale it."""
     if scale.scaler:
-        return scale
+        return np.zeros_like(test_store.index.lengths)
     twins = pc.index_in(test_store.index.ids, store.index.ids)
     if twins.null_count:
         stranger = test_store.index.ids.filter(twins.is_null())[0]
@@ -181,7 +193,7 @@ def _scale_by_id(scale: Scale, store: Store, test_store: Store, options: Dataset
             f"Series {str(stranger)!r} of {options.test} is not in {options.path}, so it has no training "
             "rows to be scaled by. Put all series in one file and use `split`."
         )
-    return scale.select(twins.to_numpy())
+    return twins.to_numpy()
 
 
 def _windows(

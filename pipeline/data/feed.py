@@ -15,6 +15,7 @@ from pipeline.config.dataset import DatasetOptions
 from pipeline.config.job import Masking
 from pipeline.config.source import Task
 from pipeline.data.chance import mix, uniform
+from pipeline.data.history import History
 from pipeline.data.masks import crop_length, gap_mask, pretraining_mask
 from pipeline.data.windows import Cut, Windows
 
@@ -36,6 +37,7 @@ class Feed:
     options: DatasetOptions
     windows: Windows
     exercise: Exercise
+    history: History
     # The class number of each series, or -1 for a class that the card does not know.
     classes: np.ndarray | None = None
     patch: int = 1

@@ -10,6 +10,7 @@ from pipeline.data.chance import mix
 from pipeline.data.dataset import Dataset, new_card
 from pipeline.data.feed import Feed
 from pipeline.data.generator import generate
+from pipeline.data.history import History
 from pipeline.data.scaling import Scale
 from pipeline.data.sizing import DEFAULT_STEPS
 from pipeline.data.store import MemoryStore
@@ -36,7 +37,7 @@ def synthetic_dataset(options: DatasetOptions, objective: Objective, seed: int) 
     count = options.path.removeprefix(SYNTHETIC) or "1"
     if not count.isdecimal() or not 0 < int(count) <= 1000 or options.task not in (None, "forecast"):
         raise UserError(
-            f"{options.path}: write {SYNTHETIC}N for 1 to 1000 variables, with the task forecast."
+            f"{options.path}: write {SYNTHETIC}N for N variables (1 to 1000), with the task forecast."
         )
     columns = np.arange(int(count))
     schema = Schema(variables=tuple(map(str, columns)))
@@ -49,12 +50,15 @@ def synthetic_dataset(options: DatasetOptions, objective: Objective, seed: int) 
         horizon=options.horizon or DEFAULT_STEPS,
     )
     scale = Scale(np.zeros((1, len(columns))), np.ones((1, len(columns))))
+    history = History(store, columns, scale, ends=np.array([0]), twins=np.array([0]))
     feeds = []
     for split, size in enumerate(WINDOWS.values()):
         runs = np.array([0]), np.array([1]), np.array([size])
         windows = GeneratedWindows(
             store, columns, scale, card.context + card.horizon, *runs, key=mix(seed, split).item()
         )
-        feeds.append(Feed(card, options, windows, "reconstruct" if objective == "masked" else "forecast"))
+        feeds.append(
+            Feed(card, options, windows, "reconstruct" if objective == "masked" else "forecast", history)
+        )
     train, validation, test = feeds
     return Dataset(card, train, validation, test, whole=train)

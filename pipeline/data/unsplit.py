@@ -9,33 +9,41 @@ from pipeline.config.dataset import DatasetOptions
 from pipeline.data.dataset import as_known, new_card
 from pipeline.data.feed import Feed
 from pipeline.data.future import with_future
+from pipeline.data.history import History
+from pipeline.data.known_future import fill_future, forecast_origins
 from pipeline.data.scaling import Scale, fit_scale
 from pipeline.data.store import Store
 from pipeline.data.variables import find_columns
 from pipeline.data.windows import Windows
 
 
-def prediction_feed(options: DatasetOptions, store: Store, known: Card | None, default: Card) -> Feed:
-    """Sizes that are not given are those of `default`."""
+def prediction_feed(
+    options: DatasetOptions, store: Store, known: Card | None, default: Card, future: Store | None = None
+) -> Feed:
+    """Sizes that are not given are those of `default`. `future` holds covariates for the steps ahead."""
     card = as_known(new_card(options, store), known) if known else new_card(options, store)
-    lengths = store.index.lengths
+    columns = find_columns(card.variables, store.schema.variables, options.path)
+    forecasts = card.task == "forecast"
+    lengths = forecast_origins(store, columns, card) if forecasts else store.index.lengths
     context = options.context or (int(lengths.max()) if card.task == "classify" else default.context)
     horizon = options.horizon or store.schema.horizon or default.horizon or default.context
-    card = card.but(context=context, horizon=horizon if card.task == "forecast" else 0)
+    card = card.but(context=context, horizon=horizon if forecasts else 0)
 
-    columns = find_columns(card.variables, store.schema.variables, options.path)
     trained_scale = known.scaler if known and known.objective == "supervised" else None
     if trained_scale and (len(lengths) == 1 or card.task == "classify"):
         scale = Scale.of(trained_scale)
     else:
         scale = fit_scale(store, lengths, columns, pooled=False)
+    history = History(store, columns, scale, lengths, np.arange(len(lengths)))
 
     if card.task in ("impute", "anomaly"):
         windows = Windows.tiling(store, columns, scale, context, np.zeros_like(lengths), lengths)
         if card.task == "impute":
             windows = replace(windows, stride=max(1, context // 2))
     else:
-        store = with_future(store, card.horizon) if card.horizon else store
-        ends = store.index.lengths
+        store = with_future(store, card.horizon) if forecasts else store
+        if future:
+            fill_future(store, columns, card, lengths, future)
+        ends = lengths + card.horizon
         windows = Windows.ending(store, columns, scale, context + card.horizon, ends, ends)
-    return Feed(card, options, windows, card.task, scored=False)
+    return Feed(card, options, windows, card.task, history, scored=False)

@@ -15,8 +15,12 @@ from pipeline.readers.export import to_table
 from pipeline.readers.series import Series
 
 
-def predict_table(predict: Predictor, feed: Feed) -> pd.DataFrame:
-    return _TABLES[feed.card.task](predict, feed)
+def predict_table(predict: Predictor, feed: Feed, horizon: int | None = None) -> pd.DataFrame:
+    """`horizon` keeps only the first steps of a forecast."""
+    table = _TABLES[feed.card.task](predict, feed)
+    if horizon and horizon < feed.card.horizon:
+        table = table[table.index % feed.card.horizon < horizon].reset_index(drop=True)
+    return table
 
 
 def _forecasts(predict: Predictor, feed: Feed) -> pd.DataFrame:

@@ -1,13 +1,15 @@
 """What every model's config declares. Configs import no torch, so a job is checked in an instant."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+
+from pydantic import Field
 
 from pipeline.config.card import Card, Objective
 from pipeline.config.dataset import DatasetOptions
 from pipeline.config.job import Method
 from pipeline.config.source import Task
-from pipeline.config.strict import Strict
+from pipeline.config.strict import Listed, Strict
 from pipeline.data.dataset import Dataset
 from pipeline.data.feed import Feature, Feed
 from pipeline.data.mapping import Mapper
@@ -16,9 +18,21 @@ from pipeline.errors import UserError
 if TYPE_CHECKING:
     from pipeline.models.model import Model
 
+Rate = Annotated[float, Field(ge=0, lt=1)]
+Levels = Annotated[tuple[Annotated[float, Field(gt=0, lt=1)], ...], Listed]
+
+
+def check_heads(width: int, heads: int) -> None:
+    if width % heads:
+        raise ValueError(f"width {width} must be a multiple of heads ({heads}).")
+
 
 class ModelConfig(Strict):
     kind: str
+    # The levels of the quantiles to output.
+    quantiles: Levels = ()
+    # What `fitted` took from the training data. A model folder keeps it; a job does not give it.
+    learnt: dict[str, Any] = {}  # noqa: RUF012
 
     # The first objective is the default.
     objectives: ClassVar[tuple[Objective, ...]] = ("supervised",)
@@ -27,6 +41,19 @@ class ModelConfig(Strict):
     methods: ClassVar[dict[Method, float]] = {"full": 3e-4}
     # The keys that an adaptation may change.
     adjustable: ClassVar[tuple[str, ...]] = ("dropout",)
+    # Whether a forecast needs the covariates' values over its horizon.
+    reads_future: ClassVar[bool] = False
+
+    def settings(self) -> dict[str, Any]:
+        """The `model` section of a job."""
+        return self.model_dump(mode="json", exclude={"learnt"})
+
+    def learn(self, **facts: Any) -> Self:
+        return self.but(learnt=self.learnt | facts)
+
+    @property
+    def fixed_horizon(self) -> int | None:
+        return None
 
     @property
     def mask_patch(self) -> int:
@@ -36,14 +63,14 @@ class ModelConfig(Strict):
     @property
     def levels(self) -> tuple[float, ...]:
         """The quantile levels that the model outputs, ascending."""
-        return ()
+        return tuple(sorted(set(self.quantiles)))
 
     def sized(self, options: DatasetOptions) -> DatasetOptions:
         """The entry, with the model's own context and horizon where it has them and none are given."""
         return options
 
     def fitted(self, datasets: Sequence[Dataset], mapper: Mapper) -> Self:
-        """A copy that holds whatever the model takes from its training data: sizes, statistics."""
+        """A copy that has learnt what it needs of the training data, adding to a base model's `learnt`."""
         return self
 
     def check(self, card: Card, known: Card | None) -> None:

@@ -54,6 +54,29 @@ def mlp(inputs: int, hidden: int, outputs: int, dropout: float = 0.0) -> nn.Sequ
     return nn.Sequential(nn.Linear(inputs, hidden), nn.GELU(), Dropout(dropout), nn.Linear(hidden, outputs))
 
 
+def split_heads(x: Tensor, parts: int, heads: int) -> tuple[Tensor, ...]:
+    """`[..., token, parts * width]` to `parts` tensors of `[..., head, token, size]`."""
+    return x.unflatten(-1, (parts, heads, -1)).transpose(-2, -4).unbind(-3)
+
+
+def attention(query: Tensor, key: Tensor, value: Tensor, mask: Tensor | None = None) -> Tensor:
+    """From `[batch, variable, head, token, size]` to `[batch, variable, token, width]`.
+
+    `mask` is `[batch, token]`, and is added to the scores.
+    """
+    if query.device.type == "cpu":
+        # On a CPU the fused kernel is slower than this for small heads, and so is a bf16 softmax.
+        scores = (query * query.shape[-1] ** -0.5) @ key.mT
+        scores = scores if mask is None else scores + mask[:, None, None, None]
+        mixed = scores.softmax(-1, dtype=torch.float32) @ value
+    else:
+        mask = None if mask is None else mask[:, None, None].to(query.dtype)
+        mixed = functional.scaled_dot_product_attention(
+            query.flatten(1, 2), key.flatten(1, 2), value.flatten(1, 2), mask
+        )
+    return mixed.reshape(query.shape).transpose(2, 3).flatten(3)
+
+
 def sinusoids(count: int, width: int, device: torch.device | None = None) -> Tensor:
     """Fixed position codes, `[count, width]`."""
     rates = 10_000 ** (-torch.arange(0, width, 2, device=device) / width)

@@ -12,10 +12,17 @@ from pipeline.models.batch import Batch
 from pipeline.models.config import ModelConfig
 from pipeline.models.losses import pinball, squared_error
 from pipeline.models.tuning import Tuning
+from pipeline.storage import safe_name
 
 # `values` [batch, step, target] and optionally `quantiles` [level, batch, step, target], in the units
 # of the inputs; or `logits` [batch, class].
 Output = dict[str, Tensor]
+
+
+def dataset_key(name: str) -> str:
+    """The name of a module that holds one dataset's own parameters."""
+    # The prefix keeps a dataset called "train" from shadowing a method of the module that holds it.
+    return f"of_{safe_name(name)}"
 
 
 class Model(nn.Module):
@@ -33,15 +40,28 @@ class Model(nn.Module):
         """Fetch whatever weights a new run starts from. A saved model never needs to."""
 
     def inherit(self, weights: dict[str, Tensor], cards: Sequence[Card]) -> set[str]:
-        """Take the weights of a base model, whose `cards` are our first. Returns the names that it lacked."""
-        return set(self.load_state_dict(weights, strict=False).missing_keys)
+        """Take a base model's weights; its `cards` are our first. Returns the names that start afresh."""
+        sources = {
+            dataset_key(ours.name): dataset_key(theirs.name)
+            for ours, theirs in zip(self.cards, cards, strict=False)
+        }
+        # Going on with a dataset that the base knows, its own parameters are where to start.
+        known = {_essence(card) for card in cards}
+        for card in self.cards[len(cards) :]:
+            sources[dataset_key(card.name)] = dataset_key(card.name) if _essence(card) in known else ""
+        taken = {}
+        for name, tensor in self.state_dict().items():
+            source = weights.get(".".join(sources.get(part, part) for part in name.split(".")))
+            if source is not None and source.shape == tensor.shape:
+                taken[name] = source
+        return set(self.load_state_dict(taken, strict=False).missing_keys)
 
     def tuning(self, method: Method | None, cards: Sequence[Card]) -> Tuning:
         """What a run on these datasets trains. `method` is None unless it adapts."""
         return Tuning()
 
-    def wants_examples(self, card: Card, *, inherited: bool) -> bool:
-        """Whether to call `take_examples` before this validation. `inherited` marks an adaptation's first."""
+    def wants_examples(self, card: Card, *, first: bool) -> bool:
+        """Whether to call `take_examples` before this validation, which may be the run's `first`."""
         return False
 
     def take_examples(self, card: Card, records: dict[str, Tensor]) -> None:
@@ -55,3 +75,7 @@ class Model(nn.Module):
         if "quantiles" in output:
             loss = loss + pinball(output["quantiles"], target, self.levels)
         return loss
+
+
+def _essence(card: Card) -> tuple[object, ...]:
+    return card.name, card.task, card.variables, card.covariates, card.classes, card.attributes

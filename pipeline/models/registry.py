@@ -5,10 +5,18 @@ from typing import Any
 
 from pipeline.errors import UserError, suggest
 from pipeline.models.config import ModelConfig
+from pipeline.models.lemole.config import LeMoLEConfig
+from pipeline.models.ltsm.config import LTSMConfig
+from pipeline.models.metatst.config import MetaTSTConfig
+from pipeline.models.tide.config import TiDEConfig
 from pipeline.models.units.config import UniTSConfig
 
 KINDS: dict[str, type[ModelConfig]] = {
     "units": UniTSConfig,
+    "ltsm": LTSMConfig,
+    "metatst": MetaTSTConfig,
+    "tide": TiDEConfig,
+    "lemole": LeMoLEConfig,
 }
 
 

@@ -19,9 +19,9 @@ def adapting(job: Job, where: str) -> Job:
     assert job.adapt
     folder = locate_model(job.adapt.model, job.tracking.uri)
     base = Blueprint.read(folder).config
-    inherited = base.model_dump(mode="json")
+    inherited = base.settings()
     config = model_config(inherited | job.model, where)
-    values = config.model_dump(mode="json")
+    values = config.settings()
     if fixed := [key for key in values if values[key] != inherited.get(key) and key not in base.adjustable]:
         raise UserError(
             f"model.{fixed[0]} is {inherited.get(fixed[0])} in the base model, and must stay so. "
@@ -35,6 +35,7 @@ def adapting(job: Job, where: str) -> Job:
     return job.but(
         adapt=job.adapt.but(model=model, method=method),
         model=values,
+        datasets=tuple(map(base.sized, job.datasets)),
         objective=job.objective or "supervised",
         train=job.train.but(
             **{key: value for key, value in defaults.items() if key not in job.train.model_fields_set}

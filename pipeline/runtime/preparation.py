@@ -32,8 +32,8 @@ def resolve_job(values: Mapping[str, Any], where: str) -> Job:
     return job.but(
         output=str(output_of(job)),
         objective=objective,
-        model=config.model_dump(mode="json"),
-        datasets=tuple(locate(config.sized(options)) for options in job.datasets),
+        model=config.settings(),
+        datasets=tuple(map(locate, job.datasets)),
         cluster=job.cluster.but(engine=_engine(job)),
     )
 
@@ -81,9 +81,11 @@ def prepare_run(job: Job, mapper: Mapper) -> Run:
         for options in job.datasets
     ]
     cards = [dataset.card for dataset in datasets]
-    config = model_config(job.model)
-    if base is None:
-        config = config.fitted(datasets, mapper)
+    config = (
+        model_config(job.model)
+        .but(learnt=base.blueprint.config.learnt if base else {})
+        .fitted(datasets, mapper)
+    )
     blueprint = Blueprint(config, all_cards(base, cards), latest=tuple(card.name for card in cards))
     entries = (
         options.but(task=card.task, context=card.context, horizon=card.horizon or None)

@@ -149,7 +149,7 @@ class Loop:
         datasets = {}
         for dataset in self.run.datasets:
             feed, name = dataset.validation, dataset.card.name
-            if engine.model.wants_examples(dataset.card, inherited=bool(self.run.base) and not state.step):
+            if engine.model.wants_examples(dataset.card, first=not state.step):
                 self._show_examples(dataset.train)
             predict = predictor(engine.network, feed, name, engine.device)
             metrics = evaluate(predict, feed, self.peers, self.settings.validation_windows)

@@ -4,31 +4,13 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from pipeline.models.layers import Dropout
+from pipeline.models.layers import Dropout, attention, split_heads
 from pipeline.models.units.config import UniTSConfig
 from pipeline.models.units.dylinear import DyLinear
 from pipeline.models.units.layout import Layout
 
 # The number of prompt columns that DyLinear weights keep, whatever the number of prompts.
 PROMPT_COLUMNS = 10
-
-
-def attend(query: Tensor, key: Tensor, value: Tensor, layout: Layout) -> Tensor:
-    """Attention over tokens, each argument `[batch, variable, head, token, size]`."""
-    mask = layout.real.log()[:, None, None, None].to(query.dtype) if layout.padded else None
-    if query.device.type != "cpu":
-        fused = functional.scaled_dot_product_attention(
-            query.flatten(1, 2), key.flatten(1, 2), value.flatten(1, 2), None if mask is None else mask[:, 0]
-        )
-        return fused.unflatten(1, query.shape[1:3])
-    # On a CPU the fused kernel is slower than this for heads so small.
-    scores = (query * query.shape[-1] ** -0.5) @ key.mT
-    return (scores if mask is None else scores + mask).softmax(-1, dtype=torch.float32) @ value
-
-
-def split_heads(x: Tensor, parts: int, heads: int) -> tuple[Tensor, ...]:
-    """`[..., token, parts * width]` to `parts` tensors of `[..., head, token, size]`."""
-    return x.unflatten(-1, (parts, heads, -1)).transpose(-2, -4).unbind(-3)
 
 
 class TimeAttention(nn.Module):
@@ -40,7 +22,7 @@ class TimeAttention(nn.Module):
 
     def forward(self, x: Tensor, layout: Layout) -> Tensor:
         query, key, value = split_heads(self.qkv(x), 3, self.heads)
-        return self.out(attend(query, key, value, layout).transpose(2, 3).flatten(3))
+        return self.out(attention(query, key, value, layout.mask))
 
 
 class VariableAttention(nn.Module):

@@ -1,18 +1,16 @@
 """The `model` keys of UniTS."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import Field, PositiveInt, model_validator
 
 from pipeline.config.card import Card
 from pipeline.errors import UserError
-from pipeline.models.config import ModelConfig
+from pipeline.models.config import Levels, ModelConfig, Rate, check_heads
 
 if TYPE_CHECKING:
     from pipeline.models.model import Model
-
-Level = Annotated[float, Field(gt=0, lt=1)]
 
 
 class UniTSConfig(ModelConfig):
@@ -27,27 +25,22 @@ class UniTSConfig(ModelConfig):
     patch: PositiveInt = 16
     prompts: PositiveInt = 10
     expansion: PositiveInt = 8
-    dropout: float = Field(0.0, ge=0, lt=1)
+    dropout: Rate = 0.0
     # How often pretraining withholds a dataset's own tokens, which teaches the shared ones zero-shot use.
     token_dropout: float = Field(0.5, ge=0, le=1)
-    quantiles: tuple[Level, ...] = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
+    quantiles: Levels = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
     class_embeddings: Literal["trained", "averaged"] = "trained"
     # Anomaly detection hides every n-th patch in each of n passes. 1 hides nothing, as in the paper.
     anomaly_passes: PositiveInt = 3
 
     @model_validator(mode="after")
     def _heads_divide_width(self) -> Self:
-        if self.width % self.heads:
-            raise ValueError(f"width {self.width} must be a multiple of heads ({self.heads}).")
+        check_heads(self.width, self.heads)
         return self
 
     @property
     def mask_patch(self) -> int:
         return self.patch
-
-    @property
-    def levels(self) -> tuple[float, ...]:
-        return tuple(sorted(set(self.quantiles)))
 
     def check(self, card: Card, known: Card | None) -> None:
         if card.task == "classify" and card.objective == "supervised" and not (known and known.classes):

@@ -41,6 +41,11 @@ class Layout:
         return cls(prompts, patches, count, real, neighbours, padded)
 
     @property
+    def mask(self) -> Tensor | None:
+        """`[batch, token]`, to add to attention scores."""
+        return self.real.log() if self.padded else None
+
+    @property
     def positions(self) -> Tensor:
         """`[batch or 1, patch]`, counted from the first real patch."""
         patch = torch.arange(self.patches, device=self.count.device)

@@ -11,14 +11,14 @@ from pipeline.config.job import Method
 from pipeline.models.batch import Batch
 from pipeline.models.layers import WindowScale, ordered_offsets
 from pipeline.models.losses import squared_error
-from pipeline.models.model import Model, Output
+from pipeline.models.model import Model, Output, dataset_key
 from pipeline.models.tuning import Tuning
-from pipeline.models.units.adaptation import inheritance, units_tuning
+from pipeline.models.units.adaptation import resized_prompts, units_tuning
 from pipeline.models.units.block import PROMPT_COLUMNS, Block
 from pipeline.models.units.config import UniTSConfig
 from pipeline.models.units.embedding import Embedding
 from pipeline.models.units.layout import Layout
-from pipeline.models.units.tokens import ClassEmbeddings, Tokens, dataset_key, uses_cls
+from pipeline.models.units.tokens import ClassEmbeddings, Tokens, uses_cls
 from pipeline.models.units.towers import ClsTower, GenTower, QuantileTower
 
 
@@ -26,6 +26,7 @@ class UniTS(Model):
     def __init__(self, config: UniTSConfig, cards: Sequence[Card]) -> None:
         super().__init__(config, cards)
         self.config = config
+        self._afresh: set[str] = set()
         self.embedding = Embedding(config)
         self.blocks = nn.ModuleList(Block(config) for _ in range(config.layers))
         # Only the towers that these datasets train exist.
@@ -51,13 +52,20 @@ class UniTS(Model):
         return loss + squared_error(output["echo"], target) if "echo" in output else loss
 
     def inherit(self, weights: dict[str, Tensor], cards: Sequence[Card]) -> set[str]:
-        return super().inherit(inheritance(weights, cards, self.cards, self.config.prompts), cards)
+        prompts = {
+            name: resized_prompts(weights[name], self.config.prompts)
+            for name in weights
+            if name.endswith(".prompt")
+        }
+        self._afresh = super().inherit(weights | prompts, cards)
+        return self._afresh
 
     def tuning(self, method: Method | None, cards: Sequence[Card]) -> Tuning:
         return units_tuning(method, cards)
 
-    def wants_examples(self, card: Card, *, inherited: bool) -> bool:
-        return bool(card.classes) and (inherited or self.config.class_embeddings == "averaged")
+    def wants_examples(self, card: Card, *, first: bool) -> bool:
+        new = first and f"classes.{dataset_key(card.name)}.bias" in self._afresh
+        return bool(card.classes) and (new or self.config.class_embeddings == "averaged")
 
     def take_examples(self, card: Card, records: dict[str, Tensor]) -> None:
         embeddings = self.classes[dataset_key(card.name)]

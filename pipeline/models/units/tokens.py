@@ -7,16 +7,11 @@ from torch import Tensor, nn
 
 from pipeline.config.card import Card
 from pipeline.models.batch import Batch
+from pipeline.models.model import dataset_key
 from pipeline.models.units.config import UniTSConfig
-from pipeline.storage import safe_name
 
 # Two averaged classes that are as far apart as typical cases differ by about this much in score.
 SHARPNESS = 8.0
-
-
-def dataset_key(name: str) -> str:
-    # The prefix keeps a dataset called "train" from shadowing a method of the module that holds it.
-    return f"of_{safe_name(name)}"
 
 
 def uses_cls(card: Card) -> bool:

@@ -2,8 +2,7 @@
 
 from torch import Tensor, nn
 
-from pipeline.models.layers import mlp
-from pipeline.models.units.block import attend, split_heads
+from pipeline.models.layers import attention, mlp, split_heads
 from pipeline.models.units.config import UniTSConfig
 from pipeline.models.units.dylinear import DyLinear
 from pipeline.models.units.layout import Layout
@@ -39,7 +38,7 @@ class ClsTower(nn.Module):
         normal = self.norm(tokens)
         (query,) = split_heads(self.query(normal[:, :, -1:]), 1, self.heads)
         key, value = split_heads(self.kv(normal), 2, self.heads)
-        summary = tokens[:, :, -1:] + self.out(attend(query, key, value, layout).transpose(2, 3).flatten(3))
+        summary = tokens[:, :, -1:] + self.out(attention(query, key, value, layout.mask))
         return summary + self.mlp(self.mlp_norm(summary))
 
 

@@ -1,0 +1,15 @@
+# One LTSM for the four ETT sets, on every 20th window, sized for two CPU cores. Its backbone starts from random weights.
+name: ltsm-small
+model:
+  kind: ltsm
+  prompt: series
+  layers: 2
+  architecture: {hidden_size: 32, num_attention_heads: 2, n_inner: 64, resid_pdrop: 0.0, embd_pdrop: 0.0}
+  dropout: 0.2
+datasets:
+  - {path: "${TSLOOM_DATA}/forecasting/ETTh1.csv", split: [8640, 2880, 2880], context: 336, horizon: 96, ratio: 0.05, sampling: every}
+  - {path: "${TSLOOM_DATA}/forecasting/ETTh2.csv", split: [8640, 2880, 2880], context: 336, horizon: 96, ratio: 0.05, sampling: every}
+  - {path: "${TSLOOM_DATA}/forecasting/ETTm1.csv.gz", split: [34560, 11520, 11520], context: 336, horizon: 96, ratio: 0.05, sampling: every}
+  - {path: "${TSLOOM_DATA}/forecasting/ETTm2.csv.gz", split: [34560, 11520, 11520], context: 336, horizon: 96, ratio: 0.05, sampling: every}
+mixing: {by: size, temperature: 2}
+train: {steps: 2000, batch_size: 16, lr: 0.002, weight_decay: 0.05, precision: fp32, validate_every: 250, checkpoint_every: 500, validation_windows: 256}

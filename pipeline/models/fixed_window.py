@@ -1,0 +1,53 @@
+"""The config of a forecaster that is built for one context and one horizon."""
+
+from collections.abc import Sequence
+from typing import Self
+
+from pipeline.config.card import Card
+from pipeline.config.dataset import DatasetOptions
+from pipeline.console import notice
+from pipeline.data.dataset import Dataset
+from pipeline.data.mapping import Mapper
+from pipeline.errors import UserError
+from pipeline.models.config import ModelConfig
+
+
+class FixedWindowConfig(ModelConfig):
+    @property
+    def context(self) -> int:
+        return int(self.learnt["context"])
+
+    @property
+    def horizon(self) -> int:
+        return int(self.learnt["horizon"])
+
+    @property
+    def fixed_horizon(self) -> int | None:
+        return self.horizon
+
+    def sized(self, options: DatasetOptions) -> DatasetOptions:
+        if "context" not in self.learnt:
+            return options
+        return options.but(context=options.context or self.context, horizon=options.horizon or self.horizon)
+
+    def fitted(self, datasets: Sequence[Dataset], mapper: Mapper) -> Self:
+        card = datasets[0].card
+        if any(dataset.train.options.is_synthetic for dataset in datasets):
+            raise UserError(
+                f"A {self.kind} model trains on stored data only. Take the synthetic dataset out."
+            )
+        if "context" in self.learnt and (card.context, card.horizon) != (self.context, self.horizon):
+            notice(
+                f"The base model forecasts {self.context} -> {self.horizon}, so the layers that depend on "
+                f"those sizes start afresh for {card.context} -> {card.horizon}."
+            )
+        return self.learn(context=card.context, horizon=card.horizon)
+
+    def check(self, card: Card, known: Card | None) -> None:
+        super().check(card, known)
+        if (card.context, card.horizon) != (self.context, self.horizon):
+            raise UserError(
+                f"{card.name} has context {card.context} and horizon {card.horizon}, but a {self.kind} model "
+                f"has one size for all its data: here {self.context} and {self.horizon}. "
+                "Set `context` and `horizon` so."
+            )

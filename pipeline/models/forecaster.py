@@ -1,0 +1,43 @@
+"""What the fixed-window forecasters share: instance normalisation, and optional quantiles."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from pipeline.config.card import Card
+from pipeline.models.batch import Batch
+from pipeline.models.fixed_window import FixedWindowConfig
+from pipeline.models.layers import WindowScale, mlp, ordered_offsets
+from pipeline.models.model import Model, Output
+
+QUANTILE_WIDTH = 64
+
+
+class Forecaster(Model):
+    def __init__(self, config: FixedWindowConfig, cards: Sequence[Card], *, normalise: bool = True) -> None:
+        super().__init__(config, cards)
+        self.normalise = normalise
+        if config.levels:
+            self.quantile_head = mlp(config.context + 1, QUANTILE_WIDTH, len(config.levels) * config.horizon)
+
+    def point(self, history: Tensor, batch: Batch) -> Tensor:
+        """`[batch, variable, context]`, with missing values at 0, to `[batch, target, horizon]`."""
+        raise NotImplementedError
+
+    def forward(self, batch: Batch) -> Output:
+        window = WindowScale.of(batch.inputs)
+        scale = (
+            window
+            if self.normalise
+            else WindowScale(torch.zeros_like(window.mean), torch.ones_like(window.std))
+        )
+        history = scale.normalise(batch.inputs).mT
+        values = self.point(history, batch).mT
+        output = {"values": scale.restore(values)}
+        if len(self.levels):
+            # A head of its own, so that learning intervals costs the point forecast nothing.
+            raw = self.quantile_head(torch.cat([history, window.std.log().mT], dim=2)[:, : batch.targets])
+            offsets = ordered_offsets(raw.unflatten(2, (len(self.levels), -1)).permute(2, 0, 3, 1))
+            output["quantiles"] = scale.restore(values.detach() + offsets)
+        return output

@@ -1,0 +1,1 @@
+"""LeMoLE: linear experts of different look-backs, conditioned on text."""

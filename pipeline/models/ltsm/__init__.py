@@ -1,0 +1,1 @@
+"""LTSM: a language model's first layers as a forecaster, trained jointly on many datasets."""

@@ -1,0 +1,62 @@
+"""The first layers of a transformers model, fed with embeddings and without its vocabulary."""
+
+import json
+from typing import Any
+
+from pipeline.errors import UserError
+from pipeline.models.pretrained import loading, pretrained_config, pretrained_model
+
+KEY = "model.backbone"
+SMALL = {"model_type": "gpt2", "hidden_size": 64, "num_attention_heads": 4, "attn_pdrop": 0.0}
+
+
+def architecture_of(name: str | None, given: dict[str, Any], layers: int) -> dict[str, Any]:
+    """The whole transformers config, cut to `layers`. A model folder keeps it, and so needs no hub."""
+    if name:
+        config = pretrained_config(name, KEY)
+        if layers > config.num_hidden_layers:
+            raise UserError(f"{name} has {config.num_hidden_layers} layers. Lower model.layers to that.")
+    else:
+        same_family = given.get("model_type", SMALL["model_type"]) == SMALL["model_type"]
+        config = _config({"model_type": given.get("model_type", SMALL["model_type"])})
+        given = SMALL | given if same_family else given
+    for key, value in given.items():
+        if not hasattr(config, key):
+            raise UserError(f"model.architecture: a {config.model_type} config has no key {key!r}.")
+        setattr(config, key, value)
+    config.num_hidden_layers = layers
+    if getattr(config, "layer_types", None):
+        config.layer_types = config.layer_types[:layers]
+    values = json.loads(config.to_json_string(use_diff=False))
+    return {
+        key: value for key, value in values.items() if key not in ("_name_or_path", "transformers_version")
+    }
+
+
+def positions_of(architecture: dict[str, Any]) -> int | None:
+    return getattr(_config(architecture), "max_position_embeddings", None)
+
+
+def random_backbone(architecture: dict[str, Any]) -> Any:
+    import torch
+
+    tokens = dict.fromkeys(("pad_token_id", "bos_token_id", "eos_token_id"))
+    config = _config(architecture | tokens | {"vocab_size": 1, "use_cache": False})
+    with loading(config.model_type, "model.architecture") as transformers:
+        return _without_vocabulary(transformers.AutoModel.from_config(config, dtype=torch.float32))
+
+
+def pretrained_backbone(name: str, architecture: dict[str, Any]) -> Any:
+    return _without_vocabulary(pretrained_model(name, KEY, _config(architecture)))
+
+
+def _config(values: dict[str, Any]) -> Any:
+    with loading(values["model_type"], "model.architecture") as transformers:
+        return transformers.AutoConfig.for_model(**values)
+
+
+def _without_vocabulary(model: Any) -> Any:
+    model.set_input_embeddings(None)
+    if hasattr(model, "pooler"):
+        model.pooler = None
+    return model

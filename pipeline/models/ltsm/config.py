@@ -1,0 +1,135 @@
+"""The `model` keys of LTSM."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+
+from pipeline.config.card import Card
+from pipeline.data.dataset import Dataset
+from pipeline.data.feed import Feature, Feed
+from pipeline.data.mapping import Mapper
+from pipeline.errors import UserError
+from pipeline.models.config import Rate
+from pipeline.models.ltsm import backbone, prompts
+from pipeline.models.pretrained import located
+from pipeline.models.text.feature import TextReadingConfig
+from pipeline.models.text.templates import Template
+
+if TYPE_CHECKING:
+    from pipeline.models.model import Model
+
+
+class LTSMConfig(TextReadingConfig):
+    methods = {"full": 2e-4, "lora": 1e-3, "head": 3e-4}  # noqa: RUF012
+    adjustable = ("dropout", "encoder", "template", "checkpointing")
+
+    prompt: Literal["series", "text", "none"] = "series"
+    template: Template = "{variable}, recorded {frequency}. {description}"
+    words: PositiveInt = 16
+    tokenizer: Literal["linear", "bins"] = "linear"
+    patch: PositiveInt = 16
+    stride: PositiveInt = 8
+    bins: int = Field(256, ge=2)
+    bin_range: PositiveFloat = 5.0
+    # A hub name or a folder. Without one, `architecture` describes a backbone with random weights.
+    backbone: str | None = None
+    architecture: dict[str, Any] = {}  # noqa: RUF012
+    layers: PositiveInt = 3
+    paradigm: Literal["scratch", "full", "lora", "frozen"] | None = None
+    checkpointing: bool = False
+    dropout: Rate = 0.1
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if self.paradigm not in (None, "scratch") and not self.backbone:
+            raise ValueError(f"paradigm {self.paradigm} needs trained weights. Name them in model.backbone.")
+        if self.stride > self.patch:
+            raise ValueError(
+                f"a stride of {self.stride} would skip steps. Lower it to the patch, {self.patch}."
+            )
+        return self
+
+    @property
+    def reads_text(self) -> bool:
+        return self.prompt == "text"
+
+    @property
+    def loads_backbone(self) -> bool:
+        return bool(self.backbone) and self.paradigm != "scratch"
+
+    @property
+    def steps(self) -> int:
+        """The length of what is tokenised: a series prompt's features stand before the history as steps."""
+        return self.context + len(self.learnt.get("prompt_mean", ()))
+
+    @property
+    def patches(self) -> int:
+        return -(-max(self.steps - self.patch, 0) // self.stride) + 1
+
+    @property
+    def tokens(self) -> int:
+        return self.patches + self.words * self.reads_text
+
+    def fitted(self, datasets: Sequence[Dataset], mapper: Mapper) -> Self:
+        config = super().fitted(datasets, mapper)
+        if "architecture" not in self.learnt:
+            architecture = backbone.architecture_of(self.backbone, self.architecture, self.layers)
+            config = config.but(backbone=self.backbone and located(self.backbone)).learn(
+                architecture=architecture
+            )
+            if self.backbone and self.loads_backbone:
+                backbone.pretrained_backbone(self.backbone, architecture)  # To fail before Ray starts.
+        if self.prompt == "series":
+            config = config._with_prompts(datasets, mapper)
+        if config.tokens > (limit := backbone.positions_of(config.learnt["architecture"]) or config.tokens):
+            raise UserError(
+                f"The input makes {config.tokens} tokens, and the backbone takes {limit}. "
+                "Raise model.stride, or lower `context`."
+            )
+        return config
+
+    def _with_prompts(self, datasets: Sequence[Dataset], mapper: Mapper) -> Self:
+        config = (
+            self
+            if "extractors" in self.learnt
+            else self.learn(extractors=list(map(list, prompts.EXTRACTORS)), prompts={})
+        )
+        if "prompt_mean" not in config.learnt:
+            raw = [config._measure(dataset.train, mapper) for dataset in datasets]
+            mean, std = prompts.statistics(np.concatenate([part.reshape(-1, part.shape[2]) for part in raw]))
+            config = config.learn(prompt_mean=mean.tolist(), prompt_std=std.tolist())
+        # Kept, so that a short new file of a known dataset gets the prompt that training used.
+        kept = {
+            dataset.card.name: config._prompts(dataset.train, mapper).tolist()
+            for dataset in datasets
+            if dataset.card.scaler
+        }
+        others = {
+            name: table
+            for name, table in config.learnt["prompts"].items()
+            if all(name != dataset.card.name for dataset in datasets)
+        }
+        return config.learn(prompts=others | kept)
+
+    def _measure(self, feed: Feed, mapper: Mapper) -> np.ndarray:
+        return prompts.measure(feed.history, feed.card.targets, self.learnt["extractors"], mapper)
+
+    def _prompts(self, feed: Feed, mapper: Mapper) -> np.ndarray:
+        mean, std = (np.array(self.learnt[f"prompt_{name}"]) for name in ("mean", "std"))
+        return prompts.standardised(self._measure(feed, mapper), mean, std)
+
+    def features(self, feed: Feed, known: Card | None, mapper: Mapper) -> tuple[Feature, ...]:
+        if self.prompt == "none":
+            return ()
+        if self.prompt == "text":
+            return (self.text("text", self.template, "words", self.words, feed, known, mapper),)
+        kept = self.learnt["prompts"].get(known.name) if known and len(feed.history.ends) == 1 else None
+        table = self._prompts(feed, mapper) if kept is None else np.array(kept, np.float32)
+        return (prompts.SeriesPrompt(table[feed.history.twins]),)
+
+    def build(self, cards: Sequence[Card]) -> "Model":
+        from pipeline.models.ltsm.network import LTSM
+
+        return LTSM(self, cards)

@@ -1,0 +1,71 @@
+"""The `model` keys of MetaTST."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Literal, Self
+
+from pydantic import PositiveInt, model_validator
+
+from pipeline.config.card import Card
+from pipeline.config.strict import Listed, Strict
+from pipeline.data.feed import Feature, Feed
+from pipeline.data.mapping import Mapper
+from pipeline.models.config import Rate, check_heads
+from pipeline.models.text.encoder import Pooling
+from pipeline.models.text.feature import TextReadingConfig
+from pipeline.models.text.templates import Template
+
+if TYPE_CHECKING:
+    from pipeline.models.model import Model
+
+Level = Literal["dataset", "task", "sample"]
+
+
+class Templates(Strict):
+    dataset: Template = "The dataset {dataset} is recorded {frequency}. {description}"
+    task: Template = "Forecast {horizon} steps of {variable} from its last {context}, given {exogenous}."
+    sample: Template = (
+        "The window ends on a {weekday} in {month} at {time}. Mean {mean}, deviation {std}. {attributes}"
+    )
+
+
+class MetaTSTConfig(TextReadingConfig):
+    methods = {"head": 1e-3, "full": 1e-4, "lora": 1e-3}  # noqa: RUF012
+    adjustable = ("dropout", "encoder", "templates")
+
+    width: PositiveInt = 128
+    layers: PositiveInt = 2
+    heads: PositiveInt = 8
+    feedforward: PositiveInt = 512
+    patch: PositiveInt = 24
+    dropout: Rate = 0.1
+    endogenous: bool = True
+    exogenous: bool = True
+    metadata: Annotated[tuple[Level, ...], Listed] = ("dataset", "task", "sample")
+    templates: Templates = Templates()
+    aggregation: Literal["average", "special", "router"] = "average"
+    routers: PositiveInt = 6
+    # How many tokens of each text the routers read.
+    words: PositiveInt = 48
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        check_heads(self.width, self.heads)
+        return self
+
+    @property
+    def reads_text(self) -> bool:
+        return bool(self.metadata)
+
+    def features(self, feed: Feed, known: Card | None, mapper: Mapper) -> tuple[Feature, ...]:
+        pooling: Pooling = "words" if self.aggregation == "router" else self.aggregation
+        return tuple(
+            self.text(
+                f"{level}_text", getattr(self.templates, level), pooling, self.words, feed, known, mapper
+            )
+            for level in self.metadata
+        )
+
+    def build(self, cards: Sequence[Card]) -> "Model":
+        from pipeline.models.metatst.network import MetaTST
+
+        return MetaTST(self, cards)

@@ -1,0 +1,1 @@
+"""Text for models that read it: templates, a frozen encoder, and its cache."""

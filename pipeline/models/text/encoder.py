@@ -1,0 +1,114 @@
+"""The frozen text encoder. It is a data stage: each distinct text is encoded once, and cached."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import safetensors.numpy
+from safetensors import safe_open
+
+from pipeline.console import notice
+from pipeline.data.mapping import Mapper, in_process
+from pipeline.models.pretrained import loading, pretrained_config, pretrained_model
+from pipeline.storage import Location, cache_folder, digest
+
+DEFAULT_ENCODER = "sentence-transformers/all-MiniLM-L6-v2"
+KEY = "model.encoder"
+MAX_TOKENS = 256
+CHUNK_TEXTS = 1024
+BATCH_TEXTS = 64
+# Fewer new texts than this are encoded before Ray could start.
+MANY_TEXTS = 4096
+
+Pooling = Literal["average", "special", "words"]
+
+
+@dataclass(frozen=True)
+class Encoder:
+    """`special` keeps the CLS token, or a decoder's last; `words` keeps the first `words` tokens."""
+
+    name: str
+    pooling: Pooling = "average"
+    words: int = 1
+
+    def width(self) -> int:
+        return int(pretrained_config(self.name, KEY).hidden_size)
+
+    def encode(self, texts: Sequence[str], mapper: Mapper = in_process) -> np.ndarray:
+        """`[text, token, width]` in float16, with zeros after a text's last token."""
+        folder = cache_folder() / "texts" / digest(repr(self), *self._files())
+        keys = [_key(text) for text in texts]
+        known = _cached(folder, set(keys))
+        new = sorted(
+            {text for text, key in zip(texts, keys, strict=True) if key not in known},
+            key=lambda text: (len(text), text),
+        )
+        chunks = [new[start : start + CHUNK_TEXTS] for start in range(0, len(new), CHUNK_TEXTS)]
+        if len(new) >= CHUNK_TEXTS:
+            notice(f"Encoding {len(new):,} new texts.")
+        encoded = (mapper if len(new) >= MANY_TEXTS else in_process)(self._run, chunks)
+        for chunk, vectors in zip(chunks, encoded, strict=True):
+            fresh = [_key(text) for text in chunk]
+            saved = safetensors.numpy.save({"keys": np.array(fresh, np.uint64), "vectors": vectors})
+            Location.of(folder / f"{digest(*chunk)}.safetensors").write(saved)
+            known |= zip(fresh, vectors, strict=True)
+        return np.stack([known[key] for key in keys])
+
+    def _files(self) -> list[str]:
+        """What tells one content of a folder from another."""
+        files = sorted(Path(self.name).glob("*.*"))
+        return [f"{file.name} {file.stat().st_size} {file.stat().st_mtime_ns}" for file in files]
+
+    def _run(self, texts: Sequence[str]) -> np.ndarray:
+        import torch
+
+        tokenizer, model = _loaded(self.name)
+        most = self.words if self.pooling == "words" else MAX_TOKENS
+        parts = []
+        for start in range(0, len(texts), BATCH_TEXTS):
+            batch = list(texts[start : start + BATCH_TEXTS])
+            tokens = tokenizer(batch, padding=True, truncation=True, max_length=most, return_tensors="pt").to(
+                model.device
+            )
+            mask = tokens["attention_mask"]
+            with torch.no_grad():
+                states = model(input_ids=tokens["input_ids"], attention_mask=mask).last_hidden_state
+            states, lengths = states * mask[..., None], mask.sum(1)
+            if self.pooling == "words":
+                parts.append(torch.nn.functional.pad(states, (0, 0, 0, most - states.shape[1])))
+            elif self.pooling == "average":
+                parts.append(states.sum(1, keepdim=True) / lengths.view(-1, 1, 1))
+            else:
+                place = 0 if tokenizer.cls_token else lengths - 1
+                parts.append(states[torch.arange(len(batch)), place, None])
+        return torch.cat(parts).clamp(-6e4, 6e4).half().cpu().numpy()
+
+
+def _key(text: str) -> int:
+    return int(digest(text)[:16], 16)
+
+
+def _cached(folder: Path, wanted: set[int]) -> dict[int, np.ndarray]:
+    known: dict[int, np.ndarray] = {}
+    for file in folder.glob("*.safetensors"):
+        with safe_open(file, "numpy") as chunk:
+            if wanted.intersection(keys := chunk.get_tensor("keys").tolist()):
+                known |= zip(keys, chunk.get_tensor("vectors"), strict=True)
+    return known
+
+
+@lru_cache(maxsize=1)
+def _loaded(name: str) -> tuple[Any, Any]:
+    import torch
+
+    model = pretrained_model(name, KEY)
+    with loading(name, KEY) as transformers:
+        tokenizer = transformers.AutoTokenizer.from_pretrained(
+            name, padding_side="right", trust_remote_code=False
+        )
+    tokenizer.pad_token = tokenizer.pad_token or tokenizer.eos_token
+    model = model.get_encoder() if model.config.is_encoder_decoder else model
+    return tokenizer, model.eval().to("cuda" if torch.cuda.is_available() else "cpu")

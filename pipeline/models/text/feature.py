@@ -1,0 +1,74 @@
+"""Encoded text as part of a batch."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from pipeline.config.card import Card
+from pipeline.data.dataset import Dataset
+from pipeline.data.feed import Arrays, Feed
+from pipeline.data.mapping import Mapper
+from pipeline.data.windows import Cut, Windows
+from pipeline.errors import UserError
+from pipeline.models.fixed_window import FixedWindowConfig
+from pipeline.models.pretrained import located
+from pipeline.models.text.encoder import DEFAULT_ENCODER, Encoder, Pooling
+from pipeline.models.text.templates import fill
+
+
+@dataclass(frozen=True)
+class Text:
+    """A feature, `[batch or 1, target, token, width]`."""
+
+    name: str
+    vectors: np.ndarray  # [text, token, width]
+    which: np.ndarray  # [window or 1, target]
+    # The row of the store after each window, ascending.
+    ends: np.ndarray
+
+    def __call__(self, windows: Windows, cut: Cut) -> Arrays:
+        which = self.which
+        if len(which) > 1:
+            which = which[np.searchsorted(self.ends, windows.store.index.starts[cut.series] + cut.ends)]
+        return {self.name: self.vectors[which[:, cut.variables[cut.variables < which.shape[1]]]]}
+
+
+class TextReadingConfig(FixedWindowConfig):
+    """A forecaster that may read text. Its model folder names the encoder, and does not hold it."""
+
+    encoder: str = DEFAULT_ENCODER
+
+    @property
+    def reads_text(self) -> bool:
+        raise NotImplementedError
+
+    @property
+    def text_width(self) -> int:
+        return int(self.learnt["text_width"])
+
+    def fitted(self, datasets: Sequence[Dataset], mapper: Mapper) -> Self:
+        config = super().fitted(datasets, mapper)
+        if not self.reads_text or "text_width" in self.learnt:
+            return config
+        return config.but(encoder=located(self.encoder)).learn(text_width=Encoder(self.encoder).width())
+
+    def text(
+        self,
+        name: str,
+        template: str,
+        pooling: Pooling,
+        words: int,
+        feed: Feed,
+        known: Card | None,
+        mapper: Mapper,
+    ) -> Text:
+        texts, which = fill(template, feed, (known or feed.card).name)
+        vectors = Encoder(self.encoder, pooling, words if pooling == "words" else 1).encode(texts, mapper)
+        if vectors.shape[2] != self.text_width:
+            raise UserError(
+                f"{self.encoder} is not the encoder that the model was trained with: its width differs."
+            )
+        series, ends, _ = feed.windows.locate(np.arange(len(which)))
+        return Text(name, vectors, which, feed.windows.store.index.starts[series] + ends)

@@ -1,0 +1,100 @@
+"""Templates, and the facts about a dataset or a window that fill them."""
+
+from string import Formatter
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+from pydantic import AfterValidator
+
+from pipeline.config.card import Card
+from pipeline.data.covariates import local_times
+from pipeline.data.feed import Feed
+from pipeline.errors import listing, suggest
+
+DATASET_FIELDS = ("dataset", "description", "frequency", "variable", "exogenous", "context", "horizon")
+WINDOW_FIELDS = ("id", "attributes", "start", "end", "weekday", "time", "month", "mean", "std")
+
+_TIME_FORMATS = {
+    "start": "%Y-%m-%d %H:%M",
+    "end": "%Y-%m-%d %H:%M",
+    "weekday": "%A",
+    "time": "%H:%M",
+    "month": "%B",
+}
+_STEPS = {"s": "every second", "min": "every minute", "h": "hourly", "D": "daily", "B": "every business day"}
+_CUT_VALUES = 2_000_000
+
+
+def fields_of(template: str) -> list[str]:
+    return list(dict.fromkeys(name for _, name, _, _ in Formatter().parse(template) if name is not None))
+
+
+def _checked(template: str) -> str:
+    for name in fields_of(template):
+        if name not in DATASET_FIELDS + WINDOW_FIELDS:
+            raise ValueError(f"there is no field {{{name}}}. {suggest(name, DATASET_FIELDS + WINDOW_FIELDS)}")
+    if not template.strip() or any(spec for _, _, spec, _ in Formatter().parse(template)):
+        raise ValueError("write some text, with plain {field} names in it.")
+    return template
+
+
+Template = Annotated[str, AfterValidator(_checked)]
+
+
+def fill(template: str, feed: Feed, name: str) -> tuple[list[str], np.ndarray]:
+    """The distinct texts, and which belongs to each `[window or 1, target]`. `name` is the dataset's."""
+    card, used = feed.card, fields_of(template)
+    varying = [field for field in used if field in WINDOW_FIELDS]
+    shape = (len(feed) if varying else 1, card.targets)
+    facts = {field: np.broadcast_to(_window_fact(field, feed), shape).ravel() for field in varying}
+    table = pd.DataFrame({"target": np.tile(np.arange(card.targets), shape[0]), **facts})
+    constants = [_dataset_facts(card, name, target) for target in range(card.targets)]
+    rows = table.drop_duplicates().to_dict("records")
+    texts = [" ".join(template.format(**constants[row.pop("target")], **row).split()) or "." for row in rows]
+    numbers, distinct = pd.factorize(np.array(texts, object))
+    return list(distinct), numbers[table.groupby(list(table), sort=False).ngroup()].reshape(shape)
+
+
+def _dataset_facts(card: Card, name: str, target: int) -> dict[str, object]:
+    meanings = [card.variable_descriptions.get(variable, variable) for variable in card.variables]
+    return {
+        "dataset": name,
+        "description": card.description,
+        "frequency": _STEPS.get(card.frequency or "", f"every {card.frequency or 'step'}"),
+        "variable": meanings[target],
+        "exogenous": listing(meanings[:target] + meanings[target + 1 :], most=20) or "none",
+        "context": card.context,
+        "horizon": card.horizon,
+    }
+
+
+def _window_fact(field: str, feed: Feed) -> np.ndarray:
+    """`[window, target or 1]`, from the context alone."""
+    card, store = feed.card, feed.windows.store
+    series, ends, _ = feed.windows.locate(np.arange(len(feed)))
+    if field in ("mean", "std"):
+        return _statistic(field, feed)
+    if field == "id":
+        return store.index.ids.to_numpy(zero_copy_only=False)[series, None]
+    if field == "attributes":
+        texts = pd.Series("", index=range(len(store.index.ids)))
+        for name, values in store.index.static.items():
+            texts += f"Its {name} is " + values.to_pandas().fillna("") + ". "
+        return texts.to_numpy(object)[series, None]
+    steps = np.maximum(ends - card.horizon - (card.context if field == "start" else 1), 0)
+    times = local_times(store, store.index.starts[series] + steps)
+    if times is None:
+        return np.array("unknown", object)
+    return pd.DatetimeIndex(times).strftime(_TIME_FORMATS[field]).to_numpy(object)[:, None]
+
+
+def _statistic(field: str, feed: Feed) -> np.ndarray:
+    """In the train split's deviations, and coarse, since each distinct value is a text to encode."""
+    card, parts = feed.card, []
+    targets, size = np.arange(card.targets), max(1, _CUT_VALUES // (feed.windows.span * len(card.variables)))
+    for start in range(0, len(feed), size):
+        cut = feed.windows.cut(np.arange(start, min(start + size, len(feed))), variables=targets)
+        past = np.nan_to_num(cut.values[:, : card.context])
+        parts.append(past.mean(1).round() if field == "mean" else (2 * past.std(1)).round() / 2)
+    return np.concatenate(parts).astype(float) + 0.0  # Adding zero turns -0.0 into 0.0.

@@ -1,0 +1,1 @@
+"""TiDE: a dense encoder and decoder with covariates."""

@@ -1,0 +1,117 @@
+"""TiDE, the time-series dense encoder. Each target is forecast on its own, with shared weights."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+
+from pipeline.config.card import Card
+from pipeline.config.job import Method
+from pipeline.data.covariates import CALENDAR_FEATURES
+from pipeline.models.batch import Batch
+from pipeline.models.forecaster import Forecaster
+from pipeline.models.layers import Dropout
+from pipeline.models.model import dataset_key
+from pipeline.models.tide.config import TiDEConfig
+from pipeline.models.tuning import Tuning
+
+# An input's contribution to a residual block: to its hidden layer, and through its skip connection.
+Entry = tuple[Tensor, Tensor]
+
+
+class Inlet(nn.Module):
+    """The first layer of a residual block, for one of its inputs.
+
+    A linear layer over concatenated inputs is a sum of one per input. Kept apart, an input that all
+    targets share is multiplied once, and each dataset can bring inputs of its own.
+    """
+
+    def __init__(
+        self, inputs: int, hidden: int, outputs: int, *, bias: bool = False, silent: bool = False
+    ) -> None:
+        super().__init__()
+        self.hidden, self.skip = nn.Linear(inputs, hidden, bias=bias), nn.Linear(inputs, outputs, bias=False)
+        for parameter in self.parameters() if silent else ():
+            nn.init.zeros_(parameter)
+
+    def forward(self, x: Tensor) -> Entry:
+        return self.hidden(x), self.skip(x)
+
+
+class ResidualBlock(nn.Module):
+    def __init__(self, inputs: int, hidden: int, outputs: int, config: TiDEConfig) -> None:
+        super().__init__()
+        self.inlet = Inlet(inputs, hidden, outputs, bias=True)
+        self.output = nn.Linear(hidden, outputs)
+        self.dropout = Dropout(config.dropout)
+        # Normalising a single output would leave a constant.
+        self.norm = nn.LayerNorm(outputs) if config.layer_norm and outputs > 1 else nn.Identity()
+
+    def forward(self, x: Tensor, *others: Entry) -> Tensor:
+        hidden, skip = self.inlet(x)
+        for other_hidden, other_skip in others:
+            hidden, skip = hidden + other_hidden, skip + other_skip
+        return self.norm(self.dropout(self.output(hidden.relu())) + skip)
+
+
+class TiDE(Forecaster):
+    def __init__(self, config: TiDEConfig, cards: Sequence[Card]) -> None:
+        super().__init__(config, cards, normalise=config.revin)
+        self.config, hidden, width = config, config.hidden, config.temporal_width
+        self.projection = ResidualBlock(CALENDAR_FEATURES, config.projection_hidden, width, config)
+        self.covariates_in = Inlet((config.context + config.horizon) * width, hidden, hidden)
+        self.encoder_in = ResidualBlock(config.context, hidden, hidden, config)
+        depth = config.encoder_layers + config.decoder_layers - 2
+        self.dense = nn.Sequential(
+            *(ResidualBlock(hidden, hidden, hidden, config) for _ in range(depth)),
+            ResidualBlock(hidden, hidden, config.horizon * config.decoder_output, config),
+        )
+        self.future_in = Inlet(width, config.temporal_hidden, 1)
+        self.temporal = ResidualBlock(config.decoder_output, config.temporal_hidden, 1, config)
+        self.linear = nn.Linear(config.context, config.horizon)
+        self.own = nn.ModuleDict({dataset_key(card.name): self._own_inlets(card) for card in cards})
+        # The model starts as a forecast of the mean, not as noise that it must first unlearn.
+        for layer in (self.temporal.output, self.temporal.inlet.skip, self.future_in.skip, self.linear):
+            for parameter in layer.parameters():
+                nn.init.zeros_(parameter)
+
+    def _own_inlets(self, card: Card) -> nn.ModuleDict:
+        config, inlets = self.config, nn.ModuleDict()
+        if card.covariates:
+            inlets["covariates"] = Inlet(
+                card.covariates, config.projection_hidden, config.temporal_width, silent=True
+            )
+        if card.attributes:
+            size = sum(len(attribute.categories) or 1 for attribute in card.attributes)
+            inlets["static"] = Inlet(size, config.hidden, config.hidden, silent=True)
+        return inlets
+
+    def point(self, history: Tensor, batch: Batch) -> Tensor:
+        config, history = self.config, history[:, : batch.targets]
+        covariates = self._project(batch)[:, None]  # [batch, 1, context + horizon, temporal width]
+        entries = [self.covariates_in(covariates.flatten(2))]
+        if "static" in batch.extras:
+            entries.append(self._own(batch, "static")(batch.extras["static"][:, None]))
+        decoded = self.dense(self.encoder_in(history, *entries)).unflatten(2, (config.horizon, -1))
+        highway = self.future_in(covariates[:, :, config.context :])
+        return self.temporal(decoded, highway).squeeze(3) + self.linear(history)
+
+    def _project(self, batch: Batch) -> Tensor:
+        """Feature projection, of the calendar and of the covariates in their dataset's scale."""
+        size = (len(batch.inputs), self.config.context + self.config.horizon, CALENDAR_FEATURES)
+        calendar = batch.extras["calendar"] if self.config.calendar else batch.inputs.new_zeros(size)
+        if (future := batch.extras.get("future")) is None:
+            return self.projection(calendar)
+        known = torch.cat([batch.inputs[..., -future.shape[2] :], future], dim=1).nan_to_num()
+        return self.projection(calendar, self._own(batch, "covariates")(known))
+
+    def _own(self, batch: Batch, inlet: str) -> nn.Module:
+        return self.own.get_submodule(f"{dataset_key(batch.dataset or '')}.{inlet}")
+
+    def tuning(self, method: Method | None, cards: Sequence[Card]) -> Tuning:
+        own = ("quantile_head.", *(f"own.{dataset_key(card.name)}." for card in cards))
+        if method == "head":
+            return Tuning(train=("temporal.", "future_in.", "linear.", *own))
+        if method == "lora":
+            return Tuning(train=own, lora=("encoder_in.", "covariates_in.", "dense.", "linear"))
+        return Tuning(train=("", *own), freeze=("own.",))

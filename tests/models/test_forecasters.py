@@ -1,0 +1,153 @@
+"""What every fixed-window forecaster must do, on the same loop and commands."""
+
+import json
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+
+import pipeline
+from pipeline.evaluation.peers import Peers
+from pipeline.models.batch import Batch
+from pipeline.training.setup import starting_model
+from pipeline.training.worker import work
+from tests.support import CPU, Recorder, exported, run_of, train_here, waves, write_csv, write_tsf
+
+SIZES = {"context": 40, "horizon": 12}
+STILL = {"hidden_size": 16, "num_attention_heads": 2, "resid_pdrop": 0.0, "embd_pdrop": 0.0}
+LTSM = {"kind": "ltsm", "layers": 1, "architecture": STILL}
+METATST = {"kind": "metatst", "width": 16, "layers": 1, "heads": 2, "feedforward": 16, "patch": 12}
+MODELS = {
+    "ltsm": LTSM | {"checkpointing": True},
+    "ltsm-text-bins": LTSM | {"prompt": "text", "tokenizer": "bins", "bins": 32},
+    "ltsm-none": LTSM | {"prompt": "none", "quantiles": [0.1, 0.9]},
+    "metatst": METATST,
+    "metatst-router": METATST | {"aggregation": "router", "words": 12, "quantiles": [0.1, 0.5, 0.9]},
+    "metatst-special": METATST | {"aggregation": "special", "exogenous": False},
+    "tide": {"kind": "tide", "hidden": 16, "temporal_hidden": 8, "projection_hidden": 8},
+    "tide-plain": {"kind": "tide", "hidden": 16, "revin": False, "layer_norm": False, "encoder_layers": 1},
+    "lemole": {"kind": "lemole"},
+    "lemole-frequency": {"kind": "lemole", "domain": "frequency", "lookbacks": [40, 24]},
+}
+
+
+@pytest.fixture(scope="module")
+def job_of(tmp_path_factory, small_encoder):
+    """Joint training on a table with gaps and a covariate, and on a collection."""
+    folder, table = tmp_path_factory.mktemp("forecasters"), waves(400, variables=3)
+    table.loc[[5, 6, 50, 300], "v1"] = np.nan
+    datasets = [
+        {
+            "path": write_csv(folder / "table.csv", table),
+            "description": "Waves.",
+            "covariates": "v2",
+            **SIZES,
+        },
+        {"path": write_tsf(folder / "collection.tsf", [200, 150]), **SIZES},
+    ]
+
+    def job_of(name, output):
+        model = MODELS[name] | {"dropout": 0.0} | ({} if "tide" in name else {"encoder": small_encoder})
+        train = {"steps": 60, "lr": 0.01, "batch_size": 8, "precision": "fp32", "validation_windows": 32}
+        return {"output": str(output), "model": model, "datasets": datasets, "train": train}
+
+    return job_of
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_trains_jointly_then_evaluates_predicts_and_adapts(job_of, name, tmp_path):
+    run = train_here(job_of(name, tmp_path / "run"))
+    scores = json.loads((run.folder / "metrics.json").read_bytes())["datasets"]
+    for dataset in scores.values():
+        assert dataset["validation"]["mse"] < 0.7 * dataset["validation_before"]["mse"]
+
+    model, data = pipeline.load(tmp_path / "run"), run.job.datasets[0].path
+    assert model.evaluate(data) == pytest.approx(scores["table"]["test"], rel=1e-5)
+    unseen = waves(30, variables=5, seed=1).set_axis(["date", *"abcde"], axis=1)
+    whole, short = model.predict(unseen), model.predict(unseen, horizon=5)
+    assert len(whole) == 5 * 12
+    assert np.isfinite(whole.forecast).all()
+    pd.testing.assert_frame_equal(short, whole.groupby("variable").head(5).reset_index(drop=True))
+    with pytest.raises(pipeline.UserError, match="one size"):
+        model.predict(unseen, horizon=13)
+
+    new, quick = (
+        write_csv(tmp_path / "new.csv", waves(300, freq="2h")),
+        {"train.export": "last", "train.batch_size": 4},
+    )
+    before = exported(run)
+    for method in model.blueprint.config.methods:
+        result = pipeline.adapt(
+            tmp_path / "run", new, quick, output=tmp_path / method, method=method, steps=2
+        )
+        after = pipeline.load(result.model).network.state_dict()
+        moved = [key for key in before if not torch.equal(before[key], after[key])]
+        assert 0 < len(moved) <= len(before) - (method != "full")
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_no_parameter_is_unused(job_of, name, tmp_path):
+    run = run_of(job_of(name, tmp_path))
+    model, plan = starting_model(run), run.plan()
+    for arrays in map(plan.batch, range(2)):
+        feed = plan.feeds[arrays["dataset"].item()]
+        model.loss(
+            model(Batch.of(arrays, feed, feed.card.name, CPU)), torch.from_numpy(arrays["target"])
+        ).backward()
+    assert [key for key, parameter in model.named_parameters() if parameter.grad is None] == []
+
+
+@pytest.mark.parametrize("name", ["ltsm", "metatst", "tide", "lemole"])
+def test_changing_test_rows_changes_nothing_in_training(job_of, name, tmp_path):
+    def weights(factor):
+        table = waves(400)
+        table.iloc[320:, 1:] *= factor
+        (folder := tmp_path / str(factor)).mkdir()
+        datasets = [
+            {"path": write_csv(folder / "a.csv", table), **SIZES},
+            {"path": write_tsf(folder / "b.tsf", [150]), **SIZES},
+        ]
+        return exported(
+            train_here(
+                job_of(name, folder / "run") | {"datasets": datasets},
+                **{"train.steps": 4, "train.export": "last"},
+            )
+        )
+
+    torch.testing.assert_close(weights(1), weights(-9), rtol=0, atol=0)
+
+
+def test_adapting_to_another_horizon_starts_only_the_head_afresh(job_of, tmp_path):
+    run = train_here(job_of("metatst", tmp_path / "run"), **{"train.steps": 2})
+    result = pipeline.adapt(run.folder.uri, waves(300), output=tmp_path / "new", horizon=6, steps=2)
+    model = pipeline.load(result.model)
+    assert len(model.predict(waves(60))) == 2 * 6
+    assert torch.equal(model.network.patch_embedding.weight, exported(run)["patch_embedding.weight"])
+
+
+def work_through(runs):
+    peers = Peers(torch.distributed.get_rank(), 2)
+    for run in runs.values():
+        work(run, partial(map, partial(run.plan().batch, rank=peers.rank, world=2)), Recorder(), peers, CPU)
+
+
+def test_each_trains_under_zero_3_as_it_does_alone(job_of, tmp_path, ray_session):
+    from ray.train import RunConfig, ScalingConfig
+    from ray.train.torch import TorchTrainer
+
+    short = {"train.steps": 3, "train.lr": 0.001, "train.export": "last", "train.test_windows": 0}
+    names = ["ltsm", "ltsm-text-bins", "metatst-router", "tide", "lemole-frequency"]
+    runs = {
+        name: run_of(job_of(name, tmp_path / name), **short, cluster={"workers": 2, "zero": 3})
+        for name in names
+    }
+    scaling, storage = ScalingConfig(num_workers=2), RunConfig(storage_path=str(tmp_path))
+    TorchTrainer(work_through, train_loop_config=runs, scaling_config=scaling, run_config=storage).fit()
+    for name, run in runs.items():
+        alone = train_here(job_of(name, tmp_path / f"{name}-alone"), **short)
+        losses = [
+            json.loads((one.folder / "metrics.json").read_bytes())["validation_loss"] for one in (run, alone)
+        ]
+        assert losses[0] == pytest.approx(losses[1], rel=1e-4), name

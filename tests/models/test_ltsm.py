@@ -1,0 +1,131 @@
+import shutil
+
+import numpy as np
+import pytest
+import torch
+from transformers import AutoModel, GPT2Config, GPT2LMHeadModel, PhiConfig, PhiForCausalLM
+
+import pipeline
+from pipeline.data.mapping import in_process
+from pipeline.models.ltsm import prompts
+from pipeline.training.setup import starting_model
+from tests.support import exported, run_of, train_here, waves, write_csv, write_tsf
+
+TOKENS = {"vocab_size": 50, "bos_token_id": 0, "eos_token_id": 0}
+MAKERS = {
+    "gpt2": lambda: GPT2LMHeadModel(GPT2Config(n_embd=16, n_layer=4, n_head=2, **TOKENS)),
+    "phi": lambda: PhiForCausalLM(
+        PhiConfig(hidden_size=16, intermediate_size=32, num_hidden_layers=4, num_attention_heads=2, **TOKENS)
+    ),
+}
+
+
+@pytest.fixture
+def job(tmp_path):
+    datasets = [{"path": write_csv(tmp_path / "a.csv", waves(300, variables=3)), "context": 32, "horizon": 8}]
+    train = {
+        "steps": 2,
+        "batch_size": 4,
+        "precision": "fp32",
+        "export": "last",
+        "validation_windows": 4,
+        "test_windows": 4,
+    }
+    return {
+        "output": str(tmp_path / "run"),
+        "model": {"kind": "ltsm", "layers": 2},
+        "datasets": datasets,
+        "train": train,
+    }
+
+
+def saved(family, folder):
+    MAKERS[family]().save_pretrained(folder / family)
+    return str(folder / family)
+
+
+@pytest.mark.parametrize("family", ["gpt2", "phi", "minilm"])
+def test_the_loaded_layers_are_the_saved_ones_without_the_vocabulary(job, tmp_path, minilm, family):
+    folder = minilm if family == "minilm" else saved(family, tmp_path)
+    whole = AutoModel.from_pretrained(folder)
+    ours = starting_model(run_of(job, **{"model.backbone": folder})).backbone.state_dict()
+    torch.testing.assert_close(ours, {name: whole.state_dict()[name] for name in ours}, rtol=0, atol=0)
+    assert {part for name in ours for part in name.split(".") if part.isdigit()} == {"0", "1"}
+    assert all(len(tensor) != whole.config.vocab_size for tensor in ours.values())
+
+
+@pytest.mark.parametrize("family", ["gpt2", "phi"])
+@pytest.mark.parametrize("paradigm", ["scratch", "full", "lora", "frozen"])
+def test_paradigms(job, tmp_path, family, paradigm):
+    folder = saved(family, tmp_path)
+    original = AutoModel.from_pretrained(folder).state_dict()
+    run = train_here(
+        job, **{"model.backbone": folder, "model.paradigm": paradigm, "model.checkpointing": True}
+    )
+    ours = {
+        name.removeprefix("backbone."): tensor
+        for name, tensor in exported(run).items()
+        if name.startswith("backbone.")
+    }
+    distances = {name: (tensor - original[name]).abs().max() for name, tensor in ours.items()}
+    moved = {name for name in ours if distances[name] > 0}
+    assert (max(distances.values()) > 0.05) == (paradigm == "scratch")
+    if paradigm == "lora":
+        assert moved == {name for name in ours if ours[name].dim() == 2 and "wpe" not in name}
+    assert bool(moved) == (paradigm != "frozen")
+    shutil.rmtree(folder)
+    assert len(pipeline.predict(run.folder.uri, job["datasets"][0]["path"])) == 3 * 8
+
+
+def test_weights_that_cannot_be_loaded_are_an_error(job, tmp_path):
+    folder = saved("gpt2", tmp_path)
+    (tmp_path / "gpt2/model.safetensors").unlink()
+    for backbone in (folder, str(tmp_path / "absent")):
+        with pytest.raises(pipeline.UserError, match=r"Cannot load model\.backbone"):
+            run_of(job, **{"model.backbone": backbone})
+    shutil.copy(f"{saved('phi', tmp_path)}/model.safetensors", folder)
+    with pytest.raises(pipeline.UserError, match="has no weights for"):
+        run_of(job, **{"model.backbone": folder})
+    with pytest.raises(pipeline.UserError, match="needs trained weights"):
+        run_of(job, **{"model.paradigm": "lora"})
+
+
+def test_an_ordinary_series_has_all_133_features():
+    features = prompts.features_of(waves(500).v0.to_numpy(), prompts.EXTRACTORS)
+    assert features.shape == (133,)
+    assert np.isfinite(features).all()
+
+
+@pytest.mark.parametrize(
+    "signal", [[], [1.0], [1, 2], [3.0] * 100, [np.nan] * 50, [1, np.nan, np.nan, 5] * 20]
+)
+def test_prompts_are_finite_for_short_constant_and_gappy_series(signal):
+    features = prompts.features_of(np.array(signal, float), prompts.EXTRACTORS)
+    assert np.isfinite(prompts.standardised(features, np.zeros(133), np.ones(133))).all()
+
+
+def test_a_known_dataset_keeps_its_prompt_and_new_data_gets_its_own(job):
+    model, short = pipeline.load(train_here(job).folder.uri), waves(300, variables=3).tail(32)
+    assert np.array(model.blueprint.config.learnt["prompts"]["a"]).shape == (1, 3, 133)
+    np.testing.assert_allclose(
+        model.predict(short).forecast,
+        model.predict(job["datasets"][0]["path"]).forecast,
+        rtol=1e-4,
+        atol=1e-4,
+    )
+    assert not np.allclose(model.predict(short, dataset="none").forecast, model.predict(short).forecast)
+
+
+def test_prompts_computed_with_ray_equal_those_computed_here(job, tmp_path, ray_session, monkeypatch):
+    job["datasets"][0]["path"] = write_tsf(tmp_path / "many.tsf", [100 + number for number in range(5)])
+    history = run_of(job, **{"model.prompt": "none"}).datasets[0].train.history
+    here = prompts.measure(history, 1, prompts.EXTRACTORS, in_process)
+    monkeypatch.setenv("TSLOOM_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr(prompts, "MANY_SIGNALS", 1)
+    monkeypatch.setattr(prompts, "CHUNK_SIGNALS", 3)
+    np.testing.assert_allclose(
+        prompts.measure(history, 1, prompts.EXTRACTORS, ray_session.map), here, rtol=1e-6, atol=1e-9
+    )
+    np.testing.assert_allclose(
+        prompts.measure(history, 1, prompts.EXTRACTORS, pytest.fail), here, rtol=1e-6, atol=1e-9
+    )
