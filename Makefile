@@ -3,7 +3,7 @@ BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --constraint constraints.txt
 INSTALLED := .venv/installed
 
-.PHONY: install quickstart test lint
+.PHONY: install quickstart test test-cluster lint
 
 install: $(INSTALLED)
 
@@ -12,6 +12,10 @@ quickstart: $(INSTALLED)
 
 test: $(INSTALLED)
 	$(BIN)/pytest $(ARGS)
+
+# Needs root or user namespaces, and iproute2.
+test-cluster: $(INSTALLED)
+	PATH="$(CURDIR)/$(BIN):$$PATH" cluster/local-cluster pytest tests/cluster $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -14,6 +14,7 @@ _HOMES = {
     "load": "pipeline.api.trained",
     "predict": "pipeline.api.trained",
     "quickstart": "pipeline.api.quickstart",
+    "submit": "pipeline.api.submission",
     "sweep": "pipeline.api.sweeping",
     "train": "pipeline.api.training",
 }

@@ -18,7 +18,7 @@ def evaluate(model: "str | os.PathLike[str]", data: Data, **options: Any) -> Met
 
         return load(model).evaluate(data, **options)
     baseline = BASELINES[str(model)]
-    options.pop("dataset", None)
+    options = {key: value for key, value in options.items() if key not in ("dataset", "distributed")}
     if options.get("task") not in (None, baseline.task):
         raise UserError(f"{model} is a baseline for the task {baseline.task}, not {options['task']}.")
     entry = data_options(data, options | {"task": baseline.task})

@@ -6,6 +6,7 @@ from typing import Any
 
 from pipeline.config.dataset import DatasetOptions
 from pipeline.config.loading import JobInput
+from pipeline.console import notice
 from pipeline.data.dataset import open_stores
 from pipeline.data.ingest import store_root
 from pipeline.data.store import MemoryStore, Store
@@ -51,12 +52,15 @@ def data_options(data: Data, options: Mapping[str, Any]) -> DatasetOptions:
 
 
 def in_memory(data: Data, options: DatasetOptions) -> MemoryStore:
-    return MemoryStore(*read_all(options.source, None if is_path(data) else data))
+    schema, series = read_all(options.source, None if is_path(data) else data)
+    for note in schema.notes:
+        notice(f"{options.title}: {note}")
+    return MemoryStore(schema, series)
 
 
-def stores_of(data: Data, options: DatasetOptions) -> list[Store]:
-    """Files go through the store, which spares the next call the reading."""
-    if is_path(data):
+def stores_of(data: Data, options: DatasetOptions, *, portable: bool = False) -> list[Store]:
+    """Files go through the store, which spares the next call the reading. `portable` ones stay in memory."""
+    if is_path(data) and not portable:
         return open_stores(options, store_root())
-    tests = open_stores(options.but(path=options.test, test=None), store_root()) if options.test else []
+    tests = [in_memory(options.test, options.but(path=options.test))] if options.test else []
     return [in_memory(data, options), *tests]

@@ -13,11 +13,11 @@ from pipeline.console import notice
 from pipeline.errors import TsloomError, UserError
 from pipeline.evaluation.inference import local_device
 from pipeline.evaluation.peers import ALONE
-from pipeline.models.folder import read_weights, save_model
+from pipeline.models.folder import read_weights
 from pipeline.readers.export import write_table
 from pipeline.runtime.cluster import Session
 from pipeline.runtime.execution import is_single
-from pipeline.runtime.preparation import output_of
+from pipeline.runtime.preparation import output_of, store_of
 from pipeline.runtime.resources import Share, capacity, worker_share
 from pipeline.runtime.results import Result, conclude, read_summary
 from pipeline.runtime.run_folder import RunFolder
@@ -25,6 +25,7 @@ from pipeline.runtime.search import propose, trial_count
 from pipeline.runtime.template import Template
 from pipeline.runtime.tracking import Tracker
 from pipeline.runtime.trials import Ledger, Trial
+from pipeline.runtime.visibility import check_visibility
 from pipeline.training.outcome import Outcome
 from pipeline.training.run import Run
 
@@ -41,13 +42,13 @@ def sweep(job: JobInput, overrides: Overrides = (), *, verbose: bool = False) ->
     parsed, template = sweep_template(values, where)
     output = output_of(parsed)
     with Session(parsed.cluster, verbose) as session:
+        check_visibility(parsed.but(store=template.values["store"]), output, session)
         runs = rehearse(parsed, template, session)
         folder = _folder(runs[0], parsed)
         folder.check()
         share, parallel = _resources(parsed, runs, session)
-        folder.claim(template.values)
-        ledger = Ledger(output)
-        with Tracker(parsed, output) as tracker:
+        with folder.claimed(template.values), Tracker(parsed, output) as tracker:
+            ledger = Ledger(output)
             tracker.start(parsed.name, template.values, runs[0].fingerprints)
             session.connect()
             from pipeline.runtime.sweeper import run_trials
@@ -69,7 +70,9 @@ def sweep_template(values: Mapping[str, Any], where: str) -> tuple[Job, Template
         raise UserError(
             f"{where} has no `sweep` section. Add one, such as sweep: {{space: {{seed: [0, 1]}}}}."
         )
-    return job, Template({**values, "output": str(output_of(job))}, where, job.sweep.judge)
+    return job, Template(
+        {**values, "output": str(output_of(job)), "store": store_of(job)}, where, job.sweep.judge
+    )
 
 
 def rehearse(job: Job, template: Template, session: Session) -> list[Run]:
@@ -153,7 +156,7 @@ def _export_winner(job: Job, template: Template, ledger: Ledger) -> dict[str, An
     train = trial.job.train.but(test_windows=job.train.test_windows)
     run = replace(trial, job=trial.job.but(output=str(output_of(job)), train=train))
     outcome = Outcome(run, read_weights(trial.folder / "model"), ALONE, local_device())
-    save_model(run.folder / "model", outcome.blueprint, outcome.model.state_dict())
+    outcome.save()
     for name, metrics in outcome.test().items() if train.test_windows != 0 else ():
         summary["datasets"][name]["test"] = metrics
     conclude(run, summary)

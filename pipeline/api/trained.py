@@ -18,28 +18,34 @@ from pipeline.data.unsplit import prediction_feed
 from pipeline.errors import UserError
 from pipeline.evaluation.calibration import calibrated
 from pipeline.evaluation.evaluator import evaluate
-from pipeline.evaluation.inference import local_device, predictor
+from pipeline.evaluation.inference import roaming_predictor
 from pipeline.evaluation.metrics import Metrics
 from pipeline.evaluation.predictions import predict_table
 from pipeline.models.baselines import Predictor
 from pipeline.models.folder import load_model
 from pipeline.models.matching import candidates, match
+from pipeline.runtime.batch import spreading
 from pipeline.runtime.locating import locate_model
 
 
 class TrainedModel:
     """`dataset`, in each method, names the training dataset that the data belongs to, or is "none" for
-    new data; left out, names and columns decide. Other keywords are the keys of a dataset entry.
+    new data; left out, names and columns decide. `distributed` runs the model as a Ray Data job.
+    Other keywords are the keys of a dataset entry.
     """
 
     def __init__(self, model: "str | os.PathLike[str]") -> None:
         self.folder = locate_model(model)
-        self.blueprint, network = load_model(self.folder)
-        self.device = local_device()
-        self.network = network.to(self.device)
+        self.blueprint, self.network = load_model(self.folder)
 
     def predict(
-        self, data: Data, *, dataset: str | None = None, future: Data | None = None, **options: Any
+        self,
+        data: Data,
+        *,
+        dataset: str | None = None,
+        future: Data | None = None,
+        distributed: bool = False,
+        **options: Any,
     ) -> pd.DataFrame:
         """Forecasts, labels, the data with its gaps filled, or anomaly scores, as the task asks.
 
@@ -60,13 +66,16 @@ class TrainedModel:
         feed = self.blueprint.equip(prediction_feed(whole, store, known, latest, ahead), known)
         if config.reads_future and feed.card.covariates:
             require_future(feed)
-        return predict_table(self._predictor(feed, known), feed, entry.horizon)
+        with spreading(distributed) as spread:
+            return predict_table(spread(self._predictor(feed, known)), feed, entry.horizon)
 
-    def evaluate(self, data: Data, *, dataset: str | None = None, **options: Any) -> Metrics:
+    def evaluate(
+        self, data: Data, *, dataset: str | None = None, distributed: bool = False, **options: Any
+    ) -> Metrics:
         """The metrics over every window of the test split."""
 
         def read(entry: DatasetOptions) -> list[Store]:
-            return stores_of(data, entry)
+            return stores_of(data, entry, portable=distributed)
 
         if is_path(data):
             paired = with_test_file(data_options(data, options))
@@ -74,10 +83,11 @@ class TrainedModel:
         entry, stores, known = self._recognise(data, options, dataset, read)
         prepared = prepare(entry, stores, known=known, needs=("test",))
         feed = self.blueprint.equip(calibrated(prepared, lambda feed: self._predictor(feed, known)), known)
-        return evaluate(self._predictor(feed, known), feed)
+        with spreading(distributed) as spread:
+            return evaluate(spread(self._predictor(feed, known)), feed)
 
     def _predictor(self, feed: Feed, known: Card | None) -> Predictor:
-        return predictor(self.network, feed, known.name if known else None, self.device)
+        return roaming_predictor(self.network, feed, known.name if known else None)
 
     def _recognise(
         self,

@@ -1,6 +1,7 @@
 """`tsloom train`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from pipeline.api.inputs import with_tables_as_files
@@ -8,13 +9,14 @@ from pipeline.config.loading import JobInput, Overrides, job_values
 from pipeline.errors import UserError
 from pipeline.runtime.cluster import Session
 from pipeline.runtime.execution import carry_out
-from pipeline.runtime.preparation import prepare_run, resolve_job
+from pipeline.runtime.preparation import output_of, prepare_run, resolve_job
 from pipeline.runtime.progress import RunProgress
 from pipeline.runtime.resources import capacity, worker_share
 from pipeline.runtime.results import Result, conclude, read_summary
 from pipeline.runtime.run_folder import RunFolder
 from pipeline.runtime.signals import StopRequest, handling_stops
 from pipeline.runtime.tracking import Tracker
+from pipeline.runtime.visibility import check_visibility
 from pipeline.training.run import Event, Run
 
 
@@ -28,6 +30,7 @@ def train_values(values: Mapping[str, Any], where: str, *, verbose: bool) -> Res
     if job.sweep:
         raise UserError(f"{where} is a sweep. Run it with `tsloom sweep`, or pass sweep=null.")
     with Session(job.cluster, verbose) as session:
+        check_visibility(job, output_of(job), session)
         return _execute(prepare_run(job, session.map), session)
 
 
@@ -35,17 +38,16 @@ def _execute(run: Run, session: Session) -> Result:
     job, folder, stop = run.job, RunFolder.of(run), StopRequest()
     folder.check()
     share = worker_share(job.cluster, capacity(session))
-    folder.claim(job)
-    with Tracker(job, run.folder) as tracker:
+    with folder.claimed(job) as owner, Tracker(job, run.folder) as tracker:
         tracker.start(job.name, job.model_dump(mode="json"), run.fingerprints)
         with RunProgress(job.train.steps) as progress, handling_stops(stop):
 
             def listen(event: Event) -> None:
-                stop.training = event.kind != "testing"
+                stop.training = event.kind != "testing" and (stop.training or event.kind == "started")
                 progress(event)
                 tracker.log(event)
 
-            carry_out(run, share, session, listen, stop)
+            carry_out(replace(run, owner=owner), share, session, listen, stop)
         summary = read_summary(run)
         conclude(run, summary)
         tracker.finish(summary)

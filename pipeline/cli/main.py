@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from pipeline.cli import data, models, training
+from pipeline.cli import cluster, data, models, training
 from pipeline.errors import Interrupted, TsloomError
 
 COMMANDS = (
@@ -16,6 +16,7 @@ COMMANDS = (
     models.evaluate,
     models.predict,
     *data.COMMANDS,
+    cluster.submit,
 )
 
 app = typer.Typer(

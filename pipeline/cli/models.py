@@ -7,15 +7,21 @@ import typer
 
 import pipeline
 from pipeline.cli.display import print_table
-from pipeline.cli.options import Data, Dataset, Json, Model, with_data_options
+from pipeline.cli.options import Data, Dataset, Distributed, Json, Model, with_data_options
 
 
 @with_data_options
 def evaluate(
-    model: Model, data: Data, dataset: Dataset = None, as_json: Json = False, *, options: dict[str, Any]
+    model: Model,
+    data: Data,
+    dataset: Dataset = None,
+    distributed: Distributed = False,
+    as_json: Json = False,
+    *,
+    options: dict[str, Any],
 ) -> None:
     """Score a model on the test split. MODEL may also be naive, seasonal-naive or linear."""
-    metrics = pipeline.evaluate(model, data, dataset=dataset, **options)
+    metrics = pipeline.evaluate(model, data, dataset=dataset, distributed=distributed, **options)
     if as_json:
         print(json.dumps(metrics))
     else:
@@ -28,6 +34,7 @@ def predict(
     data: Data,
     output: Annotated[str, typer.Option(help="The CSV or Parquet file to write.")],
     dataset: Dataset = None,
+    distributed: Distributed = False,
     future: Annotated[
         str | None, typer.Option(help="A file of the covariates' values over the horizon.")
     ] = None,
@@ -38,6 +45,6 @@ def predict(
     from pipeline.readers.export import check_destination, write_table
 
     check_destination(output, *filter(None, [data, future]))
-    table = pipeline.predict(model, data, dataset=dataset, future=future, **options)
+    table = pipeline.predict(model, data, dataset=dataset, distributed=distributed, future=future, **options)
     write_table(table, output)
     print(f"Wrote {len(table)} rows to {output}")

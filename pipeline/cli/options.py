@@ -19,6 +19,7 @@ JobFile = Annotated[str, typer.Argument(help="A YAML job file.")]
 Overrides = Annotated[list[str] | None, typer.Argument(help="Job keys to set, as dotted.key=value.")]
 Verbose = Annotated[bool, typer.Option("--verbose", help="Show Ray's and DeepSpeed's own logs.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Distributed = Annotated[bool, typer.Option("--distributed", help="Run the model as a Ray Data job.")]
 Dataset = Annotated[
     str | None, typer.Option(help="The model's dataset that DATA belongs to, or 'none' for zero-shot.")
 ]

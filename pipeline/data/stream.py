@@ -18,6 +18,7 @@ import ray
 import safetensors.numpy
 from ray.data import DataContext, Datasource, ReadTask
 from ray.data.block import BlockMetadata
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from pipeline.data.feed import Arrays
 from pipeline.data.plan import Plan
@@ -57,9 +58,15 @@ def stream(plan: Plan, micro_steps: range, rank: int, world: int, readers: int =
 def _run_leg(read: Any, readers: int, context: DataContext, micro_steps: range) -> pa.Table:
     size = -(-len(micro_steps) // readers)
     parts = [micro_steps[start : start + size] for start in range(0, len(micro_steps), size)]
+    here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=True)
     with DataContext.current(context):
         # The tasks reserve no CPU, so workers that hold every CPU of a node cannot starve them.
-        leg = ray.data.read_datasource(_Batches(read, parts), num_cpus=0, override_num_blocks=len(parts))
+        leg = ray.data.read_datasource(
+            _Batches(read, parts),
+            num_cpus=0,
+            override_num_blocks=len(parts),
+            ray_remote_args={"scheduling_strategy": here},
+        )
     return pa.concat_tables(ray.get(leg.to_arrow_refs()))
 
 

@@ -1,7 +1,10 @@
 """The processes that share a piece of work."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
+
+from pipeline.errors import TsloomError
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,16 @@ class Peers:
         items = [None] * self.world
         distributed.all_gather_object(items, item)
         return items
+
+    def together(self, action: Callable[[], object]) -> None:
+        """Act, and fail on every rank if any fails: one rank leaving alone would hang the others."""
+        error = None
+        try:
+            action()
+        except TsloomError as raised:
+            error = raised
+        if errors := list(filter(None, self.gather(error))):
+            raise error or errors[0]
 
 
 ALONE = Peers()

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from pipeline.config.card import Card
+from pipeline.config.secrets import redacted
 from pipeline.data.feed import Feed
 from pipeline.data.mapping import Mapper, in_process
 from pipeline.errors import UserError
@@ -47,7 +48,7 @@ class Blueprint:
             "latest": self.latest,
             "datasets": [card.model_dump(mode="json") for card in self.cards],
         }
-        (folder / CONFIG).write(json.dumps(saved, indent=1), durable=True)
+        (folder / CONFIG).write(redacted(json.dumps(saved, indent=1)), durable=True)
 
     def build(self) -> "Model":
         return self.config.build(self.cards)

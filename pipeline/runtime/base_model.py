@@ -7,7 +7,7 @@ from pipeline.config.job import Job
 from pipeline.errors import UserError, listing
 from pipeline.models.blueprint import WEIGHTS, Blueprint
 from pipeline.models.registry import model_config
-from pipeline.runtime.locating import locate_model
+from pipeline.runtime.locating import is_mlflow_uri, locate_model
 from pipeline.training.run import Base
 
 # Adaptation is short, and can overfit between two of training's usual validations.
@@ -31,7 +31,7 @@ def adapting(job: Job, where: str) -> Job:
     if method not in base.methods:
         raise UserError(f"A {base.kind} model has no method {method!r}. Use one of: {listing(base.methods)}.")
     defaults = SHORT_RUN | {"lr": base.methods[method]}
-    model = job.adapt.model if job.adapt.model.startswith(("runs:/", "models:/")) else str(folder)
+    model = job.adapt.model if is_mlflow_uri(job.adapt.model) else str(folder)
     return job.but(
         adapt=job.adapt.but(model=model, method=method),
         model=values,

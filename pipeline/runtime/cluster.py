@@ -91,7 +91,7 @@ class Session:
             ray.shutdown()
             _end(ours)
 
-    def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+    def map(self, function: Callable[[Any], Any], items: Sequence[Any], gpus: int = 0) -> Iterator[Any]:
         """A `Mapper` that runs as a Ray Data job."""
         self.connect()
         import ray
@@ -100,7 +100,7 @@ class Session:
 
         with ray.data.DataContext.current(quiet_context()):
             numbers = ray.data.range(len(items), override_num_blocks=len(items))
-            results = numbers.map(partial(_apply, ray.put(function), ray.put(items)))
+            results = numbers.map(partial(_apply, ray.put(function), ray.put(items)), num_gpus=gpus)
         for row in results.iter_rows():
             result = ray.cloudpickle.loads(row["result"])
             if isinstance(result, TsloomError):

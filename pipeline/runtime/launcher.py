@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import time
 import uuid
 from collections.abc import Callable
 from concurrent.futures import wait
@@ -20,6 +21,7 @@ from pipeline.runtime.signals import StopRequest
 from pipeline.training.run import Event, Run
 
 POLL_SECONDS = 0.2
+PATIENCE_SECONDS = 120
 
 
 @ray.remote(num_cpus=0)
@@ -65,14 +67,22 @@ def launch(run: Run, share: Share, listen: Callable[[Event], None], stop: StopRe
         # On the main thread `fit` would take Ctrl-C for itself, and abort without a checkpoint.
         fitting = in_background(_trainer(run, share, mailbox, scratch).fit)
         try:
-            over = False
+            over, began, heard = False, time.monotonic(), False
             while not over:
                 over = bool(wait([fitting], POLL_SECONDS).done)
                 for item in ray.get(mailbox.collect.remote(stop.made)):
                     if isinstance(item, TsloomError):
                         failures.append(item)
                     else:
+                        heard = True
                         listen(item)
+                if not heard and time.monotonic() - began > PATIENCE_SECONDS:
+                    heard = True
+                    listen(
+                        Event(
+                            "notice", 0, text="Still waiting for workers; the cluster may be busy or growing."
+                        )
+                    )
         finally:
             # Should this be an interruption, the workers must not train on unheard.
             mailbox.collect.remote(True)

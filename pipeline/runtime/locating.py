@@ -9,11 +9,15 @@ from pipeline.models.blueprint import CONFIG
 from pipeline.storage import Location, cache_folder, digest
 
 
+def is_mlflow_uri(model: str) -> bool:
+    return model.startswith(("runs:/", "models:/"))
+
+
 def locate_model(model: "str | os.PathLike[str]", tracking: str | None = None) -> Location:
     """`model` is a model folder, a run folder, or an MLflow `runs:/` or `models:/` URI."""
     name = str(model)
-    place = _download(name, tracking) if name.startswith(("runs:/", "models:/")) else Location.of(name)
-    for folder in (place, place / "model", place / "artifacts/model"):
+    place = _download(name, tracking) if is_mlflow_uri(name) else Location.of(name)
+    for folder in (place, place / "model"):
         if (folder / CONFIG).exists():
             return folder
     raise UserError(f"{name} is not a model. Give a model folder, a finished run's folder, or an MLflow URI.")

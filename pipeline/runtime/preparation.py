@@ -17,6 +17,7 @@ from pipeline.models.blueprint import Blueprint
 from pipeline.models.registry import model_config
 from pipeline.readers.formats import source_files
 from pipeline.runtime.base_model import adapting, all_cards, read_base
+from pipeline.runtime.cluster import cluster_address
 from pipeline.storage import Location, safe_name
 from pipeline.training.run import Run
 
@@ -31,6 +32,7 @@ def resolve_job(values: Mapping[str, Any], where: str) -> Job:
         raise UserError(f"{where}: a {config.kind} model trains with `objective: {config.objectives[0]}`.")
     return job.but(
         output=str(output_of(job)),
+        store=store_of(job),
         objective=objective,
         model=config.settings(),
         datasets=tuple(map(locate, job.datasets)),
@@ -40,6 +42,13 @@ def resolve_job(values: Mapping[str, Any], where: str) -> Job:
 
 def output_of(job: Job) -> Location:
     return Location.of(job.output or f"runs/{safe_name(job.name)}")
+
+
+def store_of(job: Job) -> str | None:
+    """On a cluster the default store is beside the output, which every node must see anyway."""
+    if job.store:
+        return str(Location.of(job.store))
+    return str(output_of(job).parent / "tsloom-store") if cluster_address(job.cluster) else None
 
 
 def locate(options: DatasetOptions) -> DatasetOptions:

@@ -1,7 +1,8 @@
 """The output folder of a run or a sweep, which belongs to one job for good."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ from pipeline.config.job import Job
 from pipeline.config.secrets import redacted
 from pipeline.console import notice
 from pipeline.errors import UserError, listing
+from pipeline.runtime.lease import leased
 from pipeline.storage import Location, digest
 from pipeline.training.run import Run
 
@@ -48,7 +50,7 @@ class RunFolder:
     @classmethod
     def of(cls, run: Run) -> "RunFolder":
         """Data and base models count by content, not by path."""
-        identity = run.job.model_dump(mode="json", exclude=_FREE)
+        identity = json.loads(redacted(run.job.model_dump_json(exclude=_FREE)))
         for entry, dataset in zip(identity["datasets"], run.datasets, strict=True):
             entry["content"] = dataset.card.fingerprint
         if run.base:
@@ -74,6 +76,13 @@ class RunFolder:
                 f"{self.place} holds a different job (it differs in {listing(changed, 4)}). "
                 "Choose another `output`, or delete that folder."
             )
+
+    @contextmanager
+    def claimed(self, job: Job | Mapping[str, Any]) -> Iterator[str]:
+        """Hold the folder against other launches, and give the token of this one."""
+        with leased(self.place) as owner:
+            self.claim(job)
+            yield owner
 
     def claim(self, job: Job | Mapping[str, Any]) -> None:
         self.check()

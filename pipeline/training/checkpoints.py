@@ -35,7 +35,11 @@ class Checkpoint:
 
 
 class Checkpoints:
-    def __init__(self, folder: Location, keep: int, keep_first: bool = False) -> None:
+    def __init__(
+        self, folder: Location, keep: int, keep_first: bool = False, guard: Callable[[], None] = lambda: None
+    ) -> None:
+        """`guard` raises if this process may no longer write."""
+        self._guard = guard
         self.folder, self.keep, self.keep_first = folder, keep, keep_first
         self._writer = ThreadPoolExecutor(max_workers=1)
         self._writing: Future[None] | None = None
@@ -109,6 +113,7 @@ class Checkpoints:
 
     def _write(self, state: dict[str, Any], tensors: dict[str, Weights]) -> None:
         place, digests = self._place(state["step"]), {}
+        self._guard()
         try:
             place.delete()
             for part, weights in tensors.items():
@@ -123,6 +128,7 @@ class Checkpoints:
             raise TsloomError(
                 f"{error} Earlier checkpoints are intact: make room, then run the job again to resume."
             ) from error
+        self._guard()
         self._prune(state["step"])
 
     def _prune(self, newest: int) -> None:

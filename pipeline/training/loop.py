@@ -110,7 +110,7 @@ class Loop:
         """Check and send the steps since the last report. True if the run is asked to stop."""
         state, scaler = self.state, self.engine.scaler
         losses, windows, seconds, waiting = self._take_report()
-        self.checkpoints.check()
+        self.peers.together(self.checkpoints.check)
         mine = (losses, waiting, self.channel.stop_requested(), bool(scaler and scaler.take_overflow()))
         all_losses, waits, stops, overflows = zip(*self.peers.gather(mine), strict=True)
         by_dataset = defaultdict(list)
@@ -185,5 +185,6 @@ class Loop:
         checkpoint = Checkpoint(
             self.state, self.engine.weights(), self.engine.moments() if self.state.step else {}
         )
+        self.peers.together(self.checkpoints.wait)
         if self.peers.rank == 0:
             self.checkpoints.save(checkpoint)

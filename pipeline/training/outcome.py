@@ -11,13 +11,13 @@ from pipeline.evaluation.inference import predictor
 from pipeline.evaluation.metrics import Metrics
 from pipeline.evaluation.peers import Peers
 from pipeline.models.baselines import Predictor
-from pipeline.models.folder import Weights, assemble
+from pipeline.models.folder import Weights, assemble, save_model
 from pipeline.training.run import Run
 
 
 class Outcome:
     def __init__(self, run: Run, weights: Weights, peers: Peers, device: torch.device) -> None:
-        self.peers, self.device, self._limit = peers, device, run.job.train.test_windows
+        self._run, self.peers, self.device = run, peers, device
         self.model = assemble(run.blueprint, weights).to(device)
         self.tests = {
             dataset.card.name: calibrated(dataset, self.predictor, peers) for dataset in run.datasets
@@ -27,11 +27,15 @@ class Outcome:
         )
         self.blueprint = replace(run.blueprint, cards=tuple(cards))
 
+    def save(self) -> None:
+        self._run.check_owner()
+        save_model(self._run.folder / "model", self.blueprint, self.model.state_dict())
+
     def predictor(self, feed: Feed) -> Predictor:
         return predictor(self.model, feed, feed.card.name, self.device)
 
     def test(self) -> dict[str, Metrics]:
         return {
-            name: evaluate(self.predictor(feed), feed, self.peers, self._limit)
+            name: evaluate(self.predictor(feed), feed, self.peers, self._run.job.train.test_windows)
             for name, feed in self.tests.items()
         }

@@ -6,11 +6,19 @@ from typing import Any, Protocol
 from pipeline.config.job import Job
 from pipeline.data.dataset import Dataset
 from pipeline.data.plan import Plan, mixture
+from pipeline.errors import UserError
 from pipeline.evaluation.metrics import Metrics
 from pipeline.models.blueprint import Blueprint
 from pipeline.storage import Location
 
 METRICS_FILE = "metrics.json"
+OWNER_FILE = ".owner"
+
+
+def owner_of(folder: Location) -> str | None:
+    """The token of the launch that holds the folder."""
+    file = folder / OWNER_FILE
+    return file.read_bytes().decode().partition(" ")[0] if file.exists() else None
 
 
 @dataclass(frozen=True)
@@ -27,6 +35,15 @@ class Run:
     blueprint: Blueprint
     datasets: tuple[Dataset, ...]
     base: Base | None = None
+    # The token of this launch, when it holds a lease on the folder.
+    owner: str | None = None
+
+    def check_owner(self) -> None:
+        if self.owner and owner_of(self.folder) != self.owner:
+            raise UserError(
+                f"This worker cannot write to {self.folder}: another launch has taken it over, or its node "
+                "cannot see it. Use one launch, and a folder that all nodes mount or an s3:// path."
+            )
 
     @property
     def fingerprints(self) -> dict[str, str]:

@@ -8,7 +8,6 @@ import torch
 from pipeline.data.fewshot import describe_share
 from pipeline.errors import Interrupted
 from pipeline.evaluation.peers import Peers
-from pipeline.models.folder import save_model
 from pipeline.training.checkpoints import Checkpoints
 from pipeline.training.cpu import flushing_denormals
 from pipeline.training.engine import Engine
@@ -23,16 +22,17 @@ def work(run: Run, batches: Batches, channel: Channel, peers: Peers, device: tor
     """Carry `run` to its end, leaving `model/` and `metrics.json` in its folder."""
     settings = run.job.train
     checkpoints = Checkpoints(
-        run.folder / "checkpoints", settings.keep_checkpoints, keep_first=bool(run.base)
+        run.folder / "checkpoints", settings.keep_checkpoints, bool(run.base), run.check_owner
     )
+    peers.together(run.check_owner)
     try:
         loop = _resume(run, checkpoints, channel, peers, device)
         finished, state = loop.train(batches), loop.state
+        # No rank may read a checkpoint, or exit, before rank 0 has written it.
+        peers.together(checkpoints.wait)
     finally:
         checkpoints.wait()
     del loop
-    # No rank may read a checkpoint, or exit, before rank 0 has written it.
-    peers.gather(None)
     if not finished:
         raise Interrupted(f"Stopped at step {state.step}, with a checkpoint. Run the job again to resume.")
 
@@ -42,8 +42,7 @@ def work(run: Run, batches: Batches, channel: Channel, peers: Peers, device: tor
     channel.send(Event("testing", state.step))
     step = state.best_step if settings.export == "best" and state.best_step is not None else state.step
     outcome, summary = outcome_at(step), _summary(run, state, step)
-    if peers.rank == 0:
-        save_model(run.folder / "model", outcome.blueprint, outcome.model.state_dict())
+    peers.together(lambda: outcome.save() if peers.rank == 0 else None)
     if settings.test_windows != 0:
         tests = {"test": outcome.test()}
         if run.base:

@@ -1,0 +1,39 @@
+#!/usr/bin/env bash
+# Usage: sbatch cluster/slurm.sbatch train JOB.yaml output=/shared/runs/NAME cluster.workers=8
+#
+# Starts Ray on the allocation and runs one tsloom command there. tsloom must be on the PATH of every node.
+# Before the time limit Slurm sends SIGTERM, on which tsloom checkpoints; submit the same line again to resume.
+#SBATCH --job-name=tsloom
+#SBATCH --nodes=2
+#SBATCH --ntasks-per-node=1
+#SBATCH --gpus-per-node=4
+#SBATCH --cpus-per-task=16
+#SBATCH --time=12:00:00
+#SBATCH --signal=B:TERM@300
+#SBATCH --requeue
+set -euo pipefail
+
+RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
+export RAY_AUTH_TOKEN RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0
+
+mapfile -t nodes < <(scontrol show hostnames "$SLURM_JOB_NODELIST")
+head=$(getent ahostsv4 "${nodes[0]}" | awk 'NR == 1 {print $1}')
+port=$((20000 + SLURM_JOB_ID % 10000))
+resources=(--num-cpus "$SLURM_CPUS_PER_TASK" --num-gpus "${SLURM_GPUS_ON_NODE:-0}" --block)
+
+srun --nodes=1 --ntasks=1 --nodelist="${nodes[0]}" \
+    ray start --head --node-ip-address "$head" --port "$port" --dashboard-host 127.0.0.1 "${resources[@]}" &
+for node in "${nodes[@]:1}"; do
+    srun --nodes=1 --ntasks=1 --nodelist="$node" ray start --address "$head:$port" "${resources[@]}" &
+done
+
+# tsloom checks a job against the nodes that are up, so wait for them all.
+export RAY_ADDRESS=$head:$port
+until [ -S "$(find /tmp/ray/session_latest/sockets -name raylet 2>/dev/null)" ]; do sleep 2; done
+timeout 600 python -c "
+import ray, time
+ray.init()
+while sum(node['Alive'] for node in ray.nodes()) < ${#nodes[@]}:
+    time.sleep(2)
+"
+exec tsloom "$@"
