@@ -1,11 +1,11 @@
 """UniTS pretraining, then zero-shot forecasts of ETTh2, which it never saw."""
 
-from shared import ETT_HOURLY, JOBS, data, output, timed
+from shared import ETT_HOURLY, JOBS, data, train
 
 import pipeline
 from pipeline.cli.display import print_table
 
-result, seconds = timed(pipeline.train, JOBS / "units-pretrain.yaml", {"output": output("units-pretrain")})
+result, seconds = train(JOBS / "units-pretrain.yaml", "units-pretrain")
 losses = {
     name: {"before": dataset["validation_before"]["loss"], "after": dataset["validation"]["loss"]}
     for name, dataset in result.metrics["datasets"].items()

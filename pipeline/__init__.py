@@ -11,6 +11,7 @@ _HOMES = {
     "download": "pipeline.api.download",
     "evaluate": "pipeline.api.evaluation",
     "inspect": "pipeline.api.inspection",
+    "leaderboard": "pipeline.api.ranking",
     "load": "pipeline.api.trained",
     "predict": "pipeline.api.trained",
     "quickstart": "pipeline.api.quickstart",

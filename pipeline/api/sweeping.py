@@ -159,5 +159,5 @@ def _export_winner(job: Job, template: Template, ledger: Ledger) -> dict[str, An
     outcome.save()
     for name, metrics in outcome.test().items() if train.test_windows != 0 else ():
         summary["datasets"][name]["test"] = metrics
-    conclude(run, summary)
+    conclude(run, summary, _table(ledger).to_dict("records"))
     return summary

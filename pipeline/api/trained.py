@@ -9,6 +9,7 @@ import pandas as pd
 from pipeline.api.inputs import Data, data_options, in_memory, is_path, stores_of
 from pipeline.config.card import Card
 from pipeline.config.dataset import DatasetOptions
+from pipeline.config.strict import Strict
 from pipeline.console import notice
 from pipeline.data.dataset import prepare, with_test_file
 from pipeline.data.feed import Feed
@@ -19,13 +20,21 @@ from pipeline.errors import UserError
 from pipeline.evaluation.calibration import calibrated
 from pipeline.evaluation.evaluator import evaluate
 from pipeline.evaluation.inference import roaming_predictor
+from pipeline.evaluation.intervals import require_levels
 from pipeline.evaluation.metrics import Metrics
 from pipeline.evaluation.predictions import predict_table
+from pipeline.evaluation.report.examples import picture
 from pipeline.models.baselines import Predictor
+from pipeline.models.config import Levels
 from pipeline.models.folder import load_model
 from pipeline.models.matching import candidates, match
 from pipeline.runtime.batch import spreading
 from pipeline.runtime.locating import locate_model
+from pipeline.storage import Location
+
+
+class _Wanted(Strict):
+    quantiles: Levels
 
 
 class TrainedModel:
@@ -44,14 +53,21 @@ class TrainedModel:
         *,
         dataset: str | None = None,
         future: Data | None = None,
+        quantiles: Sequence[float] | str = (),
+        plot: "str | os.PathLike[str] | None" = None,
         distributed: bool = False,
         **options: Any,
     ) -> pd.DataFrame:
         """Forecasts, labels, the data with its gaps filled, or anomaly scores, as the task asks.
 
-        `future` is a file or table of the covariates' values over the horizon.
+        `future` is a file or table of the covariates' values over the horizon. `quantiles` adds a column
+        for each level to a forecast. `plot` is a PNG file to draw in.
         """
-        config = self.blueprint.config
+        config, levels = self.blueprint.config, _Wanted.parse({"quantiles": quantiles}).quantiles
+        if levels:
+            require_levels(config.levels, levels)
+        if plot and not str(plot).lower().endswith(".png"):
+            raise UserError(f"The plot is a PNG picture. End {plot} in .png.")
         entry, (store,), known = self._recognise(
             data, options, dataset, lambda entry: [in_memory(data, entry)]
         )
@@ -66,8 +82,14 @@ class TrainedModel:
         feed = self.blueprint.equip(prediction_feed(whole, store, known, latest, ahead), known)
         if config.reads_future and feed.card.covariates:
             require_future(feed)
+        if levels and feed.card.task != "forecast":
+            raise UserError(
+                f"Only forecasts have quantiles, and the task is {feed.card.task}. Leave them out."
+            )
+        if plot:
+            Location.of(plot).write(picture(self._predictor(feed, known), feed, panels=6))
         with spreading(distributed) as spread:
-            return predict_table(spread(self._predictor(feed, known)), feed, entry.horizon)
+            return predict_table(spread(self._predictor(feed, known)), feed, entry.horizon, levels)
 
     def evaluate(
         self, data: Data, *, dataset: str | None = None, distributed: bool = False, **options: Any

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from pipeline.figures import figure_text
+
 if TYPE_CHECKING:
     from pipeline.runtime.results import Result
 
@@ -14,19 +16,11 @@ def print_table(corner: str, rows: Mapping[str, Mapping[str, Any]]) -> None:
     columns = [key for key in dict.fromkeys(key for row in rows.values() for key in row) if key != "loss"]
     cells = [
         [corner, *columns],
-        *([name, *(_cell(row.get(key)) for key in columns)] for name, row in rows.items()),
+        *([name, *(figure_text(row.get(key)) for key in columns)] for name, row in rows.items()),
     ]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for name, *figures in cells:
         print("  ".join([name.ljust(widths[0]), *map(str.rjust, figures, widths[1:])]).rstrip())
-
-
-def _cell(value: Any) -> str:
-    if isinstance(value, float):
-        if value != value:
-            return ""
-        return f"{value:.4f}" if value == 0 or 1e-3 <= abs(value) < 1e5 else f"{value:.2e}"
-    return "" if value is None else str(value)
 
 
 def print_places(places: Mapping[str, Any]) -> None:
@@ -45,12 +39,10 @@ def print_tests(result: "Result") -> None:
     print_table("dataset", rows)
 
 
-def print_comparisons(result: "Result", title: str) -> None:
+def print_comparisons(result: "Result", title: str, before: str = "before") -> None:
     """One table per dataset: the model before and after, and the baselines."""
     for name, dataset in result.metrics["datasets"].items():
-        rows = {"before": dataset.get("test_before"), title: dataset.get("test")} | dataset.get(
-            "baselines", {}
-        )
+        rows = {before: dataset.get("test_before"), title: dataset.get("test")} | dataset.get("baselines", {})
         print(f"{name}, trained on {dataset['train']['data']} ({dataset['train']['windows']}):")
         print_table("test split", {label: metrics for label, metrics in rows.items() if metrics})
         print()
@@ -62,6 +54,7 @@ def print_whereabouts(result: "Result") -> None:
     print_places(
         {
             "Model": f"{result.model} (step {result.metrics['exported_step']} of {result.metrics['steps']})",
+            "Report": f"{result.output}/report.html",
             "Metrics": f"{result.output}/metrics.json",
             "MLflow run": result.run_id or "not logged yet",
             "MLflow UI": ui_hint(result.tracking_uri),

@@ -15,6 +15,7 @@ COMMANDS = (
     training.sweep,
     models.evaluate,
     models.predict,
+    models.leaderboard,
     *data.COMMANDS,
     cluster.submit,
 )
@@ -30,11 +31,19 @@ for command in COMMANDS:
     app.command()(command)
 
 
+def _with_plot_value(words: list[str]) -> list[str]:
+    """`--plot` may come without a file, and typer has no options whose value is optional."""
+    pairs = zip(words, [*words[1:], "-"], strict=False)
+    return [
+        "--plot=" if word == "--plot" and following.startswith("-") else word for word, following in pairs
+    ]
+
+
 def main() -> None:
     # As an exception, SIGTERM unwinds through the same clean-up as Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        app(prog_name="tsloom")
+        app(_with_plot_value(sys.argv[1:]), prog_name="tsloom")
     except TsloomError as error:
         print(error if isinstance(error, Interrupted) else f"Error: {error}", file=sys.stderr)
         sys.exit(error.exit_code)

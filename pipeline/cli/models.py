@@ -38,6 +38,10 @@ def predict(
     future: Annotated[
         str | None, typer.Option(help="A file of the covariates' values over the horizon.")
     ] = None,
+    quantiles: Annotated[str | None, typer.Option(help="Levels to add as columns, such as 0.1,0.9.")] = None,
+    plot: Annotated[
+        str | None, typer.Option(help="Also draw a PNG: to this file, or else beside the output.")
+    ] = None,
     *,
     options: dict[str, Any],
 ) -> None:
@@ -45,6 +49,42 @@ def predict(
     from pipeline.readers.export import check_destination, write_table
 
     check_destination(output, *filter(None, [data, future]))
-    table = pipeline.predict(model, data, dataset=dataset, distributed=distributed, future=future, **options)
+    plot = f"{output.rpartition('.')[0]}.png" if plot == "" else plot
+    table = pipeline.predict(
+        model,
+        data,
+        dataset=dataset,
+        distributed=distributed,
+        future=future,
+        quantiles=quantiles or (),
+        plot=plot,
+        **options,
+    )
     write_table(table, output)
-    print(f"Wrote {len(table)} rows to {output}")
+    print(f"Wrote {len(table)} rows to {output}" + (f", and a plot to {plot}" if plot else ""))
+
+
+@with_data_options
+def leaderboard(
+    models: Annotated[list[str], typer.Argument(help="Model folders, run folders or MLflow URIs.")],
+    data: Annotated[
+        list[str], typer.Option(help="A data file, or a job file of datasets. Repeat it for more.")
+    ],
+    as_json: Json = False,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Compare several models and the baselines over several datasets."""
+    table = pipeline.leaderboard(models, data, **options)
+    if as_json:
+        print(table.to_json(orient="records"))
+        return
+    names = (
+        table.pop("dataset")
+        + ": "
+        + table.pop("model")
+        + table.pop("trained_on").map({True: " *", False: ""})
+    )
+    print_table("test split", dict(zip(names, table.convert_dtypes().to_dict("records"), strict=True)))
+    if names.str.endswith(" *").any():
+        print("\n* This model was trained on this dataset.")

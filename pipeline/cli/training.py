@@ -14,17 +14,17 @@ def quickstart(
     output: Annotated[str, typer.Option(help="The run folder.")] = "runs/quickstart",
     verbose: Verbose = False,
 ) -> None:
-    """Pretrain a small model on public data, offline, and forecast a series that it never saw."""
+    """Pretrain a small model on public data, offline, then forecast and adapt to a new series."""
     from pipeline.api.quickstart import UNSEEN
     from pipeline.api.samples import CREDITS
 
     result = pipeline.quickstart(output, overrides or (), verbose=verbose)
     print_tests(result.pretraining)
-    print()
-    print_whereabouts(result.pretraining)
-    print(f"\nTest error on {UNSEEN}, which pretraining never saw:")
-    print_table("model", result.scores)
-    print(f"\nForecast: {result.forecast}\n\nThe data is in the public domain:")
+    print(f"\nPretraining never saw {UNSEEN}.")
+    print_comparisons(result.adaptation, "adapted", before="zero-shot")
+    print_places({"Pretrained model": result.pretraining.model, "Forecast": result.forecast})
+    print_whereabouts(result.adaptation)
+    print("\nThe data is in the public domain:")
     print_places(CREDITS)
 
 

@@ -43,5 +43,7 @@ class Card(Strict):
     scaler: Scaler | None = None
     # The anomaly score above which a step is flagged.
     threshold: float | None = None
+    # The factor on the width of the model's intervals with which they held on validation data.
+    stretch: float | None = None
     # The options that a later `evaluate` or `predict` repeats unless told otherwise.
     options: dict[str, object] = {}  # noqa: RUF012

@@ -41,6 +41,8 @@ class Train(Strict):
     decay_at: tuple[Share, ...] = (0.6, 0.85)
     decay_by: Share = 0.1
     precision: Precision = "auto"
+    compile: bool = False
+    compile_shapes: PositiveInt = 8
     task_weights: dict[Task, PositiveFloat] = {}  # noqa: RUF012
     log_every: PositiveInt = 10
     validate_every: PositiveInt = 200
@@ -119,6 +121,8 @@ class Job(Strict):
 
     @model_validator(mode="after")
     def _engine_fits(self) -> Self:
+        if self.train.compile and self.cluster.zero == 3:
+            raise ValueError("ZeRO-3 fetches weights between layers, which undoes train.compile. Use zero 2.")
         if self.cluster.engine == "torch" and self.cluster.zero:
             raise ValueError("cluster.zero needs DeepSpeed. Set it to 0, or drop `engine: torch`.")
         return self

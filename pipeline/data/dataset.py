@@ -177,7 +177,7 @@ def _describe(options: DatasetOptions, stores: list[Store], objective: Objective
 
 def as_known(card: Card, known: Card) -> Card:
     """New data in the terms of the dataset that a model was trained on."""
-    kept = ["variables", "targets", "covariates", "attributes", "classes", "threshold"]
+    kept = ["variables", "targets", "covariates", "attributes", "classes", "threshold", "stretch"]
     kept += [key for key in ("description", "variable_descriptions") if not getattr(card, key)]
     return card.but(**{key: getattr(known, key) for key in kept})
 

@@ -3,8 +3,10 @@
 from collections.abc import Callable
 
 import torch
+from torch import Tensor
 
 from pipeline.data.feed import Arrays, Feed
+from pipeline.evaluation.intervals import stretched
 from pipeline.models.baselines import Predictor
 from pipeline.models.batch import Batch
 from pipeline.models.model import Model, Output
@@ -19,14 +21,22 @@ def local_device() -> torch.device:
 
 
 def predictor(
-    network: Callable[[Batch], Output], feed: Feed, dataset: str | None, device: torch.device
+    network: Callable[[Batch], Output], feed: Feed, dataset: str | None, levels: Tensor
 ) -> Predictor:
-    """`dataset` names the training dataset whose own parameters apply to `feed`."""
+    """`dataset` names the training dataset whose own parameters apply to `feed`.
+
+    `levels` is the model's tensor of quantile levels, on its device.
+    """
 
     def predict(arrays: Arrays) -> Arrays:
         with torch.no_grad():
-            output = network(Batch.of(arrays, feed, dataset, device))
-        return {name: tensor.float().cpu().numpy() for name, tensor in output.items()}
+            output = network(Batch.of(arrays, feed, dataset, levels.device))
+        results = {name: tensor.float().cpu().numpy() for name, tensor in output.items()}
+        if "quantiles" in results:
+            results["levels"] = levels.cpu().numpy()
+            if feed.card.stretch:
+                results["quantiles"] = stretched(results, feed.card.stretch)
+        return results
 
     return predict
 
@@ -35,9 +45,8 @@ def roaming_predictor(model: Model, feed: Feed, dataset: str | None) -> Predicto
     """Runs on the best device of whichever process calls it."""
 
     def predict(arrays: Arrays) -> Arrays:
-        device = local_device()
-        return predictor(model if model.levels.device == device else model.to(device), feed, dataset, device)(
-            arrays
-        )
+        if model.levels.device != local_device():
+            model.to(local_device())
+        return predictor(model, feed, dataset, model.levels)(arrays)
 
     return predict

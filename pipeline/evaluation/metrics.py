@@ -9,6 +9,7 @@ import numpy as np
 
 from pipeline.data.feed import Arrays, Exercise, Feed
 from pipeline.evaluation.anomalies import record_anomalies, summarise_anomalies
+from pipeline.evaluation.forecasts import record_forecasts, summarise_forecasts
 
 # `loss` is the figure that validation minimises.
 Metrics = dict[str, float]
@@ -31,6 +32,14 @@ def _summarise_errors(feed: Feed, records: Arrays) -> Metrics:
     return {"mse": mse, "mae": records["absolute"].sum() / count, "loss": mse}
 
 
+def _record_forecasts(feed: Feed, arrays: Arrays, output: Arrays) -> Arrays:
+    return _record_errors(feed, arrays, output) | record_forecasts(feed, arrays, output)
+
+
+def _summarise_forecasts(feed: Feed, records: Arrays) -> Metrics:
+    return _summarise_errors(feed, records) | summarise_forecasts(feed, records)
+
+
 def probabilities(logits: np.ndarray) -> np.ndarray:
     odds = np.exp(logits.astype(np.float64) - logits.max(1, keepdims=True))
     return odds / odds.sum(1, keepdims=True)
@@ -51,7 +60,7 @@ Recorder = Callable[[Feed, Arrays, Arrays], Arrays]
 Summary = Callable[[Feed, Arrays], Metrics]
 
 METRICS: dict[Exercise, tuple[Recorder, Summary]] = {
-    "forecast": (_record_errors, _summarise_errors),
+    "forecast": (_record_forecasts, _summarise_forecasts),
     "reconstruct": (_record_errors, _summarise_errors),
     "impute": (_record_errors, _summarise_errors),
     "classify": (_record_classes, _summarise_classes),

@@ -1,6 +1,6 @@
 """Predictions for new data, as tables in the user's names, units and timestamps."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,32 +9,41 @@ from pipeline.console import notice
 from pipeline.data.feed import Arrays, Feed
 from pipeline.evaluation.anomalies import record_anomalies, threshold_of
 from pipeline.evaluation.evaluator import collect
+from pipeline.evaluation.intervals import at_levels
 from pipeline.evaluation.metrics import Recorder, probabilities
 from pipeline.models.baselines import Predictor
 from pipeline.readers.export import to_table
 from pipeline.readers.series import Series
 
 
-def predict_table(predict: Predictor, feed: Feed, horizon: int | None = None) -> pd.DataFrame:
-    """`horizon` keeps only the first steps of a forecast."""
-    table = _TABLES[feed.card.task](predict, feed)
-    if horizon and horizon < feed.card.horizon:
-        table = table[table.index % feed.card.horizon < horizon].reset_index(drop=True)
-    return table
+def predict_table(
+    predict: Predictor, feed: Feed, horizon: int | None = None, quantiles: Sequence[float] = ()
+) -> pd.DataFrame:
+    """Of a forecast, `horizon` keeps only the first steps, and `quantiles` adds a column for each level."""
+    if feed.card.task != "forecast":
+        return _TABLES[feed.card.task](predict, feed)
+    table = _forecasts(predict, feed, quantiles)
+    return table[table.index % feed.card.horizon < (horizon or feed.card.horizon)].reset_index(drop=True)
 
 
-def _forecasts(predict: Predictor, feed: Feed) -> pd.DataFrame:
+def _forecasts(predict: Predictor, feed: Feed, quantiles: Sequence[float]) -> pd.DataFrame:
+    def columns(_: Feed, arrays: Arrays, output: Arrays) -> Arrays:
+        bands = at_levels(output, quantiles) if quantiles else ()
+        return {"forecast": output["values"]} | dict(zip(map(str, quantiles), bands, strict=True))
+
     card, windows = feed.card, feed.windows
     series, ends, _ = windows.locate(np.arange(len(feed)))
-    values = _unscaled(_records(predict, feed)["values"], feed, series)
+    values = {
+        name: _unscaled(column, feed, series) for name, column in _records(predict, feed, columns).items()
+    }
     names = np.array(windows.store.schema.variables)[windows.columns[: card.targets]]
 
     def long(array: np.ndarray) -> np.ndarray:
-        return np.broadcast_to(array, values.shape).transpose(0, 2, 1).ravel()
+        return np.broadcast_to(array, values["forecast"].shape).transpose(0, 2, 1).ravel()
 
     steps = ends[:, None] + np.arange(-card.horizon, 0)
     table = _places(feed, long(series[:, None, None]), long(steps[..., None]))
-    return table.assign(variable=long(names), forecast=long(values))
+    return table.assign(variable=long(names), **{name: long(column) for name, column in values.items()})
 
 
 def _labels(predict: Predictor, feed: Feed) -> pd.DataFrame:
@@ -73,7 +82,6 @@ def _anomalies(predict: Predictor, feed: Feed) -> pd.DataFrame:
 
 
 _TABLES: dict[str, Callable[[Predictor, Feed], pd.DataFrame]] = {
-    "forecast": _forecasts,
     "classify": _labels,
     "impute": _filled,
     "anomaly": _anomalies,

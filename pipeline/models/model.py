@@ -36,6 +36,10 @@ class Model(nn.Module):
     def forward(self, batch: Batch) -> Output:
         raise NotImplementedError
 
+    def repeated_parts(self) -> Sequence[nn.Module]:
+        """What `train.compile` compiles. Modules of one class share their compiled code."""
+        return [self]
+
     def load_pretrained(self) -> None:
         """Fetch whatever weights a new run starts from. A saved model never needs to."""
 

@@ -29,6 +29,7 @@ _FREE: dict[str, Any] = {
         "steps",
         "precision",
         "compile",
+        "compile_shapes",
         "log_every",
         "checkpoint_every",
         "keep_checkpoints",

@@ -7,6 +7,7 @@ from pipeline.config.job import Job
 from pipeline.evaluation.peers import Peers
 from pipeline.models.folder import Weights
 from pipeline.models.model import Model
+from pipeline.training.compilation import compile_parts
 from pipeline.training.cpu import tune_process
 from pipeline.training.precision import Autocast, LossScaler, choose_precision
 
@@ -28,6 +29,8 @@ class Engine:
         )
         self.scaler = LossScaler(self.trainable.values(), device) if self.precision == "fp16" else None
         tune_process()
+        if job.train.compile:
+            compile_parts(model.repeated_parts(), job.train.compile_shapes)
         self._start(job)
 
     def _start(self, job: Job) -> None:

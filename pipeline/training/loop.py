@@ -121,6 +121,9 @@ class Loop:
                     "Lower train.lr, set train.clip, or use train.precision fp32."
                 )
             by_dataset[name].append(loss)
+        for name, theirs in by_dataset.items():
+            total, count = state.recent.get(name, (0.0, 0))
+            state.recent[name] = (total + sum(theirs), count + len(theirs))
         for _, name, _ in losses:
             state.batches[name] = state.batches.get(name, 0) + 1
         if scaler:
@@ -151,7 +154,7 @@ class Loop:
             feed, name = dataset.validation, dataset.card.name
             if engine.model.wants_examples(dataset.card, first=not state.step):
                 self._show_examples(dataset.train)
-            predict = predictor(engine.network, feed, name, engine.device)
+            predict = predictor(engine.network, feed, name, engine.model.levels)
             metrics = evaluate(predict, feed, self.peers, self.settings.validation_windows)
             if "loss" in metrics:
                 datasets[name] = metrics
@@ -159,7 +162,9 @@ class Loop:
         if not datasets:
             return False
         loss = fmean(metrics["loss"] for metrics in datasets.values())
-        state.validations.append({"step": state.step, "loss": loss, "datasets": datasets})
+        trained = {name: total / count for name, (total, count) in state.recent.items()}
+        state.validations.append({"step": state.step, "loss": loss, "datasets": datasets, "train": trained})
+        state.recent = {}
         self.channel.send(Event("validated", state.step, {"loss": loss}, datasets))
         if not loss < (math.inf if state.best_loss is None else state.best_loss):
             return False
@@ -168,7 +173,7 @@ class Loop:
 
     def _show_examples(self, feed: Feed) -> None:
         """Hand the model its own outputs for training windows, beside their targets."""
-        predict = predictor(self.engine.network, feed, feed.card.name, self.engine.device)
+        predict = predictor(self.engine.network, feed, feed.card.name, self.engine.model.levels)
         numbers = spread(len(feed), MAX_EXAMPLES)
         records = collect(
             predict,

@@ -17,10 +17,11 @@ from pipeline.training.run import Run
 
 class Outcome:
     def __init__(self, run: Run, weights: Weights, peers: Peers, device: torch.device) -> None:
-        self._run, self.peers, self.device = run, peers, device
+        self._run, self.peers = run, peers
         self.model = assemble(run.blueprint, weights).to(device)
         self.tests = {
-            dataset.card.name: calibrated(dataset, self.predictor, peers) for dataset in run.datasets
+            dataset.card.name: calibrated(dataset, self.predictor, peers, run.blueprint.config.levels)
+            for dataset in run.datasets
         }
         cards = (
             self.tests[card.name].card if card.name in self.tests else card for card in run.blueprint.cards
@@ -32,7 +33,7 @@ class Outcome:
         save_model(self._run.folder / "model", self.blueprint, self.model.state_dict())
 
     def predictor(self, feed: Feed) -> Predictor:
-        return predictor(self.model, feed, feed.card.name, self.device)
+        return predictor(self.model, feed, feed.card.name, self.model.levels)
 
     def test(self) -> dict[str, Metrics]:
         return {

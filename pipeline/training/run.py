@@ -92,5 +92,7 @@ class State:
     loss_scale: float | None = None
     # How many batches each dataset has given.
     batches: dict[str, int] = field(default_factory=dict)
-    # Each validation: its step, its mean loss and each dataset's metrics.
+    # The sum and the count of each dataset's training losses since the last validation.
+    recent: dict[str, tuple[float, int]] = field(default_factory=dict)
+    # Each validation: its step, its mean loss, and each dataset's metrics and mean training loss.
     validations: list[dict[str, Any]] = field(default_factory=list)

@@ -69,7 +69,16 @@ def test_ctrl_c_checkpoints_and_a_second_launch_finishes(tmp_path):
     printed = second.log.read_text()
     assert second.main.returncode == 0, printed
     second.assert_tidy()
-    for words in ("Resuming at step", "DeepSpeed", "zero-shot", "seasonal-naive", "mlflow ui", "NOAA"):
+    for words in (
+        "Resuming at step",
+        "DeepSpeed",
+        "zero-shot",
+        "adapted",
+        "report.html",
+        "seasonal-naive",
+        "mlflow ui",
+        "NOAA",
+    ):
         assert words in printed
     assert json.loads((tmp_path / "out/metrics.json").read_text())["steps"] == 150
     assert {path.name for path in (tmp_path / "home").iterdir()} <= {".cache"}

@@ -51,6 +51,9 @@ class UniTS(Model):
         loss = super().loss(output, target)
         return loss + squared_error(output["echo"], target) if "echo" in output else loss
 
+    def repeated_parts(self) -> Sequence[nn.Module]:
+        return list(self.blocks)
+
     def inherit(self, weights: dict[str, Tensor], cards: Sequence[Card]) -> set[str]:
         prompts = {
             name: resized_prompts(weights[name], self.config.prompts)

@@ -1,0 +1,70 @@
+"""report.html: one file that needs nothing else to be read."""
+
+import base64
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pipeline.evaluation.report.canvas import FAINT, MODEL, drawing
+from pipeline.figures import figure_text
+
+MAX_CURVES = 24
+
+
+def render(
+    title: str,
+    summary: Mapping[str, Any],
+    pictures: Mapping[str, bytes],
+    job: str,
+    trials: Sequence[Mapping[str, Any]] = (),
+) -> str:
+    """`summary` is a `metrics.json`, and `pictures` has a PNG for some of its datasets."""
+    from jinja2 import Environment, StrictUndefined
+
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    environment.filters["figure"] = figure_text
+    environment.filters["source"] = lambda png: f"data:image/png;base64,{base64.b64encode(png).decode()}"
+    datasets = summary["datasets"]
+    return environment.from_string((Path(__file__).parent / "page.html").read_text()).render(
+        title=title,
+        summary=summary,
+        trials=trials,
+        curves=_curves(summary),
+        batches=sum(dataset["train"]["batches"] for dataset in datasets.values()) or 1,
+        scores={
+            name: _scores(dataset)
+            for name, dataset in datasets.items()
+            if dataset.get("test", {}).get("windows")
+        },
+        pictures=pictures,
+        job=job,
+    )
+
+
+def _scores(dataset: Mapping[str, Any]) -> list[dict[str, Any]]:
+    rows = {"this model": dataset["test"], "before adapting": dataset.get("test_before")} | dataset.get(
+        "baselines", {}
+    )
+    columns = [key for key in dataset["test"] if key != "loss"]
+    return [
+        {"": name} | {key: metrics.get(key) for key in columns} for name, metrics in rows.items() if metrics
+    ]
+
+
+def _curves(summary: Mapping[str, Any]) -> bytes | None:
+    validations = summary["validations"]
+    if not validations:
+        return None
+    names = list(validations[0]["datasets"])[:MAX_CURVES]
+    with drawing(len(names), columns=4, height=1.9 if len(names) > 2 else 2.6) as canvas:
+        for name, axes in zip(names, canvas.axes, strict=True):
+            trained = [
+                (entry["step"], entry["train"][name]) for entry in validations if name in entry["train"]
+            ]
+            validated = [(entry["step"], entry["datasets"][name]["loss"]) for entry in validations]
+            for points, colour, label in ((trained, FAINT, "training"), (validated, MODEL, "validation")):
+                axes.plot(*zip(*points, strict=True), ".-", color=colour, label=label)
+            axes.axvline(summary["exported_step"], color=FAINT, ls=":", lw=0.9)
+            axes.set(title=name[:30], xlabel="step")
+        canvas.axes[0].legend(fontsize=8)
+    return canvas.png

@@ -1,0 +1,27 @@
+"""torch.compile, for a bounded number of shapes."""
+
+import os
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import torch
+from torch import nn
+
+from pipeline.storage import cache_folder
+
+
+def compile_parts(parts: Sequence[nn.Module], shapes: int) -> None:
+    """Compile the training of each part for the first `shapes` shapes; later ones run as they are.
+
+    Static shapes give the fastest code, and the bound keeps a wide mixture from compiling for ever.
+    """
+    os.environ.setdefault("TORCHINDUCTOR_CACHE_DIR", str(cache_folder() / "compiled"))
+    torch._dynamo.config.recompile_limit = shapes
+    for part in parts:
+        part.forward = _in_training(part, part.forward)
+
+
+def _in_training(part: nn.Module, eager: Callable[..., Any]) -> Callable[..., Any]:
+    """Validation has shapes of its own, which are not worth their compilation."""
+    compiled = torch.compile(eager, dynamic=False)
+    return lambda *arguments: (compiled if part.training else eager)(*arguments)
