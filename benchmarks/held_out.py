@@ -29,6 +29,5 @@ for file, options in HELD_OUT.items():
         "coverage": scores["test"]["coverage_80"],
     }
 print_table("test MSE", rows)
-print(
-    f"Adapted over linear, geometric mean: {geometric_mean(row['adapted'] / row['linear'] for row in rows.values()):.3f}"
-)
+ratio = geometric_mean(row["adapted"] / row["linear"] for row in rows.values())
+print(f"Adapted over linear, geometric mean: {ratio:.3f}")

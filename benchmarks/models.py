@@ -61,14 +61,13 @@ def ltsm_transfer() -> None:
 def ltsm_medium() -> None:
     """The full-size recipe with random weights, for a few steps."""
     size = "model.architecture={hidden_size: 1024, num_attention_heads: 16}"
-    brief = "train={steps: 3, batch_size: 2, lr: 0.0002, log_every: 1, validation_windows: 2, test_windows: 2, export: last}"
+    brief = "train={steps: 3, batch_size: 2, validation_windows: 2, test_windows: 2, export: last}"
     changes = [size, "model.backbone=null", "model.paradigm=scratch", brief, "cluster={workers: 2, zero: 3}"]
     result = pipeline.train(JOBS / "ltsm-bundle.yaml", [*changes, f"output={output('ltsm-medium')}"])
     model = pipeline.load(result.model)
     forecast = model.predict(data("forecasting/ETTh1.csv"))
-    print(
-        f"{sum(tensor.numel() for tensor in model.network.parameters()):,} parameters took {result.metrics['steps']} steps."
-    )
+    size = sum(tensor.numel() for tensor in model.network.parameters())
+    print(f"{size:,} parameters took {result.metrics['steps']} steps.")
     print(f"The export gave {forecast.forecast.notna().sum()} of {len(forecast)} forecasts.")
 
 

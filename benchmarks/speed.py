@@ -160,7 +160,7 @@ def start_up() -> None:
 
 
 def tide() -> None:
-    """Beside neuralforecast's TiDE of the same size, which is not a dependency: `pip install neuralforecast`."""
+    """Beside neuralforecast's TiDE of the same size, which needs `pip install neuralforecast`."""
     from neuralforecast.models import TiDE
 
     sizes = {"datasets.0.context": 720, "train.batch_size": 72, "train.precision": "fp32"}

@@ -139,9 +139,7 @@ def sweep_cost() -> None:
         _, start = timed(session.connect)
     result, seconds = timed(pipeline.sweep, JOBS / "sweep-prompt-tuning.yaml", changes)
     own = result.trials.seconds.sum() / 2
-    print(
-        f"{len(result.trials)} trials, two at a time: {seconds:.0f} s, for {own:.0f} s of trials per core and {start:.0f} s to start Ray."
-    )
+    print(f"{len(result.trials)} trials took {seconds:.0f} s: {own:.0f} s per core, {start:.0f} s for Ray.")
     print(f"Less the start, the sweep cost {(seconds - start) / own:.2f} times its trials.")
 
 

@@ -1,6 +1,6 @@
-# Prompt tuning on 5% of ETTh2's training windows. Run jobs/units-pretrain.yaml first, or set adapt.model.
+# Prompt tuning on 5% of ETTh2's training windows. Run jobs/units-base.yaml first, or set adapt.model.
 name: sweep-prompt-tuning
-adapt: {model: runs/units-pretrain, method: prompt}
+adapt: {model: runs/units-base, method: prompt}
 datasets:
   - {path: "${TSLOOM_DATA}/forecasting/ETTh2.csv", context: 96, horizon: 96, split: [8640, 2880, 2880], ratio: 0.05}
 train: {steps: 100, batch_size: 16, validation_windows: 256}
@@ -8,4 +8,4 @@ sweep:
   search: grid
   space:
     train.lr: [0.003, 0.01, 0.03, 0.1]
-    model.prompts: [10, 16]
+    model.prompts: [4, 10]
