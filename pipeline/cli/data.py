@@ -1,6 +1,7 @@
 """The commands about data alone."""
 
 import json
+import sys
 from typing import Annotated, Any
 
 import typer
@@ -39,8 +40,27 @@ def _shown(value: Any) -> str:
 
 
 def _printable(text: str) -> str:
-    """Names come from the file, and must not steer the terminal."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+    """Names come from the file, and must neither steer the terminal nor exceed its encoding."""
+    plain = "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+    encoding = sys.stdout.encoding or "utf-8"
+    return plain.encode(encoding, "backslashreplace").decode(encoding)
 
 
-COMMANDS = (inspect,)
+def download(
+    names: Annotated[
+        list[str] | None,
+        typer.Argument(help="Datasets, or forecasting, monash, classification or all. None lists them."),
+    ] = None,
+    folder: Annotated[str | None, typer.Option(help="Where to put them. Default: $TSLOOM_DATA.")] = None,
+    mirror: Annotated[str | None, typer.Option(help="A server to ask in place of GitHub.")] = None,
+) -> None:
+    """Fetch public benchmark datasets."""
+    if names:
+        print(*pipeline.download(*names, folder=folder, mirror=mirror), sep="\n")
+        return
+    from pipeline.api.download import catalogue
+
+    print_places({name: ", ".join(file.path for file in files) for name, files in catalogue().items()})
+
+
+COMMANDS = (inspect, download)

@@ -1,0 +1,117 @@
+"""`tsloom download`."""
+
+import gzip
+import hashlib
+import io
+import os
+import urllib.request
+import zipfile
+import zlib
+from collections.abc import Sequence
+from http.client import HTTPException
+from pathlib import Path
+
+import yaml
+from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn, TransferSpeedColumn
+
+from pipeline.config.strict import Strict
+from pipeline.console import console, notice
+from pipeline.errors import TsloomError, UserError, suggest
+from pipeline.storage import Location
+
+CATALOGUE = Path(__file__).with_name("catalogue.yaml")
+ORIGIN = "https://raw.githubusercontent.com"
+_TIMEOUT_SECONDS = 30
+
+
+class PublicFile(Strict):
+    path: str
+    origin: str
+    bytes: int
+    sha256: str
+
+
+def catalogue() -> dict[str, list[PublicFile]]:
+    """The files of each dataset."""
+    entries = yaml.safe_load(CATALOGUE.read_text())
+    return {name: [PublicFile.parse(file) for file in files] for name, files in entries.items()}
+
+
+def download(
+    *names: str, folder: "str | os.PathLike[str] | None" = None, mirror: str | None = None
+) -> list[str]:
+    """Fetch public datasets, and give their files' paths. A file that is already there is only checked.
+
+    A name may also be forecasting, monash, classification or all. `folder` defaults to $TSLOOM_DATA.
+    """
+    files = _chosen(names)
+    folder = folder or os.environ.get("TSLOOM_DATA")
+    if not folder:
+        raise UserError("Set TSLOOM_DATA to the folder for public datasets, or give `folder`.")
+    if mirror and not mirror.startswith(("http://", "https://")):
+        raise UserError(f"`mirror` must begin with http:// or https://, not {mirror!r}.")
+    places = [Location.of(folder) / file.path for file in files]
+    for file, place in zip(files, places, strict=True):
+        if place.exists():
+            _check_present(file, place)
+        else:
+            content = _fetch(file, f"{(mirror or ORIGIN).rstrip('/')}/{file.origin}")
+            place.write(gzip.compress(content, mtime=0) if file.path.endswith(".gz") else content)
+    return list(map(str, places))
+
+
+def _chosen(names: Sequence[str]) -> list[PublicFile]:
+    choices = catalogue()
+    for file in [file for files in choices.values() for file in files]:
+        for group in (file.path.partition("/")[0], "all"):
+            choices.setdefault(group, []).append(file)
+    folded = {name.casefold(): files for name, files in choices.items()}
+    for name in names:
+        if name.casefold() not in folded:
+            raise UserError(f"There is no public dataset {name!r}. {suggest(name, choices)}")
+    return list(dict.fromkeys(file for name in names for file in folded[name.casefold()]))
+
+
+def _check_present(file: PublicFile, place: Location) -> None:
+    try:
+        content = gzip.decompress(place.read_bytes()) if file.path.endswith(".gz") else place.read_bytes()
+    except (OSError, EOFError, zlib.error):
+        content = b""
+    if hashlib.sha256(content).hexdigest() != file.sha256:
+        raise UserError(f"{place} differs from the published file. Move it away to download that one.")
+    notice(f"{file.path} is already there.")
+
+
+def _fetch(file: PublicFile, address: str) -> bytes:
+    try:
+        content = _receive(address, file)
+        if file.origin.endswith(".zip"):
+            content = _unzipped(content, file)
+    except (OSError, HTTPException, zipfile.BadZipFile, zlib.error) as error:
+        raise TsloomError(f"Cannot download {address}: {error}. Try again, or give a `mirror`.") from error
+    if hashlib.sha256(content).hexdigest() != file.sha256:
+        raise TsloomError(
+            f"{address} has the wrong checksum and was not saved. Try again, or give a `mirror`."
+        )
+    return content
+
+
+def _receive(address: str, file: PublicFile) -> bytes:
+    """Stops well past the expected size, which then fails the checksum."""
+    columns = (TextColumn(file.path, markup=False), BarColumn(), DownloadColumn(), TransferSpeedColumn())
+    content = bytearray()
+    with (
+        urllib.request.urlopen(address, timeout=_TIMEOUT_SECONDS) as response,
+        Progress(*columns, console=console()) as progress,
+    ):
+        task = progress.add_task("", total=response.length or file.bytes)
+        while len(content) <= 2 * file.bytes + (1 << 20) and (block := response.read(1 << 16)):
+            content += block
+            progress.advance(task, len(block))
+    return bytes(content)
+
+
+def _unzipped(content: bytes, file: PublicFile) -> bytes:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        member = next((entry for entry in archive.infolist() if entry.file_size == file.bytes), None)
+        return archive.read(member) if member else b""

@@ -1,0 +1,71 @@
+import gzip
+import hashlib
+import threading
+import zipfile
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
+
+import pytest
+import yaml
+
+from pipeline.api import download as module
+
+CONTENT = b"date,y\n2024-01-01,1\n"
+
+
+@pytest.fixture
+def served(tmp_path, monkeypatch):
+    """A local server in the place of the public one, and a catalogue of what it holds."""
+    origin = tmp_path / "origin"
+    origin.mkdir()
+    (origin / "a.csv").write_bytes(CONTENT)
+    (origin / "changed.csv").write_bytes(CONTENT.upper())
+    with zipfile.ZipFile(origin / "b.zip", "w") as archive:
+        archive.writestr("../b.csv", CONTENT)
+    about = {"bytes": len(CONTENT), "sha256": hashlib.sha256(CONTENT).hexdigest()}
+    entries = {
+        "Plain": [{"path": "sound/a.csv", "origin": "a.csv", **about}],
+        "zipped": [{"path": "sound/b.csv.gz", "origin": "b.zip", **about}],
+        "changed": [{"path": "faulty/c.csv", "origin": "changed.csv", **about}],
+        "gone": [{"path": "faulty/d.csv", "origin": "gone.csv", **about}],
+    }
+    (tmp_path / "catalogue.yaml").write_text(yaml.safe_dump(entries))
+    with HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=origin)) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+        monkeypatch.setattr(module, "CATALOGUE", tmp_path / "catalogue.yaml")
+        monkeypatch.setattr(module, "ORIGIN", f"http://127.0.0.1:{server.server_port}")
+        monkeypatch.setenv("TSLOOM_DATA", str(tmp_path / "data"))
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        yield origin
+        server.shutdown()
+
+
+def test_files_land_checked_and_are_fetched_once(served, tmp_path, tsloom):
+    code, output, _ = tsloom("download", "sound")
+    assert (code, output.split()) == (
+        0,
+        [str(tmp_path / "data/sound" / name) for name in ("a.csv", "b.csv.gz")],
+    )
+    assert (tmp_path / "data/sound/a.csv").read_bytes() == CONTENT
+    assert gzip.decompress((tmp_path / "data/sound/b.csv.gz").read_bytes()) == CONTENT
+    (served / "a.csv").unlink()
+    assert tsloom("download", "plain")[0] == 0
+    (tmp_path / "data/sound/a.csv").write_text("edited")
+    assert "differs from the published file" in tsloom("download", "plain")[2]
+
+
+@pytest.mark.parametrize(
+    ("name", "code", "message"),
+    [("changed", 1, "checksum"), ("gone", 1, "404"), ("zip", 2, "Did you mean 'zipped'")],
+)
+def test_a_failure_saves_nothing(served, tmp_path, tsloom, name, code, message):
+    ended, _, error = tsloom("download", name)
+    assert ended == code and message in error
+    assert not (tmp_path / "data").exists()
+
+
+def test_the_catalogue_describes_the_real_files(real_data):
+    for file in (file for files in module.catalogue().values() for file in files):
+        content = (real_data / file.path).read_bytes()
+        content = gzip.decompress(content) if file.path.endswith(".gz") else content
+        assert (len(content), hashlib.sha256(content).hexdigest()) == (file.bytes, file.sha256)
