@@ -31,7 +31,7 @@ class Source(Strict):
     duplicates: Merge | None = Field(
         None, description="How rows of one time step merge: mean (the default), first, last or sum."
     )
-    frequency: str | None = Field(None, description="The step of series that give only their start.")
+    frequency: str | None = Field(None, description="The step, where the data does not show it.")
     timezone: str | None = Field(None, description="The data's time zone, such as Europe/Berlin.")
     date_order: DateOrder | None = Field(None, description="dmy, mdy or ymd, for dates such as 01/02/03.")
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark: '.' or ','.")

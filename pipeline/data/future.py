@@ -16,7 +16,7 @@ def with_future(store: Store, horizon: int) -> MemoryStore:
     times = None
     if past.times is not None:
         if not store.schema.frequency:
-            raise UserError("No series has two different times, so the next is unknown. Set `frequency`.")
+            raise UserError("The times do not show a step, so the next is unknown. Set `frequency`.")
         step = Step.of(store.schema.frequency, store.schema.timezone)
         ahead = np.tile(np.arange(1, horizon + 1), len(ends))
         times = np.insert(past.times, places, step.advance(past.times[places - 1], ahead))

@@ -1,6 +1,7 @@
 """Converting a source into a store, once."""
 
 import uuid
+from typing import cast
 
 from pipeline.config.source import Source
 from pipeline.data.fingerprint import fingerprint
@@ -42,16 +43,15 @@ def ingest(source: Source, root: Location, mapper: Mapper = in_process) -> Store
     if (folder / MANIFEST).exists():
         attempt.delete()
     else:
-        _publish(assembled, folder, content)
+        _publish(assembled, attempt, content)
     return Store.open(folder)
 
 
-def _publish(assembled: Assembled, folder: Location, content: str) -> None:
-    shards = []
-    for run in assembled.runs:
-        assert isinstance(run.kept, KeptShard)
-        run.kept.index_file.delete()
-        shards.append(Shard(file=run.kept.file.uri.removeprefix(f"{folder}/"), rows=run.rows))
+def _publish(assembled: Assembled, attempt: Location, content: str) -> None:
+    folder, rows = attempt.parent, {cast(KeptShard, run.kept).file: run.rows for run in assembled.runs}
+    for file in set(attempt.children()) - rows.keys():
+        file.delete()
+    shards = [Shard(file=f"{attempt.name}/{file.name}", rows=count) for file, count in rows.items()]
     flagged = assembled.runs[0].first.flag is not None
     columns = ("values", *["times"] * assembled.dated, *["flags"] * flagged)
     (folder / INDEX).write(encode_index(assembled.outline))

@@ -50,8 +50,12 @@ def _measure(store: Store, train_ends: np.ndarray, pooled: bool) -> dict[str, np
     count, mean, squares = np.zeros((3, 1 if pooled else len(starts), len(store.schema.variables)))
     for rows, values in store.scan():
         series = np.searchsorted(starts, rows, side="right") - 1
-        seen = ~np.isnan(values) & (rows - starts[series] < train_ends[series])[:, None]
-        groups, firsts, sizes = np.unique(series * (not pooled), return_index=True, return_counts=True)
+        training = rows - starts[series] < train_ends[series]
+        if not training.any():
+            continue
+        series, values = series[training] * (not pooled), values[training]
+        firsts = np.flatnonzero(np.diff(series, prepend=-1))
+        groups, sizes, seen = series[firsts], np.diff(firsts, append=len(series)), ~np.isnan(values)
         added = np.add.reduceat(seen, firsts, dtype=np.float64)
         centre = np.add.reduceat(np.where(seen, values, 0), firsts) / np.maximum(added, 1)
         spread = np.add.reduceat(np.where(seen, values - np.repeat(centre, sizes, axis=0), 0) ** 2, firsts)

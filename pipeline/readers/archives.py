@@ -84,7 +84,7 @@ class _Archive:
 class TsfParser(Parser):
     def __init__(self, files: Sequence[DataFile], source: Source) -> None:
         self.source = source
-        self.refuse("time", "id", "timezone")
+        self.refuse("time", "id", "ignore", "timezone")
         self.schema = self._schema(_Archive(files[0], source))
 
     def spans(self, file: DataFile, size: int) -> list[Span]:
@@ -155,7 +155,7 @@ class TsfParser(Parser):
 class TsParser(Parser):
     def __init__(self, files: Sequence[DataFile], source: Source) -> None:
         self.source = source
-        self.refuse("time", "id", "static", "timezone")
+        self.refuse("time", "id", "ignore", "static", "timezone")
         self.schema = self._schema(_Archive(files[0], source))
 
     def read(self, file: DataFile, span: Span, tally: Counter[str]) -> Iterator[Series]:

@@ -16,7 +16,9 @@ from pipeline.readers.regularity import Regularity
 from pipeline.readers.runs import RUNS_PER_TASK, Map, MemoryShelf, Run, Shelf, Shelver, batched, spacing_of
 from pipeline.readers.series import Schema, Series, concatenate
 from pipeline.readers.sorting import Order, sort_runs
-from pipeline.readers.text import WHOLE, Span
+from pipeline.readers.text import WHOLE, Indivisible, Span
+
+Part = tuple[DataFile, Span]
 
 
 @dataclass(frozen=True)
@@ -100,19 +102,28 @@ class Reader:
             for file in self.files
             for span in (self.parser.spans(file, size) if file.size > size else [WHOLE])
         ]
-        tasks = list(batched(parts, lambda part: part[0].size, size))
-        runs, tally = [], Counter[str]()
-        for found, counted in mapper(partial(_parse, self.parser, shelver), tasks):
-            runs += found
-            tally.update(counted)
+        try:
+            runs, tally = self._parse_parts(parts, shelver, mapper)
+        except Indivisible:
+            if len(parts) == len(self.files):
+                raise
+            runs, tally = self._parse_parts([(file, WHOLE) for file in self.files], shelver, mapper)
         if not runs:
             raise UserError(f"{self.parser.source.path} has no rows of data. Check that it was saved whole.")
         return runs, tally
 
+    def _parse_parts(
+        self, parts: list[Part], shelver: Shelver, mapper: Map
+    ) -> tuple[list[Run], Counter[str]]:
+        tasks = list(batched(parts, lambda part: part[0].size, RUNS_PER_TASK * shelver.shelf.run_bytes))
+        runs, tally = [], Counter[str]()
+        for found, counted in mapper(partial(_parse, self.parser, shelver), tasks):
+            runs += found
+            tally.update(counted)
+        return runs, tally
 
-def _parse(
-    parser: Parser, shelver: Shelver, parts: list[tuple[DataFile, Span]]
-) -> tuple[list[Run], Counter[str]]:
+
+def _parse(parser: Parser, shelver: Shelver, parts: list[Part]) -> tuple[list[Run], Counter[str]]:
     tally = Counter[str]()
     return shelver(chunk for file, span in parts for chunk in parser.read(file, span, tally)), tally
 

@@ -11,8 +11,8 @@ from pipeline.errors import UserError
 from pipeline.readers.dates import DAY
 from pipeline.readers.zones import from_wall, to_wall
 
-# Months by the same day, by their last day, and by their first and last working day; working days; days.
-CALENDAR_UNITS = ("MS", "ME", "BMS", "BME", "B", "D")
+# Months by their last day, by the same day, and by their first and last working day; working days; days.
+CALENDAR_UNITS = ("ME", "MS", "BMS", "BME", "B", "D")
 ELAPSED = "us"
 _CALENDAR_SEASONS = {"B": 5, "D": 7, "W": 52, "M": 12, "BM": 12, "Q": 4, "BQ": 4}
 # Spellings that pandas has retired and GluonTS files still use.

@@ -139,6 +139,8 @@ def decimal_votes(text: pa.Array) -> tuple[Counter[str], str | None]:
 def _undressed(text: pa.Array) -> pa.Array:
     """Without currency, percent signs, accountants' minus signs and spaces between thousands."""
     if pc.any(pc.match_substring_regex(text, r"[^0-9a-z.,+-]|-$")).as_py():
+        full_width = pc.match_substring_regex(text, "[\uff10-\uff19]")
+        text = pc.if_else(full_width, pc.utf8_normalize(text, "NFKC"), text)
         for pattern, replacement in _DRESSING:
             text = pc.replace_substring_regex(text, pattern, replacement)
     return text

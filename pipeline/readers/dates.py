@@ -110,7 +110,7 @@ class Dates:
         month_first = ~year_first & ((a_digits == 0) | ((order == "mdy") & (b_digits > 0)))
         year, month = np.select([year_first], [a], c), np.select([month_first], [a], b)
         day = np.select([year_first, month_first], [c, b], a)
-        short = np.where(year_first, a_digits, c_digits) < 4
+        short = np.select([year_first], [a_digits], c_digits) < 4
         year = year + short * np.where(year < 69, 2000, 1900)
         first = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
         days = first.astype("datetime64[D]") + (day - 1)

@@ -18,7 +18,7 @@ from pipeline.readers.header import HEAD_ROWS, find_header, is_value
 from pipeline.readers.limits import COLUMNS, check_columns
 from pipeline.readers.runs import batched
 from pipeline.readers.sheet import BATCH_CELLS, Cells, Expected, Sheet, columns_of
-from pipeline.readers.text import WHOLE, Block, Span, Text
+from pipeline.readers.text import WHOLE, Block, Indivisible, Span, Text, decoded
 
 _DELIMITERS = "\t;|,"
 _NAMES = {"\t": "tabs", ";": "semicolons", " ": "spaces"}
@@ -31,7 +31,7 @@ class Delimited(Sheet):
     def __init__(self, file: DataFile, source: Source) -> None:
         self.text = Text.of(file, source.encoding)
         start, raw = self._head(HEAD_ROWS + (source.header or 0))
-        lines = [line.decode(errors="replace") for line in raw]
+        lines = [decoded(line)[0] for line in raw]
         declared = re.fullmatch(r'"?sep=([\t -~])"?[,;]*\s*', lines[0])
         if declared:
             lines[0] = "\n"
@@ -108,6 +108,7 @@ class Delimited(Sheet):
         return None
 
     def _row_by_row(self, block: Block, tally: Counter[str]) -> Iterator[Cells]:
+        tally["Bytes that are not UTF-8, read as cp1252 (see `encoding`)"] += decoded(block.data)[1]
         for group in batched(self._numbered(block), lambda _: len(self.names), BATCH_CELLS):
             lines, rows = zip(*group, strict=True)
 
@@ -117,13 +118,13 @@ class Delimited(Sheet):
             yield columns_of(rows, self.names, place, tally)
 
     def _numbered(self, block: Block) -> Iterator[tuple[int, list[str]]]:
-        lines = io.StringIO(self.text.decode(block), newline="")
+        lines = io.StringIO(decoded(block.data)[0], newline="")
         try:
             for line, row in _rows(lines, self.delimiter, self.text.file, strict=True):
                 if row or len(self.names) == 1:
                     yield line, row
         except _Unquoted as error:
-            raise UserError(
+            raise Indivisible(
                 f"{self._place(block, error.args[0])}: a quotation mark is not closed where its cell ends. "
                 'Close it, and write one inside a cell as "".'
             ) from None

@@ -11,6 +11,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import pyarrow as pa
@@ -77,7 +78,7 @@ class DataFile:
     def open(self) -> Iterator[Any]:
         """The unpacked bytes."""
         with self.reading(), ExitStack() as stack:
-            stream = stack.enter_context(self.location.open())
+            stream = stored = stack.enter_context(self.location.open())
             if self.member:
                 archive = stack.enter_context(zipfile.ZipFile(stream))
                 try:
@@ -86,7 +87,7 @@ class DataFile:
                     raise UserError(f"Cannot unpack {self}: {error}. Unpack it first.") from error
             elif self._unpacker:
                 stream = stack.enter_context(self._unpacker(stream))
-            yield _Bounded(stream, self) if self.is_packed else stream
+            yield _Bounded(stream, stored, self) if self.is_packed else stream
 
     @contextmanager
     def open_seekable(self) -> Iterator[Any]:
@@ -99,13 +100,15 @@ class DataFile:
 
 
 class _Bounded:
-    def __init__(self, stream: Any, file: DataFile) -> None:
-        self._stream, self._file, self._count = stream, file, 0
+    """Holds what has been unpacked against what has been read of the stored bytes."""
+
+    def __init__(self, stream: Any, stored: Any, file: DataFile) -> None:
+        self._stream, self._stored, self._file, self._count = stream, stored, file, 0
 
     def read(self, size: int) -> bytes:
         data: bytes = self._stream.read(size)
         self._count += len(data)
-        check_expansion(self._count, self._file.size, self._file)
+        check_expansion(self._count, min(self._stored.tell(), self._file.size), self._file)
         return data
 
 
@@ -174,6 +177,8 @@ def _titled(files: list[DataFile]) -> list[DataFile]:
     if len(files) == 1:
         return files
     paths = [file.plain_path.removesuffix(f".{file.extension}").split("/") for file in files]
+    if twin := next((a for a, b in pairwise(sorted(paths)) if a == b), None):
+        raise UserError(f"{'/'.join(twin)} is there twice, with different endings. Choose one with a glob.")
     shared = next((at for at, parts in enumerate(zip(*paths, strict=False)) if len(set(parts)) > 1), -1)
     titles = [_PIECE.sub("", "/".join(path[shared:])) for path in paths]
     return [replace(file, title=title) for file, title in zip(files, titles, strict=True)]

@@ -63,7 +63,7 @@ def source_files(source: Source) -> list[Location]:
 
 
 def open_source(source: Source, table: Any = None) -> Reader:
-    """A reader of `source.path`, or of the in-memory `table`. Mistakes that the head shows are raised here."""
+    """A reader of `source.path`, or of the in-memory `table`. Mistakes in the head are raised here."""
     labels = ranges_file(source)
     files = data_files(source) if table is None else [DataFile(Location(source.path), 0)]
     source = source.but(label=None) if labels else source

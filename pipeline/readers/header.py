@@ -94,7 +94,12 @@ def _locate(rows: Sequence[list[str]], used: list[int]) -> tuple[int | None, int
     above = [at for at in used if at < first]
     if not any(map(names_columns, above)):
         is_header = _has_values_for_names(rows[first], [rows[at] for at in used if at > first], valued)
-        return (first, first + 1) if is_header else (None, first)
+        if is_header:
+            return first, first + 1
+        # Rows of NaN before the first value are steps too.
+        while first and any(rows[first - 1]) and not _count(rows[first - 1]):
+            first -= 1
+        return None, first
 
     candidates = [at for at in above if names_columns(at)]
     block = [at for at in candidates if set(range(at, candidates[-1])) <= set(candidates)]
@@ -119,16 +124,19 @@ def _has_values_for_names(row: list[str], below: list[list[str]], valued: list[i
         return bool(below)
     if sum(bool(_DATE.fullmatch(cell)) for cell in values) > 2:
         return sum(bool(_DATE.fullmatch(cell.lower())) for cell in under) < 3
-    start = int(values[0]) if values[0].isdecimal() else -1
+    if _are_years(values) and (len(values) > 2 or cells != values):
+        return not _are_years(under)
+    # Positions count from 0, or from 1 after a label.
     enough = len(values) > 2 or (len(values) == 2 and not all(map(str.isdecimal, under)))
-    if (
-        enough
-        and (start == 0 or start > 1500 or (start == 1 and cells != values))
-        and _counts_from(start, values)
-    ):
+    if enough and (_counts_from(0, values) or (_counts_from(1, values) and cells != values)):
         return not (under and under[0].isdecimal() and _counts_from(int(under[0]), under))
     words = sum(_count(row[column : column + 1]) and not is_value(row[column]) for column in valued)
     return 2 * words >= len(valued)
+
+
+def _are_years(cells: list[str]) -> bool:
+    in_range = all(len(cell) == 4 and cell.isdecimal() and "1600" < cell < "2200" for cell in cells)
+    return len(cells) > 1 and in_range and sorted(set(cells)) in (cells, cells[::-1])
 
 
 def _names_time(row: list[str]) -> bool:

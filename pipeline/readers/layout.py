@@ -200,9 +200,10 @@ def _counters(sample: Sample, numbers: list[str]) -> tuple[str, ...]:
         if not len(steps) or (values % 1).any():
             return False
         if named:
-            # Rows may have been filtered or sorted since they were numbered.
-            distinct = len(np.unique(values)) == len(values) and key(name) not in ("no", "sample", "step")
-            return distinct or bool((np.abs(steps) == 1).mean() > 0.8)
+            # Rows may have been sorted since they were numbered; under an id or no name, filtered too.
+            apart = np.diff(np.sort(values))
+            keyed = (is_unnamed(name) or key(name) in ("id", "rowid")) and apart.all()
+            return bool(keyed or (apart == 1).all() or (np.abs(steps) == 1).mean() > 0.8)
         return len(steps) > 1 and values.min() in (0, 1) and bool((steps == 1).all() or (steps == -1).all())
 
     found = tuple(filter(counts, numbers))
@@ -251,7 +252,7 @@ def _decimal_mark(sample: Sample, numbers: list[str]) -> str | None:
         votes, either = decimal_votes(pa.concat_arrays([cells_of(name) for name in written]))
         if votes:
             return votes.most_common(1)[0][0]
-        if sample.sheet.delimiter == "," and not either and len(written) > 8:
+        if sample.sheet.delimiter == "," and not either:
             break
     if either and ("," in either or sample.sheet.delimiter == ";"):
         raise UserError(

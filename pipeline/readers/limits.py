@@ -5,15 +5,15 @@ from pipeline.errors import UserError
 COLUMNS = 50_000
 LINE_BYTES = 64 << 20
 # A compressed file may always reach FREE_BYTES, and beyond that EXPANSION times its own size.
-FREE_BYTES = 256 << 20
+FREE_BYTES = 100 << 20
 EXPANSION = 200
 # Columnar formats store a constant column in almost no space.
 COLUMNAR_EXPANSION = 5_000
 # Gaps may always add FREE_STEPS, and beyond that STEPS_PER_ROW for each row that was read.
 FREE_STEPS = 2_000
 STEPS_PER_ROW = 10
-# Whoever asks for a step expects sparse data, so `resample` multiplies both.
-RESAMPLE_ALLOWANCE = 50
+# Whoever names the step expects sparse data, which multiplies both.
+CHOSEN_STEP_ALLOWANCE = 50
 
 
 def check_columns(count: int, where: object) -> None:

@@ -27,8 +27,10 @@ class Regularity:
         source, zone = self.parser.source, self.parser.schema.timezone
         if source.resample:
             return Step.of(source.resample, zone)
+        if source.frequency:
+            return self._declared(Step.of(source.frequency, zone))
         if not self.spacing.forward:
-            return Step.of(source.frequency, zone) if source.frequency else None
+            return None
         regular = self.spacing.regular_step(zone)
         return regular or (Step.of(self.spacing.round_step(), zone) if source.keep_rows else None)
 
@@ -63,8 +65,17 @@ class Regularity:
         if added and spacing.widest:
             notes.append(f"Steps missing in gaps, the longest {self._between(spacing.widest)}: {added:,}.")
         if not self.step:
-            notes.append("No series has two different times, so the step is unknown. Set `frequency`.")
+            notes.append("The times do not show a step. Set `frequency`.")
         return notes
+
+    def _declared(self, step: Step) -> Step:
+        source, found = self.parser.source, self.spacing.units.get(step.unit)
+        if self.spacing.forward and not source.keep_rows and (not found or found.divisor % step.size):
+            raise UserError(
+                f"{source.path}: the times are not whole steps of {source.frequency} apart. "
+                "Correct `frequency`, or use `resample` in its place."
+            )
+        return step
 
     def _check_repeats(self) -> None:
         """Many repeated times are several series, which must not be averaged unasked."""
@@ -72,8 +83,6 @@ class Regularity:
         if spacing.a_repeat is None or source.duplicates or 4 * spacing.repeated <= self.rows:
             return
         others = self.parser.text_columns
-        if source.resample and not others:
-            return
         raise UserError(
             f"{source.path}: {spacing.repeated:,} of {self.rows:,} rows repeat a time, such as "
             f"{self._shown(spacing.a_repeat)}. Name the columns that tell series apart with `id`"
@@ -90,7 +99,7 @@ class Regularity:
         else:
             steps = spacing.units[step.unit].total // step.size
         most = max(limits.FREE_STEPS, limits.STEPS_PER_ROW * self.rows)
-        most *= limits.RESAMPLE_ALLOWANCE if source.resample else 1
+        most *= limits.CHOSEN_STEP_ALLOWANCE if source.resample or source.frequency else 1
         if (missing := steps - spacing.forward) > most:
             raise UserError(
                 f"{source.path}: gaps would add {missing:,} empty steps to {self.rows:,} rows; the limit is "

@@ -19,11 +19,16 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_STRAY = re.compile("[\udc80-\udcff]")
 _EASTERN = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "big5", "cp949"]
 
 # The lines of a file that begin within these bytes; for other formats, a range of their own pieces.
 Span = tuple[int, int | None]
 WHOLE: Span = (0, None)
+
+
+class Indivisible(UserError):
+    """A failure that may come from the edge of a span, and not from the file."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +54,7 @@ class Text:
         if not head.strip():
             raise UserError(f"{file} is empty. Check that it was saved whole.")
         known = encoding or _unicode_form(head)
-        if not known and b"\0" in head[:1024]:
+        if known in (None, "utf-8") and head[:1024].count(0) > 16:
             raise UserError(f"{file} is not text. Give it the extension of its format, or save it as CSV.")
         used = known or _code_page(head)
         note = f"The text is not UTF-8 and is read as {used}. If names look wrong, set `encoding`."
@@ -101,15 +106,6 @@ class Text:
             line += data.count(b"\n", 0, offset - start)
         return line
 
-    def decode(self, block: Block) -> str:
-        try:
-            return block.data.decode()
-        except UnicodeDecodeError as error:
-            line = self.line_at(block.offset) + block.data.count(b"\n", 0, error.start)
-            raise UserError(
-                f"{self.file}, line {line} is not UTF-8. Name the file's `encoding`, such as cp1252."
-            ) from None
-
     def _pieces(self, span: Span) -> Iterator[tuple[int, bytes, bool]]:
         """Stretches of UTF-8: where each begins, its bytes, and whether it ends the span."""
         decoder = codecs.getincrementaldecoder(self.encoding)()
@@ -130,6 +126,14 @@ class Text:
                     ) from error
                 yield offset, data.replace(b"\r", b"\n") if self.bare_returns else data, is_last
                 offset += len(data)
+
+
+def decoded(data: bytes) -> tuple[str, int]:
+    """UTF-8, and the number of stray bytes in it, which are read as the Western code page."""
+    return _STRAY.subn(
+        lambda found: bytes([ord(found[0]) - 0xDC00]).decode("cp1252", "replace"),
+        data.decode(errors="surrogateescape"),
+    )
 
 
 def _line_start(stream: Any, offset: int) -> int:
@@ -159,11 +163,12 @@ def _unicode_form(head: bytes) -> str | None:
     for zeros, letters, name in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if zeros.count(0) > len(zeros) / 2 and not letters.count(0):
             return name
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return None
-    return None if b"\0" in head[:1024] else "utf-8"
+    if head.isascii():
+        return "utf-8"
+    text = codecs.getincrementaldecoder("utf-8")("surrogateescape").decode(head)
+    sound = text.encode(errors="ignore").decode()
+    stray, accented = len(text) - len(sound), len(sound) - len(sound.encode("ascii", "ignore"))
+    return "utf-8" if stray <= accented else None
 
 
 def _code_page(head: bytes) -> str:
@@ -173,6 +178,8 @@ def _code_page(head: bytes) -> str:
         from charset_normalizer import from_bytes
 
         words = re.findall(rb"[\x40-\x7e]*[\x80-\xff][\x40-\xff]*", head[: 1 << 16])
-        if best := from_bytes(b" ".join(dict.fromkeys(words)), cp_isolation=_EASTERN).best():
-            return best.encoding
+        for match in from_bytes(b" ".join(dict.fromkeys(words)), cp_isolation=_EASTERN):
+            # Almost any bytes make half-width katakana, which almost nobody writes.
+            if not re.search("[\uff61-\uff9f]", str(match)):
+                return match.encoding
     return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", head) else "cp1252"

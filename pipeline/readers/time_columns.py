@@ -30,6 +30,7 @@ _PART_NAMES = {
 _PARTS = {name: part for part, names in _PART_NAMES.items() for name in names}
 _IN_ORDER = ("year", "month", "day", "hour", "minute", "second")
 _CLOCK = r"(?i)^\d\d?[:.]\d\d([:.]\d\d([.,]\d+)?)? *([ap]\.?m\.?)?( ?- ?\d\d?:\d\d|z|[+-][\d:]+)?$"
+_PAST_MIDNIGHT = r"[ T](0?[1-9]|[12]\d):|[ T]0?0:(0[1-9]|[1-5])|[ T]0?0:00:(0[1-9]|[1-5])"
 _EPOCHS: dict[Notation, float] = {"s": 1e8, "ms": 1e11, "us": 1e14, "ns": 1e17}
 _SAYS = {
     "excel": "Excel's day numbers",
@@ -128,12 +129,12 @@ def _completed(parts: dict[str, str]) -> dict[str, str]:
 
 def _time_of_day(sample: Sample, date: str, free: list[str], named: dict[str, str]) -> dict[str, str]:
     """Dates that repeat and have no time of day of their own get it from another column."""
-    cells = sample.filled(date)
-    if (
-        not sample.repeats(date)
-        or pc.any(pc.match_substring_regex(cells, r"[ T][\d:]*[1-9][\d:]*:|:\d?[1-9]")).as_py()
-    ):
-        return {}
+    parts = _clock_parts(sample, date, free, named) if sample.repeats(date) else {}
+    has_own = parts and pc.match_substring_regex(sample.deep(date), _PAST_MIDNIGHT).true_count
+    return {} if has_own else parts
+
+
+def _clock_parts(sample: Sample, date: str, free: list[str], named: dict[str, str]) -> dict[str, str]:
     beside = sample.names[sample.names.index(date) + 1 :][:1]
     for name in free:
         likely = (
@@ -192,7 +193,9 @@ def _counts_time(sample: Sample, name: str) -> bool:
         max((steps >= 0).sum(), (steps <= 0).sum()) >= 0.8 * len(steps),
     )
     if notation == "count" or np.median(numbers) < 1e5:
-        return key(name) in TIME_NAMES and bool(onward or (numbers % 1 == 0).all())
+        # Short series restart too often to look ordered, but "time" may as well be a duration.
+        numbered = key(name) not in ("time", "ts", "zeit") and (numbers % 1 == 0).all()
+        return key(name) in TIME_NAMES and bool(onward or numbered)
     return exact or bool(onward and (hinted or 2 * len(np.unique(steps)) <= len(steps)))
 
 
