@@ -17,6 +17,7 @@ spec:
     template:
       spec:
         restartPolicy: Never
+        terminationGracePeriodSeconds: 120
         containers:
           - name: ray-head
             image: tsloom:latest
@@ -33,6 +34,7 @@ spec:
       template:
         spec:
           restartPolicy: Never
+          terminationGracePeriodSeconds: 120
           tolerations: [{key: nvidia.com/gpu, operator: Exists, effect: NoSchedule}]
           containers:
             - name: ray-worker

@@ -20,6 +20,7 @@ spec:
       template:
         spec:
           restartPolicy: Never
+          terminationGracePeriodSeconds: 120
           containers:
             - name: ray-head
               image: tsloom:latest
@@ -38,6 +39,7 @@ spec:
         template:
           spec:
             restartPolicy: Never
+            terminationGracePeriodSeconds: 120
             tolerations: [{key: nvidia.com/gpu, operator: Exists, effect: NoSchedule}]
             containers:
               - name: ray-worker

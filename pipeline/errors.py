@@ -16,6 +16,10 @@ class UserError(TsloomError):
     exit_code = 2
 
 
+class UnreachableError(UserError, OSError):
+    """Storage did not answer. Before a run that is a mistake; during one, it is worth a restart."""
+
+
 class Interrupted(TsloomError):
     """The run stopped on request, after writing a checkpoint."""
 

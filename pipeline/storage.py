@@ -14,7 +14,7 @@ from typing import Any
 import pyarrow as pa
 from pyarrow import fs
 
-from pipeline.errors import TsloomError, UserError
+from pipeline.errors import TsloomError, UnreachableError, UserError
 
 BLOCK_BYTES = 8 << 20
 
@@ -89,7 +89,13 @@ class Location:
         return fs.LocalFileSystem() if self.is_local else _filesystem("/".join(self.uri.split("/")[:3]))
 
     def info(self) -> fs.FileInfo:
-        return self.filesystem.get_file_info(self.path)
+        try:
+            return self.filesystem.get_file_info(self.path)
+        except OSError as error:
+            remedy = (
+                "Check the path." if self.is_local else "Check the path, the endpoint and the credentials."
+            )
+            raise UnreachableError(f"Cannot reach {self}: {error}. {remedy}") from error
 
     def exists(self) -> bool:
         return bool(self.info().type != fs.FileType.NotFound)

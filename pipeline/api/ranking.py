@@ -49,8 +49,13 @@ def _entries(path: Path, options: dict[str, Any]) -> list[DatasetOptions]:
 def _score(name: str, model: TrainedModel, dataset: Dataset) -> dict[str, Any]:
     card, entry = dataset.card, dataset.test.options
     seen = any(theirs.fingerprint == card.fingerprint for theirs in model.blueprint.cards)
-    same_windows = {"task": card.task, "context": card.context, "horizon": card.horizon or None}
-    keys = entry.model_dump(exclude_unset=True, exclude={"path"}) | same_windows
+    same_windows = {
+        "task": card.task,
+        "split": entry.split,
+        "context": card.context,
+        "horizon": card.horizon or None,
+    }
+    keys: dict[str, Any] = entry.model_dump(exclude_unset=True, exclude={"path"}) | same_windows
     try:
         metrics = model.evaluate(entry.path, **keys)
     except UserError as error:

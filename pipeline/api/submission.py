@@ -108,7 +108,9 @@ def _pack_evaluation(parcel: Parcel, model: str, data: str, **keywords: Any) -> 
     }
     keywords.pop("distributed", None)
     options = data_options(data, keywords)
-    flags = options.model_dump(exclude_unset=True) | parcel.dataset(options) | own | {"distributed": True}
+    flags: dict[str, Any] = (
+        options.model_dump(exclude_unset=True) | parcel.dataset(options) | own | {"distributed": True}
+    )
     if own["future"]:
         flags["future"] = parcel.data(str(own["future"]), options)
     words = [parcel.model(os.fspath(model)), flags.pop("path")]

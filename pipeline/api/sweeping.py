@@ -18,7 +18,7 @@ from pipeline.readers.export import write_table
 from pipeline.runtime.cluster import Session
 from pipeline.runtime.execution import is_single
 from pipeline.runtime.preparation import output_of, store_of
-from pipeline.runtime.resources import Share, capacity, worker_share
+from pipeline.runtime.resources import Share, capacity, least_share, worker_share
 from pipeline.runtime.results import Result, conclude, read_summary
 from pipeline.runtime.run_folder import RunFolder
 from pipeline.runtime.search import propose, trial_count
@@ -49,6 +49,7 @@ def sweep(job: JobInput, overrides: Overrides = (), *, verbose: bool = False) ->
         share, parallel = _resources(parsed, runs, session)
         with folder.claimed(template.values), Tracker(parsed, output) as tracker:
             ledger = Ledger(output)
+            ledger.retry_failures()
             tracker.start(parsed.name, template.values, runs[0].fingerprints)
             session.connect()
             from pipeline.runtime.sweeper import run_trials
@@ -112,10 +113,9 @@ def _resources(job: Job, runs: list[Run], session: Session) -> tuple[Share, int]
         max((run.job.cluster for run in runs), key=lambda item: item.workers),
         capacity(session),
     )
-    least = worker_share(cluster, available, at_once=10**6)
-    slots = min(available.cpus // least.threads, available.gpus if least.gpu else available.cpus)
-    parallel = min(int(slots) // cluster.workers, job.sweep.parallel or 10**6, trial_count(job.sweep))
-    return worker_share(cluster, available, max(1, parallel)), max(1, parallel)
+    room = available.room_for(least_share(cluster, available)) // cluster.workers
+    parallel = min(room, job.sweep.parallel or room, trial_count(job.sweep))
+    return worker_share(cluster, available, parallel), parallel
 
 
 def _announce(trial: Trial) -> None:
@@ -152,7 +152,9 @@ def _export_winner(job: Job, template: Template, ledger: Ledger) -> dict[str, An
     if (winner := ledger.winner()) is None:
         raise TsloomError(f"No trial finished. The first failed with: {ledger.trials[0].error}")
     trial = template.run(winner)
-    summary = read_summary(trial) | {"winner": {"trial": winner.name, "params": winner.params}}
+    summary: dict[str, Any] = read_summary(trial) | {
+        "winner": {"trial": winner.name, "params": winner.params}
+    }
     train = trial.job.train.but(test_windows=job.train.test_windows)
     run = replace(trial, job=trial.job.but(output=str(output_of(job)), train=train))
     outcome = Outcome(run, read_weights(trial.folder / "model"), ALONE, local_device())

@@ -1,16 +1,16 @@
 """A trained model: `load`, then `predict` or `evaluate`."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
 from pipeline.api.inputs import Data, data_options, in_memory, is_path, stores_of
+from pipeline.api.recognition import recognise
 from pipeline.config.card import Card
 from pipeline.config.dataset import DatasetOptions
 from pipeline.config.strict import Strict
-from pipeline.console import notice
 from pipeline.data.dataset import prepare, with_test_file
 from pipeline.data.feed import Feed
 from pipeline.data.known_future import require_future
@@ -27,7 +27,6 @@ from pipeline.evaluation.report.examples import picture
 from pipeline.models.baselines import Predictor
 from pipeline.models.config import Levels
 from pipeline.models.folder import load_model
-from pipeline.models.matching import candidates, match
 from pipeline.runtime.batch import spreading
 from pipeline.runtime.locating import locate_model
 from pipeline.storage import Location
@@ -68,16 +67,16 @@ class TrainedModel:
             require_levels(config.levels, levels)
         if plot and not str(plot).lower().endswith(".png"):
             raise UserError(f"The plot is a PNG picture. End {plot} in .png.")
-        entry, (store,), known = self._recognise(
-            data, options, dataset, lambda entry: [in_memory(data, entry)]
+        entry, (store,), known = recognise(
+            self.blueprint, data_options(data, options), dataset, lambda entry: [in_memory(data, entry)]
         )
         # A model of one size forecasts its whole horizon, of which the table keeps what was asked for.
         whole = entry.but(horizon=max(entry.horizon or 0, config.fixed_horizon or 0) or None)
-        ahead = (
-            None
-            if future is None
-            else in_memory(future, entry.but(path=data_options(future, {}).path, static=()))
-        )
+        ahead = None
+        if future is not None:
+            if not config.reads_future:
+                raise UserError(f"A {config.kind} model does not read future values. Leave them out.")
+            ahead = in_memory(future, entry.but(path=data_options(future, {}).path, static=()))
         latest = next(card for card in self.blueprint.cards if card.name in self.blueprint.latest)
         feed = self.blueprint.equip(prediction_feed(whole, store, known, latest, ahead), known)
         if config.reads_future and feed.card.covariates:
@@ -102,7 +101,7 @@ class TrainedModel:
         if is_path(data):
             paired = with_test_file(data_options(data, options))
             data, options = paired.path, options | {"test": paired.test}
-        entry, stores, known = self._recognise(data, options, dataset, read)
+        entry, stores, known = recognise(self.blueprint, data_options(data, options), dataset, read)
         prepared = prepare(entry, stores, known=known, needs=("test",))
         feed = self.blueprint.equip(calibrated(prepared, lambda feed: self._predictor(feed, known)), known)
         with spreading(distributed) as spread:
@@ -110,39 +109,6 @@ class TrainedModel:
 
     def _predictor(self, feed: Feed, known: Card | None) -> Predictor:
         return roaming_predictor(self.network, feed, known.name if known else None)
-
-    def _recognise(
-        self,
-        data: Data,
-        options: dict[str, Any],
-        dataset: str | None,
-        read: Callable[[DatasetOptions], Sequence[Store]],
-    ) -> tuple[DatasetOptions, list[Store], Card | None]:
-        """Read the data, and find the training dataset whose tokens and settings apply to it."""
-        given = data_options(data, options)
-        cards = candidates(self.blueprint, given, dataset)
-        # With one candidate the data is read as that one was, since it may not be readable otherwise.
-        guess = _as_trained(given, cards[0]) if len(cards) == 1 else given
-        try:
-            stores = list(read(guess))
-        except UserError:
-            if guess.source == given.source:
-                raise
-            guess, stores = given, list(read(given))
-        known = cards[0] if dataset and cards else match(cards, given, stores[0].schema.variables)
-        entry = _as_trained(given, known) if known else self.blueprint.config.sized(given)
-        if known:
-            notice(f"Using what the model learnt from {known.name}.")
-        else:
-            notice(f"{given.title} is not one of the model's datasets, so it is used zero-shot.")
-        return entry, stores if entry.source == guess.source else list(read(entry)), known
-
-
-def _as_trained(given: DatasetOptions, known: Card) -> DatasetOptions:
-    """The options given, over those with which the model's dataset was read and cut."""
-    trained = known.options | {"task": known.task, "horizon": known.horizon or None}
-    trained["context"] = None if known.task == "classify" else known.context
-    return DatasetOptions.parse(trained | given.model_dump(exclude_unset=True))
 
 
 def load(model: "str | os.PathLike[str]") -> TrainedModel:

@@ -6,6 +6,7 @@ import sys
 import typer
 
 from pipeline.cli import cluster, data, models, training
+from pipeline.config.secrets import redacted
 from pipeline.errors import Interrupted, TsloomError
 
 COMMANDS = (
@@ -45,5 +46,5 @@ def main() -> None:
     try:
         app(_with_plot_value(sys.argv[1:]), prog_name="tsloom")
     except TsloomError as error:
-        print(error if isinstance(error, Interrupted) else f"Error: {error}", file=sys.stderr)
+        print(redacted(str(error) if isinstance(error, Interrupted) else f"Error: {error}"), file=sys.stderr)
         sys.exit(error.exit_code)

@@ -39,8 +39,9 @@ class Card(Strict):
     variable_descriptions: dict[str, str] = {}  # noqa: RUF012
     attributes: tuple[Attribute, ...] = ()
     classes: tuple[str, ...] = ()
-    # None for a collection, whose series are each scaled by their own past.
+    # One for the whole dataset, or for a collection one for each of its first series, by id.
     scaler: Scaler | None = None
+    series_scalers: dict[str, Scaler] = {}  # noqa: RUF012
     # The anomaly score above which a step is flagged.
     threshold: float | None = None
     # The factor on the width of the model's intervals with which they held on validation data.

@@ -1,6 +1,7 @@
 """From a YAML file and `dotted.key=value` overrides to the values of a job."""
 
 import copy
+import glob
 import os
 import re
 from collections.abc import Iterable, Mapping
@@ -47,7 +48,7 @@ def job_values(job: JobInput, overrides: Overrides = ()) -> tuple[dict[str, Any]
     values = _expand(with_overrides(values, overrides), where)
     if not isinstance(job, Mapping):
         values.setdefault("name", Path(job).stem)
-        _find_beside(values, Path(job).parent)
+        find_beside(values, Path(job).parent)
     return values, where
 
 
@@ -148,11 +149,24 @@ def _expand(value: Any, where: str) -> Any:
     return _VARIABLE.sub(lookup, value) if isinstance(value, str) else value
 
 
-def _find_beside(values: dict[str, Any], folder: Path) -> None:
-    """Data that is not in the working folder may lie beside the job file."""
+def find_beside(values: dict[str, Any], folder: Path) -> None:
+    """Point each input that is not in the working folder, but is in `folder`, there."""
     datasets = values.get("datasets")
-    for dataset in datasets if isinstance(datasets, list) else ():
-        for key in ("path", "test", "label") if isinstance(dataset, dict) else ():
-            path = dataset.get(key)
-            if isinstance(path, str) and not os.path.exists(path) and os.path.exists(folder / path):  # noqa: PTH110
-                dataset[key] = str(folder / path)
+    places: list[tuple[Any, str]] = [
+        (values.get("adapt"), "model"),
+        (values.get("model"), "encoder"),
+        (values.get("model"), "backbone"),
+    ]
+    places += (
+        [(entry, key) for entry in datasets for key in ("path", "test", "label")]
+        if isinstance(datasets, list)
+        else []
+    )
+    for section, key in places:
+        path = section.get(key) if isinstance(section, dict) else None
+        if path and isinstance(path, str) and not _is_there(path) and _is_there(str(folder / path)):
+            section[key] = str(folder / path)
+
+
+def _is_there(path: str) -> bool:
+    return os.path.exists(path) or any(glob.iglob(path))  # noqa: PTH110, PTH207

@@ -17,10 +17,11 @@ from pipeline.data.fewshot import few_shot
 from pipeline.data.history import History
 from pipeline.data.ingest import ingest
 from pipeline.data.mapping import Mapper, in_process
-from pipeline.data.scaling import Scale, fit_scale
+from pipeline.data.scaling import Scale
 from pipeline.data.sizing import check_windows, window_sizes
 from pipeline.data.splits import SPLITS, Split, all_test, split_by_case, split_in_time
 from pipeline.data.store import Store
+from pipeline.data.trained_scale import recalled_scale, training_scale, with_scale
 from pipeline.data.variables import arrange, find_columns
 from pipeline.data.windows import Windows
 from pipeline.errors import UserError
@@ -28,7 +29,10 @@ from pipeline.readers.calendar import season_of
 from pipeline.storage import Location, digest
 
 # What a card keeps so that `evaluate` and `predict` need not be told again.
-_REMEMBERED = {*Source.model_fields, "season", "hide", "gap", "anomaly_ratio"} - {"path", "task"}
+_REMEMBERED = {*Source.model_fields, "split", "context", "season", "hide", "gap", "anomaly_ratio"} - {
+    "path",
+    "task",
+}
 
 
 @dataclass(frozen=True)
@@ -88,12 +92,8 @@ def prepare(
     context, horizon = window_sizes(card.task, options, spans, store.schema.horizon, needs)
 
     columns = find_columns(card.variables, store.schema.variables, options.path)
-    if known and known.scaler and card.task in ("classify", "anomaly"):
-        # Classes and thresholds were learnt in the model's own units.
-        scale = Scale.of(known.scaler)
-    else:
-        scale = fit_scale(store, edges[1], columns, pooled=card.task == "classify")
-    card = card.but(context=context, horizon=horizon, scaler=scale.scaler)
+    scale = recalled_scale(training_scale(card, store, edges[1], columns), known, store, scoring=True)
+    card = with_scale(card.but(context=context, horizon=horizon), scale, store)
 
     feeds = {}
     for split in SPLITS:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from pipeline.errors import TsloomError
 from pipeline.storage import Location, cache_folder, digest
 
 DEFAULT_GIGABYTES = 20.0
@@ -21,7 +22,9 @@ def map_file(file: Location) -> pa.Buffer:
         return _mapped(str(copy))
     content = file.read_bytes()
     _make_room(copy.parent, len(content))
-    Location.of(copy).write(content)
+    # The bytes are in hand, so a full disk costs only the next read.
+    with contextlib.suppress(TsloomError):
+        Location.of(copy).write(content)
     return pa.py_buffer(content)
 
 

@@ -11,8 +11,8 @@ from pipeline.data.feed import Feed
 from pipeline.data.future import with_future
 from pipeline.data.history import History
 from pipeline.data.known_future import fill_future, forecast_origins
-from pipeline.data.scaling import Scale, fit_scale
 from pipeline.data.store import Store
+from pipeline.data.trained_scale import recalled_scale, training_scale
 from pipeline.data.variables import find_columns
 from pipeline.data.windows import Windows
 
@@ -29,11 +29,7 @@ def prediction_feed(
     horizon = options.horizon or store.schema.horizon or default.horizon or default.context
     card = card.but(context=context, horizon=horizon if forecasts else 0)
 
-    trained_scale = known.scaler if known and known.objective == "supervised" else None
-    if trained_scale and (len(lengths) == 1 or card.task == "classify"):
-        scale = Scale.of(trained_scale)
-    else:
-        scale = fit_scale(store, lengths, columns, pooled=False)
+    scale = recalled_scale(training_scale(card, store, lengths, columns), known, store)
     history = History(store, columns, scale, lengths, np.arange(len(lengths)))
 
     if card.task in ("impute", "anomaly"):

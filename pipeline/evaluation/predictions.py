@@ -1,6 +1,7 @@
 """Predictions for new data, as tables in the user's names, units and timestamps."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -61,7 +62,9 @@ def _filled(predict: Predictor, feed: Feed) -> pd.DataFrame:
     steps = ends[:, None] + np.arange(-windows.span, 0)
     real, rows = steps >= 0, store.index.starts[series, None] + steps
     taper = np.broadcast_to(np.hanning(windows.span + 2)[1:-1], steps.shape)[real]
-    columns = {name: store.take(name, np.arange(store.bounds[-1])) for name in store.manifest.columns}
+    columns: dict[str, Any] = {
+        name: store.take(name, np.arange(store.bounds[-1])) for name in store.manifest.columns
+    }
     for target, column in enumerate(windows.columns[: feed.card.targets]):
         blended = np.bincount(rows[real], guesses[..., target][real] * taper) / np.bincount(rows[real], taper)
         np.copyto(columns["values"][:, column], blended, where=np.isnan(columns["values"][:, column]))

@@ -56,4 +56,10 @@ class Blueprint:
     def equip(self, feed: Feed, known: Card | None, mapper: Mapper = in_process) -> Feed:
         """`feed`, giving batches as this model needs them."""
         self.config.check(feed.card, known)
+        if feed.exercise != "classify" and all(card.classes for card in self.cards):
+            raise UserError(
+                f"The model has only learnt to classify. Teach it {feed.exercise} with `tsloom adapt`."
+            )
+        if not len(feed):
+            return feed
         return replace(feed, patch=self.config.mask_patch, features=self.config.features(feed, known, mapper))

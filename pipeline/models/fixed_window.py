@@ -38,8 +38,8 @@ class FixedWindowConfig(ModelConfig):
             )
         if "context" in self.learnt and (card.context, card.horizon) != (self.context, self.horizon):
             notice(
-                f"The base model forecasts {self.context} -> {self.horizon}, so the layers that depend on "
-                f"those sizes start afresh for {card.context} -> {card.horizon}."
+                f"The base model forecasts {self.context} -> {self.horizon}, so layers that cannot be "
+                f"cut to {card.context} -> {card.horizon} start afresh."
             )
         return self.learn(context=card.context, horizon=card.horizon)
 

@@ -17,9 +17,19 @@ QUANTILE_WIDTH = 64
 class Forecaster(Model):
     def __init__(self, config: FixedWindowConfig, cards: Sequence[Card], *, normalise: bool = True) -> None:
         super().__init__(config, cards)
-        self.normalise = normalise
+        self.normalise, self.horizon = normalise, config.horizon
         if config.levels:
             self.quantile_head = mlp(config.context + 1, QUANTILE_WIDTH, len(config.levels) * config.horizon)
+
+    def inherit(self, weights: dict[str, Tensor], cards: Sequence[Card]) -> set[str]:
+        """For a shorter horizon, a layer with one output per step keeps those of the first steps."""
+        was, ours = cards[-1].horizon, self.state_dict()
+        shortened = {
+            name: tensor[: self.horizon]
+            for name, tensor in weights.items()
+            if name in ours and tensor.shape[:1] == (was,) and len(ours[name]) == self.horizon
+        }
+        return super().inherit(weights | shortened, cards)
 
     def point(self, history: Tensor, batch: Batch) -> Tensor:
         """`[batch, variable, context]`, with missing values at 0, to `[batch, target, horizon]`."""

@@ -17,11 +17,25 @@ def candidates(blueprint: Blueprint, options: DatasetOptions, dataset: str | Non
     if dataset is not None:
         if dataset not in cards and dataset != ZERO_SHOT:
             raise UserError(f"The model has no dataset {dataset!r}. {suggest(dataset, [*cards, ZERO_SHOT])}")
+        if dataset in cards and not _agrees(cards[dataset], options):
+            raise UserError(
+                f"The model learnt {dataset} for another task, target or covariates. Leave those out."
+            )
         return [cards[dataset]] if dataset in cards else []
-    fitting = [card for card in cards.values() if options.task in (None, card.task)]
+    fitting = [card for card in cards.values() if _agrees(card, options)]
     tuned = [card for card in fitting if card.name in blueprint.latest and card.objective == "supervised"]
     named = [card for card in fitting if card.name == options.title]
     return [card for card in named if card in tuned] or named + tuned
+
+
+def _agrees(card: Card, options: DatasetOptions) -> bool:
+    """Whether the card is for what the options ask, so far as they ask."""
+    roles = (
+        (options.target, card.variables[: card.targets]),
+        (options.covariates, card.variables[len(card.variables) - card.covariates :]),
+    )
+    same = all(not asked or set(map(folded, asked)) == set(map(folded, learnt)) for asked, learnt in roles)
+    return same and options.task in (None, card.task)
 
 
 def match(cards: Sequence[Card], options: DatasetOptions, variables: Sequence[str]) -> Card | None:

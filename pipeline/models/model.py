@@ -50,9 +50,9 @@ class Model(nn.Module):
             for ours, theirs in zip(self.cards, cards, strict=False)
         }
         # Going on with a dataset that the base knows, its own parameters are where to start.
-        known = {_essence(card) for card in cards}
         for card in self.cards[len(cards) :]:
-            sources[dataset_key(card.name)] = dataset_key(card.name) if _essence(card) in known else ""
+            earlier = _continued(card, cards)
+            sources[dataset_key(card.name)] = dataset_key(earlier.name) if earlier else ""
         taken = {}
         for name, tensor in self.state_dict().items():
             source = weights.get(".".join(sources.get(part, part) for part in name.split(".")))
@@ -81,5 +81,13 @@ class Model(nn.Module):
         return loss
 
 
-def _essence(card: Card) -> tuple[object, ...]:
-    return card.name, card.task, card.variables, card.covariates, card.classes, card.attributes
+def _continued(card: Card, earlier: Sequence[Card]) -> Card | None:
+    """The earlier dataset that prediction would take this one for: by name, or as the latest."""
+
+    def essence(card: Card) -> tuple[object, ...]:
+        return card.task, card.variables, card.targets, card.covariates, card.classes
+
+    alike = [other for other in earlier if essence(other) == essence(card)]
+    named = [other for other in alike if other.name == card.name]
+    tuned = [other for other in alike if other.objective == "supervised"]
+    return named[0] if named else tuned[-1] if earlier[-1] in tuned[-1:] else None

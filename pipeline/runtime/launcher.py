@@ -13,7 +13,7 @@ import ray
 import ray.train
 from ray.train.torch import TorchTrainer
 
-from pipeline.errors import TsloomError
+from pipeline.errors import TsloomError, UnreachableError
 from pipeline.runtime.background import in_background
 from pipeline.runtime.rendezvous import torch_config
 from pipeline.runtime.resources import Share
@@ -22,6 +22,7 @@ from pipeline.training.run import Event, Run
 
 POLL_SECONDS = 0.2
 PATIENCE_SECONDS = 120
+FAILURE_SECONDS = 10
 
 
 @ray.remote(num_cpus=0)
@@ -30,11 +31,17 @@ class Mailbox:
 
     def __init__(self) -> None:
         self.events: list[Event | TsloomError] = []
-        self.stop = False
+        self.stop, self.failures = False, 0
 
-    def post(self, event: Event | TsloomError | None) -> bool:
-        self.events += [event] if event else []
+    def post(self, event: Event | TsloomError) -> None:
+        self.events.append(event)
+        self.failures += isinstance(event, TsloomError)
+
+    def stop_requested(self) -> bool:
         return self.stop
+
+    def failure_count(self) -> int:
+        return self.failures
 
     def collect(self, stop: bool) -> list[Event | TsloomError]:
         events, self.events, self.stop = self.events, [], stop
@@ -42,18 +49,15 @@ class Mailbox:
 
 
 class _MailboxChannel:
-    """Never waits for the mailbox: the answer to the last post says whether to stop."""
-
     def __init__(self, mailbox: Any, rank: int) -> None:
         self._mailbox, self._speaks = mailbox, rank == 0
-        self._answer = None
 
     def send(self, event: Event) -> None:
         if self._speaks:
-            self._answer = self._mailbox.post.remote(event)
+            self._mailbox.post.remote(event)
 
     def stop_requested(self) -> bool:
-        return bool(self._answer and ray.wait([self._answer], timeout=0)[0] and ray.get(self._answer))
+        return self._speaks and bool(ray.get(self._mailbox.stop_requested.remote()))
 
 
 def launch(run: Run, share: Share, listen: Callable[[Event], None], stop: StopRequest) -> None:
@@ -121,6 +125,8 @@ def _work(run_reference: Any, share: Share, mailbox: Any) -> None:
     from pipeline.evaluation.peers import Peers
     from pipeline.training.worker import work
 
+    if ray.get(mailbox.failure_count.remote()):
+        return
     run: Run = ray.get(run_reference)
     context = ray.train.get_context()
     peers = Peers(context.get_world_rank(), context.get_world_size())
@@ -130,7 +136,15 @@ def _work(run_reference: Any, share: Share, mailbox: Any) -> None:
     batches = partial(stream, run.plan(), rank=peers.rank, world=peers.world)
     try:
         work(run, batches, _MailboxChannel(mailbox, peers.rank), peers, device)
+    except UnreachableError:
+        raise
     except TsloomError as error:
         # A restart would only fail the same way, so it goes to the driver and not to Ray.
         ray.get(mailbox.post.remote(error))
-    ray.get(mailbox.post.remote(None))
+        deadline = time.monotonic() + FAILURE_SECONDS
+        while ray.get(mailbox.failure_count.remote()) < peers.world:
+            if time.monotonic() > deadline:
+                raise  # The other ranks wait for this one. Only Ray can end them.
+            time.sleep(POLL_SECONDS)
+    # Calls arrive in order, so by this answer every event has.
+    ray.get(mailbox.failure_count.remote())

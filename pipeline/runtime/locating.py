@@ -4,6 +4,7 @@ import os
 import tempfile
 from pathlib import Path
 
+from pipeline.config.secrets import redacted
 from pipeline.errors import UserError
 from pipeline.models.blueprint import CONFIG
 from pipeline.storage import Location, cache_folder, digest
@@ -42,7 +43,9 @@ def _download(uri: str, tracking: str | None) -> Location:
                 )
             )
         except (mlflow.MlflowException, OSError) as error:
-            raise UserError(f"Cannot fetch {uri}: {error} Check it, and MLFLOW_TRACKING_URI.") from error
+            raise UserError(
+                f"Cannot fetch {uri}: {redacted(str(error))} Check it, and MLFLOW_TRACKING_URI."
+            ) from None
         # Named by content, since an alias may point elsewhere tomorrow.
         kept = home / digest(*(file.read_bytes() for file in sorted(files.rglob("*")) if file.is_file()))
         if not kept.exists():

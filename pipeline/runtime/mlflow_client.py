@@ -2,12 +2,14 @@
 
 import logging
 import os
+import re
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
 
 from pipeline.config.secrets import redacted
+from pipeline.errors import UserError
 from pipeline.storage import Location
 
 SQLITE = "sqlite:///"
@@ -28,6 +30,10 @@ def tracking_uri(configured: str | None, output: Location) -> str:
     uri = configured or os.environ.get("MLFLOW_TRACKING_URI")
     if not uri:
         return f"{SQLITE}{(output.parent if output.is_local else Location.of('runs')) / DATABASE}"
+    if not re.match(r"(https?|sqlite|postgresql|mysql|mssql)(\+\w+)?://|databricks|arn:", uri):
+        raise UserError(
+            f"{redacted(uri)} is not a tracking URI. Give http(s)://HOST or a database, such as sqlite:///FILE."
+        )
     return f"{SQLITE}{Location.of(uri.removeprefix(SQLITE))}" if uri.startswith(SQLITE) else uri
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.runtime.mlflow_client import database_file, open_client
-from pipeline.storage import Location
+from pipeline.storage import Location, digest
 
 ARTIFACTS = (
     "job.yaml",
@@ -16,6 +16,13 @@ ARTIFACTS = (
     "model/config.json",
     "model/model.safetensors",
 )
+_FINAL = {
+    "INVALID_PARAMETER_VALUE",
+    "INVALID_STATE",
+    "RESOURCE_DOES_NOT_EXIST",
+    "PERMISSION_DENIED",
+    "BAD_REQUEST",
+}
 
 
 class Writer:
@@ -25,10 +32,26 @@ class Writer:
         self.uri, self.experiment, self.folder, self.runs = uri, experiment, folder, runs
         self.client = open_client(uri)
 
+    def attempt(self, call: str, arguments: list[Any]) -> Exception | None:
+        """Make a call. A refusal that no retry would change is returned; any other failure is raised."""
+        from mlflow import MlflowException
+
+        if call != "start" and arguments[0] not in self.runs:
+            return None
+        try:
+            getattr(self, call)(*arguments)
+        except MlflowException as error:
+            if error.error_code not in _FINAL:
+                raise
+            return error
+        return None
+
     def start(self, key: str, name: str, params: dict[str, str], tags: dict[str, str]) -> None:
         from mlflow.entities import Param
 
-        if key not in self.runs:
+        if key and "" not in self.runs:
+            return
+        if not self._is_alive(key):
             tags = tags | ({"mlflow.parentRunId": self.runs[""]} if key else {})
             self.runs[key] = self.client.create_run(
                 self._experiment_id(), tags=tags, run_name=name
@@ -62,10 +85,25 @@ class Writer:
             if error.error_code != "RESOURCE_ALREADY_EXISTS":
                 raise
         source = f"{self.client.get_run(self.runs[key]).info.artifact_uri}/model"
-        self.client.create_model_version(name, source, self.runs[key])
+        # Launching a finished job again gives the same weights, and no new version.
+        tags = {"weights": digest((self.folder / "model/model.safetensors").read_bytes())}
+        versions = self.client.search_model_versions(f"run_id = '{self.runs[key]}'")
+        if not any(known.name == name and known.tags.get("weights") == tags["weights"] for known in versions):
+            self.client.create_model_version(name, source, self.runs[key], tags=tags)
 
     def end(self, key: str, status: str) -> None:
         self.client.set_terminated(self.runs[key], status)
+
+    def _is_alive(self, key: str) -> bool:
+        """False too for a run that the user has deleted."""
+        from mlflow import MlflowException
+
+        try:
+            return key in self.runs and self.client.get_run(self.runs[key]).info.lifecycle_stage == "active"
+        except MlflowException as error:
+            if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+                raise
+            return False
 
     def _experiment_id(self) -> str:
         if experiment := self.client.get_experiment_by_name(self.experiment):

@@ -18,6 +18,7 @@ from pipeline.models.registry import model_config
 from pipeline.readers.formats import source_files
 from pipeline.runtime.base_model import adapting, all_cards, read_base
 from pipeline.runtime.cluster import cluster_address
+from pipeline.runtime.mlflow_client import tracking_uri
 from pipeline.storage import Location, safe_name
 from pipeline.training.run import Run
 
@@ -27,6 +28,7 @@ def resolve_job(values: Mapping[str, Any], where: str) -> Job:
     job = Job.parse(values, where)
     job = adapting(job, where) if job.adapt else job
     config = model_config(job.model, where)
+    tracking_uri(job.tracking.uri, output_of(job))  # To refuse a malformed one.
     objective = job.objective or config.objectives[0]
     if objective not in config.objectives:
         raise UserError(f"{where}: a {config.kind} model trains with `objective: {config.objectives[0]}`.")
@@ -97,7 +99,11 @@ def prepare_run(job: Job, mapper: Mapper) -> Run:
     )
     blueprint = Blueprint(config, all_cards(base, cards), latest=tuple(card.name for card in cards))
     entries = (
-        options.but(task=card.task, context=card.context, horizon=card.horizon or None)
+        options.but(
+            task=card.task,
+            horizon=card.horizon or None,
+            context=options.context if card.task == "classify" else card.context,
+        )
         for options, card in zip(job.datasets, cards, strict=True)
     )
     equipped = tuple(equip(dataset, blueprint, mapper) for dataset in datasets)

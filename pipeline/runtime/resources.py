@@ -6,13 +6,15 @@ from pipeline.config.job import Cluster
 from pipeline.errors import UserError
 from pipeline.runtime.cluster import Session, cores
 
+# Stands for an autoscaler's group that has no upper limit.
+UNLIMITED_NODES = 100_000
+
 
 @dataclass(frozen=True)
-class Capacity:
-    cpus: float
-    gpus: float
-    # The cores of the largest node, which bound one worker's threads.
-    node_cores: float
+class Nodes:
+    cpus: int
+    gpus: int
+    count: int = 1
 
 
 @dataclass(frozen=True)
@@ -23,51 +25,74 @@ class Share:
     gpu: bool
 
 
+@dataclass(frozen=True)
+class Capacity:
+    up: tuple[Nodes, ...]
+    # What the autoscaler may start, counting those that are up.
+    possible: tuple[Nodes, ...] = ()
+
+    def room_for(self, share: Share) -> int:
+        """How many such workers fit. A worker cannot span two nodes."""
+
+        def on(nodes: Nodes) -> int:
+            return nodes.count * min(nodes.cpus // share.threads, nodes.gpus if share.gpu else nodes.cpus)
+
+        return max(sum(map(on, kinds)) for kinds in (self.up, self.possible))
+
+    @property
+    def gpus(self) -> int:
+        return self.room_for(Share(1, gpu=True))
+
+
 def capacity(session: Session) -> Capacity:
-    """An embedded cluster's is known without starting it."""
+    """An embedded cluster's is known without starting it. Its workers may outnumber the cores."""
     if not session.address:
         import torch
 
-        return Capacity(max(cores(), session.cluster.workers), torch.cuda.device_count(), cores())
+        return Capacity((Nodes(max(cores(), session.cluster.workers), torch.cuda.device_count()),))
     session.connect()
-    return _cluster_capacity()
-
-
-def _cluster_capacity() -> Capacity:
-    """The nodes that are up, or those that the autoscaler may add, whichever gives more."""
     import ray
 
-    nodes = [(node["Resources"], 1.0) for node in ray.nodes() if node["Alive"]]
-    config = ray._private.state.state.get_cluster_config()
-    groups = [
-        (group.resources, float("inf") if group.max_count < 0 else group.max_count)
-        for group in (config.node_group_configs if config else ())
-        if group.max_count
-    ]
-
-    def total(name: str) -> float:
-        return max(
-            sum(has[name] * count for has, count in kinds if has.get(name)) for kinds in (nodes, groups)
+    def nodes(resources: dict[str, float], count: int = 1) -> Nodes:
+        return Nodes(
+            int(resources.get("CPU", 0)),
+            int(resources.get("GPU", 0)),
+            UNLIMITED_NODES if count < 0 else count,
         )
 
-    return Capacity(total("CPU"), total("GPU"), max(has.get("CPU", 0) for has, _ in nodes + groups))
+    scaling = ray._private.state.state.get_cluster_config()
+    groups = scaling.node_group_configs if scaling else ()
+    return Capacity(
+        up=tuple(nodes(node["Resources"]) for node in ray.nodes() if node["Alive"]),
+        possible=tuple(nodes(dict(group.resources), group.max_count) for group in groups),
+    )
+
+
+def least_share(cluster: Cluster, available: Capacity) -> Share:
+    """The smallest share that the job allows. One that its workers can never all have is an error."""
+    workers = cluster.workers
+    share = Share(
+        cluster.threads or 1, cluster.device == "gpu" or (cluster.device == "auto" and available.gpus > 0)
+    )
+    if share.gpu and workers > available.gpus:
+        raise UserError(
+            f"The job asks for {workers} GPU{'s' * (workers > 1)}, but the cluster can give at most "
+            f"{available.gpus}. Lower cluster.workers, or set cluster.device to cpu."
+        )
+    if workers > (room := available.room_for(share)):
+        raise UserError(
+            f"The job asks for {workers} workers of {share.threads} CPUs, but the cluster has room for "
+            f"{room}. Lower cluster.workers or cluster.threads."
+        )
+    return share
 
 
 def worker_share(cluster: Cluster, available: Capacity, at_once: int = 1) -> Share:
-    """`at_once` runs of `cluster.workers` workers each divide the cores."""
-    workers = cluster.workers
-    gpu = cluster.device == "gpu" or (cluster.device == "auto" and available.gpus > 0)
-    if gpu and workers > available.gpus:
-        raise UserError(
-            f"The job asks for {workers} GPU{'s' * (workers > 1)}, but the cluster can give at most "
-            f"{available.gpus:g}. Lower cluster.workers, or set cluster.device to cpu."
-        )
-    even = int(min(available.cpus / (workers * at_once), available.node_cores))
-    threads = cluster.threads or (1 if gpu else max(1, even))
-    if workers * threads > available.cpus or threads > available.node_cores:
-        raise UserError(
-            f"The job asks for {workers} workers of {threads} CPUs, but the cluster can give at most "
-            f"{available.cpus:g} CPUs, {available.node_cores:g} on one node. "
-            "Lower cluster.workers or cluster.threads."
-        )
-    return Share(threads, gpu)
+    """On CPUs, `at_once` runs of `cluster.workers` workers each divide the cores."""
+    share = least_share(cluster, available)
+    while not (share.gpu or cluster.threads):
+        larger = Share(share.threads + 1, gpu=False)
+        if available.room_for(larger) < cluster.workers * at_once:
+            break
+        share = larger
+    return share

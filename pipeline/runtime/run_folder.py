@@ -14,6 +14,7 @@ from pipeline.console import notice
 from pipeline.errors import UserError, listing
 from pipeline.runtime.lease import leased
 from pipeline.storage import Location, digest
+from pipeline.training.checkpoints import finished_steps
 from pipeline.training.run import Run
 
 FORMAT_VERSION = 1
@@ -70,7 +71,9 @@ class RunFolder:
                 )
             return
         changed = _differences(record["identity"], self.identity)
-        if self.steps < record["steps"]:
+        if self.steps < record["steps"] and self.steps < max(
+            finished_steps(self.place / "checkpoints"), default=0
+        ):
             changed.append("train.steps")
         if changed:
             raise UserError(

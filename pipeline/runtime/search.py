@@ -53,4 +53,6 @@ def _distribution(dimension: Dimension) -> Any:
         return distributions.CategoricalDistribution(range(len(dimension.choice)))
     if dimension.integer:
         return distributions.IntDistribution(*dimension.integer)
-    return distributions.FloatDistribution(*(dimension.log or dimension.uniform), log=bool(dimension.log))
+    return distributions.FloatDistribution(
+        *(dimension.log or dimension.uniform or ()), log=bool(dimension.log)
+    )

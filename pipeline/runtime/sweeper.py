@@ -52,7 +52,7 @@ def run_trials(
     os.environ.update(_ENVIRONMENT)
     # An actor that only launches workers reserves no CPU, or it could starve them.
     resources = {"CPU": share.threads, "GPU": int(share.gpu)} if single else {"memory": 1 << 20}
-    runner = tune.with_parameters(TrialRunner, template=template, share=share)
+    runner = tune.with_parameters(TrialRunner, template=template, share=share, single=single)
     stop = StopRequest(training=True)
     with (
         tempfile.TemporaryDirectory(prefix="tsloom-", ignore_cleanup_errors=True) as scratch,

@@ -1,10 +1,12 @@
 """Making each trial's run from a sweep's job."""
 
+import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
-from pipeline.config.loading import with_overrides
+from pipeline.config.loading import find_beside, with_overrides
 from pipeline.data.mapping import Mapper, in_process
 from pipeline.errors import UserError, suggest
 from pipeline.runtime.preparation import prepare_run, resolve_job
@@ -17,11 +19,15 @@ class Template:
     values: Mapping[str, Any]
     where: str
     judge: str | None
+    # The driver's working folder. A trial's own may be anywhere.
+    home: str = field(default_factory=os.getcwd)
 
     def run(self, trial: Trial, mapper: Mapper = in_process) -> Run:
         # No trial sees test data; the winner does, once it is chosen.
         fixed = {"output": f"{self.values['output']}/trials/{trial.name}", "train.test_windows": 0}
-        job = resolve_job(with_overrides(self.values, trial.params | fixed), self.where)
+        values = with_overrides(self.values, trial.params | fixed)
+        find_beside(values, Path(self.home))
+        job = resolve_job(values, self.where)
         run = prepare_run(job.but(sweep=None), mapper)
         judged = [dataset.card.name for dataset in run.datasets if len(dataset.validation)]
         if not judged:

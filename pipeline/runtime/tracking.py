@@ -35,7 +35,7 @@ class Tracker:
         saved = json.loads(self._file.read_bytes()) if self._file.exists() else {"runs": {}, "waiting": []}
         self._runs: dict[str, str] = saved["runs"]
         self._waiting: list[list[Any]] = saved["waiting"]
-        self._saved, self._failing = json.dumps(saved), False
+        self._saved, self._failing, self._refused = json.dumps(saved), False, False
         self._writer: Writer | None = None
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._keep_sending, daemon=True)
@@ -97,12 +97,15 @@ class Tracker:
                     self.uri, self._job.tracking.experiment, self._folder, self._runs
                 )
                 count, (call, *arguments) = _next_call(self._waiting[:200])
-                getattr(self._writer, call)(*arguments)
+                if (refusal := self._writer.attempt(call, arguments)) and not self._refused:
+                    notice(
+                        f"Warning: MLflow refused to log ({_reason(refusal)}). The job goes on without that."
+                    )
+                    self._refused = True
                 del self._waiting[:count]
         except Exception as error:  # Whatever goes wrong with tracking, training goes on.
             if not self._failing:
-                reason = redacted(str(error)).partition("\n")[0][:200]
-                notice(f"Warning: MLflow failed ({reason}). The job goes on, and will log when it can.")
+                notice(f"Warning: MLflow failed ({_reason(error)}). The job will log when it can.")
             self._failing = True
         else:
             if self._failing:
@@ -119,6 +122,10 @@ class Tracker:
                 self._saved = state
             except TsloomError:
                 return  # A full disk is reported by the checkpoint that it also stops.
+
+
+def _reason(error: Exception) -> str:
+    return redacted(str(error)).partition("\n")[0][:200]
 
 
 def _next_call(calls: list[list[Any]]) -> tuple[int, list[Any]]:

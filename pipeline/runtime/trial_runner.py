@@ -13,7 +13,7 @@ from ray import tune
 
 from pipeline.errors import TsloomError
 from pipeline.runtime.background import in_background
-from pipeline.runtime.execution import is_single, work_here
+from pipeline.runtime.execution import work_here
 from pipeline.runtime.resources import Share
 from pipeline.runtime.run_folder import RunFolder
 from pipeline.runtime.signals import StopRequest
@@ -30,8 +30,8 @@ STEP_SECONDS = 2.0
 class TrialRunner(tune.Trainable):
     """Training runs in a thread, and each `step` hands Tune what it has said, up to a validation."""
 
-    def setup(self, config: dict[str, Any], template: Template, share: Share) -> None:
-        self._template, self._share = template, share
+    def setup(self, config: dict[str, Any], template: Template, share: Share, single: bool) -> None:
+        self._template, self._share, self._single = template, share, single
         self._begin(config)
 
     def reset_config(self, new_config: dict[str, Any]) -> bool:
@@ -74,7 +74,7 @@ class TrialRunner(tune.Trainable):
         run = self._template.run(trial)
         self._steps = max(1, run.job.train.steps)
         RunFolder.of(run).claim(run.job)
-        if is_single(run.job):
+        if self._single:
             work_here(run, self._share, self._events.put, self._stop)
         else:
             from pipeline.runtime.launcher import launch

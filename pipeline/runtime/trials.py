@@ -45,6 +45,12 @@ class Ledger:
         saved = {"format_version": FORMAT_VERSION, **asdict(trial)}
         (self.folder / f"{trial.name}.json").write(json.dumps(saved, indent=1), durable=True)
 
+    def retry_failures(self) -> None:
+        """Their cause, such as a full disk, may be gone."""
+        for trial in self.trials:
+            if trial.status == "failed":
+                trial.status, trial.error = "running", ""
+
     def winner(self) -> Trial | None:
         ranked = [
             (trial.loss, trial.number) for trial in self.trials if trial.status == "finished" and trial.curve

@@ -34,6 +34,16 @@ class Checkpoint:
     moments: Weights
 
 
+def _begun(folder: Location) -> dict[int, Location]:
+    places = (place for place in folder.children() if re.fullmatch(r"step-\d+", place.name))
+    return {int(place.name.removeprefix("step-")): place for place in places}
+
+
+def finished_steps(folder: Location) -> list[int]:
+    """Newest first."""
+    return sorted((step for step, place in _begun(folder).items() if (place / STATE).exists()), reverse=True)
+
+
 class Checkpoints:
     def __init__(
         self, folder: Location, keep: int, keep_first: bool = False, guard: Callable[[], None] = lambda: None
@@ -45,8 +55,7 @@ class Checkpoints:
         self._writing: Future[None] | None = None
 
     def steps(self) -> list[int]:
-        """The steps of the finished checkpoints, newest first."""
-        return [step for step in self._begun() if (self._place(step) / STATE).exists()]
+        return finished_steps(self.folder)
 
     def save(self, checkpoint: Checkpoint) -> None:
         """Write in the background. A failure surfaces at the next `save`, `check` or `wait`."""
@@ -76,16 +85,22 @@ class Checkpoints:
         return Checkpoint(State(**saved["state"]), tensors["model"], tensors["optimizer"])
 
     def latest(self, warn: Callable[[str], None]) -> Checkpoint | None:
-        """The newest checkpoint that is whole, and whose best checkpoint is too."""
+        """The newest checkpoint that is whole."""
         steps = self.steps()
         for step in steps:
             try:
                 checkpoint = self.load(step)
-                if checkpoint.state.best_step not in (None, step):
-                    self.load(checkpoint.state.best_step or 0)
-                return checkpoint
             except DamagedCheckpointError as error:
                 warn(f"Warning: {error} Skipping the checkpoint of step {step}.")
+                continue
+            state = checkpoint.state
+            try:
+                if state.best_step is not None and state.best_step != step:
+                    self.load(state.best_step)
+            except DamagedCheckpointError as error:
+                warn(f"Warning: {error} It was the best so far; the best is now chosen from later steps.")
+                state.best_step = state.best_loss = None
+            return checkpoint
         if steps:
             raise UserError(
                 f"Every checkpoint in {self.folder} is damaged. Delete that folder to start over."
@@ -94,10 +109,6 @@ class Checkpoints:
 
     def _place(self, step: int) -> Location:
         return self.folder / f"step-{step:08}"
-
-    def _begun(self) -> list[int]:
-        names = (re.fullmatch(r"step-(\d+)", child.name) for child in self.folder.children())
-        return sorted((int(name[1]) for name in names if name), reverse=True)
 
     def _read_state(self, step: int) -> dict[str, Any]:
         file = self._place(step) / STATE
@@ -139,6 +150,6 @@ class Checkpoints:
                 kept |= {step, self._read_state(step)["state"]["best_step"]}
             except DamagedCheckpointError:
                 continue
-        for step in set(self._begun()) - kept:
+        for step in set(_begun(self.folder)) - kept:
             (self._place(step) / STATE).delete()
             self._place(step).delete()

@@ -24,6 +24,7 @@ from pipeline.training.schedule import learning_rate
 Batches = Callable[[range], Iterator[Arrays]]
 
 MAX_EXAMPLES = 4096
+LOOK_SECONDS = 3.0
 
 
 class Loop:
@@ -31,6 +32,7 @@ class Loop:
         self.run, self.engine, self.checkpoints, self.channel = run, engine, checkpoints, channel
         self.settings, self.peers = run.job.train, engine.peers
         self.state = State()
+        self._next_look, self._step_seconds = 0, 0.0
         # Since the last report. The losses stay on the device, so that a step never waits for it.
         self._losses: list[tuple[int, str, Tensor]] = []
         self._windows, self._seconds, self._waiting = 0, 0.0, 0.0
@@ -48,8 +50,9 @@ class Loop:
             )
             self._take_report()
             self.engine.load_moments(checkpoint.moments, self.state.step)
-        if self.engine.scaler and self.state.loss_scale:
-            self.engine.scaler.scale = self.state.loss_scale
+        if scaler := self.engine.scaler:
+            scaler.take_overflow()
+            scaler.scale = self.state.loss_scale or scaler.scale
 
     def train(self, batches: Batches) -> bool:
         """Train to the job's last step. False if a request to stop came first."""
@@ -64,9 +67,10 @@ class Loop:
             last = state.step == settings.steps
             validate = last or state.step % settings.validate_every == 0
             save = last or state.step % settings.checkpoint_every == 0
-            if not (validate or save or state.step == 1 or state.step % settings.log_every == 0):
-                continue
-            stop = self._report()
+            report = validate or save or state.step == 1 or state.step % settings.log_every == 0
+            stop = (report or state.step >= self._next_look) and self._stop_requested()
+            if report or stop:
+                self._report()
             improved = validate and self._validate()
             if save or improved or stop:
                 self._save()
@@ -88,7 +92,8 @@ class Loop:
             engine.learn(loss * weight, lr, update=turn == accumulate - 1)
             self._losses.append((self.state.step + 1, feed.card.name, loss.detach()))
             self._windows += len(arrays["inputs"]) * self.peers.world
-        self._seconds += time.perf_counter() - began
+        self._step_seconds = time.perf_counter() - began
+        self._seconds += self._step_seconds
 
     def _seed(self, micro_step: int) -> None:
         """Dropout follows from the step, so a resumed run draws what the first one would have."""
@@ -106,13 +111,19 @@ class Loop:
         self._losses, self._windows, self._seconds, self._waiting = [], 0, 0.0, 0.0
         return report
 
-    def _report(self) -> bool:
-        """Check and send the steps since the last report. True if the run is asked to stop."""
+    def _stop_requested(self) -> bool:
+        """Also agrees on when to look next, so that slow steps do not keep a stop waiting for a report."""
+        asked, step_seconds = self.peers.gather((self.channel.stop_requested(), self._step_seconds))[0]
+        self._next_look = self.state.step + int(LOOK_SECONDS / step_seconds)
+        return bool(asked)
+
+    def _report(self) -> None:
+        """Check and send the steps since the last report."""
         state, scaler = self.state, self.engine.scaler
         losses, windows, seconds, waiting = self._take_report()
         self.peers.together(self.checkpoints.check)
-        mine = (losses, waiting, self.channel.stop_requested(), bool(scaler and scaler.take_overflow()))
-        all_losses, waits, stops, overflows = zip(*self.peers.gather(mine), strict=True)
+        mine = (losses, waiting, bool(scaler and scaler.take_overflow()))
+        all_losses, waits, overflows = zip(*self.peers.gather(mine), strict=True)
         by_dataset = defaultdict(list)
         for step, name, loss in sorted(entry for theirs in all_losses for entry in theirs):
             if not math.isfinite(loss):
@@ -143,7 +154,6 @@ class Loop:
         }
         datasets = {name: {"loss": fmean(theirs)} for name, theirs in by_dataset.items()}
         self.channel.send(Event("trained", state.step, values, datasets))
-        return any(stops)
 
     def _validate(self) -> bool:
         """Score each dataset's validation windows. True if this is the best model so far."""

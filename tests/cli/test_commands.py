@@ -37,6 +37,7 @@ def test_predict_writes_a_long_table(tsloom, pretrained, tmp_path):
         ("datasets.0.context=5000", "table is too short"),
         ("cluster.workers=4", "4 workers cannot divide"),
         ("cluster={device: gpu, workers: 6}", "asks for 6 GPUs"),
+        ("tracking.uri=htp://host", "not a tracking URI"),
         ("output={folder}", "holds other files"),
     ],
 )

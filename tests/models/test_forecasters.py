@@ -119,12 +119,25 @@ def test_changing_test_rows_changes_nothing_in_training(job_of, name, tmp_path):
     torch.testing.assert_close(weights(1), weights(-9), rtol=0, atol=0)
 
 
-def test_adapting_to_another_horizon_starts_only_the_head_afresh(job_of, tmp_path):
-    run = train_here(job_of("metatst", tmp_path / "run"), **{"train.steps": 2})
-    result = pipeline.adapt(run.folder.uri, waves(300), output=tmp_path / "new", horizon=6, steps=2)
-    model = pipeline.load(result.model)
-    assert len(model.predict(waves(60))) == 2 * 6
-    assert torch.equal(model.network.patch_embedding.weight, exported(run)["patch_embedding.weight"])
+def test_adapting_to_another_horizon_keeps_what_fits(job_of, tmp_path):
+    base = train_here(job_of("metatst", tmp_path / "run"), **{"train.steps": 2}).folder.uri
+    new = waves(300).set_axis(["date", "a", "b"], axis=1)
+    shorter, longer = (
+        pipeline.load(
+            pipeline.adapt(base, new, output=tmp_path / str(horizon), horizon=horizon, steps=0).model
+        )
+        for horizon in (6, 20)
+    )
+    pd.testing.assert_frame_equal(shorter.predict(new), pipeline.predict(base, new, horizon=6), rtol=0.05)
+    assert len(longer.predict(new)) == 2 * 20
+    assert torch.equal(longer.network.patch_embedding.weight, shorter.network.patch_embedding.weight)
+
+
+def test_a_split_may_be_empty(job_of, tmp_path):
+    run = train_here(job_of("lemole", tmp_path), **{"datasets.*.split": [0.8, 0.2, 0], "train.steps": 1})
+    assert json.loads((run.folder / "metrics.json").read_bytes())["datasets"]["table"]["test"] == {
+        "windows": 0
+    }
 
 
 def work_through(runs):

@@ -172,9 +172,20 @@ def test_training_outlasts_an_mlflow_outage_and_its_model_is_registered_later(tm
         result = pipeline.train(job)
         history = open_client(result.tracking_uri).get_metric_history(result.run_id, "train/loss")
         assert [metric.step for metric in history] == [1, 2, 4, 6]
+        assert len(open_client(result.tracking_uri).search_model_versions()) == 1
         expected = pipeline.predict(result.model, waves())
         pd.testing.assert_frame_equal(pipeline.predict("models:/waves/1", waves()), expected)
         pd.testing.assert_frame_equal(mlflow.pyfunc.load_model("models:/waves/1").predict(waves()), expected)
+
+
+def test_a_run_deleted_from_mlflow_is_made_again(tmp_path):
+    job = mixed_job(tmp_path, **HERE)
+    first = pipeline.train(job)
+    client = open_client(first.tracking_uri)
+    client.delete_run(first.run_id)
+    second = pipeline.train(job)
+    assert second.run_id != first.run_id
+    assert client.get_run(second.run_id).info.status == "FINISHED"
 
 
 def test_distributed_prediction_and_evaluation_equal_local_ones(pretrained, ray_session, monkeypatch):

@@ -31,6 +31,13 @@ def test_a_damaged_newest_falls_back_with_a_warning(checkpoints, tmp_path, file,
     assert file in warnings[0]
 
 
+def test_losing_the_best_one_does_not_lose_the_run(checkpoints, tmp_path):
+    (tmp_path / "step-00000010/model.safetensors").unlink()
+    warnings = []
+    assert checkpoints.latest(warnings.append).state == State(40)
+    assert "best" in warnings[0]
+
+
 def test_a_half_written_one_does_not_count(checkpoints, tmp_path):
     (tmp_path / "step-00000040/state.json").unlink()
     assert checkpoints.latest(pytest.fail).state.step == 30

@@ -50,9 +50,10 @@ class TextReadingConfig(FixedWindowConfig):
 
     def fitted(self, datasets: Sequence[Dataset], mapper: Mapper) -> Self:
         config = super().fitted(datasets, mapper)
-        if not self.reads_text or "text_width" in self.learnt:
+        if not self.reads_text:
             return config
-        return config.but(encoder=located(self.encoder)).learn(text_width=Encoder(self.encoder).width())
+        width = self.learnt.get("text_width") or Encoder(self.encoder).width()
+        return config.but(encoder=located(self.encoder)).learn(text_width=width)
 
     def text(
         self,

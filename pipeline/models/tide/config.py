@@ -35,6 +35,10 @@ class TiDEConfig(FixedWindowConfig):
 
     def check(self, card: Card, known: Card | None) -> None:
         super().check(card, known)
+        if self.calendar and known and known.frequency and not card.frequency:
+            raise UserError(
+                f"The model reads the calendar of {known.name}, and {card.name} has no timestamps."
+            )
         if known is None and (card.covariates or card.attributes):
             raise UserError(
                 f"The model has not learnt the covariates or static attributes of {card.name}. "

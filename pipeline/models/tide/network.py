@@ -14,6 +14,7 @@ from pipeline.models.layers import Dropout
 from pipeline.models.model import dataset_key
 from pipeline.models.tide.config import TiDEConfig
 from pipeline.models.tuning import Tuning
+from pipeline.storage import digest
 
 # An input's contribution to a residual block: to its hidden layer, and through its skip connection.
 Entry = tuple[Tensor, Tensor]
@@ -54,6 +55,12 @@ class ResidualBlock(nn.Module):
         return self.norm(self.dropout(self.output(hidden.relu())) + skip)
 
 
+def _static_inlet(card: Card) -> str:
+    """Named by its columns, so that an adaptation inherits it only while they mean the same."""
+    columns = [(attribute.name, attribute.categories) for attribute in card.attributes]
+    return f"static_{digest(repr(columns))[:8]}"
+
+
 class TiDE(Forecaster):
     def __init__(self, config: TiDEConfig, cards: Sequence[Card]) -> None:
         super().__init__(config, cards, normalise=config.revin)
@@ -70,6 +77,7 @@ class TiDE(Forecaster):
         self.temporal = ResidualBlock(config.decoder_output, config.temporal_hidden, 1, config)
         self.linear = nn.Linear(config.context, config.horizon)
         self.own = nn.ModuleDict({dataset_key(card.name): self._own_inlets(card) for card in cards})
+        self._static = {card.name: _static_inlet(card) for card in cards}
         # The model starts as a forecast of the mean, not as noise that it must first unlearn.
         for layer in (self.temporal.output, self.temporal.inlet.skip, self.future_in.skip, self.linear):
             for parameter in layer.parameters():
@@ -83,7 +91,7 @@ class TiDE(Forecaster):
             )
         if card.attributes:
             size = sum(len(attribute.categories) or 1 for attribute in card.attributes)
-            inlets["static"] = Inlet(size, config.hidden, config.hidden, silent=True)
+            inlets[_static_inlet(card)] = Inlet(size, config.hidden, config.hidden, silent=True)
         return inlets
 
     def point(self, history: Tensor, batch: Batch) -> Tensor:
@@ -91,7 +99,9 @@ class TiDE(Forecaster):
         covariates = self._project(batch)[:, None]  # [batch, 1, context + horizon, temporal width]
         entries = [self.covariates_in(covariates.flatten(2))]
         if "static" in batch.extras:
-            entries.append(self._own(batch, "static")(batch.extras["static"][:, None]))
+            entries.append(
+                self._own(batch, self._static[batch.dataset or ""])(batch.extras["static"][:, None])
+            )
         decoded = self.dense(self.encoder_in(history, *entries)).unflatten(2, (config.horizon, -1))
         highway = self.future_in(covariates[:, :, config.context :])
         return self.temporal(decoded, highway).squeeze(3) + self.linear(history)
