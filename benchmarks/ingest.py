@@ -73,19 +73,40 @@ def ingest(file: str) -> dict[str, float]:
     return {"seconds": seconds, "Ray start": connected - began, "series": len(store.index.lengths)}
 
 
+def in_process(file: str) -> dict[str, float]:
+    from pipeline.config.source import Source
+    from pipeline.data.ingest import ingest
+    from pipeline.storage import Location
+
+    began = time.perf_counter()
+    ingest(Source(path=file), Location.of(f"{file}.store"))
+    seconds = time.perf_counter() - began
+    shutil.rmtree(f"{file}.store")
+    return {"seconds": seconds}
+
+
 def train(file: str) -> dict[str, float]:
     import pipeline
 
     job = {
         "output": f"{file}.run",
         "model": {"kind": "units", "width": 16, "layers": 1, "heads": 2},
-        "datasets": [{"path": file, "context": 96, "horizon": 96}],
-        "train": {"steps": 100, "batch_size": 8, "validation_windows": 64, "test_windows": 64},
-        "cluster": {"workers": 1, "engine": "torch", "zero": 0},
+        "datasets": [{"path": file, "context": 64, "horizon": 16}],
+        "train": {
+            "steps": 50,
+            "batch_size": 4,
+            "precision": "fp32",
+            "validation_windows": 16,
+            "test_windows": 16,
+        },
+        "cluster": {"workers": 1, "threads": 1, "engine": "torch", "zero": 0},
     }
     began = time.perf_counter()
     pipeline.train(job)
     return {"seconds": time.perf_counter() - began}
+
+
+STAGES = {stage.__name__: stage for stage in (bare, ingest, train, in_process)}
 
 
 def measure(stage: Callable[[str], dict[str, float]], file: Path) -> dict[str, float]:
@@ -98,21 +119,20 @@ def measure(stage: Callable[[str], dict[str, float]], file: Path) -> dict[str, f
     # Otherwise one stage would be timed while the last one's files are still going to disk.
     os.sync()
     command = [sys.executable, __file__, "--stage", stage.__name__, str(file)]
-    child, peak = psutil.Popen(command, env=environment, stdout=subprocess.PIPE), 0
+    child, peak, busy = psutil.Popen(command, env=environment, stdout=subprocess.PIPE), 0, {}
     while child.poll() is None:
         with suppress(psutil.Error):
-            peak = max(peak, sum(one.memory_full_info().pss for one in [child, *child.children(True)]))
+            family = [child, *child.children(recursive=True)]
+            busy |= {member.pid: sum(member.cpu_times()[:2]) for member in family}
+            peak = max(peak, sum(member.memory_full_info().pss for member in family))
         time.sleep(0.5)
     if child.returncode:
         sys.exit(f"{stage.__name__} failed on {file.name}.")
     figures = json.loads(child.communicate()[0].splitlines()[-1])
     size = file.stat().st_size / 1e6
-    return {
-        "MB": round(size),
-        **figures,
-        "MB/s": round(size / figures["seconds"]),
-        "peak MB": round(peak / 1e6),
-    }
+    figures |= {"MB/s": round(size / figures["seconds"]), "CPU seconds": round(sum(busy.values()))}
+    print(stage.__name__, figures, f"{peak / 1e6:.0f} MB at most", file=sys.stderr)
+    return {"MB": round(size), **figures, "peak MB": round(peak / 1e6)}
 
 
 def main() -> None:
@@ -122,9 +142,7 @@ def main() -> None:
     parser.add_argument("--stage", nargs=2, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.stage:
-        print(
-            json.dumps({"bare": bare, "ingest": ingest, "train": train}[options.stage[0]](options.stage[1]))
-        )
+        print(json.dumps(STAGES[options.stage[0]](options.stage[1])))
         return
 
     from pipeline.cli.display import print_table
@@ -138,6 +156,9 @@ def main() -> None:
                 f"{stage.__name__}, {gigabytes} GB": measure(stage, file) for stage in (bare, ingest, train)
             }
             shutil.rmtree(f"{file}.run")
+            if gigabytes == options.gigabytes[0]:
+                shutil.rmtree(file.with_name("cache"))
+                rows[f"ingest without Ray, {gigabytes} GB"] = measure(in_process, file)
         for by_time in (False, True) if options.series else ():
             write_short(file, options.series, by_time)
             rows[f"ingest, short series by {'time' if by_time else 'series'}"] = measure(ingest, file)
