@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
-from pipeline.api.inputs import Data, data_options, in_memory, is_path
+from pipeline.api.inputs import Data, data_options, is_path
 from pipeline.data.ingest import SMALL_SOURCE_BYTES, ingest, store_root
-from pipeline.data.store import Store
+from pipeline.data.store import MemoryStore, Store
 from pipeline.data.variables import arrange
 from pipeline.readers.export import check_destination, to_table, write_table
-from pipeline.readers.formats import source_files
+from pipeline.readers.formats import read_all, source_files
 from pipeline.readers.zones import in_zone
 
 
@@ -22,7 +22,10 @@ def inspect(data: Data, *, export: "str | os.PathLike[str] | None" = None, **opt
     if export:
         check_destination(os.fspath(export), *map(str, files))
     large = sum(file.info().size for file in files) >= SMALL_SOURCE_BYTES
-    store = ingest(entry.source, store_root()) if large else in_memory(data, entry)
+    if large:
+        store = ingest(entry.source, store_root())
+    else:
+        store = MemoryStore(*read_all(entry.source, None if is_path(data) else data))
     arrange(store.schema.variables, entry)
     if export:
         write_table(to_table(store.schema, store.series()), os.fspath(export))

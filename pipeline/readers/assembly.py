@@ -125,7 +125,13 @@ class Reader:
 
 def _parse(parser: Parser, shelver: Shelver, parts: list[Part]) -> tuple[list[Run], Counter[str]]:
     tally = Counter[str]()
-    return shelver(chunk for file, span in parts for chunk in parser.read(file, span, tally)), tally
+
+    def chunks() -> Iterator[Series]:
+        for file, span in parts:
+            with file.reading():
+                yield from parser.read(file, span, tally)
+
+    return shelver(chunks()), tally
 
 
 def _first_appearances(runs: Sequence[Run]) -> tuple[pa.Array, bool]:

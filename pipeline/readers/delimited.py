@@ -38,7 +38,7 @@ class Delimited(Sheet):
         self.delimiter = source.delimiter or (declared[1] if declared else _delimiter(lines, file))
         numbered = list(_rows(lines, self.delimiter, file))
         firsts = [line for line, _ in numbered]
-        rows = [[] if _is_comment(row, numbered[-1][1]) else row for _, row in numbered]
+        rows = [_uncommented(row, numbered[-1][1]) for _, row in numbered]
         header = find_header(rows, firsts, source.header, file)
         self.names = header.names
         self._body = start + sum(map(len, raw[: [*firsts, len(raw) + 1][header.body] - 1]))
@@ -54,6 +54,9 @@ class Delimited(Sheet):
         for block in self.text.blocks(span, quoted=True):
             above = max(0, self._body - block.offset)
             data = block.data[above:]
+            if b"\r\r\n" in data[:4096]:
+                # What Python's csv module writes on Windows, unless told otherwise.
+                data = data.replace(b"\r\r\n", b"\n")
             if block.is_last:
                 content = len(data.rstrip(f"\r\n\t {self.delimiter}".encode()))
                 data = data[: data.find(b"\n", content) + 1 or None] if content else b""
@@ -67,7 +70,7 @@ class Delimited(Sheet):
         start, lines = None, list[bytes]()
         for block in self.text.blocks():
             start = block.offset if start is None else start
-            lines += islice(io.BytesIO(block.data), count - len(lines))
+            lines += block.data.splitlines(keepends=True)[: count - len(lines)]
             if len(lines) > 3:
                 break
         return start or 0, lines or [b"\n"]
@@ -165,11 +168,12 @@ def _rows(
         ) from None
 
 
-def _is_comment(row: list[str], last: list[str]) -> bool:
-    """A header may begin with # too, but then it is as wide as the table."""
-    return (
-        bool(row) and row[0].startswith("#") and len(row) != len(last) and not "".join(last).startswith("#")
-    )
+def _uncommented(row: list[str], last: list[str]) -> list[str]:
+    """A comment is a blank row, unless it is as wide as the table: NumPy writes its header so."""
+    if not row or not row[0].startswith("#") or "".join(last).startswith("#"):
+        return row
+    cells = row[1:] if row[0] == "#" and len(row) > len(last) else row
+    return cells if len(cells) == len(last) else []
 
 
 def _delimiter(lines: list[str], where: object) -> str:

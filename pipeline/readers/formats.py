@@ -67,12 +67,11 @@ def open_source(source: Source, table: Any = None) -> Reader:
     labels = ranges_file(source)
     files = data_files(source) if table is None else [DataFile(Location(source.path), 0)]
     source = source.but(label=None) if labels else source
-    if table is None:
-        kind = _FORMATS[files[0].extension]
-        parser = kind(files, source) if issubclass(kind, Parser) else _table_parser(files, source, kind)
-    else:
-        sheet = InMemory(as_arrow(table), source.path)
-        parser = _table_parser(files, source, lambda *_: sheet)
+    sheet = None if table is None else InMemory(as_arrow(table), source.path)
+    kind: Any = (lambda *_: sheet) if sheet else _FORMATS[files[0].extension]
+    with files[0].reading():
+        is_table = sheet or issubclass(kind, Sheet)
+        parser = _table_parser(files, source, kind) if is_table else kind(files, source)
     return Reader(RangeLabelled(parser, files, labels) if labels else parser, files)
 
 

@@ -4,6 +4,7 @@ import codecs
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 from pipeline.errors import UserError
@@ -56,9 +57,14 @@ class Text:
         known = encoding or _unicode_form(head)
         if known in (None, "utf-8") and head[:1024].count(0) > 16:
             raise UserError(f"{file} is not text. Give it the extension of its format, or save it as CSV.")
-        used = known or _code_page(head)
-        note = f"The text is not UTF-8 and is read as {used}. If names look wrong, set `encoding`."
-        return cls(file, used, b"\n" not in head and b"\r" in head, () if known else (note,))
+        bare_returns = b"\n" not in head and b"\r" in head
+        if known:
+            return cls(file, known, bare_returns)
+        words = _foreign_words(head)
+        guess = _code_page(words)
+        example = words[0][:40].decode(guess, "replace")
+        note = f"The text is not UTF-8 and is read as {guess}. If {example!r} looks wrong, set `encoding`."
+        return cls(file, guess, bare_returns, (note,))
 
     def spans(self, size: int) -> list[Span]:
         if self.file.is_packed or self.encoding != "utf-8" or self.bare_returns:
@@ -171,15 +177,21 @@ def _unicode_form(head: bytes) -> str | None:
     return "utf-8" if stray <= accented else None
 
 
-def _code_page(head: bytes) -> str:
+def _foreign_words(head: bytes) -> list[bytes]:
+    """Some distinct words that are not ASCII."""
+    words = (found[0] for found in re.finditer(rb"[\x40-\xff]+", head) if not found[0].isascii())
+    return list(dict.fromkeys(islice(words, 5000)))
+
+
+def _code_page(words: list[bytes]) -> str:
     """Western text has its accents one by one, which is too little for statistics to go on."""
-    runs = re.findall(rb"[\x80-\xff]+", head[:HEAD_BYTES])
-    if sum(map(len, runs)) > 2 * len(runs):
+    text = b" ".join(words)
+    runs, unassigned = re.findall(rb"[\x80-\xff]+", text), re.search(rb"[\x81\x8d\x8f\x90\x9d]", text)
+    if unassigned or sum(map(len, runs)) > 2 * len(runs):
         from charset_normalizer import from_bytes
 
-        words = re.findall(rb"[\x40-\x7e]*[\x80-\xff][\x40-\xff]*", head[: 1 << 16])
-        for match in from_bytes(b" ".join(dict.fromkeys(words)), cp_isolation=_EASTERN):
+        for match in from_bytes(text, cp_isolation=_EASTERN):
             # Almost any bytes make half-width katakana, which almost nobody writes.
             if not re.search("[\uff61-\uff9f]", str(match)):
                 return match.encoding
-    return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", head) else "cp1252"
+    return "latin-1" if unassigned else "cp1252"

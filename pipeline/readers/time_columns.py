@@ -114,9 +114,16 @@ def _found_parts(sample: Sample, free: list[str]) -> dict[str, str]:
         return {"date": date} | _time_of_day(sample, date, free, named)
     if "year" in named:
         return {"date": named["year"]}
-    # A column with such a name that is not understood must be refused, not set aside.
-    strong = (name for name in ranked if key(name) in TIME_NAMES[:4] and not sample.holds_numbers(name))
-    return next(({"date": name} for name in strong if not _holds_clock(sample, name)), {})
+    # Dates that are not understood must be refused, not set aside.
+    return next(({"date": name} for name in ranked if _is_meant_as_dates(sample, name)), {})
+
+
+def _is_meant_as_dates(sample: Sample, name: str) -> bool:
+    if sample.holds_numbers(name) or _holds_clock(sample, name):
+        return False
+    cells = sample.filled(name)[:_TRIED]
+    shaped = pc.match_substring_regex(cells, r"^(\d{4}[-/]\d\d?[-/]\d|\d\d?/\d\d?/\d\d)").true_count
+    return key(name) in TIME_NAMES[:4] or 2 * shaped > len(cells)
 
 
 def _completed(parts: dict[str, str]) -> dict[str, str]:
@@ -209,11 +216,12 @@ def _notation(sample: Sample, name: str) -> Notation:
         # 2020, 202001, 20200131 and so on.
         years = numbers // 10 ** (digits - 4)
         written = pa.array(numbers.astype(np.int64)).cast(pa.string())
-        is_step = digits == 4 and key(name) in ("timeidx", "timestep", "epoch")
+        is_step = digits == 4 and key(name) in ("ds", "timeidx", "timestep", "epoch")
         in_range = not is_step and years.min() >= 1600 and years.max() <= 2200
         if in_range and not np.isnat(parse_dates(written, None)[0]).any():
             return "dates"
-    if 10_000 < typical < 80_000 and re.search("dat|stamp", key(name)):
+    names_dates = re.search("dat|stamp", key(name)) or (key(name) == "ds" and (numbers % 1).any())
+    if names_dates and 10_000 < typical < 80_000:
         return "excel"
     return next((unit for unit, least in _EPOCHS.items() if least <= typical < 100 * least), "count")
 

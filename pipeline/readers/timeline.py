@@ -87,8 +87,10 @@ class Timeline:
     def _from_numbers(self, column: pa.Array) -> np.ndarray:
         numbers = _numbers(column)
         if self.notation == "excel":
-            # Days in floating point are exact to a few microseconds at best.
-            elapsed = np.round((numbers - _EXCEL_1970) * 86_400, 2) * SECOND
+            # Days are often saved with five decimals, so fractions of a second count only in faster data.
+            seconds = (numbers - _EXCEL_1970) * 86_400
+            steps = np.abs(np.diff(seconds))
+            elapsed = np.round(seconds, 3 if ((steps > 0) & (steps < 0.8)).any() else 0) * SECOND
         else:
             elapsed = numbers * _MICROSECONDS[self.notation]
         return np.datetime64(0, "us") + _elapsed(elapsed)

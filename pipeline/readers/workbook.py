@@ -43,7 +43,7 @@ class Workbook(Sheet):
         with self._opened() as book:
             rows = _without_blank_end(islice(_rows(book[self._title]), self._body, None))
             first = self._body + 1
-            for group in batched(rows, lambda _: len(self.names), BATCH_CELLS):
+            for group in batched(rows, lambda row: max(len(row), len(self.names)), BATCH_CELLS):
 
                 def place(row: int, first: int = first) -> str:
                     return f"{self._file}, sheet {self._title}, row {first + row}"
