@@ -64,7 +64,8 @@ class Sample:
         if not self.holds_numbers(name):
             return np.empty(0)
         readings = [NumberStyle(mark).parse(self.filled(name))[0].drop_null() for mark in ".,"]
-        return max(readings, key=len).to_numpy()
+        numbers = max(readings, key=len).to_numpy()
+        return numbers[np.isfinite(numbers)]
 
     def repeats(self, name: str) -> bool:
         cells = self.filled(name)

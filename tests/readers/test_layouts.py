@@ -68,6 +68,12 @@ def test_one_case_per_row(tmp_path):
     assert "no column 'kind'" in schema.notes[0]
 
 
+def test_cases_per_row_may_be_named_by_several_columns(tmp_path):
+    text = "who,trial,t1,t2,label|a,1,5,2,x|a,2,4,5,y|b,1,3,3,x|b,2,9,1,y"
+    _, series = read_text(tmp_path, text, task="classify", id="who,trial")
+    assert (series.ids[-1], series.values[-2:, 0].tolist()) == ("b/2", [9, 1])
+
+
 def test_a_column_of_flags_is_no_variable(tmp_path):
     text = "y,bad,changepoint|5,0.0,0|7,true,1|6,,0"
     options = {"task": "anomaly", "label": "bad", "ignore": "changepoint"}
