@@ -81,7 +81,8 @@ def test_an_adapted_model_knows_new_data_by_its_columns(pretrained, sawtooth, tm
 def test_a_model_can_be_adapted_again_to_a_dataset_of_the_same_name(pretrained, tmp_path):
     data = pretrained.parent / "table.csv"
     result = adapt(pretrained, data, tmp_path, steps=0, **SIZES)
-    assert result.metrics["datasets"]["table"]["test"] == pytest.approx(pipeline.evaluate(pretrained, data))
+    before = pipeline.evaluate(pretrained, data)["mse"]
+    assert result.metrics["datasets"]["table"]["test"]["mse"] == pytest.approx(before)
     assert [card.name for card in pipeline.load(result.model).blueprint.cards][::3] == [
         "table (earlier)",
         "table",
