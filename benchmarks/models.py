@@ -73,8 +73,10 @@ def ltsm_medium() -> None:
 
 def tide() -> None:
     rows = {}
+    # The paper's networks, on a schedule that is short enough for a CPU.
+    short = ["datasets.0.batch_size=24", "train.steps=1200", "train.validate_every=100", "train.lr=0.0004"]
     for name in ("ETTh1", "ETTh2"):
-        result, seconds = train(JOBS / f"tide/{name}.yaml", f"tide-{name}")
+        result, seconds = train(JOBS / f"tide/{name}.yaml", f"tide-{name}", *short)
         rows[name] = {
             "TiDE": only(result)["test"]["mse"],
             "linear": _linear(result)["mean"],

@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import islice
-from typing import Any
+from typing import Any, get_args
 
 import torch
 import yaml
@@ -19,6 +19,7 @@ from torch.utils.flop_counter import FlopCounterMode
 import pipeline
 from pipeline.cli.display import print_table
 from pipeline.config.loading import with_overrides
+from pipeline.data.covariates import CalendarPart
 from pipeline.data.mapping import in_process
 from pipeline.data.plan import Plan, mixture
 from pipeline.evaluation.peers import ALONE
@@ -164,7 +165,17 @@ def tide() -> None:
     from neuralforecast.models import TiDE
 
     sizes = {"datasets.0.context": 720, "train.batch_size": 72, "train.precision": "fp32"}
-    ours = _bare_step(_run(model={"kind": "tide", "temporal_hidden": 128, "dropout": 0.3}, **sizes))
+    ours = _bare_step(
+        _run(
+            model={
+                "kind": "tide",
+                "temporal_hidden": 128,
+                "dropout": 0.3,
+                "calendar": get_args(CalendarPart),
+            },
+            **sizes,
+        )
+    )
     names = [str(number) for number in range(7)]
     theirs = TiDE(
         96, 720, hidden_size=256, decoder_output_dim=8, temporal_decoder_dim=128, dropout=0.3, layernorm=True,

@@ -1,4 +1,5 @@
-# TiDE with its paper's settings for electricity. A batch holds about 512 single series, as there; the steps are ours.
+# TiDE with its paper's settings for electricity. A batch holds about 512 single series, as there.
+# The steps and the calendar's parts are ours.
 # `tsloom download` does not fetch this dataset: put the usual benchmark CSV at this path.
 name: tide-electricity
 model:

@@ -1,4 +1,5 @@
-# TiDE with its paper's settings for weather. A batch holds about 512 single series, as there; the steps are ours.
+# TiDE with its paper's settings for weather. A batch holds about 512 single series, as there.
+# The steps and the calendar's parts are ours.
 name: tide-weather
 model:
   kind: tide

@@ -1,6 +1,8 @@
 """What is known of a window besides its values: the calendar, and its series' static attributes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,16 @@ from pipeline.data.store import Store
 from pipeline.data.windows import Cut, Windows
 from pipeline.errors import UserError
 
-CALENDAR_FEATURES = 7
+CalendarPart = Literal["minute", "hour", "weekday", "day", "day_of_year", "week", "month"]
+_CALENDAR: dict[CalendarPart, Callable[[pd.DatetimeIndex], Any]] = {
+    "minute": lambda times: times.minute / 59,
+    "hour": lambda times: times.hour / 23,
+    "weekday": lambda times: times.weekday / 6,
+    "day": lambda times: (times.day - 1) / 30,
+    "day_of_year": lambda times: (times.dayofyear - 1) / 365,
+    "week": lambda times: (times.dayofyear - 1) // 7 / 52,
+    "month": lambda times: (times.month - 1) / 11,
+}
 MAX_CATEGORIES = 1000
 
 
@@ -26,28 +37,21 @@ def local_times(store: Store, rows: np.ndarray) -> np.ndarray | None:
     return times
 
 
-def calendar(windows: Windows, cut: Cut) -> Arrays:
-    """A feature, `[batch, step, 7]` within 0.5 of 0: minute, hour, weekday, day, day of year, month, week."""
-    times = local_times(windows.store, cut.rows)
-    if times is None:
-        return {"calendar": np.zeros((*cut.rows.shape, CALENDAR_FEATURES), np.float32)}
-    minutes = times.astype("datetime64[m]").astype(np.int64)
-    # Dates are slow to take apart, and a batch has few distinct ones.
-    days, which = np.unique(minutes // 1440, return_inverse=True)
-    dates = days.astype("datetime64[D]")
-    months = dates.astype("datetime64[M]")
-    of_month, of_year = ((dates - start).astype(int) for start in (months, dates.astype("datetime64[Y]")))
-    by_date = [
-        (days + 3) % 7 / 6,
-        of_month / 30,
-        of_year / 365,
-        months.astype(int) % 12 / 11,
-        of_year // 7 / 52,
-    ]
-    by_time = np.stack([minutes % 60 / 59, minutes // 60 % 24 / 23], axis=-1, dtype=np.float32)
-    return {
-        "calendar": np.concatenate([by_time, np.stack(by_date, -1, dtype=np.float32)[which]], axis=-1) - 0.5
-    }
+@dataclass(frozen=True)
+class Calendar:
+    """A feature, `[batch, step, part]`, each part within 0.5 of 0. Data without time has zeros."""
+
+    parts: tuple[CalendarPart, ...]
+
+    def __call__(self, windows: Windows, cut: Cut) -> Arrays:
+        times = local_times(windows.store, cut.rows)
+        if times is None:
+            return {"calendar": np.zeros((*cut.rows.shape, len(self.parts)), np.float32)}
+        # Dates are slow to take apart, and the windows of a batch share many.
+        distinct, which = np.unique(times, return_inverse=True)
+        index = pd.DatetimeIndex(distinct)
+        table = np.stack([_CALENDAR[part](index) for part in self.parts], axis=1, dtype=np.float32) - 0.5
+        return {"calendar": table[which]}
 
 
 def describe_attributes(store: Store) -> tuple[Attribute, ...]:

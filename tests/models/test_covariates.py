@@ -91,9 +91,10 @@ def test_static_attributes_reach_the_model(tmp_path):
 
 
 def test_calendar_features(tmp_path):
+    model = TIDE | {"calendar": "minute,hour,weekday,day,day_of_year,month"}
     table = waves(2000, freq="30min").assign(date=pd.date_range("2023-12-20", periods=2000, freq="30min"))
     feed = (
-        run_of({"model": TIDE, "datasets": [{"path": write_csv(tmp_path / "a.csv", table), "context": 900}]})
+        run_of({"model": model, "datasets": [{"path": write_csv(tmp_path / "a.csv", table), "context": 900}]})
         .datasets[0]
         .train
     )
@@ -107,7 +108,7 @@ def test_calendar_features(tmp_path):
         (times.month - 1) / 11,
     ]
     np.testing.assert_allclose(
-        feed.fixed_batch(np.array([0]))["calendar"][0, :, :6] + 0.5, np.stack(parts, 1), atol=1e-6
+        feed.fixed_batch(np.array([0]))["calendar"][0] + 0.5, np.stack(parts, 1), atol=1e-6
     )
 
 

@@ -1,12 +1,13 @@
 """The `model` keys of TiDE."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
 from pydantic import PositiveInt
 
 from pipeline.config.card import Card
-from pipeline.data.covariates import StaticAttributes, calendar
+from pipeline.config.strict import Listed
+from pipeline.data.covariates import Calendar, CalendarPart, StaticAttributes
 from pipeline.data.feed import Feature, Feed
 from pipeline.data.mapping import Mapper
 from pipeline.errors import UserError
@@ -31,7 +32,8 @@ class TiDEConfig(FixedWindowConfig):
     dropout: Rate = 0.1
     layer_norm: bool = True
     revin: bool = True
-    calendar: bool = True
+    # With only a year or two of data, the parts that name a date let the model learn it by heart.
+    calendar: Annotated[tuple[CalendarPart, ...], Listed] = ("minute", "hour", "weekday")
 
     def check(self, card: Card, known: Card | None) -> None:
         super().check(card, known)
@@ -47,7 +49,7 @@ class TiDEConfig(FixedWindowConfig):
 
     def features(self, feed: Feed, known: Card | None, mapper: Mapper) -> tuple[Feature, ...]:
         static = (StaticAttributes.of(feed.card, feed.windows.store),) if feed.card.attributes else ()
-        return (calendar, *static) if self.calendar else static
+        return (Calendar(self.calendar), *static) if self.calendar else static
 
     def build(self, cards: Sequence[Card]) -> "Model":
         from pipeline.models.tide.network import TiDE

@@ -7,7 +7,6 @@ from torch import Tensor, nn
 
 from pipeline.config.card import Card
 from pipeline.config.job import Method
-from pipeline.data.covariates import CALENDAR_FEATURES
 from pipeline.models.batch import Batch
 from pipeline.models.forecaster import Forecaster
 from pipeline.models.layers import Dropout
@@ -65,7 +64,7 @@ class TiDE(Forecaster):
     def __init__(self, config: TiDEConfig, cards: Sequence[Card]) -> None:
         super().__init__(config, cards, normalise=config.revin)
         self.config, hidden, width = config, config.hidden, config.temporal_width
-        self.projection = ResidualBlock(CALENDAR_FEATURES, config.projection_hidden, width, config)
+        self.projection = ResidualBlock(len(config.calendar) or 1, config.projection_hidden, width, config)
         self.covariates_in = Inlet((config.context + config.horizon) * width, hidden, hidden)
         self.encoder_in = ResidualBlock(config.context, hidden, hidden, config)
         depth = config.encoder_layers + config.decoder_layers - 2
@@ -108,7 +107,7 @@ class TiDE(Forecaster):
 
     def _project(self, batch: Batch) -> Tensor:
         """Feature projection, of the calendar and of the covariates in their dataset's scale."""
-        size = (len(batch.inputs), self.config.context + self.config.horizon, CALENDAR_FEATURES)
+        size = (len(batch.inputs), self.config.context + self.config.horizon, 1)
         calendar = batch.extras["calendar"] if self.config.calendar else batch.inputs.new_zeros(size)
         if (future := batch.extras.get("future")) is None:
             return self.projection(calendar)
