@@ -111,7 +111,9 @@ class Job(Strict):
     def _workers_divide_batches(self) -> Self:
         workers = self.cluster.workers
         for index, dataset in enumerate(self.datasets):
-            if (size := self.batch_size(dataset)) % workers:
+            # An adaptation chooses a batch size of its own, which fits.
+            chosen = dataset.batch_size or not self.adapt or "batch_size" in self.train.model_fields_set
+            if chosen and (size := self.batch_size(dataset)) % workers:
                 key = f"datasets.{index}.batch_size" if dataset.batch_size else "train.batch_size"
                 raise ValueError(
                     f"{key} is {size}, which {workers} workers cannot divide. "

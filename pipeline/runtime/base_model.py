@@ -11,7 +11,8 @@ from pipeline.runtime.locating import is_mlflow_uri, locate_model
 from pipeline.training.run import Base
 
 # Adaptation is short, and can overfit between two of training's usual validations.
-SHORT_RUN = {"steps": 200, "validate_every": 25, "checkpoint_every": 100}
+SHORT_RUN = {"steps": 200, "validate_every": 25, "validation_windows": 256, "checkpoint_every": 100}
+BATCH_SIZE = 16
 
 
 def adapting(job: Job, where: str) -> Job:
@@ -30,7 +31,10 @@ def adapting(job: Job, where: str) -> Job:
     method = job.adapt.method or next(iter(base.methods))
     if method not in base.methods:
         raise UserError(f"A {base.kind} model has no method {method!r}. Use one of: {listing(base.methods)}.")
-    defaults = SHORT_RUN | {"lr": base.methods[method]}
+    defaults = SHORT_RUN | {
+        "lr": base.methods[method],
+        "batch_size": BATCH_SIZE + -BATCH_SIZE % job.cluster.workers,
+    }
     model = job.adapt.model if is_mlflow_uri(job.adapt.model) else str(folder)
     return job.but(
         adapt=job.adapt.but(model=model, method=method),

@@ -14,6 +14,7 @@ from pipeline.storage import Location
 from tests.support import waves, write_csv, write_ts
 
 QUICK = {
+    "train.lr": 0.003,
     "train.precision": "fp32",
     "train.batch_size": 8,
     "train.validation_windows": 32,

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 class UniTSConfig(ModelConfig):
     objectives = ("masked", "supervised")
     tasks = ("forecast", "classify", "impute", "anomaly")
-    methods = {"full": 0.001, "prompt": 0.02, "lora": 0.003}  # noqa: RUF012
+    methods = {"full": 0.0002, "prompt": 0.02, "lora": 0.001}  # noqa: RUF012
     adjustable = ("dropout", "token_dropout", "prompts", "class_embeddings", "anomaly_passes")
 
     width: PositiveInt = 64
