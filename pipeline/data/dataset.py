@@ -28,11 +28,11 @@ from pipeline.errors import UserError
 from pipeline.readers.calendar import season_of
 from pipeline.storage import Location, digest
 
+# How one file happens to be saved says nothing of the next.
+_DIALECT = {"delimiter", "encoding", "header", "sheet", "join_files", "decimal", "date_order"}
 # What a card keeps so that `evaluate` and `predict` need not be told again.
-_REMEMBERED = {*Source.model_fields, "split", "context", "season", "hide", "gap", "anomaly_ratio"} - {
-    "path",
-    "task",
-}
+_REMEMBERED = {*Source.model_fields, "split", "context", "season", "hide", "gap", "anomaly_ratio"}
+_REMEMBERED -= {"path", "task", *_DIALECT}
 
 
 @dataclass(frozen=True)
