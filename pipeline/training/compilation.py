@@ -1,6 +1,7 @@
 """torch.compile, for a bounded number of shapes."""
 
 import os
+import tempfile
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -9,13 +10,17 @@ from torch import nn
 
 from pipeline.storage import cache_folder
 
+_CACHE = "TORCHINDUCTOR_CACHE_DIR"
+
 
 def compile_parts(parts: Sequence[nn.Module], shapes: int) -> None:
     """Compile the training of each part for the first `shapes` shapes; later ones run as they are.
 
     Static shapes give the fastest code, and the bound keeps a wide mixture from compiling for ever.
     """
-    os.environ.setdefault("TORCHINDUCTOR_CACHE_DIR", str(cache_folder() / "compiled"))
+    # torch has by now set this to a temporary folder, unless the user chose one.
+    if os.environ.get(_CACHE, tempfile.gettempdir()).startswith(tempfile.gettempdir()):
+        os.environ[_CACHE] = str(cache_folder() / "compiled")
     torch._dynamo.config.recompile_limit = shapes
     for part in parts:
         part.forward = _in_training(part, part.forward)

@@ -32,6 +32,7 @@ CASES = {
         for stage in (0, 2, 3)
         for half in ("bf16", "fp16")
     },
+    "compiled": ({"cluster.zero": 2, "train.compile": True, "train.compile_shapes": 1}, None),
     "shrunk": ({"cluster.zero": 2}, 3),
     "grown": ({"cluster.zero": 3}, None),
 }
@@ -67,6 +68,7 @@ def work_through(runs):
                 work(run, batches, Recorder(stop_at), peers, CPU)
         if name != "shrunk":
             work(run, batches, Recorder(), peers, CPU)
+    assert torch._dynamo.utils.counters["stats"]["unique_graphs"] == 1
 
 
 @pytest.fixture(scope="module")
@@ -90,7 +92,7 @@ def expected(runs):
     return plain_torch(runs["alone"])
 
 
-@pytest.mark.parametrize("name", [*ENGINES, "alone", "shrunk", "grown"])
+@pytest.mark.parametrize("name", [*ENGINES, "alone", "shrunk", "grown", "compiled"])
 def test_updates_are_those_of_plain_torch(runs, expected, name):
     torch.testing.assert_close(exported(runs[name]), expected, atol=2e-5, rtol=0)
 
