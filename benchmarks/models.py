@@ -50,7 +50,7 @@ def ltsm() -> None:
 def ltsm_transfer() -> None:
     job = yaml.safe_load((JOBS / "ltsm-small.yaml").read_text())
     result, _ = train(
-        job | {"datasets": job["datasets"][:1]}, "ltsm-ETTh1", "train.steps=400", "train.validate_every=50"
+        job | {"datasets": job["datasets"][:1]}, "ltsm-ETTh1", "train.steps=200", "train.validate_every=50"
     )
     print_table(
         "trained on ETTh1",

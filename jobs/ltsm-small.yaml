@@ -3,13 +3,15 @@ name: ltsm-small
 model:
   kind: ltsm
   prompt: series
-  layers: 2
-  architecture: {hidden_size: 32, num_attention_heads: 2, n_inner: 64, resid_pdrop: 0.0, embd_pdrop: 0.0}
-  dropout: 0.2
+  stride: 16
+  layers: 1
+  # So few windows overfit at once. Heavy dropout, and a layer norm that barely divides, keep it close to linear.
+  architecture: {hidden_size: 32, num_attention_heads: 2, n_inner: 64, resid_pdrop: 0.5, embd_pdrop: 0.0, layer_norm_epsilon: 1.0}
+  dropout: 0.3
 datasets:
   - {path: "${TSLOOM_DATA}/forecasting/ETTh1.csv", split: [8640, 2880, 2880], context: 336, horizon: 96, ratio: 0.05, sampling: every}
   - {path: "${TSLOOM_DATA}/forecasting/ETTh2.csv", split: [8640, 2880, 2880], context: 336, horizon: 96, ratio: 0.05, sampling: every}
   - {path: "${TSLOOM_DATA}/forecasting/ETTm1.csv.gz", split: [34560, 11520, 11520], context: 336, horizon: 96, ratio: 0.05, sampling: every}
   - {path: "${TSLOOM_DATA}/forecasting/ETTm2.csv.gz", split: [34560, 11520, 11520], context: 336, horizon: 96, ratio: 0.05, sampling: every}
 mixing: {by: size, temperature: 2}
-train: {steps: 2000, batch_size: 16, lr: 0.002, weight_decay: 0.05, precision: fp32, validate_every: 250, checkpoint_every: 500, validation_windows: 256}
+train: {steps: 800, batch_size: 16, lr: 0.005, precision: fp32, validate_every: 400, checkpoint_every: 400, validation_windows: 256}

@@ -129,3 +129,9 @@ def test_prompts_computed_with_ray_equal_those_computed_here(job, tmp_path, ray_
     np.testing.assert_allclose(
         prompts.measure(history, 1, prompts.EXTRACTORS, pytest.fail), here, rtol=1e-6, atol=1e-9
     )
+
+
+@pytest.mark.parametrize("architecture", [{"n_embed": 8}, {"n_embd": "wide"}, {"model_type": "gpt"}])
+def test_a_wrong_architecture_is_named(job, architecture):
+    with pytest.raises(pipeline.UserError, match=r"model\.architecture"):
+        run_of(job, **{"model.architecture": architecture})

@@ -12,6 +12,8 @@ SMALL = {"model_type": "gpt2", "hidden_size": 64, "num_attention_heads": 4, "att
 
 def architecture_of(name: str | None, given: dict[str, Any], layers: int) -> dict[str, Any]:
     """The whole transformers config, cut to `layers`. A model folder keeps it, and so needs no hub."""
+    from huggingface_hub.errors import StrictDataclassError
+
     if name:
         config = pretrained_config(name, KEY)
         if layers > config.num_hidden_layers:
@@ -23,7 +25,12 @@ def architecture_of(name: str | None, given: dict[str, Any], layers: int) -> dic
     for key, value in given.items():
         if not hasattr(config, key):
             raise UserError(f"model.architecture: a {config.model_type} config has no key {key!r}.")
-        setattr(config, key, value)
+        try:
+            setattr(config, key, float(value) if isinstance(getattr(config, key), float) else value)
+        except (StrictDataclassError, TypeError, ValueError) as error:
+            raise UserError(
+                f"model.architecture.{key} cannot be {value!r}: {' '.join(str(error).split())}"
+            ) from error
     config.num_hidden_layers = layers
     if getattr(config, "layer_types", None):
         config.layer_types = config.layer_types[:layers]
