@@ -72,17 +72,22 @@ def ltsm_medium() -> None:
 
 
 def tide() -> None:
-    rows = {}
-    # The paper's networks, on a schedule that is short enough for a CPU.
-    short = ["datasets.0.batch_size=24", "train.steps=1200", "train.validate_every=100", "train.lr=0.0004"]
+    """On a schedule short enough for a CPU: the paper's networks, and a small one that overfits less."""
+    short = ["datasets.0.batch_size=24", "train.steps=1200", "train.lr=0.0004"]
+    small = ["model.hidden=32", "model.temporal_hidden=16", "model.dropout=0.5", "model.layer_norm=false"]
+    variants = {
+        "paper": ["train.validate_every=100"],
+        "small": [*small, "datasets.0.mixup=0.8", "train.validate_every=300", "train.precision=fp32"],
+    }
     for name in ("ETTh1", "ETTh2"):
-        result, seconds = train(JOBS / f"tide/{name}.yaml", f"tide-{name}", *short)
-        rows[name] = {
-            "TiDE": only(result)["test"]["mse"],
-            "linear": _linear(result)["mean"],
-            "seconds": round(seconds),
+        runs = {
+            size: train(JOBS / f"tide/{name}.yaml", f"tide-{name}-{size}", *short, *changes)
+            for size, changes in variants.items()
         }
-    print_table("test MSE", rows)
+        print_table(
+            "test MSE",
+            {size: _row(*run) for size, run in runs.items()} | {"linear": _linear(runs["small"][0])},
+        )
 
 
 def metatst() -> None:

@@ -1,4 +1,4 @@
-# One LTSM for the four ETT sets, on every 20th window, sized for two CPU cores. Its backbone starts from random weights.
+# One LTSM for the four ETT sets, on a random 5% of the windows, sized for two CPU cores. Its backbone starts from random weights.
 name: ltsm-small
 model:
   kind: ltsm
@@ -6,12 +6,12 @@ model:
   stride: 16
   layers: 1
   # So few windows overfit at once. Heavy dropout, and a layer norm that barely divides, keep it close to linear.
-  architecture: {hidden_size: 32, num_attention_heads: 2, n_inner: 64, resid_pdrop: 0.5, embd_pdrop: 0.0, layer_norm_epsilon: 1.0}
-  dropout: 0.3
+  architecture: {hidden_size: 32, num_attention_heads: 2, n_inner: 64, resid_pdrop: 0.8, embd_pdrop: 0.0, layer_norm_epsilon: 10.0}
+  dropout: 0.2
 datasets:
-  - {path: "${TSLOOM_DATA}/forecasting/ETTh1.csv", split: [8640, 2880, 2880], context: 336, horizon: 96, ratio: 0.05, sampling: every}
-  - {path: "${TSLOOM_DATA}/forecasting/ETTh2.csv", split: [8640, 2880, 2880], context: 336, horizon: 96, ratio: 0.05, sampling: every}
-  - {path: "${TSLOOM_DATA}/forecasting/ETTm1.csv.gz", split: [34560, 11520, 11520], context: 336, horizon: 96, ratio: 0.05, sampling: every}
-  - {path: "${TSLOOM_DATA}/forecasting/ETTm2.csv.gz", split: [34560, 11520, 11520], context: 336, horizon: 96, ratio: 0.05, sampling: every}
+  - {path: "${TSLOOM_DATA}/forecasting/ETTh1.csv", split: [8640, 2880, 2880], context: 336, horizon: 96, ratio: 0.05}
+  - {path: "${TSLOOM_DATA}/forecasting/ETTh2.csv", split: [8640, 2880, 2880], context: 336, horizon: 96, ratio: 0.05}
+  - {path: "${TSLOOM_DATA}/forecasting/ETTm1.csv.gz", split: [34560, 11520, 11520], context: 336, horizon: 96, ratio: 0.05}
+  - {path: "${TSLOOM_DATA}/forecasting/ETTm2.csv.gz", split: [34560, 11520, 11520], context: 336, horizon: 96, ratio: 0.05}
 mixing: {by: size, temperature: 2}
-train: {steps: 800, batch_size: 16, lr: 0.005, precision: fp32, validate_every: 400, checkpoint_every: 400, validation_windows: 256}
+train: {steps: 800, batch_size: 16, lr: 0.004, precision: fp32, validate_every: 400, checkpoint_every: 400, validation_windows: 256}
