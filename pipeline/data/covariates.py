@@ -17,10 +17,10 @@ CalendarPart = Literal["minute", "hour", "weekday", "day", "day_of_year", "week"
 _CALENDAR: dict[CalendarPart, Callable[[pd.DatetimeIndex], Any]] = {
     "minute": lambda times: times.minute / 59,
     "hour": lambda times: times.hour / 23,
-    "weekday": lambda times: times.weekday / 6,
+    "weekday": lambda times: times.day_of_week / 6,
     "day": lambda times: (times.day - 1) / 30,
-    "day_of_year": lambda times: (times.dayofyear - 1) / 365,
-    "week": lambda times: (times.dayofyear - 1) // 7 / 52,
+    "day_of_year": lambda times: (times.day_of_year - 1) / 365,
+    "week": lambda times: (times.day_of_year - 1) // 7 / 52,
     "month": lambda times: (times.month - 1) / 11,
 }
 MAX_CATEGORIES = 1000

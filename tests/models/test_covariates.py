@@ -102,9 +102,9 @@ def test_calendar_features(tmp_path):
     parts = [
         times.minute / 59,
         times.hour / 23,
-        times.weekday / 6,
+        times.day_of_week / 6,
         (times.day - 1) / 30,
-        (times.dayofyear - 1) / 365,
+        (times.day_of_year - 1) / 365,
         (times.month - 1) / 11,
     ]
     np.testing.assert_allclose(

@@ -118,5 +118,6 @@ def test_metrics_do_not_depend_on_the_number_of_workers(runs):
         for name in ("zero3", "alone")
     )
     for name, splits in one.items():
-        for split, metrics in splits.items():
-            assert two[name][split] == pytest.approx(metrics, rel=1e-3)
+        assert two[name]["train"] == splits["train"]
+        for split in ("validation_before", "validation", "test"):
+            assert two[name][split] == pytest.approx(splits[split], rel=1e-3)

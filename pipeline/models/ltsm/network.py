@@ -40,7 +40,7 @@ class LTSM(Forecaster):
         self.config = config
         self.backbone = random_backbone(config.learnt["architecture"])
         if config.checkpointing:
-            self.backbone.gradient_checkpointing_enable({"use_reentrant": False})
+            self.backbone.activation_checkpointing_enable({"use_reentrant": False})
         width = self.backbone.config.hidden_size
         self.tokenizer = (
             nn.Linear(config.patch, width) if config.tokenizer == "linear" else BinTokenizer(config, width)
