@@ -28,9 +28,10 @@ def job(pretrained, tmp_path, ray_session):
     }
 
 
-def test_a_grid_with_a_failing_trial(job):
+def test_a_grid_with_a_failing_trial(job, capsys):
     space = {"datasets.0.context": [32, 5000], "adapt.method": ["prompt", "full"]}
     result = pipeline.sweep(job | {"sweep": {"space": space}})
+    assert capsys.readouterr().out == ""
     trials, folder = result.trials, Path(result.output)
     assert list(trials.status) == ["finished", "finished", "failed", "failed"]
     assert "too short" in trials.error[3]
