@@ -3,7 +3,7 @@
 import os
 
 import yaml
-from shared import ETT_HOURLY, JOBS, data, only, output, run_parts, tests, train, with_mean
+from shared import ETT_HOURLY, JOBS, data, output, run_parts, tests, train, with_mean
 
 import pipeline
 from pipeline.cli.display import print_table

@@ -4,7 +4,8 @@ import os
 from typing import Any
 
 from pipeline.api.inputs import Data, data_options, is_path, stores_of
-from pipeline.data.dataset import prepare, with_test_file
+from pipeline.data.dataset import prepare
+from pipeline.data.pairing import for_scoring
 from pipeline.errors import UserError
 from pipeline.evaluation.comparison import score_baseline
 from pipeline.evaluation.metrics import Metrics
@@ -22,6 +23,6 @@ def evaluate(model: "str | os.PathLike[str]", data: Data, **options: Any) -> Met
     if options.get("task") not in (None, baseline.task):
         raise UserError(f"{model} is a baseline for the task {baseline.task}, not {options['task']}.")
     entry = data_options(data, options | {"task": baseline.task})
-    entry = with_test_file(entry) if is_path(data) else entry
+    entry = for_scoring(entry) if is_path(data) else entry
     dataset = prepare(entry, stores_of(data, entry), needs=baseline.needs)
     return score_baseline(str(model), dataset)

@@ -12,8 +12,9 @@ from pipeline.config.dataset import DatasetOptions
 from pipeline.config.job import Job
 from pipeline.config.loading import job_values
 from pipeline.console import notice
-from pipeline.data.dataset import Dataset, open_stores, prepare, with_test_file
+from pipeline.data.dataset import Dataset, open_stores, prepare
 from pipeline.data.ingest import store_root
+from pipeline.data.pairing import for_scoring
 from pipeline.errors import UserError
 from pipeline.evaluation.comparison import score_baselines
 from pipeline.models.baselines import BASELINES
@@ -41,9 +42,9 @@ def leaderboard(models: Sequence[Path], data: Sequence[Path], **options: Any) ->
 
 def _entries(path: Path, options: dict[str, Any]) -> list[DatasetOptions]:
     if not str(path).endswith((".yaml", ".yml")):
-        return [with_test_file(data_options(path, options))]
+        return [for_scoring(data_options(path, options))]
     job = Job.parse(*job_values(path, {f"datasets.*.{key}": value for key, value in options.items()}))
-    return [with_test_file(entry) for entry in job.datasets if not entry.is_synthetic]
+    return [for_scoring(entry) for entry in job.datasets if not entry.is_synthetic]
 
 
 def _score(name: str, model: TrainedModel, dataset: Dataset) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from pipeline.config.secrets import redacted
 from pipeline.console import notice
 from pipeline.data.dataset import open_stores, prepare
 from pipeline.data.ingest import store_root
+from pipeline.data.pairing import for_scoring
 from pipeline.errors import UserError, suggest
 from pipeline.models.registry import model_config
 from pipeline.runtime.jobs_api import JobsApi
@@ -108,6 +109,8 @@ def _pack_evaluation(parcel: Parcel, model: str, data: str, **keywords: Any) -> 
     }
     keywords.pop("distributed", None)
     options = data_options(data, keywords)
+    if own["output"] is None and is_here(options.path):
+        options = for_scoring(options)
     flags: dict[str, Any] = (
         options.model_dump(exclude_unset=True) | parcel.dataset(options) | own | {"distributed": True}
     )

@@ -11,9 +11,10 @@ from pipeline.api.recognition import recognise
 from pipeline.config.card import Card
 from pipeline.config.dataset import DatasetOptions
 from pipeline.config.strict import Strict
-from pipeline.data.dataset import prepare, with_test_file
+from pipeline.data.dataset import prepare
 from pipeline.data.feed import Feed
 from pipeline.data.known_future import require_future
+from pipeline.data.pairing import for_scoring
 from pipeline.data.store import Store
 from pipeline.data.unsplit import prediction_feed
 from pipeline.errors import UserError
@@ -99,7 +100,7 @@ class TrainedModel:
             return stores_of(data, entry, portable=distributed)
 
         if is_path(data):
-            paired = with_test_file(data_options(data, options))
+            paired = for_scoring(data_options(data, options))
             data, options = paired.path, options | {"test": paired.test}
         entry, stores, known = recognise(self.blueprint, data_options(data, options), dataset, read)
         prepared = prepare(entry, stores, known=known, needs=("test",))

@@ -1,6 +1,5 @@
 """A dataset entry made ready: stored, split, scaled, and posed as its task."""
 
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -52,20 +51,6 @@ def open_stores(options: DatasetOptions, root: Location, mapper: Mapper = in_pro
     for note in dict.fromkeys(note for store in stores for note in store.schema.notes):
         notice(f"{options.title}: {note}")
     return stores
-
-
-def with_test_file(options: DatasetOptions) -> DatasetOptions:
-    """Archives come as NAME_TRAIN and NAME_TEST. Given the first, or their folder, use both."""
-    if options.test:
-        return options
-    place = Location.of(options.path)
-    files = place.children() if place.is_folder() else [place]
-    trains = [file for file in files if re.search(r"_TRAIN\.ts(\.gz)?$", file.name)]
-    if len(trains) != 1:
-        return options
-    name = trains[0].name.removesuffix(".gz").replace("_TRAIN.", "_TEST.")
-    tests = [file for file in (trains[0].parent / name, trains[0].parent / f"{name}.gz") if file.exists()]
-    return options.but(path=str(trains[0]), test=str(tests[0]) if tests else None)
 
 
 def prepare(

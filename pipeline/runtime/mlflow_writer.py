@@ -109,9 +109,10 @@ class Writer:
         if experiment := self.client.get_experiment_by_name(self.experiment):
             return str(experiment.experiment_id)
         database = database_file(self.uri)
-        return str(
-            self.client.create_experiment(self.experiment, database and str(database.parent / "mlartifacts"))
-        )
+        artifacts = database and str(database.parent / "mlartifacts")
+        # Without this the UI opens the experiment in its view for language-model applications.
+        kind = {"mlflow.experimentKind": "custom_model_development"}
+        return str(self.client.create_experiment(self.experiment, artifacts, kind))
 
 
 def _make_pyfunc(folder: Path, run_id: str) -> None:

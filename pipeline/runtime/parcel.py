@@ -6,7 +6,7 @@ from pathlib import Path
 import pipeline
 from pipeline.config.dataset import DatasetOptions
 from pipeline.console import notice
-from pipeline.data.dataset import with_test_file
+from pipeline.data.pairing import with_test_file
 from pipeline.errors import UserError
 from pipeline.models.baselines import BASELINES
 from pipeline.readers.formats import source_files

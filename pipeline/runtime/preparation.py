@@ -8,9 +8,10 @@ from typing import Any
 from pipeline.config.dataset import DatasetOptions
 from pipeline.config.job import Job
 from pipeline.console import notice
-from pipeline.data.dataset import Dataset, open_stores, prepare, with_test_file
+from pipeline.data.dataset import Dataset, open_stores, prepare
 from pipeline.data.ingest import store_root
 from pipeline.data.mapping import Mapper
+from pipeline.data.pairing import with_test_file
 from pipeline.data.synthetic import synthetic_dataset
 from pipeline.errors import UserError
 from pipeline.models.blueprint import Blueprint

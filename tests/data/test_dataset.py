@@ -4,7 +4,8 @@ import pytest
 from pipeline import UserError
 from pipeline.config.dataset import DatasetOptions
 from pipeline.data import ingest
-from pipeline.data.dataset import open_stores, prepare, with_test_file
+from pipeline.data.dataset import open_stores, prepare
+from pipeline.data.pairing import with_test_file
 from tests.support import waves, write_csv, write_ts, write_tsf
 
 

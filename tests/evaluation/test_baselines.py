@@ -5,7 +5,7 @@ import pytest
 
 import pipeline
 from pipeline.evaluation import evaluator
-from tests.support import waves
+from tests.support import waves, write_ts
 
 HOURS, QUARTERS = {"split": [8640, 2880, 2880]}, {"split": [34560, 11520, 11520]}
 PRICE = {"target": "OT", "context": 168, "horizon": 24}
@@ -83,3 +83,10 @@ def test_metrics_do_not_depend_on_the_batch_size(pretrained, monkeypatch):
 def test_reproduces_the_nearest_neighbour_figures(real_data, name, cases, percent):
     score = pipeline.evaluate("nearest-neighbour", real_data / "classification" / name)
     assert (score["windows"], round(100 * score["accuracy"], 1)) == (cases, percent)
+
+
+@pytest.mark.parametrize("given", ["", "Toy_TRAIN.ts", "Toy_TEST.ts"])
+def test_an_archive_is_scored_on_its_whole_test_file(tmp_path, given):
+    write_ts(tmp_path / "Toy_TRAIN.ts")
+    write_ts(tmp_path / "Toy_TEST.ts", cases=14, seed=1)
+    assert pipeline.evaluate("nearest-neighbour", tmp_path / given)["windows"] == 14
