@@ -3,7 +3,7 @@
 import os
 from typing import Any
 
-from pipeline.api.inputs import Data, as_file, is_path
+from pipeline.api.inputs import Data, as_file, is_job_file, is_path
 from pipeline.api.training import train_values
 from pipeline.config.job import Method
 from pipeline.config.loading import Overrides, job_values, with_overrides
@@ -43,7 +43,7 @@ def adaptation_values(
     **options: Any,
 ) -> tuple[dict[str, Any], str]:
     """The job that these arguments stand for, and what to call it in messages."""
-    if is_path(data) and str(data).endswith((".yaml", ".yml")):
+    if is_job_file(data):
         values, where = job_values(data)
     else:
         entry = {"path": as_file(data)} | ({} if is_path(data) else {"name": "data"})

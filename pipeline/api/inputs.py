@@ -21,6 +21,10 @@ def is_path(data: Data) -> bool:
     return isinstance(data, str | os.PathLike)
 
 
+def is_job_file(data: Data) -> bool:
+    return is_path(data) and str(data).endswith((".yaml", ".yml"))
+
+
 def as_file(data: Data) -> str:
     """A job holds paths, so a table is written to the cache under a name that its content gives."""
     return os.fspath(data) if is_path(data) else spill_table(data, Location.of(cache_folder() / "tables"))

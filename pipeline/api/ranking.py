@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from pipeline.api.inputs import data_options
+from pipeline.api.inputs import data_options, is_job_file
 from pipeline.api.trained import TrainedModel
 from pipeline.config.dataset import DatasetOptions
 from pipeline.config.job import Job
@@ -41,7 +41,7 @@ def leaderboard(models: Sequence[Path], data: Sequence[Path], **options: Any) ->
 
 
 def _entries(path: Path, options: dict[str, Any]) -> list[DatasetOptions]:
-    if not str(path).endswith((".yaml", ".yml")):
+    if not is_job_file(path):
         return [for_scoring(data_options(path, options))]
     job = Job.parse(*job_values(path, {f"datasets.*.{key}": value for key, value in options.items()}))
     return [for_scoring(entry) for entry in job.datasets if not entry.is_synthetic]

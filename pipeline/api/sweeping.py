@@ -60,7 +60,7 @@ def sweep(job: JobInput, overrides: Overrides = (), *, verbose: bool = False) ->
             )
             table = _table(ledger)
             write_table(table, str(output / "trials.csv"))
-            summary = _export_winner(parsed, template, ledger)
+            summary = _export_winner(parsed, template, ledger, table)
             tracker.finish(summary)
     return SweepResult(str(output), str(output / "model"), summary, tracker.uri, tracker.run_id, table)
 
@@ -148,7 +148,7 @@ def _table(ledger: Ledger) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _export_winner(job: Job, template: Template, ledger: Ledger) -> dict[str, Any]:
+def _export_winner(job: Job, template: Template, ledger: Ledger, table: pd.DataFrame) -> dict[str, Any]:
     if (winner := ledger.winner()) is None:
         raise TsloomError(f"No trial finished. The first failed with: {ledger.trials[0].error}")
     trial = template.run(winner)
@@ -161,5 +161,5 @@ def _export_winner(job: Job, template: Template, ledger: Ledger) -> dict[str, An
     outcome.save()
     for name, metrics in outcome.test().items() if train.test_windows != 0 else ():
         summary["datasets"][name]["test"] = metrics
-    conclude(run, summary, _table(ledger).to_dict("records"))
+    conclude(run, summary, table.to_dict("records"))
     return summary
