@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from pipeline.config.dataset import DatasetOptions
-from pipeline.config.job import Job
+from pipeline.config.job import Job, Masking
 from pipeline.console import notice
 from pipeline.data.dataset import Dataset, open_stores, prepare
 from pipeline.data.ingest import store_root
@@ -107,12 +107,13 @@ def prepare_run(job: Job, mapper: Mapper) -> Run:
         )
         for options, card in zip(job.datasets, cards, strict=True)
     )
-    equipped = tuple(equip(dataset, blueprint, mapper) for dataset in datasets)
+    equipped = tuple(equip(dataset, blueprint, job.masking, mapper) for dataset in datasets)
     return Run(job.but(datasets=tuple(entries)), blueprint, equipped, base)
 
 
-def equip(dataset: Dataset, blueprint: Blueprint, mapper: Mapper) -> Dataset:
-    def equipped(split: str) -> Any:
-        return blueprint.equip(getattr(dataset, split), dataset.card, mapper)
-
-    return replace(dataset, train=equipped("train"), validation=equipped("validation"), test=equipped("test"))
+def equip(dataset: Dataset, blueprint: Blueprint, masking: Masking, mapper: Mapper) -> Dataset:
+    train, validation, test = (
+        blueprint.equip(replace(feed, masking=masking), dataset.card, mapper)
+        for feed in (dataset.train, dataset.validation, dataset.test)
+    )
+    return replace(dataset, train=train, validation=validation, test=test)

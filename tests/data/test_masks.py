@@ -51,3 +51,14 @@ def test_changing_masked_values_changes_no_model_input(tmp_path):
     assert np.nanmax(after["target"]) > 100
     for name in before.keys() - {"target"}:
         np.testing.assert_array_equal(after[name], before[name])
+
+
+def test_a_jobs_masking_decides_its_training_and_validation_batches(tmp_path):
+    job = mixed_job(tmp_path, masking={"crop": [1, 1], "right": [0.25, 0.25], "right_share": 1})
+    sizes = {"context": 24, "horizon": 8}
+    run = run_of(job, datasets=[job["datasets"][1] | sizes, {"path": "synthetic://1", **sizes}])
+    batches = [*map(run.plan().batch, range(8))]
+    batches += [dataset.validation.fixed_batch(np.arange(4)) for dataset in run.datasets]
+    for batch in batches:
+        assert batch["inputs"].shape[1] == 32
+        assert (np.isnan(batch["inputs"][..., 0]) == (np.arange(32) >= 24)).all()
