@@ -1,6 +1,7 @@
-"""What each adaptation method trains in UniTS, and how prompts change their number."""
+"""What each adaptation method trains in UniTS, and how a base model's weights are made to fit."""
 
 from collections.abc import Sequence
+from fnmatch import fnmatchcase
 
 from torch import Tensor
 from torch.nn import functional
@@ -36,3 +37,9 @@ def resized_prompts(prompts: Tensor, count: int) -> Tensor:
     """`[..., prompt, width]`, stretched to `count` prompts."""
     stretched = functional.interpolate(prompts.view(-1, *prompts.shape[-2:]).mT, count, mode="linear")
     return stretched.mT.reshape(*prompts.shape[:-2], count, -1)
+
+
+def folded_classes(weights: dict[str, Tensor]) -> dict[str, Tensor]:
+    """Each `averaged` class embedding plus its `trained` part, for a model that keeps only the former."""
+    owners = [name.removesuffix("trained") for name in weights if fnmatchcase(name, "classes.*.trained")]
+    return {f"{owner}averaged": weights[f"{owner}averaged"] + weights[f"{owner}trained"] for owner in owners}
