@@ -5,14 +5,15 @@ import numpy as np
 from pipeline.config.job import Masking
 from pipeline.data.chance import uniform
 
-_CROP, _SCHEME, _RATIO, _PATCH, _GAP, _PHASE = range(6)
+_CROP, _SCHEME, _RATIO, _PATCH, _GAP, _PHASE, _COUNT = range(7)
 
 
 def crop_length(span: int, patch: int, masking: Masking, key: np.ndarray) -> int:
     """A random share of `span`, in whole patches: few shapes arise, and two patches always remain."""
     low, high = masking.crop
     steps = span * (low + (high - low) * uniform(key, _CROP).item())
-    return min(span, patch * max(2, round(steps / patch)))
+    unit = patch * masking.crop_step
+    return min(span, max(2 * patch, unit * max(1, round(steps / unit))))
 
 
 def pretraining_mask(
@@ -32,15 +33,22 @@ def pretraining_mask(
     return hidden[:, np.arange(span - 1, -1, -1) // patch]
 
 
+def gap_count(span: int, share: float, gap: int) -> float:
+    """The mean number of gaps in a window: at least one, and no more than fit with a step around each."""
+    return max(1, min(span * share / gap, (span - 1) // (gap + 1)))
+
+
 def gap_mask(span: int, variables: np.ndarray, share: float, gap: int, keys: np.ndarray) -> np.ndarray:
-    """`[batch, step, variable]`: about `share` of the values, in gaps of exactly `gap` steps."""
+    """`[batch, step, variable]`: on average `share` of the values, in gaps of exactly `gap` steps."""
     steps, keys = np.arange(span)[:, None], keys[:, None, None]
     if gap == 1:
         return uniform(keys, _GAP, steps, variables) < share
-    # One gap falls at a random place in each stretch, clear of the edges so that gaps never merge.
-    count = max(1, min(round(span * share / gap), span // (gap + 2)))
-    stretch = span // count
-    room = max(stretch - gap - 1, 1)
-    which = np.minimum(steps // stretch, count - 1)
-    start = which * stretch + 1 + (uniform(keys, _PHASE, which, variables) * room).astype(np.int64)
+    # Rounded at random, since rounding every window the same way would miss the share.
+    whole, fraction = divmod(gap_count(span, share, gap), 1)
+    count = int(whole) + (uniform(keys, _COUNT) < fraction)
+    # One gap falls at a random place in each stretch, after its first step so that gaps never merge.
+    which = ((steps + 1) * count - 1) // span
+    first, end = which * span // count, (which + 1) * span // count
+    room = np.maximum(end - first - gap - 1, 1)
+    start = first + 1 + (uniform(keys, _PHASE, which, variables) * room).astype(np.int64)
     return (steps >= start) & (steps < start + gap)

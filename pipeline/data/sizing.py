@@ -8,6 +8,7 @@ from pipeline.config.card import Card
 from pipeline.config.dataset import DatasetOptions
 from pipeline.config.source import Task
 from pipeline.console import notice
+from pipeline.data.masks import gap_count
 from pipeline.data.splits import Split
 from pipeline.data.windows import Windows
 from pipeline.errors import UserError
@@ -38,11 +39,23 @@ def window_sizes(
     if (not options.context and context < DEFAULT_STEPS) or (not options.horizon and 0 < horizon < wanted):
         sizes = f"context {context}" + (f" and horizon {horizon}" if horizon else "")
         notice(f"{options.title}: the series are short, so windows use {sizes}.")
-    if task == "impute" and options.gap + 2 > context:
-        raise UserError(
-            f"{options.title}: a `gap` of {options.gap} needs a `context` over {options.gap + 1}."
-        )
+    if task == "impute":
+        _check_gaps(options, context)
     return context, horizon
+
+
+def _check_gaps(options: DatasetOptions, context: int) -> None:
+    """Refuse a gap that does not fit, and report a share that such gaps cannot make up."""
+    gap, hide = options.gap, options.hide
+    if gap + 2 > context:
+        raise UserError(f"{options.title}: a `gap` of {gap} needs a `context` over {gap + 1}.")
+    share = gap_count(context, hide, gap) * gap / context
+    if gap > 1 and abs(share - hide) >= 0.001:
+        bound, remedy = ("least", "Raise `context`") if share > hide else ("most", "Lower `hide`")
+        notice(
+            f"{options.title}: gaps of {gap} steps hide at {bound} {share:.1%} of a window of {context}, "
+            f"so that share is used and not {hide:.1%}. {remedy}, or change `gap`."
+        )
 
 
 def check_windows(

@@ -1,13 +1,14 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from pipeline.config.job import Masking
 from pipeline.data.chance import mix
 from pipeline.data.masks import crop_length, gap_mask, pretraining_mask
 from pipeline.data.store import MemoryStore
 from pipeline.readers.series import Series
-from tests.support import mixed_job, run_of
+from tests.support import TINY, mixed_job, run_of, waves, write_csv
 
 KEYS = mix(np.arange(400))
 
@@ -39,6 +40,39 @@ def test_gaps_have_the_length_and_share_asked_for():
     starts, ends = (np.argwhere(edges.transpose(0, 2, 1) == sign)[:, 2] for sign in (1, -1))
     assert set(ends - starts) == {16}
     assert len(starts) == 400 * 3 * 2
+
+
+@pytest.mark.parametrize(
+    ("span", "gap", "hide", "share"),
+    [
+        (96, 16, 0.25, 0.25),
+        (48, 10, 0.25, 0.25),
+        (96, 2, 0.6, 0.6),
+        (97, 2, 0.9, 64 / 97),
+        (96, 2, 0.75, 62 / 96),
+        (96, 48, 0.1, 0.5),
+        (18, 16, 0.95, 16 / 18),
+    ],
+)
+def test_whole_separate_gaps_hide_the_nearest_possible_share_on_average(span, gap, hide, share):
+    hidden = gap_mask(span, np.arange(3), hide, gap, KEYS)
+    assert hidden.mean() == pytest.approx(share, abs=0.01)
+    assert hidden.any(1).all()
+    assert not hidden[:, [0, -1]].any()
+    edges = np.diff(hidden.transpose(0, 2, 1).astype(int))
+    assert set(np.flatnonzero(edges == -1) - np.flatnonzero(edges == 1)) == {gap}
+    np.testing.assert_array_equal(gap_mask(span, np.array([2]), hide, gap, KEYS[5:9]), hidden[5:9, :, 2:])
+
+
+@pytest.mark.parametrize(
+    ("gap", "hide", "said"),
+    [(2, 0.75, "at most 64.6%"), (48, 0.25, "at least 50.0%"), (16, 0.25, ""), (1, 0.75, "")],
+)
+def test_a_share_that_gaps_cannot_reach_is_reported(tmp_path, capsys, gap, hide, said):
+    entry = {"path": write_csv(tmp_path / "a.csv", waves(1000)), "task": "impute", "gap": gap, "hide": hide}
+    run_of({"model": TINY, "objective": "supervised", "datasets": [entry]})
+    notices = capsys.readouterr().err
+    assert said in notices if said else "gaps of" not in notices
 
 
 def test_changing_masked_values_changes_no_model_input(tmp_path):
