@@ -63,6 +63,18 @@ def test_each_window_gets_the_text_of_its_own_context(tmp_path, small_encoder):
     )
 
 
+def test_a_windows_mean_and_deviation_leave_out_missing_values(tmp_path):
+    # The train split has mean 0 and deviation 1, so the texts are in the file's units.
+    values = np.tile([-1.0, 1.0], 300)
+    values[500:560] = np.nan
+    values[500:506] = [3, 5, 3, 5, 3, 5]
+    entry = {"path": write_csv(tmp_path / "a.csv", waves().assign(v0=values)), "context": 24, "horizon": 6}
+    feed = run_of({"model": {"kind": "metatst", "metadata": []}, "datasets": [entry]}).datasets[0].test
+    texts, which = fill("{mean} {std}", feed, "a")
+    by_first_row = {row: texts[number] for row, number in enumerate(which[:, 0], start=480 - 24)}
+    assert [by_first_row[row] for row in (460, 500, 510)] == ["0.0 1.0", "4.0 1.0", "unknown unknown"]
+
+
 @pytest.mark.parametrize("template", ["{varible}", "{variable.__class__}", "{0}", "{", "{mean:99999999}"])
 def test_a_template_takes_only_known_fields(template):
     with pytest.raises(UserError, match=r"model\.templates\.task"):

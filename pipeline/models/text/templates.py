@@ -1,5 +1,6 @@
 """Templates, and the facts about a dataset or a window that fill them."""
 
+import warnings
 from string import Formatter
 from typing import Annotated
 
@@ -95,6 +96,11 @@ def _statistic(field: str, feed: Feed) -> np.ndarray:
     targets, size = np.arange(card.targets), max(1, _CUT_VALUES // (feed.windows.span * len(card.variables)))
     for start in range(0, len(feed), size):
         cut = feed.windows.cut(np.arange(start, min(start + size, len(feed))), variables=targets)
-        past = np.nan_to_num(cut.values[:, : card.context])
-        parts.append(past.mean(1).round() if field == "mean" else (2 * past.std(1)).round() / 2)
-    return np.concatenate(parts).astype(float) + 0.0  # Adding zero turns -0.0 into 0.0.
+        past = cut.values[:, : card.context]
+        with warnings.catch_warnings(action="ignore"):  # A context may be wholly missing.
+            part = np.nanmean(past, 1).round() if field == "mean" else (2 * np.nanstd(past, 1)).round() / 2
+        parts.append(part)
+    values = np.concatenate(parts).astype(float) + 0.0  # Adding zero turns -0.0 into 0.0.
+    distinct, which = np.unique(values.ravel(), return_inverse=True)
+    words = np.array(["unknown" if np.isnan(value) else str(value) for value in distinct], object)
+    return words[which].reshape(values.shape)
