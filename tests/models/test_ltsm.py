@@ -116,6 +116,29 @@ def test_a_known_dataset_keeps_its_prompt_and_new_data_gets_its_own(job):
     assert not np.allclose(model.predict(short, dataset="none").forecast, model.predict(short).forecast)
 
 
+def test_a_model_of_one_signal_has_zero_prompts_until_it_is_adapted_to_several(job, tmp_path, capsys):
+    one = job["datasets"][0] | {"path": write_csv(tmp_path / "one.csv", waves(300, variables=1, seed=1))}
+    base = train_here(job, datasets=[one], output=str(tmp_path / "base"))
+    assert "every prompt is zeros" in capsys.readouterr().err
+    stored = pipeline.load(base.folder.uri).blueprint
+    unseen = stored.equip(run_of(job).datasets[0].test, None)
+    assert not unseen.fixed_batch(np.arange(1))["prompt"].any()
+
+    adapted = run_of(job, adapt={"model": base.folder.uri})
+    assert "now measured" in capsys.readouterr().err
+    kept = adapted.blueprint.config.learnt["prompts"]
+    assert kept["a"] == run_of(job).blueprint.config.learnt["prompts"]["a"]
+    assert np.std(kept["a"]) > 0.5
+    assert not np.any(kept["one"])
+
+
+def test_adapting_keeps_the_statistics_of_a_model_of_several_signals(job, tmp_path):
+    base = train_here(job, output=str(tmp_path / "base"))
+    other = job["datasets"][0] | {"path": write_csv(tmp_path / "b.csv", waves(300, seed=1))}
+    learnt = run_of(job, datasets=[other], adapt={"model": base.folder.uri}).blueprint.config.learnt
+    assert all(learnt[key] == base.blueprint.config.learnt[key] for key in ("prompt_mean", "prompt_std"))
+
+
 def test_prompts_computed_with_ray_equal_those_computed_here(job, tmp_path, ray_session, monkeypatch):
     job["datasets"][0]["path"] = write_tsf(tmp_path / "many.tsf", [100 + number for number in range(5)])
     history = run_of(job, **{"model.prompt": "none"}).datasets[0].train.history

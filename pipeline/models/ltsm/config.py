@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from pipeline.config.card import Card
+from pipeline.console import notice
 from pipeline.data.dataset import Dataset
 from pipeline.data.feed import Feature, Feed
 from pipeline.data.mapping import Mapper
@@ -96,9 +97,20 @@ class LTSMConfig(TextReadingConfig):
             if "extractors" in self.learnt
             else self.learn(extractors=list(map(list, prompts.EXTRACTORS)), prompts={})
         )
-        if "prompt_mean" not in config.learnt:
+        # A base model that saw one signal has no deviations to pass on.
+        if not any(config.learnt.get("prompt_std", ())):
             raw = [config._measure(dataset.train, mapper) for dataset in datasets]
             mean, std = prompts.statistics(np.concatenate([part.reshape(-1, part.shape[2]) for part in raw]))
+            if not std.any():
+                notice(
+                    "A series prompt compares signals, and there is only one, so every prompt is zeros. "
+                    "Train on several signals, or train a new model with model.prompt=none."
+                )
+            elif "prompt_std" in config.learnt:
+                notice(
+                    "The base model saw one signal, so its series prompts were zeros. They are now measured "
+                    "on this data, and the score before adapting includes that change."
+                )
             config = config.learn(prompt_mean=mean.tolist(), prompt_std=std.tolist())
         # Kept, so that a short new file of a known dataset gets the prompt that training used.
         kept = {
