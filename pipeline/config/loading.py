@@ -10,6 +10,7 @@ from typing import Any
 
 import yaml
 
+from pipeline.config.source import names_file
 from pipeline.errors import UserError
 
 JobInput = str | os.PathLike[str] | Mapping[str, Any]
@@ -164,7 +165,9 @@ def find_beside(values: dict[str, Any], folder: Path) -> None:
     )
     for section, key in places:
         path = section.get(key) if isinstance(section, dict) else None
-        if path and isinstance(path, str) and not _is_there(path) and _is_there(str(folder / path)):
+        if not path or not isinstance(path, str) or (key == "label" and not names_file(path)):
+            continue
+        if not _is_there(path) and _is_there(str(folder / path)):
             section[key] = str(folder / path)
 
 

@@ -15,6 +15,11 @@ Merge = Literal["mean", "first", "last", "sum"]
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
+def names_file(label: str) -> bool:
+    """A `label` is a file when it ends like one, and else a column, whatever lies on the disk."""
+    return label.lower().removesuffix(".gz").endswith((".json", ".csv", ".tsv", ".txt"))
+
+
 class Source(Strict):
     path: str
     task: Task | None = Field(None, description="forecast, classify, impute or anomaly.")
@@ -40,6 +45,10 @@ class Source(Strict):
     header: NonNegativeInt | None = Field(None, description="The line of column names; 0 if there is none.")
     sheet: str | None = Field(None, description="The sheet of a workbook, or the array of an .npz file.")
     join_files: bool = Field(False, description="The files of a folder continue one series.")
+
+    @property
+    def label_file(self) -> str | None:
+        return self.label if self.label and names_file(self.label) else None
 
     @field_validator("timezone")
     @classmethod

@@ -134,7 +134,7 @@ def new_card(options: DatasetOptions, store: Store) -> Card:
 
 def _remembered(options: DatasetOptions) -> dict[str, object]:
     # A file of labelled ranges belongs to the training data alone.
-    ranges = {"label"} if options.label and Location.of(options.label).exists() else set()
+    ranges = {"label"} if options.label_file else set()
     return options.model_dump(mode="json", include=_REMEMBERED - ranges, exclude_defaults=True)
 
 

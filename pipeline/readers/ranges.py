@@ -39,12 +39,9 @@ class _Entry:
 
 
 def ranges_file(source: Source) -> DataFile | None:
-    """`label` is a file when it ends like one."""
-    if not source.label or not source.label.lower().removesuffix(".gz").endswith(
-        (".json", ".csv", ".tsv", ".txt")
-    ):
+    if not source.label_file:
         return None
-    info = (place := Location.of(source.label)).info()
+    info = (place := Location.of(source.label_file)).info()
     if not info.is_file:
         raise UserError(f"There is no file of labels {source.label}. Check `label`.")
     return DataFile(place, info.size)

@@ -10,6 +10,7 @@ from pipeline.data.pairing import with_test_file
 from pipeline.errors import UserError
 from pipeline.models.baselines import BASELINES
 from pipeline.readers.formats import source_files
+from pipeline.readers.ranges import ranges_file
 from pipeline.runtime.locating import is_mlflow_uri, locate_model
 from pipeline.storage import Location
 
@@ -33,8 +34,8 @@ class Parcel:
         for key in ("path", "test"):
             if path := getattr(options, key):
                 changed[key] = self.data(path, options)
-        if options.task == "anomaly" and options.label and Location.of(options.label).exists():
-            changed["label"] = self._pack(options.label, [Location.of(options.label)])
+        if options.label_file and is_here(options.label_file) and (labels := ranges_file(options)):
+            changed["label"] = self._pack(options.label_file, [labels.location])
         return changed
 
     def data(self, path: str, options: DatasetOptions) -> str:

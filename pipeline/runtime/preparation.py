@@ -63,8 +63,8 @@ def locate(options: DatasetOptions) -> DatasetOptions:
     paths = {key: path for key in ("path", "test") if (path := getattr(options, key))}
     for path in paths.values():
         source_files(options.source.but(path=path))
-    if options.task == "anomaly" and options.label and Location.of(options.label).exists():
-        paths["label"] = options.label
+    if options.label_file:
+        paths["label"] = options.label_file
     return options.but(**{key: str(Location.of(path)) for key, path in paths.items()})
 
 
