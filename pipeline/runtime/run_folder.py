@@ -39,7 +39,7 @@ _FREE: dict[str, Any] = {
     },
 }
 # Mappings whose keys are the user's, so that one key more is a difference.
-_OPEN = ("task_weights", "space")
+_OPEN = ("task_weights", "space", "variable_descriptions", "architecture")
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,9 @@ class RunFolder:
     def of(cls, run: Run) -> "RunFolder":
         """Data and base models count by content, not by path."""
         identity = json.loads(redacted(run.job.model_dump_json(exclude=_FREE)))
-        for entry, dataset in zip(identity["datasets"], run.datasets, strict=True):
+        for entry, options, dataset in zip(identity["datasets"], run.job.datasets, run.datasets, strict=True):
             entry["content"] = dataset.card.fingerprint
+            entry["label"] = None if options.label_file else options.label
         if run.base:
             identity["adapt"]["model"] = digest(run.base.weights)
         return cls(run.folder, identity, run.job.train.steps)
