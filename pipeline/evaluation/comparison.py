@@ -2,7 +2,9 @@
 
 from dataclasses import replace
 
+from pipeline.console import notice
 from pipeline.data.dataset import Dataset
+from pipeline.data.feed import Feed
 from pipeline.errors import UserError
 from pipeline.evaluation.calibration import calibrated
 from pipeline.evaluation.evaluator import evaluate
@@ -14,13 +16,13 @@ def score_baseline(name: str, dataset: Dataset, limit: int | None = None) -> Met
     """Baselines learn from the whole train split, even beside a model that had only a share of it."""
     baseline = BASELINES[name]
 
-    def plain(part: str) -> object:
-        feed = getattr(dataset, part)
+    def plain(feed: Feed) -> Feed:
         windows = replace(feed.windows, span=feed.windows.span * baseline.spans)
         return replace(feed, windows=windows, exercise=dataset.card.task, features=())
 
-    feeds = {part: plain(part) for part in ("whole", "validation", "test")}
-    dataset = replace(dataset, card=dataset.card.but(threshold=None), **feeds)  # type: ignore[arg-type]
+    whole, validation, test = map(plain, (dataset.whole, dataset.validation, dataset.test))
+    card = dataset.card.but(threshold=None)
+    dataset = replace(dataset, card=card, whole=whole, validation=validation, test=test)
     predict = baseline.fit(dataset)
     return evaluate(predict, calibrated(dataset, lambda _: predict), limit=limit)
 
@@ -32,6 +34,6 @@ def score_baselines(dataset: Dataset, limit: int | None = None) -> dict[str, Met
         if baseline.task == dataset.test.exercise and len(dataset.test):
             try:
                 scores[name] = score_baseline(name, dataset, limit)
-            except UserError:
-                continue  # Such as a season longer than the context.
+            except UserError as error:
+                notice(f"The baseline {name} is left out. {error}")
     return scores

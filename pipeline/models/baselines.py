@@ -9,6 +9,7 @@ from pipeline.config.source import Task
 from pipeline.console import notice
 from pipeline.data.dataset import Dataset
 from pipeline.data.feed import Arrays, Feed
+from pipeline.data.gaps import bridged
 from pipeline.data.splits import Split
 from pipeline.errors import UserError
 
@@ -115,13 +116,11 @@ def nearest_neighbour(dataset: Dataset) -> Predictor:
 def interpolation(dataset: Dataset) -> Predictor:
     """Straight lines across gaps, and the nearest value at a window's ends."""
 
-    def bridge(values: np.ndarray) -> np.ndarray:
-        seen = np.flatnonzero(~np.isnan(values))
-        return np.interp(np.arange(len(values)), seen, values[seen]) if len(seen) else np.zeros(len(values))
+    def predict(arrays: Arrays) -> Arrays:
+        inputs = arrays["inputs"][..., : dataset.card.targets].astype(np.float64)
+        return {"values": np.nan_to_num(np.apply_along_axis(bridged, 1, inputs))}
 
-    return lambda arrays: {
-        "values": np.apply_along_axis(bridge, 1, arrays["inputs"][..., : dataset.card.targets])
-    }
+    return predict
 
 
 def z_score(dataset: Dataset) -> Predictor:

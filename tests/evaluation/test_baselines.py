@@ -1,11 +1,14 @@
 """Figures computed independently, in float64 with NumPy: MSE and MAE of naive, seasonal naive and linear."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 import pipeline
 from pipeline.evaluation import evaluator
-from tests.support import waves, write_ts
+from pipeline.models.baselines import interpolation
+from tests.support import waves, write_csv, write_ts
 
 HOURS, QUARTERS = {"split": [8640, 2880, 2880]}, {"split": [34560, 11520, 11520]}
 PRICE = {"target": "OT", "context": 168, "horizon": 24}
@@ -90,3 +93,15 @@ def test_an_archive_is_scored_on_its_whole_test_file(tmp_path, given):
     write_ts(tmp_path / "Toy_TRAIN.ts")
     write_ts(tmp_path / "Toy_TEST.ts", cases=14, seed=1)
     assert pipeline.evaluate("nearest-neighbour", tmp_path / given)["windows"] == 14
+
+
+def test_a_baseline_that_cannot_run_is_left_out_with_a_notice(tmp_path, capsys):
+    data = write_csv(tmp_path / "a.csv", waves())
+    assert list(pipeline.leaderboard([], [data], context=12, horizon=4).model) == ["naive", "linear"]
+    assert "seasonal-naive is left out" in capsys.readouterr().err
+
+
+def test_interpolation_draws_straight_lines_and_gives_the_mean_where_nothing_is_seen():
+    inputs = np.array([[np.nan, 1, np.nan, np.nan, 4, np.nan], [np.nan] * 6], np.float32).T[None]
+    predict = interpolation(SimpleNamespace(card=SimpleNamespace(targets=2)))
+    assert predict({"inputs": inputs})["values"][0].T.tolist() == [[1, 1, 2, 3, 4, 4], [0] * 6]

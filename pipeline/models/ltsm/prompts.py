@@ -10,6 +10,7 @@ import numpy as np
 import safetensors.numpy
 
 from pipeline.data.feed import Arrays
+from pipeline.data.gaps import bridged
 from pipeline.data.history import History
 from pipeline.data.mapping import Mapper, in_process
 from pipeline.data.windows import Cut, Windows
@@ -78,14 +79,14 @@ def _measure_chunk(
 def features_of(signal: np.ndarray, extractors: Sequence[Extractor]) -> np.ndarray:
     from tsfel.feature_extraction import features
 
-    seen = np.flatnonzero(~np.isnan(signal))
-    bridged = np.interp(np.arange(len(signal)), seen, signal[seen]) if len(seen) else seen
+    # A signal without any value counts as empty.
+    whole = np.empty(0, np.int64) if np.isnan(signal).all() else bridged(signal)
     parts = []
     for name, arguments, size in extractors:
         function = getattr(features, name)
         try:
             with warnings.catch_warnings(action="ignore"):
-                result = function(bridged, **arguments)
+                result = function(whole, **arguments)
             numbers = np.asarray(result["values"] if isinstance(result, dict) else result, float).reshape(
                 size
             )
