@@ -19,7 +19,7 @@ from pipeline.runtime.cluster import Session
 from pipeline.runtime.execution import is_single
 from pipeline.runtime.preparation import output_of, store_of
 from pipeline.runtime.resources import Share, capacity, least_share, worker_share
-from pipeline.runtime.results import Result, conclude, read_summary
+from pipeline.runtime.results import Result, conclude, earlier_summary, read_summary
 from pipeline.runtime.run_folder import RunFolder
 from pipeline.runtime.search import propose, trial_count
 from pipeline.runtime.template import Template
@@ -28,6 +28,12 @@ from pipeline.runtime.trials import Ledger, Trial
 from pipeline.runtime.visibility import check_visibility
 from pipeline.training.outcome import Outcome
 from pipeline.training.run import Run
+
+# The job keys that preparing a run does not read.
+_AFTER_PREPARATION: dict[str, Any] = {
+    **dict.fromkeys(["train", "cluster", "lora", "mixing"], True),
+    "adapt": {"method"},
+}
 
 
 @dataclass(frozen=True)
@@ -77,7 +83,7 @@ def sweep_template(values: Mapping[str, Any], where: str) -> tuple[Job, Template
 
 
 def rehearse(job: Job, template: Template, session: Session) -> list[Run]:
-    """Prepare a first trial with each listed value: data is converted once, and mistakes show early.
+    """A first trial's run with each listed value: data is converted once, and mistakes show early.
 
     A value that does not work fails only its own trials, unless nothing works.
     """
@@ -89,10 +95,14 @@ def rehearse(job: Job, template: Template, session: Session) -> list[Run]:
         for value in item.choice or ()
         if value != first[key]
     ]
-    runs, errors = [], []
+    runs, errors, prepared = [], [], dict[str, Run]()
     for params in variants:
         try:
-            runs.append(template.run(Trial(0, params), session.map))
+            variant = template.job(Trial(0, params))
+            if (inputs := variant.model_dump_json(exclude=_AFTER_PREPARATION)) not in prepared:
+                prepared[inputs] = template.prepare(variant, session.map)
+            run = prepared[inputs]
+            runs.append(replace(run, job=variant.but(datasets=run.job.datasets)))
         except UserError as error:
             errors.append(error)
     if not runs:
@@ -161,5 +171,5 @@ def _export_winner(job: Job, template: Template, ledger: Ledger, table: pd.DataF
     outcome.save()
     for name, metrics in outcome.test().items() if train.test_windows != 0 else ():
         summary["datasets"][name]["test"] = metrics
-    conclude(run, summary, table.to_dict("records"))
+    conclude(run, summary, table.to_dict("records"), earlier=earlier_summary(run), outcome=outcome)
     return summary

@@ -12,7 +12,7 @@ from pipeline.runtime.execution import carry_out
 from pipeline.runtime.preparation import output_of, prepare_run, resolve_job
 from pipeline.runtime.progress import RunProgress
 from pipeline.runtime.resources import capacity, worker_share
-from pipeline.runtime.results import Result, conclude, read_summary
+from pipeline.runtime.results import Result, conclude, earlier_summary, read_summary
 from pipeline.runtime.run_folder import RunFolder
 from pipeline.runtime.signals import StopRequest, handling_stops
 from pipeline.runtime.tracking import Tracker
@@ -40,6 +40,7 @@ def _execute(run: Run, session: Session) -> Result:
     share = worker_share(job.cluster, capacity(session))
     with folder.claimed(job) as owner, Tracker(job, run.folder) as tracker:
         tracker.start(job.name, job.model_dump(mode="json"), run.fingerprints)
+        earlier = earlier_summary(run)  # The workers overwrite it.
         with RunProgress(job.train.steps) as progress, handling_stops(stop):
 
             def listen(event: Event) -> None:
@@ -49,6 +50,6 @@ def _execute(run: Run, session: Session) -> Result:
 
             carry_out(replace(run, owner=owner), share, session, listen, stop)
         summary = read_summary(run)
-        conclude(run, summary)
+        conclude(run, summary, earlier=earlier)
         tracker.finish(summary)
     return Result(str(run.folder), str(run.folder / "model"), summary, tracker.uri, tracker.run_id)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from pipeline.config.job import Job
 from pipeline.config.loading import find_beside, with_overrides
 from pipeline.data.mapping import Mapper, in_process
 from pipeline.errors import UserError, suggest
@@ -23,12 +24,17 @@ class Template:
     home: str = field(default_factory=os.getcwd)
 
     def run(self, trial: Trial, mapper: Mapper = in_process) -> Run:
+        return self.prepare(self.job(trial), mapper)
+
+    def job(self, trial: Trial) -> Job:
         # No trial sees test data; the winner does, once it is chosen.
         fixed = {"output": f"{self.values['output']}/trials/{trial.name}", "train.test_windows": 0}
         values = with_overrides(self.values, trial.params | fixed)
         find_beside(values, Path(self.home))
-        job = resolve_job(values, self.where)
-        run = prepare_run(job.but(sweep=None), mapper)
+        return resolve_job(values, self.where).but(sweep=None)
+
+    def prepare(self, job: Job, mapper: Mapper) -> Run:
+        run = prepare_run(job, mapper)
         judged = [dataset.card.name for dataset in run.datasets if len(dataset.validation)]
         if not judged:
             raise UserError(f"{self.where}: a sweep ranks trials on validation data. Give `split` some.")

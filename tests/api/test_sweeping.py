@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import pipeline
+from pipeline.api.sweeping import rehearse, sweep_template
 from pipeline.errors import Interrupted
 from pipeline.runtime.mlflow_client import open_client
 from tests.support import waves, write_csv
@@ -79,6 +80,18 @@ def test_an_interrupted_search_resumes_without_repeating_finished_trials(job, mo
     assert trials["train.lr"].nunique() == 6
     with pytest.raises(pipeline.UserError, match="different job"):
         pipeline.sweep(job, {"sweep.space.seed": [1, 2]})
+
+
+def test_values_that_change_no_data_share_one_preparation(job, ray_session):
+    space = {"train.lr": [0.1, 0.2], "cluster.workers": [1, 2], "datasets.0.context": [32, 16]}
+    runs = rehearse(*sweep_template(job | {"sweep": {"space": space}}, "job"), ray_session)
+    assert [run.datasets is runs[0].datasets for run in runs] == [True, True, True, False]
+    assert [(run.job.train.lr, run.job.cluster.workers, run.job.datasets[0].context) for run in runs] == [
+        (0.1, 1, 32),
+        (0.2, 1, 32),
+        (0.1, 2, 32),
+        (0.1, 1, 16),
+    ]
 
 
 def test_asha_stops_the_trials_that_validate_worse(job):

@@ -1,3 +1,4 @@
+import json
 import re
 
 import pipeline
@@ -33,3 +34,17 @@ def test_a_report_of_all_four_tasks_stands_alone_and_keeps_names_as_text(tmp_pat
     }
     assert len(tested) == 4
     assert all(re.fullmatch(r"[\w-]+", name) for name in tested)
+
+
+def test_a_relaunch_scores_the_baselines_again_only_on_other_windows(tmp_path):
+    job, file = mixed_job(tmp_path, **{"cluster.engine": "torch"}), tmp_path / "run/metrics.json"
+    job["datasets"] = job["datasets"][:1]
+
+    def naive(**overrides):
+        return pipeline.train(job, overrides).metrics["datasets"]["table"]["baselines"]["naive"]
+
+    marked = naive() | {"mse": -1.0}
+    file.write_text(json.dumps({"datasets": {"table": {"baselines": {"naive": marked}}}}))
+    assert naive() == marked
+    again = naive(**{"train.test_windows": 4})
+    assert (again["windows"], again["mse"] > 0) == (4, True)
