@@ -12,6 +12,7 @@ from pipeline.data.feed import Arrays
 from pipeline.data.store import Store
 from pipeline.data.windows import Cut, Windows
 from pipeline.errors import UserError
+from pipeline.readers.zones import to_wall
 
 CalendarPart = Literal["minute", "hour", "weekday", "day", "day_of_year", "week", "month"]
 _CALENDAR: dict[CalendarPart, Callable[[pd.DatetimeIndex], Any]] = {
@@ -30,11 +31,7 @@ def local_times(store: Store, rows: np.ndarray) -> np.ndarray | None:
     """The wall-clock times of these rows; None for data without time."""
     if "times" not in store.manifest.columns:
         return None
-    times = store.take("times", rows)
-    if zone := store.schema.timezone:
-        local = pd.DatetimeIndex(times.ravel(), tz="UTC").tz_convert(zone).tz_localize(None)
-        return local.to_numpy().reshape(rows.shape)
-    return times
+    return to_wall(store.take("times", rows).ravel(), store.schema.timezone).reshape(rows.shape)
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from pipeline.evaluation.metrics import Recorder, probabilities
 from pipeline.models.baselines import Predictor
 from pipeline.readers.export import to_table
 from pipeline.readers.series import Series
+from pipeline.readers.zones import in_zone
 
 
 def predict_table(
@@ -112,7 +113,5 @@ def _places(feed: Feed, series: np.ndarray, steps: np.ndarray) -> pd.DataFrame:
     """The `id` and `timestamp` columns. Data without time has its steps counted from 0."""
     store, times = feed.windows.store, pd.Index(steps)
     if "times" in store.manifest.columns:
-        times = pd.DatetimeIndex(store.take("times", store.index.starts[series] + steps))
-        if store.schema.timezone:
-            times = times.tz_localize("UTC").tz_convert(store.schema.timezone)
+        times = in_zone(store.take("times", store.index.starts[series] + steps), store.schema.timezone)
     return pd.DataFrame({"id": _ids(feed, series), "timestamp": times})

@@ -18,7 +18,7 @@ from pipeline.readers.files import DataFile
 from pipeline.readers.limits import check_columns
 from pipeline.readers.names import require
 from pipeline.readers.parser import SERIES_BEGUN, Parser, own_id
-from pipeline.readers.series import Schema, Series
+from pipeline.readers.series import Schema, Series, steps_within
 from pipeline.readers.text import WHOLE, Span, Text
 
 _FREQUENCIES = {"minutely": "min", "half_hourly": "30min", "hourly": "h", "daily": "D", "weekly": "7D"}
@@ -167,7 +167,7 @@ class TsParser(Parser):
             channels = [lines.values(field, style, tally) for field in range(width)]
             # A channel that is shorter than the others of its case ends in missing values.
             lengths = np.max([own for _, own in channels], axis=0)
-            steps = np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+            steps = steps_within(lengths)
             values = np.full((len(steps), width), np.nan)
             for column, (numbers, own) in enumerate(channels):
                 values[steps < np.repeat(own, lengths), column] = numbers

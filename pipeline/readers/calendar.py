@@ -9,6 +9,7 @@ from pandas.tseries.frequencies import to_offset
 
 from pipeline.errors import UserError
 from pipeline.readers.dates import DAY
+from pipeline.readers.series import steps_within
 from pipeline.readers.zones import from_wall, to_wall
 
 # Months by their last day, by the same day, and by their first and last working day; working days; days.
@@ -125,8 +126,7 @@ class Step:
 
 def times_from(starts: np.ndarray, lengths: np.ndarray, step: Step) -> np.ndarray:
     """The times of series laid end to end, each counted from its own start."""
-    counts = np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
-    return step.advance(np.repeat(starts, lengths), counts)
+    return step.advance(np.repeat(starts, lengths), steps_within(lengths))
 
 
 def season_of(frequency: str | None) -> int:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pipeline.errors import UserError
 from pipeline.readers.names import FORMULA, split_id
-from pipeline.readers.series import Schema, Series
+from pipeline.readers.series import Schema, Series, steps_within
 from pipeline.readers.zones import in_zone
 from pipeline.storage import Location
 
@@ -71,9 +71,7 @@ def to_table(schema: Schema, series: Series) -> pd.DataFrame:
 
 def _across(schema: Schema, series: Series) -> pd.DataFrame:
     """One row per series. Steps that were added for gaps need names too, so dates are written anew."""
-    steps = np.arange(len(series.values)) - np.repeat(
-        np.cumsum(series.lengths) - series.lengths, series.lengths
-    )
+    steps = steps_within(series.lengths)
     names = list(schema.step_columns)
     if series.times is not None:
         times, steps = np.unique(series.times, return_inverse=True)

@@ -83,6 +83,11 @@ class Series:
         )
 
 
+def steps_within(lengths: np.ndarray) -> np.ndarray:
+    """[row], each row's step in its own series, for series of these lengths laid end to end."""
+    return np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+
+
 def concatenate(chunks: Sequence[Series]) -> Series:
     """The chunks as one, with neighbouring pieces of a series joined."""
     ids = np.array([name for chunk in chunks for name in chunk.ids], dtype=object)

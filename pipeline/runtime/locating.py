@@ -25,10 +25,10 @@ def locate_model(model: "str | os.PathLike[str]", tracking: str | None = None) -
 
 
 def _download(uri: str, tracking: str | None) -> Location:
-    from pipeline.runtime.mlflow_client import SQLITE, open_client, tracking_uri
+    from pipeline.runtime.mlflow_client import database_file, open_client, tracking_uri
 
     server = tracking_uri(tracking, Location.of("runs/any"))
-    if server.startswith(SQLITE) and not Path(server.removeprefix(SQLITE)).exists():
+    if (database := database_file(server)) and not database.exists():
         raise UserError(f"Cannot look up {uri}: there is no {server}. Set MLFLOW_TRACKING_URI.")
     open_client(server)
     import mlflow

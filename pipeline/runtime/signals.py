@@ -22,10 +22,6 @@ def handling_stops(handler: Callable[[], None]) -> Iterator[None]:
             signal.signal(number, previous)
 
 
-def interrupt() -> None:
-    raise KeyboardInterrupt
-
-
 @dataclass
 class StopRequest:
     """While steps are running, a first signal asks for a checkpoint. Any other interrupts at once."""
@@ -35,6 +31,6 @@ class StopRequest:
 
     def __call__(self) -> None:
         if self.made or not self.training:
-            interrupt()
+            raise KeyboardInterrupt
         self.made = True
         notice("Writing a checkpoint before stopping. Press Ctrl-C again to stop at once.")

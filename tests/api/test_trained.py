@@ -49,3 +49,9 @@ def test_a_training_dataset_gets_its_own_tokens_and_its_columns_by_name(model, p
 def test_the_same_column_names_alone_do_not_make_new_data_a_pretraining_dataset(model, capsys):
     model.predict(waves(variables=3))
     assert "zero-shot" in capsys.readouterr().err
+
+
+def test_forecasts_stay_in_the_datas_time_zone_across_a_change_of_clocks(model):
+    times = pd.date_range("2024-03-29", periods=54, freq="h", tz="Europe/Berlin")
+    forecast = model.predict(waves(48, 1).assign(date=times[:48]), horizon=6)
+    assert list(map(str, forecast.timestamp)) == list(map(str, times[48:]))
