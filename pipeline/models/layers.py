@@ -29,8 +29,10 @@ class WindowScale:
 
     def restore(self, outputs: Tensor) -> Tensor:
         """`outputs` is `[..., batch, step, target]`; targets are the first variables."""
-        targets = outputs.shape[-1]
-        return outputs.float() * self.std[..., :targets] + self.mean[..., :targets]
+        steps, targets = outputs.shape[-2:]
+        # Repeated along the steps, so that the arithmetic runs over long rows.
+        mean, std = (part[..., :targets].repeat(1, steps, 1) for part in (self.mean, self.std))
+        return (outputs.float() * std).add_(mean)
 
 
 class Dropout(nn.Module):
@@ -50,6 +52,12 @@ class Dropout(nn.Module):
         return x * kept.view(torch.uint8).to(x.dtype).div_(1 - self.rate)
 
 
+def for_matmuls(x: Tensor) -> Tensor:
+    """`x` in autocast's type. Left to autocast, it would be cast anew for each use."""
+    device = x.device.type
+    return x.to(torch.get_autocast_dtype(device)) if torch.is_autocast_enabled(device) else x
+
+
 def mlp(inputs: int, hidden: int, outputs: int, dropout: float = 0.0) -> nn.Sequential:
     return nn.Sequential(nn.Linear(inputs, hidden), nn.GELU(), Dropout(dropout), nn.Linear(hidden, outputs))
 
@@ -60,20 +68,14 @@ def split_heads(x: Tensor, parts: int, heads: int) -> tuple[Tensor, ...]:
 
 
 def attention(query: Tensor, key: Tensor, value: Tensor, mask: Tensor | None = None) -> Tensor:
-    """From `[batch, variable, head, token, size]` to `[batch, variable, token, width]`.
+    """The fused kernel, from `[batch, variable, head, token, size]` to `[batch, variable, token, width]`.
 
     `mask` is `[batch, token]`, and is added to the scores.
     """
-    if query.device.type == "cpu":
-        # On a CPU the fused kernel is slower than this for small heads, and so is a bf16 softmax.
-        scores = (query * query.shape[-1] ** -0.5) @ key.mT
-        scores = scores if mask is None else scores + mask[:, None, None, None]
-        mixed = scores.softmax(-1, dtype=torch.float32) @ value
-    else:
-        mask = None if mask is None else mask[:, None, None].to(query.dtype)
-        mixed = functional.scaled_dot_product_attention(
-            query.flatten(1, 2), key.flatten(1, 2), value.flatten(1, 2), mask
-        )
+    mask = None if mask is None else mask[:, None, None].to(query.dtype)
+    mixed = functional.scaled_dot_product_attention(
+        query.flatten(1, 2), key.flatten(1, 2), value.flatten(1, 2), mask
+    )
     return mixed.reshape(query.shape).transpose(2, 3).flatten(3)
 
 
@@ -85,9 +87,15 @@ def sinusoids(count: int, width: int, device: torch.device | None = None) -> Ten
 
 
 def ordered_offsets(raw: Tensor) -> Tensor:
-    """Distances of quantiles from a point forecast, ascending along dimension 0 whatever `raw` holds."""
-    raw = raw.float()
-    middle = len(raw) // 2
-    rising = (functional.softplus(raw[1:]) * (3 / len(raw))).cumsum(0)
-    rising = torch.cat([torch.zeros_like(raw[:1]), rising])
-    return rising + (raw[0] - rising[middle])
+    """Distances of quantiles from a point forecast, ascending along dimension 0 whatever `raw` holds.
+
+    `raw[0]` is the middle quantile's; the others become the gaps between neighbours.
+    """
+    middle, unit = len(raw) // 2, 3 / len(raw)
+    centre, *gaps = raw.to(torch.float32, memory_format=torch.contiguous_format)
+    offsets = [centre]
+    for gap in gaps[middle:]:
+        offsets.append(offsets[-1] + unit * functional.softplus(gap))
+    for gap in reversed(gaps[:middle]):
+        offsets.insert(0, offsets[0] - unit * functional.softplus(gap))
+    return torch.stack(offsets)

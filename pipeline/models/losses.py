@@ -18,7 +18,8 @@ def squared_error(values: Tensor, target: Tensor) -> Tensor:
 def pinball(quantiles: Tensor, target: Tensor, levels: Tensor) -> Tensor:
     """`quantiles` is `[level, batch, step, variable]`."""
     scored = ~target.isnan()
-    misses = target.nan_to_num() - quantiles
+    misses = quantiles - target.nan_to_num()
     with torch.no_grad():
-        slopes = (levels.view(-1, 1, 1, 1) - (misses < 0).float()) * scored
-    return masked_mean((misses * slopes).mean(0), scored)
+        shares = scored / (scored.sum((1, 2), keepdim=True).clamp(min=1) * len(target) * len(levels))
+        slopes = misses.clone().gt_(0).sub_(levels.view(-1, 1, 1, 1)).mul_(shares)
+    return misses.flatten() @ slopes.flatten()

@@ -11,6 +11,8 @@ from pipeline.models.units.block import Block
 from pipeline.models.units.embedding import bridge_gaps
 from pipeline.models.units.layout import Layout
 from pipeline.models.units.tokens import ClassEmbeddings
+from pipeline.models.units.towers import ClsTower
+from pipeline.training.precision import Autocast
 from tests.models import units_equations
 from tests.support import CPU, TINY, mixed_job, run_of
 
@@ -30,6 +32,15 @@ def batch_of(inputs, exercise, length=None, horizon=0, dataset=None):
     return Batch(exercise, dataset, inputs, length, torch.arange(variables), padded, variables, horizon, {})
 
 
+def assert_alike(fast, plain, leaves):
+    torch.testing.assert_close(fast, plain, atol=1e-4, rtol=1e-4)
+    direction = torch.randn_like(fast)
+    gradients = [
+        torch.autograd.grad(output, leaves, direction, materialize_grads=True) for output in (fast, plain)
+    ]
+    torch.testing.assert_close(*gradients, atol=1e-3, rtol=1e-3)
+
+
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     return run_of(mixed_job(tmp_path_factory.mktemp("units")))
@@ -45,14 +56,36 @@ def test_the_block_has_the_outputs_and_gradients_of_the_papers_equations(variabl
     block = scrambled(Block(model_config(TINY)))
     x = torch.randn(2, variables, 3 + patches + with_cls, 16, requires_grad=True)
     layout = Layout.of(3, patches, torch.tensor([patches] * 2), with_cls=with_cls, padded=False)
-    fast, plain = block(x, layout), units_equations.block(block, x, 3, patches)
-    torch.testing.assert_close(fast, plain, atol=1e-4, rtol=1e-4)
-    direction = torch.randn_like(fast)
-    gradients = [
-        torch.autograd.grad(output, [x, *block.parameters()], direction, materialize_grads=True)
-        for output in (fast, plain)
-    ]
-    torch.testing.assert_close(*gradients, atol=1e-3, rtol=1e-3)
+    assert_alike(block(x, layout), units_equations.block(block, x, 3, patches), [x, *block.parameters()])
+
+
+def test_the_cls_tower_has_the_outputs_and_gradients_of_the_papers_equations():
+    tower = scrambled(ClsTower(model_config(TINY)))
+    x = torch.randn(2, 3, 9, 16, requires_grad=True)
+    layout = Layout.of(3, 5, torch.tensor([5, 5]), with_cls=True, padded=False)
+    assert_alike(tower(x, layout), units_equations.cls_tower(tower, x), [x, *tower.parameters()])
+
+
+def test_bf16_gives_every_parameter_nearly_its_fp32_gradient(model):
+    inputs = torch.randn(64, 64, 4).cumsum(1)
+    batch, gradients = batch_of(inputs.index_fill(1, torch.arange(40, 64), torch.nan), "reconstruct"), []
+    for precision in ("fp32", "bf16"):
+        model.zero_grad()
+        model.loss(Autocast(model, precision)(batch), inputs).backward()
+        gradients.append(
+            {name: part.grad for name, part in model.named_parameters() if part.grad is not None}
+        )
+    exact, rounded = gradients
+    assert [name for name in exact if (rounded[name] - exact[name]).norm() > 0.1 * exact[name].norm()] == []
+
+
+def test_training_can_follow_a_prediction_of_the_same_shape(model):
+    batch = batch_of(torch.randn(1, 777, 1), "forecast", horizon=3)
+    with torch.inference_mode():
+        predicted = model(batch)["values"]
+    trained = model(batch)["values"]
+    trained.sum().backward()
+    torch.testing.assert_close(trained, predicted)
 
 
 @pytest.mark.parametrize("exercise", ["reconstruct", "forecast", "impute", "anomaly"])

@@ -1,4 +1,4 @@
-"""The UniTS block as its paper states it. Tokens are [batch, variable, token, width]."""
+"""The UniTS block and CLS tower as their paper states them. Tokens are [batch, variable, token, width]."""
 
 import torch
 from torch.nn import functional
@@ -55,3 +55,13 @@ def block(layer, x, prompts, patches):
         update = branch(gated.branch, gated.norm(x))
         x = x + torch.sigmoid(gated.gate(update)) * update
     return x
+
+
+def cls_tower(layer, x):
+    normal = layer.norm(x)
+    query = heads(layer.query(normal[:, :, -1:]), layer.heads)
+    key, value = (heads(part, layer.heads) for part in layer.kv(normal).chunk(2, -1))
+    scores = torch.einsum("bvths,bvuhs->bvhtu", query, key) / query.shape[-1] ** 0.5
+    mixed = torch.einsum("bvhtu,bvuhs->bvths", scores.softmax(-1), value).flatten(3)
+    summary = x[:, :, -1:] + layer.out(mixed)
+    return summary + layer.mlp(layer.mlp_norm(summary))

@@ -8,9 +8,10 @@ from torch.nn import functional
 
 from pipeline.config.card import Card
 from pipeline.config.job import Method
+from pipeline.models.attention import self_attention
 from pipeline.models.batch import Batch
 from pipeline.models.forecaster import Forecaster
-from pipeline.models.layers import Dropout, attention, mlp, sinusoids, split_heads
+from pipeline.models.layers import Dropout, mlp, sinusoids
 from pipeline.models.metatst.config import MetaTSTConfig
 from pipeline.models.tuning import Tuning
 
@@ -25,8 +26,7 @@ class TransformerBlock(nn.Module):
         self.dropout = Dropout(config.dropout)
 
     def forward(self, x: Tensor) -> Tensor:
-        query, key, value = split_heads(self.qkv(x), 3, self.heads)
-        x = self.attention_norm(x + self.dropout(self.out(attention(query, key, value))))
+        x = self.attention_norm(x + self.dropout(self.out(self_attention(self.qkv(x), self.heads))))
         return self.mlp_norm(x + self.dropout(self.mlp(x)))
 
 

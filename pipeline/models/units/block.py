@@ -4,7 +4,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from pipeline.models.layers import Dropout, attention, split_heads
+from pipeline.models.attention import self_attention
+from pipeline.models.layers import Dropout, for_matmuls, split_heads
+from pipeline.models.permutation import permuted
 from pipeline.models.units.config import UniTSConfig
 from pipeline.models.units.dylinear import DyLinear
 from pipeline.models.units.layout import Layout
@@ -21,8 +23,7 @@ class TimeAttention(nn.Module):
         self.out = nn.Linear(config.width, config.width)
 
     def forward(self, x: Tensor, layout: Layout) -> Tensor:
-        query, key, value = split_heads(self.qkv(x), 3, self.heads)
-        return self.out(attention(query, key, value, layout.mask))
+        return self.out(self_attention(self.qkv(x), self.heads, layout.mask))
 
 
 class VariableAttention(nn.Module):
@@ -37,11 +38,12 @@ class VariableAttention(nn.Module):
 
     def forward(self, x: Tensor, layout: Layout) -> Tensor:
         # The mean of the projections is the projection of the mean, at a fraction of the cost.
-        shares = layout.real / layout.real.sum(1, keepdim=True)
-        query, key = split_heads(self.qk((shares[:, None, None] @ x).squeeze(2)), 2, self.heads)
-        weights = (query @ key.mT * query.shape[-1] ** -0.5).softmax(-1)
-        value = self.value(x).unflatten(-1, (self.heads, -1))
-        return self.out(torch.einsum("bhuv,bvths->buths", weights, value).flatten(3))
+        with torch.autocast(x.device.type, enabled=False):
+            query, key = split_heads(self.qk(layout.mean(x)), 2, self.heads)
+            weights = (query @ key.mT * query.shape[-1] ** -0.5).softmax(-1)
+        value = permuted(self.value(x).unflatten(-1, (self.heads, -1)), 0, 3, 1, 2)
+        mixed = (weights @ value.flatten(3)).view(value.shape)
+        return self.out(permuted(mixed, 0, 2, 3, 1).flatten(3))
 
 
 class DynamicFFN(nn.Module):
@@ -70,10 +72,10 @@ class DynamicFFN(nn.Module):
         bias = bias + mixing.sum(2, keepdim=True) * self.mixed_bias
 
         def gather(neighbours: Tensor) -> Tensor:
-            return (neighbours.flatten(1, 2)[:, None] @ x).view(*x.shape[:3], -1)
+            return (neighbours.flatten(1, 2).to(x.dtype)[:, None] @ x).view(*x.shape[:3], -1)
 
-        mixed = self.widen_mixed(gather(mixed_neighbours))
-        mixed = self.dropout(functional.gelu(mixed + bias[:, None].to(mixed.dtype)))
+        mixed = self.widen_mixed(gather(mixed_neighbours)) + bias[:, None].to(x.dtype)
+        mixed = self.dropout(functional.gelu(mixed))
         plain = self.dropout(functional.gelu(self.widen_plain(gather(layout.neighbours))))
         return self.narrow_mixed(mixed) + self.narrow_plain(plain)
 
@@ -98,7 +100,7 @@ class Gated(nn.Module):
         self.dropout = Dropout(config.dropout)
 
     def forward(self, x: Tensor, layout: Layout) -> Tensor:
-        update = self.branch(self.norm(x), layout)
+        update = self.branch(for_matmuls(self.norm(x)), layout)
         return x + self.dropout(update * self.gate(update).sigmoid())
 
 

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from pipeline.models.units.layout import Layout, resizing
+from pipeline.models.units.layout import Layout, whole_resizing
 
 
 class DyLinear(nn.Module):
@@ -23,14 +23,15 @@ class DyLinear(nn.Module):
         """The matrix `[batch or 1, out, prefix + patch]` and the bias `[batch or 1, out, 1]`."""
         rows, columns = self.weight.shape
         leading, rest = self.weight.split([self.prefix_columns, columns - self.prefix_columns], dim=1)
-        whole = torch.full_like(layout.count, prefix)
-        with torch.autocast(self.weight.device.type, enabled=False):
-            down = resizing(*((whole, prefix) if self.to_prompts else (layout.count, layout.patches)), rows)
+        device = self.weight.device
+        with torch.autocast(device.type, enabled=False):
+            down = whole_resizing(prefix, rows, device) if self.to_prompts else layout.to_patches(rows)
             across = [
-                leading @ resizing(whole, prefix, self.prefix_columns).mT,
-                rest @ resizing(layout.count, layout.patches, rest.shape[1]).mT,
+                down @ leading @ whole_resizing(prefix, self.prefix_columns, device).mT,
+                down @ rest @ layout.to_patches(rest.shape[1]).mT,
             ]
-            return down @ torch.cat(across, dim=2), down @ self.bias
+            size = (len(layout.count), down.shape[-2], -1)
+            return torch.cat([part.expand(size) for part in across], dim=2), (down @ self.bias).expand(size)
 
     def mix(self, tokens: Tensor, layout: Layout) -> Tensor:
         """`[batch, variable, prefix + patch, width]` to `[batch, variable, patch, width]`."""

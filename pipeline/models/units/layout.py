@@ -5,6 +5,7 @@ sample, so padding changes no result. A leading dimension of 1 serves a batch wi
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import torch
 from torch import Tensor
@@ -16,6 +17,19 @@ def resizing(count: Tensor, size: int, source: int) -> Tensor:
     origin = ((place + 0.5) * source / count[:, None] - 0.5).clamp(0, source - 1)
     weights = (1 - (origin[..., None] - torch.arange(source, device=count.device)).abs()).clamp(min=0)
     return weights * (place >= 0)[..., None]
+
+
+def whole_resizing(size: int, source: int, device: torch.device) -> Tensor:
+    """`[size, source]`: `resizing` where nothing is padding. Do not write to it."""
+    return (_whole_resizing if torch.compiler.is_compiling() else _remembered)(size, source, device)
+
+
+def _whole_resizing(size: int, source: int, device: torch.device) -> Tensor:
+    return resizing(torch.full((1,), size, device=device), size, source)[0]
+
+
+# Training could not use what was made in inference mode.
+_remembered = lru_cache(1024)(torch.inference_mode(False)(_whole_resizing))
 
 
 @dataclass(frozen=True)
@@ -44,6 +58,17 @@ class Layout:
     def mask(self) -> Tensor | None:
         """`[batch, token]`, to add to attention scores."""
         return self.real.log() if self.padded else None
+
+    def to_patches(self, source: int) -> Tensor:
+        """`[patch, source]`, or with padding `[batch, patch, source]`: `resizing` to the real patches."""
+        if self.padded:
+            return resizing(self.count, self.patches, source)
+        return whole_resizing(self.patches, source, self.count.device)
+
+    def mean(self, x: Tensor) -> Tensor:
+        """`[batch, variable, token, width]` to `[batch, variable, width]` in fp32, padding aside."""
+        real = self.real[:, None, :, None]
+        return (x * real.to(x.dtype) if self.padded else x).sum(2) / real.sum(2)
 
     @property
     def positions(self) -> Tensor:

@@ -13,7 +13,7 @@ from pipeline.models.layers import WindowScale, ordered_offsets
 from pipeline.models.losses import squared_error
 from pipeline.models.model import Model, Output, dataset_key
 from pipeline.models.tuning import Tuning
-from pipeline.models.units.adaptation import resized_prompts, units_tuning
+from pipeline.models.units.adaptation import folded_classes, resized_prompts, units_tuning
 from pipeline.models.units.block import PROMPT_COLUMNS, Block
 from pipeline.models.units.config import UniTSConfig
 from pipeline.models.units.embedding import Embedding
@@ -60,7 +60,8 @@ class UniTS(Model):
             for name in weights
             if name.endswith(".prompt")
         }
-        self._afresh = super().inherit(weights | prompts, cards)
+        classes = folded_classes(weights) if self.config.class_embeddings == "averaged" else {}
+        self._afresh = super().inherit(weights | prompts | classes, cards)
         return self._afresh
 
     def tuning(self, method: Method | None, cards: Sequence[Card]) -> Tuning:

@@ -1,8 +1,9 @@
 """The towers that turn tokens into values and into class embeddings."""
 
+import torch
 from torch import Tensor, nn
 
-from pipeline.models.layers import attention, mlp, split_heads
+from pipeline.models.layers import for_matmuls, mlp
 from pipeline.models.units.config import UniTSConfig
 from pipeline.models.units.dylinear import DyLinear
 from pipeline.models.units.layout import Layout
@@ -35,10 +36,14 @@ class ClsTower(nn.Module):
 
     def forward(self, tokens: Tensor, layout: Layout) -> Tensor:
         """All tokens, of which CLS is the last, to `[batch, variable, 1, width]`."""
-        normal = self.norm(tokens)
-        (query,) = split_heads(self.query(normal[:, :, -1:]), 1, self.heads)
-        key, value = split_heads(self.kv(normal), 2, self.heads)
-        summary = tokens[:, :, -1:] + self.out(attention(query, key, value, layout.mask))
+        normal = for_matmuls(self.norm(tokens))
+        query = self.query(normal[:, :, -1]).unflatten(-1, (self.heads, -1))
+        # With a single query, projecting it and its answer costs less than projecting every token.
+        to_key, to_value = self.kv.weight.unflatten(0, (2, self.heads, -1))
+        scores = torch.einsum("bvhs,hsw->bvhw", query * query.shape[-1] ** -0.5, to_key) @ normal.mT
+        scores = scores if layout.mask is None else scores + layout.mask[:, None, None]
+        mixed = torch.einsum("bvhw,hsw->bvhs", scores.float().softmax(-1) @ normal, to_value)
+        summary = tokens[:, :, -1:] + self.out(mixed.flatten(2))[:, :, None]
         return summary + self.mlp(self.mlp_norm(summary))
 
 
