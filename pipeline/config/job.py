@@ -19,8 +19,6 @@ class Masking(Strict):
     """Masked pretraining: each range is drawn from uniformly."""
 
     crop: tuple[Share, Share] = (0.5, 1.0)
-    # Crops are multiples of this many patches. Each length is a shape to compile, or to tune bf16 for.
-    crop_step: PositiveInt = 1
     random: tuple[Share, Share] = (0.7, 0.8)
     right: tuple[Share, Share] = (0.7, 0.8)
     right_share: Share = 0.5

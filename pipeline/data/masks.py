@@ -12,8 +12,7 @@ def crop_length(span: int, patch: int, masking: Masking, key: np.ndarray) -> int
     """A random share of `span`, in whole patches: few shapes arise, and two patches always remain."""
     low, high = masking.crop
     steps = span * (low + (high - low) * uniform(key, _CROP).item())
-    unit = patch * masking.crop_step
-    return min(span, max(2 * patch, unit * max(1, round(steps / unit))))
+    return min(span, patch * max(2, round(steps / patch)))
 
 
 def pretraining_mask(

@@ -17,11 +17,6 @@ def test_crops_cover_half_to_all_of_the_window():
     assert {crop_length(192, 16, Masking(), key[None]) for key in KEYS} == set(range(96, 193, 16))
 
 
-def test_a_crop_step_leaves_few_lengths():
-    masking = Masking(crop=(0.01, 1), crop_step=4)
-    assert {crop_length(176, 16, masking, key[None]) for key in KEYS} == {64, 128, 176}
-
-
 def test_pretraining_hides_70_to_80_percent_in_whole_patches_by_both_schemes():
     patches = pretraining_mask(np.full(400, 320), 320, 16, Masking(), KEYS, KEYS).reshape(400, 20, 16)
     assert (patches.all(2) == patches.any(2)).all()
