@@ -30,6 +30,8 @@ class DeepSpeedEngine(Engine):
             model=self.network, optimizer=self.optimizer, config=self._config(job)
         )
         self.network = self._engine
+        # Without ZeRO, a lone worker would still pack, reduce and unpack its gradients.
+        self._engine.enable_backward_allreduce = bool(self.stage) or self.peers.world > 1
 
     def _config(self, job: Job) -> dict[str, Any]:
         size = sum(parameter.numel() for parameter in self.model.parameters())
@@ -37,8 +39,8 @@ class DeepSpeedEngine(Engine):
         return {
             "train_micro_batch_size_per_gpu": max(1, job.train.batch_size // self.peers.world),
             "gradient_accumulation_steps": job.train.accumulate,
-            # Always stated: left out, it would be 1.
-            "gradient_clipping": job.train.clip,
+            # Always stated: left out, it would be 1. Without ZeRO, `_learn` clips in far fewer calls.
+            "gradient_clipping": job.train.clip if self.stage else 0,
             "zero_optimization": {
                 "stage": self.stage,
                 "reduce_bucket_size": bucket,
@@ -54,6 +56,8 @@ class DeepSpeedEngine(Engine):
             for parameter in self.trainable.values():
                 if parameter.grad is None:
                     parameter.grad = torch.zeros_like(parameter)
+            if self.settings.clip:
+                nn.utils.clip_grad_norm_(self.trainable.values(), self.settings.clip, foreach=True)
         self._engine.step()
 
     def _whole(self, tensor: Tensor) -> Tensor:
