@@ -22,6 +22,8 @@ class Masking(Strict):
     random: tuple[Share, Share] = (0.7, 0.8)
     right: tuple[Share, Share] = (0.7, 0.8)
     right_share: Share = 0.5
+    # The share of batches whose loss covers the visible values as well as the hidden ones.
+    score_visible: Share = 1.0
 
 
 class Mixing(Strict):

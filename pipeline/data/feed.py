@@ -24,7 +24,7 @@ Exercise = Task | Literal["reconstruct"]
 # Extra arrays that a model asks for. It runs in Ray's data workers, so it must pickle without torch.
 Feature = Callable[[Windows, Cut], Arrays]
 
-_CHANCE, _VARIABLES, _MIXUP = 100, 101, 102
+_CHANCE, _VARIABLES, _MIXUP, _SCORED = 100, 101, 102, 103
 # A window's partner in mixup is at most this many windows on, so that it lies in shards already open.
 MIXUP_REACH = 8192
 
@@ -96,7 +96,9 @@ class Feed:
             case "reconstruct":
                 span = values.shape[1]
                 hidden = pretraining_mask(cut.length, span, self.patch, self.masking, keys, scheme_keys)
-                arrays |= {"inputs": np.where(hidden[..., None], np.nan, values), "target": values}
+                scored = hidden | (uniform(scheme_keys, _SCORED) < self.masking.score_visible)[:, None]
+                arrays["inputs"] = np.where(hidden[..., None], np.nan, values)
+                arrays["target"] = np.where(scored[..., None], values, np.nan)
             case "impute" if self.scored:
                 hidden = gap_mask(values.shape[1], cut.variables, self.options.hide, self.options.gap, keys)
                 hidden[..., targets:] = False

@@ -5,7 +5,7 @@ import numpy as np
 # Steps per cycle at the usual sampling rates; hourly data with a daily cycle is the most common.
 PERIODS = np.array([24, 24, 24, 24, 96, 96, 144, 48, 7, 7, 12, 52, 168, 288])
 HARMONICS = 8
-_DRAWS = 32
+_DRAWS = 48
 
 
 def generate(keys: np.ndarray, steps: int, variables: int) -> np.ndarray:
@@ -29,19 +29,26 @@ def generate(keys: np.ndarray, steps: int, variables: int) -> np.ndarray:
     usual = PERIODS[(next(draw) * len(PERIODS)).astype(int)]
     period = np.where(next(draw) < 0.85, usual, between(4, 200))[:, -1:].astype(np.float32)
     drift = _gaussian_process(noise[0], between(20, 600), smoothness=4)
-    wander = _gaussian_process(noise[1], between(2, 300), smoothness=np.where(next(draw) < 0.8, 1, 2))
+    wander = _gaussian_process(noise[1], between(2, 400), smoothness=np.where(next(draw) < 0.7, 1, 2))
     cycle = _cycle(time, period, noise[2, ..., : 2 * HARMONICS], between(0.7, 2.5))
     week = _cycle(time, 7 * period, noise[2, ..., -2 * HARMONICS :], between(0.7, 1.5))
     white, jumps = noise[3, ..., :steps], noise[3, ..., steps:]
+    # Some cycles rest on a floor, as sunlight does at night.
+    cycle = np.where(next(draw) < 0.12, 1.7 * np.maximum(cycle, 0), cycle)
+    weekend = (time / period + 7 * next(draw)[:, -1:]).astype(np.float32) % 7 >= 5
+    swell = sometimes(0.6, 0.05, 0.5) * drift[..., steps:] + sometimes(0.4, 0.1, 0.4) * wander[..., steps:]
     parts = [
-        (sometimes(0.85, 0.3, 2), cycle * (1 + sometimes(0.6, 0.05, 0.5) * drift[..., steps:])),
+        (
+            sometimes(0.85, 0.3, 2),
+            (cycle + 1) * (1 - sometimes(0.25, 0.2, 0.8) * weekend) - 1 + cycle * swell,
+        ),
         (sometimes(0.3, 0.1, 0.7), week),
         (sometimes(0.25, 0.2, 2), np.sign(noise[2, ..., steps, None]) * (time / steps - 0.5) * 3.5),
         (sometimes(0.4, 0.2, 1.5), drift[..., :steps]),
-        (between(0.1, 1.5), wander[..., :steps]),
+        (between(0.1, 2), wander[..., :steps]),
         (sometimes(0.15, 0.3, 1.5), np.cumsum(white * (jumps > 2.7), axis=2)),
         (sometimes(0.15, 0.1, 0.6), 20 * white * (jumps < -2.7)),
-        (between(0.02, 0.7), white),
+        (between(0.01, 0.7), white),
     ]
     series = sum(weight * part for weight, part in parts) / np.sqrt(sum(weight**2 for weight, _ in parts))
     loading = (sometimes(0.6, 0.3, 0.95) * np.where(next(draw) < 0.8, 1, -1))[:, :-1]

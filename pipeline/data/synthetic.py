@@ -6,6 +6,7 @@ import numpy as np
 
 from pipeline.config.card import Objective
 from pipeline.config.dataset import SYNTHETIC, DatasetOptions
+from pipeline.console import notice
 from pipeline.data.chance import mix
 from pipeline.data.dataset import Dataset, new_card
 from pipeline.data.feed import Feed
@@ -39,6 +40,9 @@ def synthetic_dataset(options: DatasetOptions, objective: Objective, seed: int) 
         raise UserError(
             f"{options.path}: write {SYNTHETIC}N for N variables (1 to 1000), with the task forecast."
         )
+    if options.ratio != 1 or options.split != DatasetOptions.model_fields["split"].default:
+        notice(f"{options.title} is generated without end, so `ratio` and `split` do not apply to it.")
+        options = options.but(ratio=1.0)
     columns = np.arange(int(count))
     schema = Schema(variables=tuple(map(str, columns)))
     store = MemoryStore(

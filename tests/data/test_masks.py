@@ -96,3 +96,13 @@ def test_a_jobs_masking_decides_its_training_and_validation_batches(tmp_path):
     for batch in batches:
         assert batch["inputs"].shape[1] == 32
         assert (np.isnan(batch["inputs"][..., 0]) == (np.arange(32) >= 24)).all()
+
+
+def test_score_visible_is_the_share_of_batches_that_score_what_they_show():
+    job = {"datasets": [{"path": "synthetic://1"}], "masking": {"score_visible": 0.25}}
+    plan, whole = run_of(job, **{"train.batch_size": 2}).plan(), []
+    for batch in map(plan.batch, range(200)):
+        hidden, scored = np.isnan(batch["inputs"]), ~np.isnan(batch["target"])
+        assert scored.all() or (scored == hidden).all()
+        whole.append(scored.all())
+    assert 0.15 < np.mean(whole) < 0.35

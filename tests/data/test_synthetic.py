@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from pipeline import UserError
+from pipeline.data.fewshot import describe_share
 from pipeline.data.generator import generate
 from tests.support import mixed_job, run_of
 
@@ -43,6 +44,12 @@ def test_mixup_blends_its_share_of_training_windows_and_no_others(tmp_path):
     np.testing.assert_array_equal(
         *(plan.feeds[0].fixed_batch(np.arange(9))["target"] for plan in (mixed, plain))
     )
+
+
+def test_a_ratio_is_not_claimed_for_synthetic_data(capsys):
+    (dataset,) = run_of({"datasets": [{"path": "synthetic://1", "ratio": 0.05}]}).datasets
+    assert describe_share(dataset.train.options) == "all training windows"
+    assert "`ratio` and `split` do not apply" in " ".join(capsys.readouterr().err.split())
 
 
 def test_a_malformed_synthetic_path_is_refused():
