@@ -1,5 +1,6 @@
 """The speed of the step, of the stream and of the whole pipeline. Run it on an otherwise idle machine."""
 
+import os
 import resource
 import shutil
 import subprocess
@@ -7,13 +8,18 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, product
+from math import prod
+from multiprocessing import get_context
+from statistics import fmean, harmonic_mean, median
 from typing import Any, get_args
+from unittest.mock import patch
 
 import torch
 import yaml
-from shared import ETT_HOURLY, data, output, run_parts, timed
+from shared import ETT_HOURLY, SEEDS, T, data, only, output, run_parts, timed, train, with_mean
 from torch.utils.flop_counter import FlopCounterMode
 
 import pipeline
@@ -24,7 +30,7 @@ from pipeline.data.mapping import in_process
 from pipeline.data.plan import Plan, mixture
 from pipeline.evaluation.peers import ALONE
 from pipeline.models.batch import Batch
-from pipeline.runtime.cluster import Session
+from pipeline.runtime.cluster import ALLOCATOR, Session
 from pipeline.runtime.preparation import prepare_run, resolve_job
 from pipeline.training.cpu import flushing_denormals
 from pipeline.training.engine import Engine
@@ -67,49 +73,98 @@ def _bare_step(run: Run) -> Callable[[], None]:
     return lambda: engine.learn(engine.model.loss(engine.network(batch), target), 1e-4, update=True)
 
 
+def _as_in_a_worker(function: Callable[..., T], *arguments: Any) -> T:
+    """In a new process, with the allocator that Ray's workers get."""
+    from ray._private.services import JEMALLOC_SO
+
+    preload = {"LD_PRELOAD": JEMALLOC_SO} if JEMALLOC_SO else {}
+    with patch.dict(os.environ, ALLOCATOR | preload), ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
 @flushing_denormals()
+def _measured(precision: str = "auto", threads: int = 2, compiled: bool = False) -> dict[str, float]:
+    """The step and the fp32 matmul are timed in turns, because a machine's speed drifts."""
+    torch.set_num_threads(threads)
+    action = _bare_step(_run(**{"train.precision": precision, "train.compile": compiled}))
+    first, square = timed(action)[1], torch.randn(2048, 2048)
+    turns = [(_per_second(action, 2), _per_second(lambda: square @ square, 0.4)) for _ in range(5)]
+    steps, products = map(median, zip(*turns, strict=True))
+    return {
+        "windows/s": round(32 * steps),
+        "matmul GFLOP/s": round(products * 2 * 2048**3 / 1e9),
+        "first step, s": round(first),
+        "peak MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10,
+    }
+
+
 def step() -> None:
-    square = torch.randn(2048, 2048)
-    peak = _per_second(lambda: square @ square, 2) * 2 * 2048**3 / 1e9
-    with FlopCounterMode(display=False) as counter:
-        _bare_step(_run(**{"train.precision": "fp32"}))()
-    print(f"fp32 matmul: {peak:.0f} GFLOP/s. One step: {counter.get_total_flops() / 1e9:.1f} GFLOP.")
+    plain = _bare_step(_run(**{"train.precision": "fp32"}))
+    # Attention is two products over the scores, and four more backwards.
+    products = {torch.ops.tsloom.attend: 2, torch.ops.tsloom.attend_backward: 4}
+    formulas = {
+        operator: lambda *shapes, count=count, **_: 2 * count * prod(shapes[0][-3:]) * shapes[0][-2]
+        for operator, count in products.items()
+    }
+    with FlopCounterMode(display=False, custom_mapping=formulas) as counter:
+        plain()
+    work = counter.get_total_flops() / 1e9
+    print(f"One step: {work:.1f} GFLOP.")
     rows = {}
-    for precision, compiled in (("fp32", False), ("bf16", False), ("bf16", True)):
-        action = _bare_step(_run(**{"train.precision": precision, "train.compile": compiled}))
-        first = timed(action)[1]
-        rate = _per_second(action)
-        rows[precision + " compiled" * compiled] = {
-            "windows/s": round(32 * rate),
-            "x authors": 32 * rate / (AUTHORS * peak),
-            "share of peak": rate * counter.get_total_flops() / 1e9 / peak,
-            "first step, s": round(first),
-            "peak MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10,
-        }
+    for name, settings in {
+        "fp32": ("fp32",),
+        "bf16": ("bf16",),
+        "bf16, compiled": ("bf16", 2, True),
+        "bf16, 1 thread": ("bf16", 1),
+        "bf16, 1 thread, compiled": ("bf16", 1, True),
+    }.items():
+        row = _as_in_a_worker(_measured, *settings)
+        rate = row["windows/s"] / row["matmul GFLOP/s"]
+        rows[name] = row | {"x authors": rate / AUTHORS, "share of peak": rate * work / 32}
     print_table("step", rows)
+
+
+def accuracy() -> None:
+    """Short pretraining in each precision from the same seeds, tested by forecasting."""
+    settings = ("train.steps=300", "train.test_windows=null", "train.export=last", "cluster.engine=torch")
+    rows: dict[str, dict[int, float]] = {"fp32": {}, "bf16": {}}
+    for seed, precision in product(SEEDS, rows):
+        result, _ = train(
+            JOB, f"{precision}-{seed}", f"seed={seed}", f"train.precision={precision}", *settings
+        )
+        rows[precision][seed] = only(result)["test"]["mse"]
+    print_table("ETTh1 test MSE, by seed", {name: with_mean(row) for name, row in rows.items()})
 
 
 def end_to_end() -> None:
     """After warming up: the first reports are left out."""
     from pipeline.runtime.mlflow_client import open_client
 
-    with flushing_denormals():
-        rows: dict[str, dict[str, float]] = {
-            "bare loop, 2 threads": {"windows/s": round(32 * _per_second(_bare_step(_run())))}
-        }
-    for workers, threads in ((1, 2), (1, 1), (2, 1)):
-        folder = output(f"speed-{workers}-{threads}")
+    rows: dict[str, dict[str, float]] = {}
+
+    def bare(name: str) -> None:
+        rows[name] = {"windows/s": _as_in_a_worker(_measured)["windows/s"]}
+
+    def piped(workers: int, threads: int, batch: int) -> None:
+        folder = output(f"speed-{workers}-{threads}-{batch}")
         shutil.rmtree(folder, ignore_errors=True)
-        result = pipeline.train(JOB, {"output": folder, "cluster": {"workers": workers, "threads": threads}})
+        cluster = {"workers": workers, "threads": threads}
+        result = pipeline.train(JOB, {"output": folder, "cluster": cluster, "train.batch_size": batch})
         client = open_client(result.tracking_uri)
         rates, waits = (
             [metric.value for metric in client.get_metric_history(result.run_id, f"train/{name}")][3:]
             for name in ("windows_per_second", "data_wait_share")
         )
-        rows[f"{workers} x {threads} threads"] = {
-            "windows/s": round(len(rates) / sum(1 / rate for rate in rates)),
-            "waiting": sum(waits) / len(waits),
+        rows[f"{workers} x {threads} threads, batch {batch}"] = {
+            "windows/s": round(harmonic_mean(rates)),
+            "waiting": fmean(waits),
         }
+
+    bare("bare loop, 2 threads")
+    piped(1, 2, 32)
+    bare("bare loop again")
+    for workers, batch in ((1, 32), (2, 32), (2, 64)):
+        piped(workers, 1, batch)
     print_table("end to end", rows)
 
 
@@ -200,4 +255,5 @@ def tide() -> None:
     )
 
 
-run_parts(step, end_to_end, stream, start_up, tide)
+if __name__ == "__main__":
+    run_parts(step, accuracy, end_to_end, stream, start_up, tide)

@@ -18,6 +18,9 @@ from pipeline.storage import cache_folder
 # Ray only counts CPUs; it does not pin them. Spare ones let data tasks and trial drivers run beside
 # workers that between them reserve every core.
 SPARE_CPUS = 2
+# Ray ships jemalloc, but keeps it from its workers unless asked. Steps on a CPU are 10 to 20% faster
+# with it, provided that it does not hand large tensors straight back to the kernel.
+ALLOCATOR = {"RAY_LD_PRELOAD_ON_WORKERS": "1", "MALLOC_CONF": "oversize_threshold:0"}
 
 
 def cores() -> int:
@@ -136,6 +139,7 @@ def _embed(cpus: int, options: dict[str, Any]) -> None:
 
     os.environ.setdefault("GLOO_SOCKET_IFNAME", "lo" if psutil.LINUX else "lo0")
     os.environ.setdefault("NCCL_SOCKET_IFNAME", "lo")
+    os.environ.update(ALLOCATOR | os.environ)
     # A token of this run's own; Ray would otherwise make one and leave it in the home folder.
     os.environ.setdefault("RAY_AUTH_TOKEN", secrets.token_hex(32))
     # Even without a dashboard Ray starts its process, whose one remaining task is to probe cloud

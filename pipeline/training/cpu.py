@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 import torch
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+_MXFAST, _TRIM_THRESHOLD, _MMAP_THRESHOLD = 1, -1, -3
 
 
 def tune_process() -> None:
@@ -19,6 +19,8 @@ def tune_process() -> None:
         libc = ctypes.CDLL(None)
         libc.mallopt(_MMAP_THRESHOLD, 32 << 20)
         libc.mallopt(_TRIM_THRESHOLD, 1 << 30)
+        # Scraps kept in its fast bins would stop freed tensors from being merged and used again.
+        libc.mallopt(_MXFAST, 0)
 
 
 @contextmanager

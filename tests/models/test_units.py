@@ -136,6 +136,14 @@ def test_pretraining_uses_every_parameter(run, model):
     ] == []
 
 
+def test_pretraining_calls_every_linear_layer_as_lora_needs(model):
+    uncalled = {layer for layer in model.modules() if isinstance(layer, torch.nn.Linear)}
+    for layer in uncalled:
+        layer.register_forward_hook(lambda called, *_: uncalled.discard(called))
+    model(batch_of(torch.randn(2, 32, 3), "reconstruct"))
+    assert not uncalled
+
+
 def test_a_dropped_offset_leaves_the_zero_shot_model(model):
     batch = replace(
         batch_of(torch.randn(2, 32, 3), "reconstruct"), extras={"chance": torch.tensor([0.1, 0.9])}

@@ -39,7 +39,9 @@ class ClsTower(nn.Module):
         normal = for_matmuls(self.norm(tokens))
         query = self.query(normal[:, :, -1]).unflatten(-1, (self.heads, -1))
         # With a single query, projecting it and its answer costs less than projecting every token.
-        to_key, to_value = self.kv.weight.unflatten(0, (2, self.heads, -1))
+        # The weights are read by calling the layer, which LoRA and ZeRO-3 need.
+        weights = self.kv(torch.eye(tokens.shape[-1], device=tokens.device))
+        to_key, to_value = weights.mT.unflatten(0, (2, self.heads, -1))
         scores = torch.einsum("bvhs,hsw->bvhw", query * query.shape[-1] ** -0.5, to_key) @ normal.mT
         scores = scores if layout.mask is None else scores + layout.mask[:, None, None]
         mixed = torch.einsum("bvhw,hsw->bvhs", scores.float().softmax(-1) @ normal, to_value)
