@@ -2,6 +2,8 @@ import json
 import re
 
 import pipeline
+from pipeline.evaluation.report.canvas import drawing
+from pipeline.evaluation.report.page import render
 from pipeline.runtime.mlflow_client import open_client
 from tests.support import mixed_job, waves, write_csv
 
@@ -48,3 +50,25 @@ def test_a_relaunch_scores_the_baselines_again_only_on_other_windows(tmp_path):
     assert naive() == marked
     again = naive(**{"train.test_windows": 4})
     assert (again["windows"], again["mse"] > 0) == (4, True)
+
+
+def test_the_legend_covers_no_panel():
+    with drawing(2, columns=2) as canvas:
+        for axes in canvas.axes:
+            axes.plot([0, 1], label="given")
+        canvas.legend(canvas.axes[0])
+    (legend,) = canvas.axes[0].figure.legends
+    assert not any(legend.get_window_extent().overlaps(axes.get_window_extent()) for axes in canvas.axes)
+
+
+def test_a_sweeps_errors_stand_below_its_table():
+    summary = dict.fromkeys(["steps", "windows_per_second", "data_wait_share", "exported_step"], 1)
+    trials = [
+        {"trial": "000", "status": "finished", "error": float("nan")},
+        {"trial": "001", "status": "stopped", "error": None},
+        {"trial": "002", "status": "failed", "error": "<no room>"},
+    ]
+    page = render("sweep", summary | {"datasets": {}, "validations": []}, {}, "", trials)
+    assert re.findall(r"Trial (\d+) failed: (.*)</p>", page) == [("002", "&lt;no room&gt;")]
+    assert "<th>error</th>" not in page
+    assert "ended the stopped trials early" in page

@@ -10,6 +10,7 @@ from typing import Any
 from pipeline.storage import cache_folder
 
 INK, MODEL, FAINT, ALERT = "#26303b", "#1f6fd0", "#9aa4af", "#d1452c"
+_LEGEND_HEIGHT = 0.25
 _STYLE = {
     # Names come from users' files, and a $ in one is no formula.
     "text.parse_math": False,
@@ -31,6 +32,12 @@ class Canvas:
     def __init__(self, axes: list[Any]) -> None:
         self.axes, self.png = axes, b""
 
+    def legend(self, axes: Any) -> None:
+        """One row above the panels, where it covers no data, for what is labelled in `axes`."""
+        handles, labels = axes.get_legend_handles_labels()
+        if labels:
+            axes.figure.legend(handles, labels, loc="outside upper right", ncols=len(labels), fontsize=8)
+
 
 @contextmanager
 def drawing(panels: int, columns: int = 1, height: float = 2.3, width: float = 10.0) -> Iterator[Canvas]:
@@ -41,7 +48,7 @@ def drawing(panels: int, columns: int = 1, height: float = 2.3, width: float = 1
     columns = min(columns, panels)
     rows = -(-panels // columns)
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):
-        figure = Figure((width, rows * height), dpi=110, layout="constrained")
+        figure = Figure((width, rows * height + _LEGEND_HEIGHT), dpi=110, layout="constrained")
         canvas = Canvas([figure.add_subplot(rows, columns, number + 1) for number in range(panels)])
         yield canvas
         figure.savefig(file := io.BytesIO(), format="png")

@@ -28,7 +28,7 @@ def picture(predict: Predictor, feed: Feed, panels: int = 2) -> bytes:
         for panel, axes in enumerate(canvas.axes):
             place = (2 * panel + 1) / (2 * count)
             _window(axes, predict, feed, int(place * len(feed)), int(place * targets))
-        canvas.axes[0].legend(loc="best", fontsize=8)
+        canvas.legend(canvas.axes[0])
     return canvas.png
 
 
@@ -124,5 +124,5 @@ def _anomalies(predict: Predictor, feed: Feed) -> bytes:
                 "label": "labelled",
             }
             axes.fill_between(np.arange(len(records["flags"])), 0, 1, where=records["flags"], **shade)
-        scores.legend(loc="upper left", fontsize=8)
+        canvas.legend(scores)
     return canvas.png

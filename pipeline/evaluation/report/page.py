@@ -28,7 +28,8 @@ def render(
     return environment.from_string((Path(__file__).parent / "page.html").read_text()).render(
         title=title,
         summary=summary,
-        trials=trials,
+        trials=[{key: cell for key, cell in trial.items() if key != "error"} for trial in trials],
+        errors={trial["trial"]: error for trial in trials if (error := figure_text(trial.get("error")))},
         curves=_curves(summary),
         batches=sum(dataset["train"]["batches"] for dataset in datasets.values()) or 1,
         scores={
@@ -36,6 +37,7 @@ def render(
             for name, dataset in datasets.items()
             if dataset.get("test", {}).get("windows")
         },
+        scaled=any("mse" in dataset.get("test", {}) for dataset in datasets.values()),
         pictures=pictures,
         job=job,
     )
@@ -66,5 +68,5 @@ def _curves(summary: Mapping[str, Any]) -> bytes | None:
                 axes.plot(*zip(*points, strict=True), ".-", color=colour, label=label)
             axes.axvline(summary["exported_step"], color=FAINT, ls=":", lw=0.9)
             axes.set(title=name[:30], xlabel="step")
-        canvas.axes[0].legend(fontsize=8)
+        canvas.legend(canvas.axes[0])
     return canvas.png
