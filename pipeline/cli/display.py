@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 from pipeline.figures import figure_text
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from pipeline.runtime.results import Result
 
 _HEADLINE = ("mse", "mae", "accuracy", "f1", "auc_pr", "windows")
@@ -48,11 +50,29 @@ def print_comparisons(result: "Result", title: str, before: str = "before") -> N
         print()
 
 
-def print_whereabouts(result: "Result") -> None:
+def print_leaderboard(table: "pd.DataFrame") -> None:
+    """One table per dataset, with the metrics of its own task."""
+    for number, (dataset, scores) in enumerate(table.groupby("dataset", sort=False)):
+        rows = {}
+        for row in scores.drop(columns="dataset").dropna(axis="columns", how="all").to_dict("records"):
+            name = f"{dataset}: {row.pop('model')}{' *' if row.pop('trained_on') else ''}"
+            # A model that could not be scored leaves gaps, which turn the counts into floats.
+            if (windows := row.pop("windows", 0)) > 0:
+                row["windows"] = int(windows)
+            rows[name] = row
+        if number:
+            print()
+        print_table("test split", rows)
+    if table["trained_on"].any():
+        print("\n* This model was trained on this dataset.")
+
+
+def print_whereabouts(result: "Result", first: Mapping[str, Any] | None = None) -> None:
     from pipeline.runtime.mlflow_client import ui_hint
 
     print_places(
         {
+            **(first or {}),
             "Model": f"{result.model} (step {result.metrics['exported_step']} of {result.metrics['steps']})",
             "Report": f"{result.output}/report.html",
             "Metrics": f"{result.output}/metrics.json",

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import pipeline
-from pipeline.cli.display import print_table
+from pipeline.cli.display import print_leaderboard, print_table
 from pipeline.cli.options import Data, Dataset, Distributed, Json, Model, with_data_options
 
 
@@ -20,7 +20,7 @@ def evaluate(
     *,
     options: dict[str, Any],
 ) -> None:
-    """Score a model on the test split. MODEL may also be naive, seasonal-naive or linear."""
+    """Score a model on the test split. MODEL may also be a baseline, such as seasonal-naive."""
     metrics = pipeline.evaluate(model, data, dataset=dataset, distributed=distributed, **options)
     if as_json:
         print(json.dumps(metrics))
@@ -79,12 +79,4 @@ def leaderboard(
     if as_json:
         print(table.to_json(orient="records"))
         return
-    names = (
-        table.pop("dataset")
-        + ": "
-        + table.pop("model")
-        + table.pop("trained_on").map({True: " *", False: ""})
-    )
-    print_table("test split", dict(zip(names, table.convert_dtypes().to_dict("records"), strict=True)))
-    if names.str.endswith(" *").any():
-        print("\n* This model was trained on this dataset.")
+    print_leaderboard(table)

@@ -22,8 +22,15 @@ def quickstart(
     print_tests(result.pretraining)
     print(f"\nPretraining never saw {UNSEEN}.")
     print_comparisons(result.adaptation, "adapted", before="zero-shot")
-    print_places({"Pretrained model": result.pretraining.model, "Forecast": result.forecast})
-    print_whereabouts(result.adaptation)
+    print("The baselines learn from all of the training windows.\n")
+    print_whereabouts(
+        result.adaptation,
+        {
+            "Pretrained model": result.pretraining.model,
+            "Pretraining report": f"{result.pretraining.output}/report.html",
+            "Forecast": result.forecast,
+        },
+    )
     print("\nThe data is in the public domain:")
     print_places(CREDITS)
 

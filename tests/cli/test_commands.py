@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 import yaml
 
+from pipeline.cli.display import print_leaderboard
 from tests.support import mixed_job, waves, write_csv
 
 
@@ -50,3 +51,22 @@ def test_a_mistake_is_one_message_and_exit_2_before_ray_starts(
     assert (code, out, len(err.splitlines())) == (2, "", 1)
     assert message in err
     assert not (tmp_path / "run").exists()
+
+
+def test_a_leaderboard_shows_each_dataset_with_its_own_metrics(capsys):
+    rows = [
+        {"dataset": "sales", "model": "mine", "mse": 2.0, "windows": 123, "trained_on": True},
+        {"dataset": "cases", "model": "mine", "trained_on": False},
+        {"dataset": "cases", "model": "nearest", "accuracy": 1.0, "windows": 18, "trained_on": False},
+    ]
+    print_leaderboard(pd.DataFrame(rows))
+    assert [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()] == [
+        "test split mse windows",
+        "sales: mine * 2.0000 123",
+        "",
+        "test split accuracy windows",
+        "cases: mine",
+        "cases: nearest 1.0000 18",
+        "",
+        "* This model was trained on this dataset.",
+    ]
