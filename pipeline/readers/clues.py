@@ -1,11 +1,13 @@
 """What the names and cells of a table say about its columns, where the options do not."""
 
+from difflib import get_close_matches
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipeline.config.source import Source
-from pipeline.errors import UserError, suggest
+from pipeline.errors import UserError, listing
 from pipeline.readers.cells import as_text, decimal_votes
 from pipeline.readers.date_order import decide_order
 from pipeline.readers.dates import Dates, parse_dates
@@ -33,7 +35,9 @@ def label_column(sample: Sample, source: Source, notes: list[str]) -> str | None
     if source.label:
         label = find(source.label, sample.names)
         if not label:
-            advice = suggest(source.label, sample.names)
+            # Often no mistake: only the test file may be labelled.
+            close = get_close_matches(source.label, sample.names, n=1)
+            advice = f"Did you mean {close[0]!r}?" if close else f"Its columns are: {listing(sample.names)}."
             notes.append(f"There is no column {source.label!r}, so the data has no labels. {advice}")
         return label
     usual = _LABEL_NAMES.get(source.task or "", ())

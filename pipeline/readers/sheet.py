@@ -60,7 +60,7 @@ def columns_of(
                 f"{place(number)} has {len(row)} cells, but the table has {width} columns. "
                 "Put cells that contain the delimiter in quotes, or set `delimiter` and `header`."
             )
-        if 0 < len(row) < width:
+        if len(row) < width and any(map(str.strip, row)):
             tally["Rows with too few cells, whose last columns are read as blank"] += 1
     padded = (row[:width] + [""] * (width - len(row)) for row in rows)
     columns = [pa.array(column, pa.string()) for column in zip(*padded, strict=True)]

@@ -138,3 +138,11 @@ def test_an_index_counts_as_columns():
     schema, series = read_table(pd.Series([1.5, "n/a", 3], pd.period_range("2024-01", periods=3, freq="M")))
     assert schema.frequency == "MS"
     np.testing.assert_array_equal(series.values[:, 0], [1.5, NAN, 3])
+
+
+@pytest.mark.parametrize(
+    ("label", "advice"), [("fault", "Its columns are: temp, flag."), ("flags", "Did you mean 'flag'?")]
+)
+def test_an_absent_label_column_is_only_noted(tmp_path, label, advice):
+    schema, _ = read_text(tmp_path, "temp,flag|5.5,0|2.5,1|3.5,0", task="anomaly", label=label)
+    assert f"There is no column {label!r}, so the data has no labels. {advice}" in schema.notes

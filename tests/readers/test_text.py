@@ -135,3 +135,9 @@ def test_what_the_head_does_not_show_is_never_guessed(tmp_path, small_blocks):
         read_text(tmp_path, rows + "1,234;5;")
     with pytest.raises(UserError, match=r"line 402: '9' .* has no name"):
         read_text(tmp_path, rows + "1;5;9")
+
+
+def test_a_line_of_spaces_is_blank_and_not_a_short_row(tmp_path):
+    schema, series = read_text(tmp_path, "date,a,b|2024-01-13,1,5|   |2024-01-14,3,2|2024-01-15,2")
+    assert series.lengths.tolist() == [3]
+    assert [note[-3:] for note in schema.notes if "too few cells" in note] == [" 1."]
