@@ -1,10 +1,15 @@
 """Standard error, where progress and notices go. Results go to standard output."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from rich.console import Console
+
+_given: ContextVar[set[str] | None] = ContextVar("given", default=None)
 
 
 @cache
@@ -17,4 +22,18 @@ def console() -> "Console":
 
 def notice(message: str) -> None:
     """Tell the user about a decision or an event that they did not ask for."""
+    if (given := _given.get()) is not None:
+        if message in given:
+            return
+        given.add(message)
     console().print(message, style="dim")
+
+
+@contextmanager
+def each_notice_once() -> Iterator[None]:
+    """For work that reads the same data several times."""
+    before = _given.set(set())
+    try:
+        yield
+    finally:
+        _given.reset(before)

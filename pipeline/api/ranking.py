@@ -11,7 +11,7 @@ from pipeline.api.trained import TrainedModel
 from pipeline.config.dataset import DatasetOptions
 from pipeline.config.job import Job
 from pipeline.config.loading import job_values
-from pipeline.console import notice
+from pipeline.console import each_notice_once, notice
 from pipeline.data.dataset import Dataset, open_stores, prepare
 from pipeline.data.ingest import store_root
 from pipeline.data.pairing import for_scoring
@@ -22,6 +22,7 @@ from pipeline.models.baselines import BASELINES
 Path = str | os.PathLike[str]
 
 
+@each_notice_once()
 def leaderboard(models: Sequence[Path], data: Sequence[Path], **options: Any) -> pd.DataFrame:
     """Score each model and the baselines on the same test windows of each dataset.
 

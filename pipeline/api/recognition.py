@@ -16,6 +16,7 @@ def recognise(
     given: DatasetOptions,
     dataset: str | None,
     read: Callable[[DatasetOptions], list[Store]],
+    model: str = "the model",
 ) -> tuple[DatasetOptions, list[Store], Card | None]:
     """The options to use, the data, and the training dataset whose tokens and settings apply to it."""
     cards = candidates(blueprint, given, dataset)
@@ -31,9 +32,9 @@ def recognise(
     entry = _as_trained(given, known) if known else blueprint.config.sized(given)
     stores = stores if entry.source == guess.source else read(entry)
     if known is None:
-        notice(f"{given.title} is not one of the model's datasets, so it is used zero-shot.")
+        notice(f"{given.title} is new to {model}, which is used zero-shot.")
         return entry, stores, None
-    notice(f"Using what the model learnt from {known.name}.")
+    notice(f"Using what {model} learnt from {known.name}.")
     too_short = isinstance(entry.split[0], int) and sum(entry.split) > stores[0].index.lengths.max()
     if too_short and "split" not in given.model_fields_set:
         entry = entry.but(split=given.split)

@@ -9,7 +9,7 @@ import pandas as pd
 from pipeline.api.inputs import with_tables_as_files
 from pipeline.config.job import Job
 from pipeline.config.loading import JobInput, Overrides, job_values
-from pipeline.console import notice
+from pipeline.console import each_notice_once, notice
 from pipeline.errors import TsloomError, UserError
 from pipeline.evaluation.inference import local_device
 from pipeline.evaluation.peers import ALONE
@@ -42,6 +42,7 @@ class SweepResult(Result):
     trials: pd.DataFrame
 
 
+@each_notice_once()
 def sweep(job: JobInput, overrides: Overrides = (), *, verbose: bool = False) -> SweepResult:
     """Search over job keys, or resume the search. The winner alone is scored on test, and exported."""
     values, where = job_values(with_tables_as_files(job), overrides)

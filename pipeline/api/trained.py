@@ -10,6 +10,7 @@ from pipeline.api.inputs import Data, data_options, in_memory, is_path, stores_o
 from pipeline.api.recognition import recognise
 from pipeline.config.card import Card
 from pipeline.config.dataset import DatasetOptions
+from pipeline.config.secrets import redacted
 from pipeline.config.strict import Strict
 from pipeline.data.dataset import prepare
 from pipeline.data.feed import Feed
@@ -44,7 +45,7 @@ class TrainedModel:
     """
 
     def __init__(self, model: "str | os.PathLike[str]") -> None:
-        self.folder = locate_model(model)
+        self._name, self.folder = redacted(str(model)), locate_model(model)
         self.blueprint, self.network = load_model(self.folder)
 
     def predict(
@@ -69,7 +70,11 @@ class TrainedModel:
         if plot and not str(plot).lower().endswith(".png"):
             raise UserError(f"The plot is a PNG picture. End {plot} in .png.")
         entry, (store,), known = recognise(
-            self.blueprint, data_options(data, options), dataset, lambda entry: [in_memory(data, entry)]
+            self.blueprint,
+            data_options(data, options),
+            dataset,
+            lambda entry: [in_memory(data, entry)],
+            self._name,
         )
         # A model of one size forecasts its whole horizon, of which the table keeps what was asked for.
         whole = entry.but(horizon=max(entry.horizon or 0, config.fixed_horizon or 0) or None)
@@ -102,7 +107,9 @@ class TrainedModel:
         if is_path(data):
             paired = for_scoring(data_options(data, options))
             data, options = paired.path, options | {"test": paired.test}
-        entry, stores, known = recognise(self.blueprint, data_options(data, options), dataset, read)
+        entry, stores, known = recognise(
+            self.blueprint, data_options(data, options), dataset, read, self._name
+        )
         prepared = prepare(entry, stores, known=known, needs=("test",))
         feed = self.blueprint.equip(calibrated(prepared, lambda feed: self._predictor(feed, known)), known)
         with spreading(distributed) as spread:

@@ -21,7 +21,8 @@ def locate_model(model: "str | os.PathLike[str]", tracking: str | None = None) -
     for folder in (place, place / "model"):
         if (folder / CONFIG).exists():
             return folder
-    raise UserError(f"{name} is not a model. Give a model folder, a finished run's folder, or an MLflow URI.")
+    fault = "is not a model" if place.exists() else "does not exist"
+    raise UserError(f"{name} {fault}. Give a model folder, a finished run's folder, or an MLflow URI.")
 
 
 def _download(uri: str, tracking: str | None) -> Location:

@@ -21,3 +21,19 @@ def test_the_leaderboard_flags_training_data_under_any_name(tsloom, pretrained, 
         pipeline.evaluate(pretrained, new, context=32, horizon=8)["mse"]
     )
     assert f"renamed: {pretrained} *" in tsloom(*words)[1]
+
+
+def test_the_leaderboard_gives_each_notice_once_and_says_which_model_it_means(tsloom, pretrained, tmp_path):
+    models = [pretrained, shutil.copytree(pretrained / "model", tmp_path / "copy")]
+    data = write_csv(tmp_path / "new.csv", waves(seed=4).assign(remark="fine"))
+    notices = tsloom("leaderboard", *models, "--data", data, "--context", 32, "--horizon", 8)[2].splitlines()
+    assert sum("remark" in line for line in notices) == 1
+    assert [line for line in notices if "zero-shot" in line] == [
+        f"new is new to {model}, which is used zero-shot." for model in models
+    ]
+
+
+def test_a_mistyped_model_is_told_from_a_folder_that_holds_none(tsloom, tmp_path):
+    for model, fault in ((tmp_path / "typo", "does not exist"), (tmp_path, "is not a model")):
+        code, _, error = tsloom("leaderboard", model, "--data", "any.csv")
+        assert (code, fault in error) == (2, True)
