@@ -1,7 +1,7 @@
 """The speed of the step, of the stream and of the whole pipeline. Run it on an otherwise idle machine."""
 
 import os
-import resource
+import re
 import shutil
 import subprocess
 import sys
@@ -13,6 +13,7 @@ from dataclasses import replace
 from itertools import islice, product
 from math import prod
 from multiprocessing import get_context
+from pathlib import Path
 from statistics import fmean, harmonic_mean, median
 from typing import Any, get_args
 from unittest.mock import patch
@@ -94,7 +95,8 @@ def _measured(precision: str = "auto", threads: int = 2, compiled: bool = False)
         "windows/s": round(32 * steps),
         "matmul GFLOP/s": round(products * 2 * 2048**3 / 1e9),
         "first step, s": round(first),
-        "peak MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10,
+        # getrusage would give the parent's peak.
+        "peak MB": int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) >> 10,
     }
 
 
