@@ -96,9 +96,10 @@ class Feed:
             case "reconstruct":
                 span = values.shape[1]
                 hidden = pretraining_mask(cut.length, span, self.patch, self.masking, keys, scheme_keys)
-                scored = hidden | (uniform(scheme_keys, _SCORED) < self.masking.score_visible)[:, None]
-                arrays["inputs"] = np.where(hidden[..., None], np.nan, values)
-                arrays["target"] = np.where(scored[..., None], values, np.nan)
+                arrays |= {"inputs": np.where(hidden[..., None], np.nan, values), "target": values}
+                if self.masking.score_visible < 1:
+                    scored = hidden | (uniform(scheme_keys, _SCORED) < self.masking.score_visible)[:, None]
+                    arrays["target"] = np.where(scored[..., None], values, np.nan)
             case "impute" if self.scored:
                 hidden = gap_mask(values.shape[1], cut.variables, self.options.hide, self.options.gap, keys)
                 hidden[..., targets:] = False

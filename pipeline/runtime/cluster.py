@@ -139,7 +139,8 @@ def _embed(cpus: int, options: dict[str, Any]) -> None:
 
     os.environ.setdefault("GLOO_SOCKET_IFNAME", "lo" if psutil.LINUX else "lo0")
     os.environ.setdefault("NCCL_SOCKET_IFNAME", "lo")
-    os.environ.update(ALLOCATOR | os.environ)
+    for name, value in ALLOCATOR.items():
+        os.environ.setdefault(name, value)
     # A token of this run's own; Ray would otherwise make one and leave it in the home folder.
     os.environ.setdefault("RAY_AUTH_TOKEN", secrets.token_hex(32))
     # Even without a dashboard Ray starts its process, whose one remaining task is to probe cloud
