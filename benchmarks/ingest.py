@@ -61,8 +61,8 @@ def ingest(file: str) -> dict[str, float]:
 
     from pipeline.config.job import Cluster
     from pipeline.config.source import Source
-    from pipeline.data.ingest import ingest, store_root
-    from pipeline.runtime.cluster import Session
+    from pipeline.data.store.ingest import ingest, store_root
+    from pipeline.runtime.ray.cluster import Session
 
     with Session(Cluster()) as session:
         began = time.perf_counter()
@@ -75,7 +75,7 @@ def ingest(file: str) -> dict[str, float]:
 
 def in_process(file: str) -> dict[str, float]:
     from pipeline.config.source import Source
-    from pipeline.data.ingest import ingest
+    from pipeline.data.store.ingest import ingest
     from pipeline.storage import Location
 
     began = time.perf_counter()

@@ -26,15 +26,15 @@ from torch.utils.flop_counter import FlopCounterMode
 import pipeline
 from pipeline.cli.display import print_table
 from pipeline.config.loading import with_overrides
-from pipeline.data.covariates import CalendarPart
+from pipeline.data.datasets.covariates import CalendarPart
+from pipeline.data.loading.sampler import Plan, mixture
 from pipeline.data.mapping import in_process
-from pipeline.data.plan import Plan, mixture
-from pipeline.evaluation.peers import ALONE
+from pipeline.evaluation.process_group import ALONE
 from pipeline.models.batch import Batch
-from pipeline.runtime.cluster import ALLOCATOR, Session
 from pipeline.runtime.preparation import prepare_run, resolve_job
-from pipeline.training.cpu import flushing_denormals
-from pipeline.training.engine import Engine
+from pipeline.runtime.ray.cluster import ALLOCATOR, Session
+from pipeline.training.engines.cpu import flushing_denormals
+from pipeline.training.engines.plain import Engine
 from pipeline.training.run import Run
 from pipeline.training.setup import starting_model
 
@@ -140,7 +140,7 @@ def accuracy() -> None:
 
 def end_to_end() -> None:
     """After warming up: the first reports are left out."""
-    from pipeline.runtime.mlflow_client import open_client
+    from pipeline.runtime.tracking.client import open_client
 
     rows: dict[str, dict[str, float]] = {}
 
@@ -172,7 +172,7 @@ def end_to_end() -> None:
 
 def stream() -> None:
     """One reading task. Times start once Ray Data has given its first batch."""
-    from pipeline.data.stream import stream
+    from pipeline.data.loading.stream import stream
 
     run, rows = _run(), {}
     with Session(run.job.cluster) as session:

@@ -23,7 +23,7 @@ from shared import (
 import pipeline
 from pipeline.cli.display import print_table
 from pipeline.config.job import Cluster
-from pipeline.runtime.cluster import Session
+from pipeline.runtime.ray.cluster import Session
 
 NAB = {"label": "anomaly/NAB/combined_windows.json", "split": [0.12, 0.03, 0.85]}
 SKAB = {"path": "anomaly/SKAB/anomaly-free/anomaly-free.csv", "ignore": "changepoint", "keep_rows": True}

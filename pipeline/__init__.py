@@ -7,17 +7,17 @@ from pipeline.errors import UserError
 
 # Imported on first use, so that `tsloom --help` and Ray's data workers never load torch.
 _HOMES = {
-    "adapt": "pipeline.api.adaptation",
+    "adapt": "pipeline.api.adapt",
     "download": "pipeline.api.download",
-    "evaluate": "pipeline.api.evaluation",
-    "inspect": "pipeline.api.inspection",
-    "leaderboard": "pipeline.api.ranking",
-    "load": "pipeline.api.trained",
-    "predict": "pipeline.api.trained",
+    "evaluate": "pipeline.api.evaluate",
+    "inspect": "pipeline.api.inspect",
+    "leaderboard": "pipeline.api.leaderboard",
+    "load": "pipeline.api.predict",
+    "predict": "pipeline.api.predict",
     "quickstart": "pipeline.api.quickstart",
-    "submit": "pipeline.api.submission",
-    "sweep": "pipeline.api.sweeping",
-    "train": "pipeline.api.training",
+    "submit": "pipeline.api.submit",
+    "sweep": "pipeline.api.sweep",
+    "train": "pipeline.api.train",
 }
 
 __all__ = ["UserError", *_HOMES]

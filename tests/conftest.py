@@ -6,7 +6,7 @@ import torch
 from hypothesis import settings
 
 from pipeline.config.job import Cluster
-from pipeline.runtime.cluster import Session
+from pipeline.runtime.ray.cluster import Session
 from tests.support import mixed_job, train_here
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

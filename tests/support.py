@@ -10,7 +10,7 @@ import torch
 
 from pipeline.config.loading import with_overrides
 from pipeline.data.mapping import in_process
-from pipeline.evaluation.peers import ALONE
+from pipeline.evaluation.process_group import ALONE
 from pipeline.models.folder import read_weights
 from pipeline.runtime.preparation import prepare_run, resolve_job
 from pipeline.training.worker import work

@@ -10,7 +10,7 @@ from nbclient import NotebookClient
 from pipeline.config.job import Job
 from pipeline.config.loading import job_values, with_overrides
 from pipeline.models.registry import model_config
-from pipeline.runtime.search import propose
+from pipeline.runtime.sweep.search import propose
 
 ROOT = Path(__file__).parents[1]
 

@@ -7,10 +7,10 @@ from typing import Any
 from pipeline.config.dataset import DatasetOptions
 from pipeline.config.loading import JobInput
 from pipeline.console import notice
-from pipeline.data.dataset import open_stores
-from pipeline.data.ingest import store_root
-from pipeline.data.store import MemoryStore, Store
-from pipeline.readers.formats import read_all, spill_table
+from pipeline.data.datasets.dataset import open_stores
+from pipeline.data.store.ingest import store_root
+from pipeline.data.store.store import MemoryStore, Store
+from pipeline.io.reader import read_all, spill_table
 from pipeline.storage import Location, cache_folder
 
 # A path, or a table held in memory.

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from pipeline.api.trained import TrainedModel
+from pipeline.api.predict import TrainedModel
 
 
 class _Pyfunc:

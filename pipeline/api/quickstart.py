@@ -4,15 +4,15 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
-from pipeline.api.adaptation import adapt
+from pipeline.api.adapt import adapt
+from pipeline.api.predict import predict
 from pipeline.api.samples import write_samples
-from pipeline.api.trained import predict
-from pipeline.api.training import train
+from pipeline.api.train import train
 from pipeline.config.loading import Overrides
 from pipeline.console import notice
-from pipeline.readers.export import write_table
-from pipeline.runtime.mlflow_client import DATABASE, SQLITE
+from pipeline.io.export import write_table
 from pipeline.runtime.results import Result
+from pipeline.runtime.tracking.client import DATABASE, SQLITE
 from pipeline.storage import Location, cache_folder
 
 # Each pretraining series with its context and horizon.

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from pipeline.config.card import Card
 from pipeline.config.dataset import DatasetOptions
 from pipeline.console import notice
-from pipeline.data.store import Store
+from pipeline.data.store.store import Store
 from pipeline.errors import UserError
-from pipeline.models.blueprint import Blueprint
 from pipeline.models.matching import candidates, match
+from pipeline.models.spec import Blueprint
 
 
 def recognise(

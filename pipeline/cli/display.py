@@ -68,7 +68,7 @@ def print_leaderboard(table: "pd.DataFrame") -> None:
 
 
 def print_whereabouts(result: "Result", first: Mapping[str, Any] | None = None) -> None:
-    from pipeline.runtime.mlflow_client import ui_hint
+    from pipeline.runtime.tracking.client import ui_hint
 
     print_places(
         {

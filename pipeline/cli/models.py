@@ -46,7 +46,7 @@ def predict(
     options: dict[str, Any],
 ) -> None:
     """Predict from a file, in its own names, units and timestamps."""
-    from pipeline.readers.export import check_destination, write_table
+    from pipeline.io.export import check_destination, write_table
 
     check_destination(output, *filter(None, [data, future]))
     plot = f"{output.rpartition('.')[0]}.png" if plot == "" else plot

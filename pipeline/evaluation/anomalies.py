@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipeline.data.feed import Arrays, Feed
+from pipeline.data.loading.feed import Arrays, Feed
 
 
 def record_anomalies(feed: Feed, arrays: Arrays, output: Arrays) -> Arrays:

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.data.dataset import Dataset
-from pipeline.data.feed import Feed
+from pipeline.data.datasets.dataset import Dataset
+from pipeline.data.loading.feed import Feed
 from pipeline.evaluation.anomalies import record_anomalies, threshold_of
 from pipeline.evaluation.evaluator import collect, spread
 from pipeline.evaluation.intervals import BAND, covers, record_stretches
-from pipeline.evaluation.peers import ALONE, Peers
+from pipeline.evaluation.process_group import ALONE, Peers
 from pipeline.models.baselines import Predictor
 
 MAX_WINDOWS = 2048

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from pipeline.console import notice
-from pipeline.data.dataset import Dataset
-from pipeline.data.feed import Feed
+from pipeline.data.datasets.dataset import Dataset
+from pipeline.data.loading.feed import Feed
 from pipeline.errors import UserError
 from pipeline.evaluation.calibration import calibrated
 from pipeline.evaluation.evaluator import evaluate

@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from pipeline.data.feed import Arrays, Feed
+from pipeline.data.loading.feed import Arrays, Feed
 from pipeline.data.mapping import Mapper
 from pipeline.evaluation.metrics import METRICS, Metrics, Recorder
-from pipeline.evaluation.peers import ALONE, Peers
+from pipeline.evaluation.process_group import ALONE, Peers
 from pipeline.models.baselines import Predictor
 
 # Batches hold about this many values, however wide or long the windows are.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipeline.data.feed import Arrays, Feed
+from pipeline.data.loading.feed import Arrays, Feed
 from pipeline.evaluation.intervals import record_intervals
 
 # MASE's scale comes from at most this many last steps of the train split.

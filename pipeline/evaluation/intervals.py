@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pipeline.data.feed import Arrays, Feed
+from pipeline.data.loading.feed import Arrays, Feed
 from pipeline.errors import UserError
 
 DECILES = np.arange(1, 10) / 10

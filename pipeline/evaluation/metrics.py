@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pipeline.data.feed import Arrays, Exercise, Feed
+from pipeline.data.loading.feed import Arrays, Exercise, Feed
 from pipeline.evaluation.anomalies import record_anomalies, summarise_anomalies
 from pipeline.evaluation.forecasts import record_forecasts, summarise_forecasts
 

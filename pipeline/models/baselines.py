@@ -7,10 +7,10 @@ import numpy as np
 
 from pipeline.config.source import Task
 from pipeline.console import notice
-from pipeline.data.dataset import Dataset
-from pipeline.data.feed import Arrays, Feed
+from pipeline.data.datasets.dataset import Dataset
+from pipeline.data.datasets.splits import Split
 from pipeline.data.gaps import bridged
-from pipeline.data.splits import Split
+from pipeline.data.loading.feed import Arrays, Feed
 from pipeline.errors import UserError
 
 Predictor = Callable[[Arrays], Arrays]

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from pipeline.data.feed import Arrays, Exercise, Feed
+from pipeline.data.loading.feed import Arrays, Exercise, Feed
 
 # What is scored, or used only for scoring, never reaches a model.
 _WITHHELD = {"target", "flags", "fresh", "series", "dataset"}

@@ -10,8 +10,8 @@ from pipeline.config.dataset import DatasetOptions
 from pipeline.config.job import Method
 from pipeline.config.source import Task
 from pipeline.config.strict import Listed, Strict
-from pipeline.data.dataset import Dataset
-from pipeline.data.feed import Feature, Feed
+from pipeline.data.datasets.dataset import Dataset
+from pipeline.data.loading.feed import Feature, Feed
 from pipeline.data.mapping import Mapper
 from pipeline.errors import UserError
 

@@ -6,7 +6,7 @@ from typing import Self
 from pipeline.config.card import Card
 from pipeline.config.dataset import DatasetOptions
 from pipeline.console import notice
-from pipeline.data.dataset import Dataset
+from pipeline.data.datasets.dataset import Dataset
 from pipeline.data.mapping import Mapper
 from pipeline.errors import UserError
 from pipeline.models.config import ModelConfig

@@ -8,8 +8,8 @@ from safetensors import SafetensorError
 from torch import Tensor
 
 from pipeline.errors import UserError
-from pipeline.models.blueprint import WEIGHTS, Blueprint
 from pipeline.models.model import Model
+from pipeline.models.spec import WEIGHTS, Blueprint
 from pipeline.storage import Location
 
 Weights = dict[str, Tensor]

@@ -8,7 +8,7 @@ from torch import Tensor
 from pipeline.config.card import Card
 from pipeline.models.batch import Batch
 from pipeline.models.fixed_window import FixedWindowConfig
-from pipeline.models.layers import WindowScale, mlp, ordered_offsets
+from pipeline.models.layers.basic import WindowScale, mlp, ordered_offsets
 from pipeline.models.model import Model, Output
 
 QUANTILE_WIDTH = 64

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from pipeline.config.card import Card
 from pipeline.config.dataset import DatasetOptions
-from pipeline.data.variables import folded
+from pipeline.data.datasets.variables import folded
 from pipeline.errors import UserError, listing, suggest
-from pipeline.models.blueprint import Blueprint
+from pipeline.models.spec import Blueprint
 
 ZERO_SHOT = "none"
 

@@ -10,7 +10,7 @@ from pipeline.config.card import Card
 from pipeline.config.job import Method
 from pipeline.models.batch import Batch
 from pipeline.models.config import ModelConfig
-from pipeline.models.losses import pinball, squared_error
+from pipeline.models.layers.losses import pinball, squared_error
 from pipeline.models.tuning import Tuning
 from pipeline.storage import safe_name
 

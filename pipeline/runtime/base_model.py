@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pipeline.config.card import Card
 from pipeline.config.job import Job
 from pipeline.errors import UserError, listing
-from pipeline.models.blueprint import WEIGHTS, Blueprint
 from pipeline.models.registry import model_config
+from pipeline.models.spec import WEIGHTS, Blueprint
 from pipeline.runtime.locating import is_mlflow_uri, locate_model
 from pipeline.training.run import Base
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from pipeline.config.job import Job
-from pipeline.runtime.cluster import Session
-from pipeline.runtime.resources import Share
+from pipeline.runtime.ray.cluster import Session
+from pipeline.runtime.ray.resources import Share
 from pipeline.runtime.signals import StopRequest
 from pipeline.training.run import Event, Run
 
@@ -23,7 +23,7 @@ def carry_out(run: Run, share: Share, session: Session, listen: Listener, stop: 
         work_here(run, share, listen, stop)
     else:
         session.connect()
-        from pipeline.runtime.launcher import launch
+        from pipeline.runtime.ray.launcher import launch
 
         launch(run, share, listen, stop)
 
@@ -31,7 +31,7 @@ def carry_out(run: Run, share: Share, session: Session, listen: Listener, stop: 
 def work_here(run: Run, share: Share, listen: Listener, stop: StopRequest) -> None:
     import torch
 
-    from pipeline.evaluation.peers import ALONE
+    from pipeline.evaluation.process_group import ALONE
     from pipeline.training.worker import work
 
     plan, threads = run.plan(), torch.get_num_threads()

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pipeline.config.secrets import redacted
 from pipeline.errors import UserError
-from pipeline.models.blueprint import CONFIG
+from pipeline.models.spec import CONFIG
 from pipeline.storage import Location, cache_folder, digest
 
 
@@ -26,7 +26,7 @@ def locate_model(model: "str | os.PathLike[str]", tracking: str | None = None) -
 
 
 def _download(uri: str, tracking: str | None) -> Location:
-    from pipeline.runtime.mlflow_client import database_file, open_client, tracking_uri
+    from pipeline.runtime.tracking.client import database_file, open_client, tracking_uri
 
     server = tracking_uri(tracking, Location.of("runs/any"))
     if (database := database_file(server)) and not database.exists():

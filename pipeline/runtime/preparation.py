@@ -8,18 +8,18 @@ from typing import Any
 from pipeline.config.dataset import DatasetOptions
 from pipeline.config.job import Job, Masking
 from pipeline.console import notice
-from pipeline.data.dataset import Dataset, open_stores, prepare
-from pipeline.data.ingest import store_root
+from pipeline.data.datasets.dataset import Dataset, open_stores, prepare
+from pipeline.data.datasets.pairing import with_test_file
 from pipeline.data.mapping import Mapper
-from pipeline.data.pairing import with_test_file
-from pipeline.data.synthetic import synthetic_dataset
+from pipeline.data.store.ingest import store_root
+from pipeline.data.synthetic.dataset import synthetic_dataset
 from pipeline.errors import UserError
-from pipeline.models.blueprint import Blueprint
+from pipeline.io.reader import source_files
 from pipeline.models.registry import model_config
-from pipeline.readers.formats import source_files
+from pipeline.models.spec import Blueprint
 from pipeline.runtime.base_model import adapting, all_cards, read_base
-from pipeline.runtime.cluster import cluster_address
-from pipeline.runtime.mlflow_client import tracking_uri
+from pipeline.runtime.ray.cluster import cluster_address
+from pipeline.runtime.tracking.client import tracking_uri
 from pipeline.storage import Location, safe_name
 from pipeline.training.run import Run
 

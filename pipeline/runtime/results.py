@@ -5,14 +5,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from pipeline.data.dataset import Dataset
+from pipeline.data.datasets.dataset import Dataset
 from pipeline.evaluation.comparison import score_baselines
-from pipeline.evaluation.inference import roaming_predictor
 from pipeline.evaluation.metrics import Metrics
 from pipeline.evaluation.report.examples import picture
 from pipeline.evaluation.report.page import render
+from pipeline.inference.predictor import roaming_predictor
 from pipeline.models.folder import load_model
-from pipeline.training.outcome import Outcome
+from pipeline.training.export import Outcome
 from pipeline.training.run import METRICS_FILE, Run
 
 REPORT = "report.html"

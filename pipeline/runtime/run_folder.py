@@ -12,7 +12,7 @@ from pipeline.config.job import Job
 from pipeline.config.secrets import redacted
 from pipeline.console import notice
 from pipeline.errors import UserError, listing
-from pipeline.runtime.lease import leased
+from pipeline.runtime.lock import leased
 from pipeline.storage import Location, digest
 from pipeline.training.checkpoints import finished_steps
 from pipeline.training.run import Run

@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from pipeline.config.job import Job
-from pipeline.data.dataset import Dataset
-from pipeline.data.plan import Plan, mixture
+from pipeline.data.datasets.dataset import Dataset
+from pipeline.data.loading.sampler import Plan, mixture
 from pipeline.errors import UserError
 from pipeline.evaluation.metrics import Metrics
-from pipeline.models.blueprint import Blueprint
+from pipeline.models.spec import Blueprint
 from pipeline.storage import Location
 
 METRICS_FILE = "metrics.json"

@@ -5,16 +5,16 @@ from typing import Any
 
 import torch
 
-from pipeline.data.fewshot import describe_share
+from pipeline.data.datasets.fewshot import describe_share
 from pipeline.errors import Interrupted
-from pipeline.evaluation.peers import Peers
+from pipeline.evaluation.process_group import Peers
 from pipeline.training.checkpoints import Checkpoints
-from pipeline.training.cpu import flushing_denormals
-from pipeline.training.engine import Engine
-from pipeline.training.loop import Batches, Loop
-from pipeline.training.outcome import Outcome
+from pipeline.training.engines.cpu import flushing_denormals
+from pipeline.training.engines.plain import Engine
+from pipeline.training.export import Outcome
 from pipeline.training.run import METRICS_FILE, Channel, Event, Run, State
 from pipeline.training.setup import plain_weights, starting_model
+from pipeline.training.trainer import Batches, Loop
 
 
 @flushing_denormals()
@@ -73,7 +73,7 @@ def _resume(run: Run, checkpoints: Checkpoints, channel: Channel, peers: Peers, 
 def _engine_class(run: Run) -> type[Engine]:
     if run.job.cluster.engine != "deepspeed":
         return Engine
-    from pipeline.training.deepspeed_engine import DeepSpeedEngine
+    from pipeline.training.engines.deepspeed import DeepSpeedEngine
 
     return DeepSpeedEngine
 

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import pipeline
-from tests.readers.reading import assert_same, read
+from tests.io.reading import assert_same, read
 
 MESSY = """Export
 Wert;Ort;Lager;Datum;Notiz

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import pipeline
-from pipeline.data.store import MemoryStore
-from pipeline.data.unsplit import prediction_feed
-from pipeline.readers.formats import read_all
+from pipeline.data.store.store import MemoryStore
+from pipeline.inference.inputs import prediction_feed
+from pipeline.io.reader import read_all
 from tests.support import TINY, run_of, train_here, waves, write_csv, write_ts
 
 

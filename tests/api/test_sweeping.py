@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 import pipeline
-from pipeline.api.sweeping import rehearse, sweep_template
+from pipeline.api.sweep import rehearse, sweep_template
 from pipeline.errors import Interrupted
-from pipeline.runtime.mlflow_client import open_client
+from pipeline.runtime.tracking.client import open_client
 from tests.support import waves, write_csv
 
 
@@ -68,7 +68,7 @@ def test_an_interrupted_search_resumes_without_repeating_finished_trials(job, mo
             signal.raise_signal(signal.SIGINT)
 
     with monkeypatch.context() as patch, pytest.raises(Interrupted):
-        patch.setattr("pipeline.api.sweeping._announce", interrupt)
+        patch.setattr("pipeline.api.sweep._announce", interrupt)
         pipeline.sweep(job)
     finished = {
         file: file.stat().st_mtime_ns for file in Path(job["output"]).glob("trials/00[01]/metrics.json")

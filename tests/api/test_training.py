@@ -8,7 +8,7 @@ import yaml
 
 import pipeline
 from pipeline.models.folder import read_weights
-from pipeline.runtime.mlflow_client import open_client
+from pipeline.runtime.tracking.client import open_client
 from pipeline.storage import Location
 from tests.support import exported, mixed_job, train_here
 

@@ -45,7 +45,9 @@ def test_predict_writes_a_long_table(tsloom, pretrained, tmp_path):
 def test_a_mistake_is_one_message_and_exit_2_before_ray_starts(
     tsloom, tmp_path, monkeypatch, override, message
 ):
-    monkeypatch.setattr("pipeline.runtime.cluster.Session.connect", lambda _: pytest.fail("Ray was started"))
+    monkeypatch.setattr(
+        "pipeline.runtime.ray.cluster.Session.connect", lambda _: pytest.fail("Ray was started")
+    )
     (tmp_path / "job.yaml").write_text(yaml.safe_dump(mixed_job(tmp_path)))
     code, out, err = tsloom("train", tmp_path / "job.yaml", override.replace("{folder}", str(tmp_path)))
     assert (code, out, len(err.splitlines())) == (2, "", 1)

@@ -15,7 +15,7 @@ import yaml
 
 import pipeline
 from pipeline.models.folder import read_weights
-from pipeline.runtime.mlflow_client import open_client
+from pipeline.runtime.tracking.client import open_client
 from pipeline.storage import Location
 from tests.support import command, mixed_job, waves, write_csv, write_tsf
 

@@ -3,9 +3,9 @@ import pytest
 
 from pipeline import UserError
 from pipeline.config.dataset import DatasetOptions
-from pipeline.data import ingest
-from pipeline.data.dataset import open_stores, prepare
-from pipeline.data.pairing import with_test_file
+from pipeline.data.datasets.dataset import open_stores, prepare
+from pipeline.data.datasets.pairing import with_test_file
+from pipeline.data.store import ingest
 from tests.support import waves, write_csv, write_ts, write_tsf
 
 

@@ -4,12 +4,12 @@ import pytest
 
 from pipeline import UserError
 from pipeline.config.source import Source
-from pipeline.data import ingest as module
-from pipeline.data.future import with_future
-from pipeline.data.ingest import ingest
-from pipeline.readers.formats import read_all, spill_table
+from pipeline.data.store import ingest as module
+from pipeline.data.store.ingest import ingest
+from pipeline.inference.future import with_future
+from pipeline.io.reader import read_all, spill_table
 from pipeline.storage import Location
-from tests.readers.reading import assert_same, read, read_table, shops
+from tests.io.reading import assert_same, read, read_table, shops
 from tests.support import waves, write_csv, write_tsf
 
 

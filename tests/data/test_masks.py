@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from pipeline.config.job import Masking
-from pipeline.data.chance import mix
-from pipeline.data.masks import crop_length, gap_mask, pretraining_mask
-from pipeline.data.store import MemoryStore
-from pipeline.readers.series import Series
+from pipeline.data.hashing import mix
+from pipeline.data.loading.masks import crop_length, gap_mask, pretraining_mask
+from pipeline.data.store.store import MemoryStore
+from pipeline.io.series import Series
 from tests.support import TINY, mixed_job, run_of, waves, write_csv
 
 KEYS = mix(np.arange(400))

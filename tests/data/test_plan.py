@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipeline.data.chance import mix, permute
-from pipeline.data.plan import Order
-from pipeline.data.store import GROUP_SHARDS
-from pipeline.data.stream import stream
+from pipeline.data.hashing import mix, permute
+from pipeline.data.loading.sampler import Order
+from pipeline.data.loading.stream import stream
+from pipeline.data.store.store import GROUP_SHARDS
 from tests.support import mixed_job, run_of, waves, write_csv
 
 SHARED = {"variables", "dataset"}

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from pipeline import UserError
-from pipeline.data.fewshot import describe_share
-from pipeline.data.generator import generate
+from pipeline.data.datasets.fewshot import describe_share
+from pipeline.data.synthetic.cycles import generate
 from tests.support import mixed_job, run_of
 
 

@@ -6,7 +6,7 @@ import torch
 import pipeline
 from pipeline.models.batch import Batch
 from pipeline.models.folder import assemble
-from pipeline.models.losses import pinball
+from pipeline.models.layers.losses import pinball
 from tests.support import exported, mixed_job, train_here, waves, write_csv
 
 

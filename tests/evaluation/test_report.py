@@ -4,7 +4,7 @@ import re
 import pipeline
 from pipeline.evaluation.report.canvas import drawing
 from pipeline.evaluation.report.page import render
-from pipeline.runtime.mlflow_client import open_client
+from pipeline.runtime.tracking.client import open_client
 from tests.support import mixed_job, waves, write_csv
 
 NAMES = ["<script>alert(1)</script>", "../../x", "=cmd() $\\frac$", "train"]

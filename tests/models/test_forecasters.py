@@ -9,7 +9,7 @@ import pytest
 import torch
 
 import pipeline
-from pipeline.evaluation.peers import Peers
+from pipeline.evaluation.process_group import Peers
 from pipeline.models.batch import Batch
 from pipeline.training.setup import starting_model
 from pipeline.training.worker import work

@@ -5,14 +5,14 @@ import pytest
 import torch
 
 from pipeline.models.batch import Batch
-from pipeline.models.layers import Dropout
+from pipeline.models.layers.basic import Dropout
 from pipeline.models.registry import model_config
 from pipeline.models.units.block import Block
 from pipeline.models.units.embedding import bridge_gaps
 from pipeline.models.units.layout import Layout
 from pipeline.models.units.tokens import ClassEmbeddings
 from pipeline.models.units.towers import ClsTower
-from pipeline.training.precision import Autocast
+from pipeline.training.engines.precision import Autocast
 from tests.models import units_equations
 from tests.support import CPU, TINY, mixed_job, run_of
 

@@ -10,12 +10,12 @@ import pandas as pd
 import pytest
 
 import pipeline
-from pipeline.api.sweeping import _folder, rehearse, sweep_template
+from pipeline.api.sweep import _folder, rehearse, sweep_template
 from pipeline.config.loading import job_values
-from pipeline.data.store import Store
-from pipeline.runtime.cluster import Session
+from pipeline.data.store.store import Store
+from pipeline.runtime.ray.cluster import Session
 from pipeline.runtime.run_folder import RunFolder
-from pipeline.runtime.trials import Ledger
+from pipeline.runtime.sweep.trials import Ledger
 from pipeline.storage import Location
 from tests.support import Recorder, run_of, train_here
 

@@ -17,11 +17,11 @@ import yaml
 
 import pipeline
 from pipeline.evaluation import evaluator
-from pipeline.evaluation.peers import ALONE
+from pipeline.evaluation.process_group import ALONE
 from pipeline.models.folder import read_weights
-from pipeline.runtime import lease
+from pipeline.runtime import lock as lease
 from pipeline.runtime.background import in_background
-from pipeline.runtime.mlflow_client import open_client
+from pipeline.runtime.tracking.client import open_client
 from pipeline.storage import Location
 from pipeline.training.checkpoints import Checkpoints
 from pipeline.training.worker import work

@@ -3,7 +3,7 @@ import yaml
 
 from pipeline import UserError
 from pipeline.config.loading import job_values
-from pipeline.runtime.parcel import Parcel
+from pipeline.runtime.submit.working_dir import Parcel
 from tests.support import run_of, waves, write_csv
 
 

@@ -2,7 +2,7 @@ import pytest
 
 from pipeline import UserError
 from pipeline.config.job import Cluster
-from pipeline.runtime.resources import Capacity, Nodes, Share, worker_share
+from pipeline.runtime.ray.resources import Capacity, Nodes, Share, worker_share
 
 SCALING = Capacity(up=(Nodes(0, 0),), possible=(Nodes(0, 0), Nodes(6, 1, count=8)))
 

@@ -7,7 +7,7 @@ import pytest
 import torch
 
 from pipeline.errors import Interrupted
-from pipeline.evaluation.peers import Peers
+from pipeline.evaluation.process_group import Peers
 from pipeline.models.batch import Batch
 from pipeline.training.schedule import learning_rate
 from pipeline.training.worker import work

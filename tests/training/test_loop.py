@@ -6,7 +6,7 @@ import torch
 
 from pipeline.config.job import Train
 from pipeline.errors import Interrupted, TsloomError
-from pipeline.evaluation.peers import ALONE
+from pipeline.evaluation.process_group import ALONE
 from pipeline.training.checkpoints import Checkpoints
 from pipeline.training.schedule import learning_rate
 from pipeline.training.worker import work

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.data.covariates import local_times
-from pipeline.data.feed import Feed
+from pipeline.data.datasets.covariates import local_times
+from pipeline.data.loading.feed import Feed
 from pipeline.evaluation.anomalies import record_anomalies
 from pipeline.evaluation.evaluator import collect, spread
 from pipeline.evaluation.intervals import BAND, at_levels, covers

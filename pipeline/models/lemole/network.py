@@ -10,7 +10,7 @@ from pipeline.config.card import Card
 from pipeline.config.job import Method
 from pipeline.models.batch import Batch
 from pipeline.models.forecaster import Forecaster
-from pipeline.models.layers import Dropout
+from pipeline.models.layers.basic import Dropout
 from pipeline.models.lemole.config import LeMoLEConfig
 from pipeline.models.tuning import Tuning
 

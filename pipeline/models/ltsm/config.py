@@ -8,8 +8,8 @@ from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from pipeline.config.card import Card
 from pipeline.console import notice
-from pipeline.data.dataset import Dataset
-from pipeline.data.feed import Feature, Feed
+from pipeline.data.datasets.dataset import Dataset
+from pipeline.data.loading.feed import Feature, Feed
 from pipeline.data.mapping import Mapper
 from pipeline.errors import UserError
 from pipeline.models.config import Rate

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import safetensors.numpy
 
-from pipeline.data.feed import Arrays
+from pipeline.data.datasets.history import History
 from pipeline.data.gaps import bridged
-from pipeline.data.history import History
+from pipeline.data.loading.feed import Arrays
+from pipeline.data.loading.windows import Cut, Windows
 from pipeline.data.mapping import Mapper, in_process
-from pipeline.data.windows import Cut, Windows
 from pipeline.storage import Location, cache_folder, digest
 
 # Some features cost more than linear time, and settle long before this many steps.

@@ -7,7 +7,7 @@ from pydantic import PositiveInt, model_validator
 
 from pipeline.config.card import Card
 from pipeline.config.strict import Listed, Strict
-from pipeline.data.feed import Feature, Feed
+from pipeline.data.loading.feed import Feature, Feed
 from pipeline.data.mapping import Mapper
 from pipeline.models.config import Rate, check_heads
 from pipeline.models.text.encoder import Pooling

@@ -8,10 +8,10 @@ from torch.nn import functional
 
 from pipeline.config.card import Card
 from pipeline.config.job import Method
-from pipeline.models.attention import self_attention
 from pipeline.models.batch import Batch
 from pipeline.models.forecaster import Forecaster
-from pipeline.models.layers import Dropout, mlp, sinusoids
+from pipeline.models.layers.attention import self_attention
+from pipeline.models.layers.basic import Dropout, mlp, sinusoids
 from pipeline.models.metatst.config import MetaTSTConfig
 from pipeline.models.tuning import Tuning
 

@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 
 from pipeline.config.card import Card
-from pipeline.data.dataset import Dataset
-from pipeline.data.feed import Arrays, Feed
+from pipeline.data.datasets.dataset import Dataset
+from pipeline.data.loading.feed import Arrays, Feed
+from pipeline.data.loading.windows import Cut, Windows
 from pipeline.data.mapping import Mapper
-from pipeline.data.windows import Cut, Windows
 from pipeline.errors import UserError
 from pipeline.models.fixed_window import FixedWindowConfig
 from pipeline.models.pretrained import located

@@ -9,8 +9,8 @@ import pandas as pd
 from pydantic import AfterValidator
 
 from pipeline.config.card import Card
-from pipeline.data.covariates import local_times
-from pipeline.data.feed import Feed
+from pipeline.data.datasets.covariates import local_times
+from pipeline.data.loading.feed import Feed
 from pipeline.errors import listing, suggest
 
 DATASET_FIELDS = ("dataset", "description", "frequency", "variable", "exogenous", "context", "horizon")

@@ -7,8 +7,8 @@ from pydantic import PositiveInt
 
 from pipeline.config.card import Card
 from pipeline.config.strict import Listed
-from pipeline.data.covariates import Calendar, CalendarPart, StaticAttributes
-from pipeline.data.feed import Feature, Feed
+from pipeline.data.datasets.covariates import Calendar, CalendarPart, StaticAttributes
+from pipeline.data.loading.feed import Feature, Feed
 from pipeline.data.mapping import Mapper
 from pipeline.errors import UserError
 from pipeline.models.config import Rate

@@ -4,9 +4,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from pipeline.models.attention import self_attention
-from pipeline.models.layers import Dropout, for_matmuls, split_heads
-from pipeline.models.permutation import permuted
+from pipeline.models.layers.attention import self_attention
+from pipeline.models.layers.basic import Dropout, for_matmuls, split_heads
+from pipeline.models.layers.permutation import permuted
 from pipeline.models.units.config import UniTSConfig
 from pipeline.models.units.dylinear import DyLinear
 from pipeline.models.units.layout import Layout

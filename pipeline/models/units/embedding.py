@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from pipeline.models.layers import sinusoids
+from pipeline.models.layers.basic import sinusoids
 from pipeline.models.units.block import PROMPT_COLUMNS
 from pipeline.models.units.config import UniTSConfig
 from pipeline.models.units.dylinear import DyLinear

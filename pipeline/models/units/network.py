@@ -9,8 +9,8 @@ from torch.nn import functional
 from pipeline.config.card import Card
 from pipeline.config.job import Method
 from pipeline.models.batch import Batch
-from pipeline.models.layers import WindowScale, ordered_offsets
-from pipeline.models.losses import squared_error
+from pipeline.models.layers.basic import WindowScale, ordered_offsets
+from pipeline.models.layers.losses import squared_error
 from pipeline.models.model import Model, Output, dataset_key
 from pipeline.models.tuning import Tuning
 from pipeline.models.units.adaptation import folded_classes, resized_prompts, units_tuning

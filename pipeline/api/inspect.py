@@ -1,0 +1,66 @@
+"""`tsloom inspect`."""
+
+import os
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+
+from pipeline.api.inputs import Data, data_options, is_path
+from pipeline.data.datasets.variables import arrange
+from pipeline.data.store.ingest import SMALL_SOURCE_BYTES, ingest, store_root
+from pipeline.data.store.store import MemoryStore, Store
+from pipeline.io.export import check_destination, to_table, write_table
+from pipeline.io.reader import read_all, source_files
+from pipeline.io.time.zones import in_zone
+
+
+def inspect(data: Data, *, export: "str | os.PathLike[str] | None" = None, **options: Any) -> dict[str, Any]:
+    """What tsloom understands of some data, and each decision that it took. `export` gets the clean table."""
+    entry = data_options(data, options)
+    files = source_files(entry.source) if is_path(data) else []
+    if export:
+        check_destination(os.fspath(export), *map(str, files))
+    large = sum(file.info().size for file in files) >= SMALL_SOURCE_BYTES
+    if large:
+        store = ingest(entry.source, store_root())
+    else:
+        store = MemoryStore(*read_all(entry.source, None if is_path(data) else data))
+    arrange(store.schema.variables, entry)
+    if export:
+        write_table(to_table(store.schema, store.series()), os.fspath(export))
+    return _summary(store)
+
+
+def _summary(store: Store) -> dict[str, Any]:
+    schema, index, columns = store.schema, store.index, store.manifest.columns
+    start = end = classes = anomalous = None
+    if "times" in columns:
+        edges = np.array([(times.min(), times.max()) for _, times in store.scan("times")])
+        start, end = (
+            time.isoformat() for time in in_zone(np.array([edges.min(), edges.max()]), schema.timezone)
+        )
+    if index.labels is not None:
+        classes = dict(
+            sorted((item["values"], item["counts"]) for item in pc.value_counts(index.labels).to_pylist())
+        )
+    if "flags" in columns:
+        anomalous = sum(int(flags.sum()) for _, flags in store.scan("flags"))
+    return {
+        "series": len(index.lengths),
+        "rows": int(index.lengths.sum()),
+        "shortest": int(index.lengths.min()),
+        "longest": int(index.lengths.max()),
+        "variables": list(schema.variables),
+        "time": schema.time_column if start else None,
+        "id": list(schema.id_columns),
+        "static": list(index.static),
+        "frequency": schema.frequency,
+        "timezone": schema.timezone,
+        "start": start,
+        "end": end,
+        "missing": sum(int(np.isnan(values).sum()) for _, values in store.scan()),
+        "classes": classes,
+        "anomalous": anomalous,
+        "notes": list(schema.notes),
+    }

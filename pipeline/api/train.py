@@ -1,0 +1,55 @@
+"""`tsloom train`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from pipeline.api.inputs import with_tables_as_files
+from pipeline.config.loading import JobInput, Overrides, job_values
+from pipeline.errors import UserError
+from pipeline.runtime.execution import carry_out
+from pipeline.runtime.preparation import output_of, prepare_run, resolve_job
+from pipeline.runtime.progress import RunProgress
+from pipeline.runtime.ray.cluster import Session
+from pipeline.runtime.ray.resources import capacity, worker_share
+from pipeline.runtime.ray.visibility import check_visibility
+from pipeline.runtime.results import Result, conclude, earlier_summary, read_summary
+from pipeline.runtime.run_folder import RunFolder
+from pipeline.runtime.signals import StopRequest, handling_stops
+from pipeline.runtime.tracking.tracker import Tracker
+from pipeline.training.run import Event, Run
+
+
+def train(job: JobInput, overrides: Overrides = (), *, verbose: bool = False) -> Result:
+    """Run a job, given as a YAML file or a dict, or resume it. `overrides` sets dotted keys."""
+    return train_values(*job_values(with_tables_as_files(job), overrides), verbose=verbose)
+
+
+def train_values(values: Mapping[str, Any], where: str, *, verbose: bool) -> Result:
+    job = resolve_job(values, where)
+    if job.sweep:
+        raise UserError(f"{where} is a sweep. Run it with `tsloom sweep`, or pass sweep=null.")
+    with Session(job.cluster, verbose) as session:
+        check_visibility(job, output_of(job), session)
+        return _execute(prepare_run(job, session.map), session)
+
+
+def _execute(run: Run, session: Session) -> Result:
+    job, folder, stop = run.job, RunFolder.of(run), StopRequest()
+    folder.check()
+    share = worker_share(job.cluster, capacity(session))
+    with folder.claimed(job) as owner, Tracker(job, run.folder) as tracker:
+        tracker.start(job.name, job.model_dump(mode="json"), run.fingerprints)
+        earlier = earlier_summary(run)  # The workers overwrite it.
+        with RunProgress(job.train.steps) as progress, handling_stops(stop):
+
+            def listen(event: Event) -> None:
+                stop.training = event.kind != "testing" and (stop.training or event.kind == "started")
+                progress(event)
+                tracker.log(event)
+
+            carry_out(replace(run, owner=owner), share, session, listen, stop)
+        summary = read_summary(run)
+        conclude(run, summary, earlier=earlier)
+        tracker.finish(summary)
+    return Result(str(run.folder), str(run.folder / "model"), summary, tracker.uri, tracker.run_id)

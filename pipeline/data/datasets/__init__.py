@@ -1,0 +1,1 @@
+"""A stored dataset made ready: splits, scaling, covariates and few-shot subsets."""

@@ -1,0 +1,68 @@
+"""Means and standard deviations, from training rows alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import safetensors.numpy
+
+from pipeline.config.card import Scaler
+from pipeline.data.store.store import Store
+from pipeline.storage import digest
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Both `[series, variable]`, or `[1, variable]` when all series share them."""
+
+    mean: np.ndarray
+    std: np.ndarray
+
+    @classmethod
+    def of(cls, scaler: Scaler) -> "Scale":
+        return cls(np.array([scaler.mean]), np.array([scaler.std]))
+
+    @property
+    def scaler(self) -> Scaler | None:
+        """The form that a model folder keeps, for a scale that all series share."""
+        return Scaler(mean=(*self.mean[0],), std=(*self.std[0],)) if len(self.mean) == 1 else None
+
+    def select(self, series: np.ndarray) -> "Scale":
+        rows = series if len(self.mean) > 1 else np.zeros_like(series)
+        return Scale(self.mean[rows], self.std[rows])
+
+
+def fit_scale(store: Store, train_ends: np.ndarray, columns: np.ndarray, *, pooled: bool) -> Scale:
+    """The scale of each series' first `train_ends` rows, or of all of those together."""
+    name = f"scale-{digest(train_ends.tobytes(), str(pooled))}.safetensors"
+    saved = store.location / name if store.location else None
+    if saved and saved.exists():
+        moments = safetensors.numpy.load(saved.read_bytes())
+    else:
+        moments = _measure(store, train_ends, pooled)
+        if saved:
+            saved.write(safetensors.numpy.save(moments))
+    return Scale(moments["mean"][:, columns], moments["std"][:, columns])
+
+
+def _measure(store: Store, train_ends: np.ndarray, pooled: bool) -> dict[str, np.ndarray]:
+    """One pass over the shards, merging their moments by Chan's update."""
+    starts = store.index.starts
+    count, mean, squares = np.zeros((3, 1 if pooled else len(starts), len(store.schema.variables)))
+    for rows, values in store.scan():
+        series = np.searchsorted(starts, rows, side="right") - 1
+        training = rows - starts[series] < train_ends[series]
+        if not training.any():
+            continue
+        series, values = series[training] * (not pooled), values[training]
+        firsts = np.flatnonzero(np.diff(series, prepend=-1))
+        groups, sizes, seen = series[firsts], np.diff(firsts, append=len(series)), ~np.isnan(values)
+        added = np.add.reduceat(seen, firsts, dtype=np.float64)
+        centre = np.add.reduceat(np.where(seen, values, 0), firsts) / np.maximum(added, 1)
+        spread = np.add.reduceat(np.where(seen, values - np.repeat(centre, sizes, axis=0), 0) ** 2, firsts)
+        shift, share = centre - mean[groups], added / np.maximum(count[groups] + added, 1)
+        squares[groups] += spread + shift**2 * count[groups] * share
+        mean[groups] += shift * share
+        count[groups] += added
+    std = np.sqrt(squares / np.maximum(count, 1))
+    # A constant variable leaves only rounding error, which must not be blown up to 1.
+    return {"mean": mean, "std": np.where(std > 1e-12 * np.abs(mean), std, 1.0)}

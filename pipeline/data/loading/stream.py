@@ -1,0 +1,100 @@
+"""The Ray Data stream of one worker: its slice of every batch of the plan, in order.
+
+Ray Data's own splitting is unordered and forgets its place after a failure. Here each worker has a
+stream of its own, whose rows are whole batches.
+
+The stream comes in legs, each a Ray Data job that runs to its end while the one before is consumed.
+One long job would be held back by the slower trainer, and Ray's executor waits that out in a busy loop
+that takes the interpreter lock from training: steps were six times slower.
+"""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache, partial
+from typing import Any
+
+import pyarrow as pa
+import ray
+import safetensors.numpy
+from ray.data import DataContext, Datasource, ReadTask
+from ray.data.block import BlockMetadata
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+from pipeline.data.loading.feed import Arrays
+from pipeline.data.loading.sampler import Plan
+
+LEG_BYTES = 64 << 20
+# Short, so that training starts at once. Legs then grow until they reach their size.
+FIRST_LEG_STEPS = 32
+GROWTH = 8
+
+
+def quiet_context() -> DataContext:
+    """The current Ray Data settings, ordered and without progress output."""
+    context = DataContext.get_current().copy()
+    context.execution_options.preserve_order = True
+    context.enable_progress_bars = False
+    context.print_on_execution_start = False
+    return context
+
+
+def stream(plan: Plan, micro_steps: range, rank: int, world: int, readers: int = 1) -> Iterator[Arrays]:
+    """This rank's batches for `micro_steps`, built by `readers` Ray Data tasks at a time."""
+    if not micro_steps:
+        return
+    run_leg = partial(_run_leg, partial(_read, ray.put(plan), rank, world), readers, quiet_context())
+    with ThreadPoolExecutor(max_workers=1) as ahead:
+        coming = ahead.submit(run_leg, micro_steps[:FIRST_LEG_STEPS])
+        while micro_steps:
+            leg = coming.result()
+            micro_steps = micro_steps[len(leg) :]
+            if micro_steps:
+                steps = max(1, min(GROWTH * len(leg), len(leg) * LEG_BYTES * readers // leg.nbytes))
+                coming = ahead.submit(run_leg, micro_steps[:steps])
+            for row in leg["batch"]:
+                yield safetensors.numpy.load(row.as_py())
+
+
+def _run_leg(read: Any, readers: int, context: DataContext, micro_steps: range) -> pa.Table:
+    size = -(-len(micro_steps) // readers)
+    parts = [micro_steps[start : start + size] for start in range(0, len(micro_steps), size)]
+    here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=True)
+    with DataContext.current(context):
+        # The tasks reserve no CPU, so workers that hold every CPU of a node cannot starve them.
+        leg = ray.data.read_datasource(
+            _Batches(read, parts),
+            num_cpus=0,
+            override_num_blocks=len(parts),
+            ray_remote_args={"scheduling_strategy": here},
+        )
+    return pa.concat_tables(ray.get(leg.to_arrow_refs()))
+
+
+class _Batches(Datasource):
+    def __init__(self, read: Any, parts: list[range]) -> None:
+        super().__init__()
+        self._read, self._parts = read, parts
+
+    def estimate_inmemory_data_size(self) -> None:
+        return None
+
+    def get_read_tasks(self, *_: Any, **__: Any) -> list[ReadTask]:
+        return [
+            ReadTask(
+                partial(self._read, part),
+                BlockMetadata(num_rows=len(part), size_bytes=None, exec_stats=None, input_files=None),
+            )
+            for part in self._parts
+        ]
+
+
+def _read(plan_reference: Any, rank: int, world: int, micro_steps: range) -> list[pa.Table]:
+    plan = _fetched(plan_reference)
+    rows = [safetensors.numpy.save(plan.batch(micro_step, rank, world)) for micro_step in micro_steps]
+    return [pa.table({"batch": pa.array(rows, pa.large_binary())})]
+
+
+@lru_cache(maxsize=2)
+def _fetched(plan_reference: Any) -> Plan:
+    """Kept from leg to leg, with its open shards."""
+    return ray.get(plan_reference)

@@ -1,0 +1,101 @@
+"""Windows over a store. They are numbered, never stored, and cut by vectorised indexing."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pipeline.data.datasets.scaling import Scale
+from pipeline.data.store.store import Store
+
+
+@dataclass(frozen=True)
+class Cut:
+    """Some windows, aligned on their last step."""
+
+    values: np.ndarray  # [batch, step, variable], scaled; NaN is missing or padding
+    series: np.ndarray  # [batch]
+    ends: np.ndarray  # [batch], the step of the series just after the window
+    fresh: np.ndarray  # [batch], how many last steps the window before did not cover
+    rows: np.ndarray  # [batch, step], rows of the store; padding repeats the series' first
+    variables: np.ndarray  # [variable], positions among the dataset's variables
+
+    @property
+    def length(self) -> np.ndarray:
+        """`[batch]`: the steps that are not padding."""
+        return np.minimum(self.ends, self.values.shape[1])
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Runs of windows. Run i is in `series[i]`, and its windows end from `first[i]` to `last[i]`."""
+
+    store: Store
+    columns: np.ndarray  # the store's column for each of the dataset's variables
+    scale: Scale
+    span: int
+    series: np.ndarray
+    first: np.ndarray
+    last: np.ndarray
+    stride: int = 1
+    # The step at which each run's split begins. Tiles, which score each step once, have it.
+    origin: np.ndarray | None = None
+
+    @classmethod
+    def ending(
+        cls, store: Store, columns: np.ndarray, scale: Scale, span: int, first: np.ndarray, last: np.ndarray
+    ) -> "Windows":
+        """Every window that ends from `first` to `last`, both given for each series of the store."""
+        series = np.flatnonzero((first <= last) & (last > 0))
+        return cls(store, columns, scale, span, series, first[series], last[series])
+
+    @classmethod
+    def tiling(
+        cls, store: Store, columns: np.ndarray, scale: Scale, span: int, start: np.ndarray, end: np.ndarray
+    ) -> "Windows":
+        """Windows side by side over `start:end` of each series; the last one reaches back to be whole."""
+        tiles = cls.ending(store, columns, scale, span, np.minimum(start + span, end), end * (start < end))
+        return replace(tiles, stride=span, origin=start[tiles.series])
+
+    @cached_property
+    def _bounds(self) -> np.ndarray:
+        """The number of each run's first window, then the total."""
+        strides, rest = np.divmod(self.last - self.first, self.stride)
+        return np.r_[0, np.cumsum(strides + 1 + ((rest > 0) & (self.origin is not None)))]
+
+    def __len__(self) -> int:
+        return int(self._bounds[-1])
+
+    def locate(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The series, the end and the count of fresh steps of each window."""
+        runs = np.searchsorted(self._bounds, numbers, side="right") - 1
+        reach = self.first[runs] + (numbers - self._bounds[runs]) * self.stride
+        ends = np.minimum(reach, self.last[runs])
+        covered = np.maximum(reach - self.stride, 0 if self.origin is None else self.origin[runs])
+        return self.series[runs], ends, ends - covered
+
+    def only(self, numbers: np.ndarray) -> "Windows":
+        series, ends, _ = self.locate(np.sort(numbers))
+        return replace(self, series=series, first=ends, last=ends, stride=1, origin=None)
+
+    def shard_bounds(self) -> np.ndarray:
+        """Window numbers that divide the windows by the shard in which they end."""
+        starts, edges = self.store.index.starts[self.series], self.store.bounds[1:-1]
+        runs = np.maximum(np.searchsorted(starts + self.first, edges, side="right") - 1, 0)
+        before = (edges - starts[runs] - self.first[runs]) // self.stride + 1
+        numbers = np.clip(self._bounds[runs] + before, self._bounds[runs], self._bounds[runs + 1])
+        return np.unique(np.r_[0, numbers, len(self)])
+
+    def cut(self, numbers: np.ndarray, span: int | None = None, variables: np.ndarray | None = None) -> Cut:
+        """The last `span` steps of these windows."""
+        series, ends, fresh = self.locate(numbers)
+        variables = np.arange(len(self.columns)) if variables is None else variables
+        steps = ends[:, None] + np.arange(-(span or self.span), 0)
+        rows = self.store.index.starts[series, None] + np.maximum(steps, 0)
+        scale = self.scale.select(series)
+        raw = self.store.take("values", rows).take(self.columns[variables], axis=2)
+        raw -= scale.mean[:, None, variables]
+        raw /= scale.std[:, None, variables]
+        values = raw.astype(np.float32)
+        values[steps < 0] = np.nan
+        return Cut(values, series, ends, fresh, rows, variables)

@@ -1,0 +1,1 @@
+"""Series converted once into shards and a manifest."""

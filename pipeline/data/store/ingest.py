@@ -1,0 +1,60 @@
+"""Converting a source into a store, once."""
+
+import uuid
+from typing import cast
+
+from pipeline.config.source import Source
+from pipeline.data.mapping import Mapper, in_process
+from pipeline.data.store.fingerprint import fingerprint
+from pipeline.data.store.store import FORMAT_VERSION, INDEX, MANIFEST, Manifest, Shard, Store, encode_index
+from pipeline.data.store.writer import FolderShelf, KeptShard
+from pipeline.io.assembly.assemble import Assembled
+from pipeline.io.reader import open_source
+from pipeline.storage import Location, cache_folder, digest
+
+SHARD_BYTES = 8 << 20
+# Below this, converting in this process is over sooner than Ray can start.
+SMALL_SOURCE_BYTES = 32 << 20
+# Raised when the same files come to be read differently, so that their stores are made again.
+READING_VERSION = 2
+
+
+def store_root(configured: str | None = None) -> Location:
+    return Location.of(configured or cache_folder() / "store")
+
+
+def ingest(source: Source, root: Location, mapper: Mapper = in_process) -> Store:
+    """The store of `source` under `root`. An unchanged source is not converted again."""
+    reader = open_source(source)
+    content = fingerprint(source)
+    options = source.but(path="", label=source.label and source.label.rpartition("/")[2]).model_dump_json()
+    folder = root / digest(content, options, reader.identity, f"{FORMAT_VERSION} {READING_VERSION}")
+    if (folder / MANIFEST).exists():
+        return Store.open(folder)
+
+    # Each attempt has a folder of its own, so two processes may convert the same source at once.
+    attempt = folder / uuid.uuid4().hex[:12]
+    small = sum(file.size for file in reader.files) < SMALL_SOURCE_BYTES
+    try:
+        assembled = reader.assemble(FolderShelf(attempt, SHARD_BYTES), in_process if small else mapper)
+    except BaseException:
+        attempt.delete()
+        raise
+    if (folder / MANIFEST).exists():
+        attempt.delete()
+    else:
+        _publish(assembled, attempt, content)
+    return Store.open(folder)
+
+
+def _publish(assembled: Assembled, attempt: Location, content: str) -> None:
+    folder, rows = attempt.parent, {cast(KeptShard, run.kept).file: run.rows for run in assembled.runs}
+    for file in set(attempt.children()) - rows.keys():
+        file.delete()
+    shards = [Shard(file=f"{attempt.name}/{file.name}", rows=count) for file, count in rows.items()]
+    flagged = assembled.runs[0].first.flag is not None
+    columns = ("values", *["times"] * assembled.dated, *["flags"] * flagged)
+    (folder / INDEX).write(encode_index(assembled.outline))
+    # Written last: a store without its manifest does not exist.
+    manifest = Manifest(fingerprint=content, layout=assembled.schema, shards=tuple(shards), columns=columns)
+    (folder / MANIFEST).write(manifest.model_dump_json(indent=1))

@@ -1,0 +1,1 @@
+"""From batches of rows to whole, sorted series, in bounded memory."""

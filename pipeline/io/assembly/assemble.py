@@ -1,0 +1,155 @@
+"""From a parser's chunks to regular series: parse, then sort and regrid only where the data needs it."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import pyarrow as pa
+
+from pipeline.errors import UserError
+from pipeline.io.assembly.runs import (
+    RUNS_PER_TASK,
+    Map,
+    MemoryShelf,
+    Run,
+    Shelf,
+    Shelver,
+    batched,
+    spacing_of,
+)
+from pipeline.io.assembly.sorting import Order, sort_runs
+from pipeline.io.files import DataFile
+from pipeline.io.formats.parser import SERIES_BEGUN, Parser
+from pipeline.io.series import Schema, Series, concatenate
+from pipeline.io.sniffing.encoding import WHOLE, Indivisible, Span
+from pipeline.io.time.calendar import Step
+from pipeline.io.time.grid import regrid
+from pipeline.io.time.regularity import Regularity
+
+Part = tuple[DataFile, Span]
+
+
+@dataclass(frozen=True)
+class Assembled:
+    schema: Schema
+    runs: list[Run]
+    # Every series, without its rows.
+    outline: Series
+    # Whether the runs' times are dates.
+    dated: bool
+
+
+class Reader:
+    """A source whose head has been read and understood."""
+
+    def __init__(self, parser: Parser, files: Sequence[DataFile]) -> None:
+        self.parser, self.files = parser, files
+        if parser.source.resample:
+            Step.of(parser.source.resample, option="resample")
+            if parser.source.keep_rows or parser.counted or not parser.schema.time_column:
+                raise UserError(
+                    f"{parser.source.path}: `resample` needs a column of dates, and excludes `keep_rows`."
+                )
+
+    @property
+    def identity(self) -> str:
+        """What, beside content and options, decides the reading: names of files, and what their heads say."""
+        names = [(file.title, file.extension) for file in self.files]
+        return f"{names} {self.parser.schema.model_dump_json()} {self.parser.identity}"
+
+    @cached_property
+    def _in_memory(self) -> Assembled:
+        return self.assemble(MemoryShelf(), map)
+
+    @property
+    def schema(self) -> Schema:
+        return self._in_memory.schema
+
+    def chunks(self) -> Iterator[Series]:
+        for run in self._in_memory.runs:
+            series = run.kept.load()
+            yield series if self._in_memory.dated else replace(series, times=None)
+
+    def assemble(self, shelf: Shelf, mapper: Map) -> Assembled:
+        parser, source, schema = self.parser, self.parser.source, self.parser.schema
+        shelver = Shelver(shelf, parser.loose, schema.timezone)
+        runs, tally = self._parse(shelver, mapper)
+        begun = tally.pop(SERIES_BEGUN, 0)
+        notes = [*schema.notes, *(f"{what}: {count:,}." for what, count in tally.items() if count)]
+        ids, together = _first_appearances(runs)
+        if not parser.loose and begun != len(ids):
+            raise UserError(f"{source.path} has {begun:,} series but {len(ids):,} names. Give each its own.")
+
+        timed = parser.loose and runs[0].first.time is not None
+        by_time = timed and not source.keep_rows
+        unsorted = by_time and spacing_of(runs, schema.timezone).backward > 0
+        if unsorted:
+            notes.append("The rows are not oldest first, and are sorted by time.")
+        if unsorted or not together:
+            runs = sort_runs(runs, Order(ids, by_time), shelver, mapper)
+        if timed:
+            regularity = Regularity(parser, spacing_of(runs, schema.timezone), sum(run.rows for run in runs))
+            grid, added = regularity.grid(), 0
+            if grid:
+                runs, added = regrid(runs, grid, shelf, mapper)
+            notes += regularity.notes(added)
+            if regularity.step and not parser.counted:
+                schema = schema.but(frequency=regularity.step.alias(runs[0].first.time))
+
+        outline = concatenate([run.kept.outline() for run in runs])
+        if outline.labels and "" in outline.labels:
+            name = outline.ids[outline.labels.index("")]
+            raise UserError(f"{source.path}: series {name!r} has no label. Give it one, or remove its rows.")
+        dated = runs[0].first.time is not None and not parser.counted
+        return Assembled(schema.but(notes=tuple(notes)), runs, outline, dated)
+
+    def _parse(self, shelver: Shelver, mapper: Map) -> tuple[list[Run], Counter[str]]:
+        size = RUNS_PER_TASK * shelver.shelf.run_bytes
+        parts = [
+            (file, span)
+            for file in self.files
+            for span in (self.parser.spans(file, size) if file.size > size else [WHOLE])
+        ]
+        try:
+            runs, tally = self._parse_parts(parts, shelver, mapper)
+        except Indivisible:
+            if len(parts) == len(self.files):
+                raise
+            runs, tally = self._parse_parts([(file, WHOLE) for file in self.files], shelver, mapper)
+        if not runs:
+            raise UserError(f"{self.parser.source.path} has no rows of data. Check that it was saved whole.")
+        return runs, tally
+
+    def _parse_parts(
+        self, parts: list[Part], shelver: Shelver, mapper: Map
+    ) -> tuple[list[Run], Counter[str]]:
+        tasks = list(batched(parts, lambda part: part[0].size, RUNS_PER_TASK * shelver.shelf.run_bytes))
+        runs, tally = [], Counter[str]()
+        for found, counted in mapper(partial(_parse, self.parser, shelver), tasks):
+            runs += found
+            tally.update(counted)
+        return runs, tally
+
+
+def _parse(parser: Parser, shelver: Shelver, parts: list[Part]) -> tuple[list[Run], Counter[str]]:
+    tally = Counter[str]()
+
+    def chunks() -> Iterator[Series]:
+        for file, span in parts:
+            with file.reading():
+                yield from parser.read(file, span, tally)
+
+    return shelver(chunks()), tally
+
+
+def _first_appearances(runs: Sequence[Run]) -> tuple[pa.Array, bool]:
+    """The ids in the order in which they appear, and whether each one's rows lie together."""
+    seen: dict[str, None] = {}
+    stretches, previous = 0, None
+    for run in runs:
+        ids = run.kept.outline().ids
+        seen.update(dict.fromkeys(ids))
+        stretches += len(ids) - (ids[0] == previous)
+        previous = ids[-1]
+    return pa.array(seen.keys(), pa.large_string()), stretches == len(seen)

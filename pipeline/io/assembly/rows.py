@@ -1,0 +1,162 @@
+"""One batch of a table's cells as values, times and labels."""
+
+import re
+from collections import Counter
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pipeline.errors import UserError
+from pipeline.io.formats.sheet import Cells
+from pipeline.io.sniffing.layout import Layout
+from pipeline.io.sniffing.names import is_unnamed, join_ids, key
+from pipeline.io.sniffing.numbers import as_names, as_text, is_numeric
+from pipeline.io.time.zones import Localiser
+
+_SUMMARY = re.compile(
+    r"#|(grand |sub)?(totals?|sum|summe|gesamt|average|mean|source|notes?)\b", re.IGNORECASE
+)
+
+
+class Rows:
+    """A batch converted, less the rows that are no data."""
+
+    def __init__(
+        self, layout: Layout, cells: Cells, tally: Counter[str], localiser: Localiser | None
+    ) -> None:
+        self._cells, self._layout = cells, layout
+        for name in layout.empty:
+            if (
+                name in cells.columns
+                and is_unnamed(name)
+                and (row := pc.index(_is_filled(cells, name), True).as_py()) >= 0
+            ):
+                raise cells.refuse(row, name, "has no name above it. Name the column, or `ignore` it.")
+        values, words = self._numbers()
+        times, in_utc = layout.timeline.read(cells) if layout.timeline else (None, None)
+        names = [as_names(cells.columns[name]) for name in layout.ids]
+        lost = np.zeros(len(cells), bool) if times is None else np.isnat(times)
+        if names:
+            lost |= np.logical_and.reduce([np.asarray(pc.equal(part, "")) for part in names])
+        skipped = self._no_data(values, words, lost, tally)
+        self.kept = np.flatnonzero(~skipped)
+        rows = self.kept if skipped.any() else slice(None)
+        self.values = layout.style.mask(values[rows], tally) if len(self.kept) else values[rows]
+        self.ids = join_ids(names).take(self.kept) if names else None
+        self.times = None
+        if times is not None and in_utc is not None:
+            self.times = self._in_utc(times[rows], in_utc[rows], localiser)
+
+    def flags(self) -> np.ndarray | None:
+        if not (name := self._layout.flags):
+            return None
+        numbers, words = self._layout.style.parse(self._cells.columns[name].take(self.kept))
+        flags = np.nan_to_num(numbers.to_numpy(zero_copy_only=False))
+        if len(wrong := np.union1d(words, np.flatnonzero((flags != 0) & (flags != 1)))):
+            raise self._cells.refuse(
+                self.kept[wrong[0]], name, "is no anomaly flag. Write 0 or 1, or true or false."
+            )
+        return flags == 1
+
+    def attributes(self, owners: np.ndarray, count: int) -> tuple[list[str] | None, dict[str, list[str]]]:
+        """Each series' class and static attributes."""
+
+        def per_series(name: str) -> list[str]:
+            text = as_names(self._cells.columns[name]).take(self.kept)
+            encoded = pa.concat_arrays([pa.array([""]), text]).dictionary_encode()
+            codes, chosen = encoded.indices.to_numpy()[1:], np.zeros(count, np.int64)
+            said = np.flatnonzero(codes)
+            _, firsts = np.unique(owners[said], return_index=True)
+            chosen[owners[said[firsts]]] = codes[said[firsts]]
+            if len(wrong := said[codes[said] != chosen[owners[said]]]):
+                problem = "differs from earlier rows of its series. Give each series one, or check `id`."
+                raise self._cells.refuse(self.kept[wrong[0]], name, problem)
+            return encoded.dictionary.take(chosen).to_pylist()
+
+        classes = self._layout.classes
+        return per_series(classes) if classes else None, {
+            name: per_series(name) for name in self._layout.static
+        }
+
+    def _numbers(self) -> tuple[np.ndarray, dict[int, str]]:
+        """The values, and for each row with a cell that is no number, its column."""
+        columns, words = [], dict[int, str]()
+        for name in self._layout.numbers:
+            numbers, rows = self._layout.style.parse(self._cells.columns[name])
+            columns.append(numbers)
+            words = dict.fromkeys(rows.tolist(), name) | words if len(rows) else words
+        batch = pa.record_batch(columns, self._layout.numbers)
+        return batch.to_tensor(null_to_nan=True, row_major=True).to_numpy(), words
+
+    def _no_data(
+        self, values: np.ndarray, words: dict[int, str], lost: np.ndarray, tally: Counter[str]
+    ) -> np.ndarray:
+        """Blank rows, repeated headers, comments and totals. Any other row that cannot be read is refused."""
+        layout, cells = self._layout, self._cells
+        skipped = np.zeros(len(cells), bool)
+        if not layout.timeline and not layout.ids:
+            blank = np.isnan(values).all(axis=1)
+            blank[list(words)] = False
+            if layout.across:
+                skipped = blank
+            else:
+                tally["Rows without any value, read as missing steps"] += int(blank.sum())
+        skipped[lost] = np.isnan(values[lost]).all(axis=1)
+        skipped[list(words)] = False
+        for row in sorted({*words, *np.flatnonzero(lost & ~skipped).tolist()}):
+            texts = [as_text(cells.columns[name][row : row + 1])[0].as_py() for name in self._written()[:64]]
+            first = next(filter(None, texts), "")
+            is_header = all(
+                key(text) == key(name) for text, name in zip(texts, self._written(), strict=False) if text
+            )
+            placeless = lost[row] or not (layout.timeline or layout.ids)
+            if not (first and (is_header or (placeless and _SUMMARY.match(first)))):
+                raise self._unreadable(row, None if lost[row] else words[row])
+            skipped[row] = True
+        tally["Rows that are no data (blank, comments, totals, repeated headers), skipped"] += int(
+            skipped.sum()
+        )
+        return skipped
+
+    def _written(self) -> list[str]:
+        columns = self._cells.columns
+        return [
+            name
+            for name in self._layout.names
+            if name in columns and not pa.types.is_nested(columns[name].type)
+        ]
+
+    def _unreadable(self, row: int, word_column: str | None) -> UserError:
+        layout, cells = self._layout, self._cells
+        if word_column:
+            remedy = "Declare it with `missing`, check `decimal`, or leave the column out with `ignore`."
+            return cells.refuse(row, word_column, f"is not a number. {remedy}")
+        if layout.timeline is None or not np.isnat(layout.timeline.read(cells)[0][row]):
+            return cells.refuse(row, layout.ids[0], "names no series. Fill it in, or remove the row.")
+        first, *others = layout.timeline.columns
+        beside = "".join(f"with {cells.columns[name][row].as_py()!r} " for name in others)
+        remedy = "Correct or remove the row, set `date_order`, or choose other columns (or none) with `time`."
+        return cells.refuse(row, first, f"{beside}is not a time. {remedy}")
+
+    def _in_utc(self, times: np.ndarray, in_utc: np.ndarray, localiser: Localiser | None) -> np.ndarray:
+        timeline = self._layout.timeline
+        assert timeline
+        if localiser and timeline.zone:
+            times = np.where(in_utc, times, localiser(times, self.ids))
+            wrong, problem = np.isnat(times), f"does not exist in {timeline.zone}. Check `timezone`."
+        else:
+            wrong = in_utc != (timeline.zone is not None)
+            problem = "is among times of which only some give their offset from UTC. Set `timezone`."
+        if wrong.any():
+            raise self._cells.refuse(self.kept[wrong.argmax()], timeline.columns[0], problem)
+        return times
+
+
+def _is_filled(cells: Cells, name: str) -> pa.Array:
+    column = cells.columns[name]
+    return (
+        pc.invert(column.is_null(nan_is_null=True))
+        if is_numeric(column)
+        else pc.not_equal(as_text(column), "")
+    )

@@ -1,0 +1,134 @@
+"""Runs: stretches of rows of bounded size, put away while the whole is being worked out."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from pipeline.io.series import Series, concatenate
+from pipeline.io.time.spacing import Spacing
+
+# Applies a picklable function to each item, and yields the results in order.
+Map = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
+# One task takes on about this many runs' worth of data.
+RUNS_PER_TASK = 8
+
+
+class Kept(Protocol):
+    def load(self) -> Series: ...
+
+    def outline(self) -> Series: ...
+
+    def discard(self) -> None: ...
+
+
+class Shelf(Protocol):
+    """Where runs wait: memory, or a store's folder."""
+
+    @property
+    def run_bytes(self) -> int: ...
+
+    def keep(self, series: Series) -> Kept: ...
+
+
+class MemoryShelf:
+    run_bytes = 32 << 20
+
+    def keep(self, series: Series) -> Kept:
+        return _InMemory([series])
+
+
+@dataclass(frozen=True)
+class _InMemory:
+    content: list[Series]
+
+    def load(self) -> Series:
+        return self.content[0]
+
+    def outline(self) -> Series:
+        return self.content[0].outline
+
+    def discard(self) -> None:
+        self.content.clear()
+
+
+class Edge(NamedTuple):
+    """The first or the last row of a run."""
+
+    id: str
+    time: Any
+    flag: bool | None
+
+
+@dataclass(frozen=True)
+class Run:
+    kept: Kept
+    rows: int
+    size: int
+    first: Edge
+    last: Edge
+    spacing: Spacing | None
+
+
+@dataclass(frozen=True)
+class Shelver:
+    """Cuts a stream of chunks into runs."""
+
+    shelf: Shelf
+    # Whether the spacing of the rows is still to be found out, and in which zone.
+    measure: bool = False
+    zone: str | None = None
+
+    def __call__(self, chunks: Iterable[Series]) -> list[Run]:
+        runs: list[Run] = []
+        for group in batched(chunks, lambda chunk: chunk.values.nbytes, self.shelf.run_bytes // 2):
+            series = concatenate(group)
+            rows, most = len(series.values), max(1, self.shelf.run_bytes // series.values[:1].nbytes)
+            cuts = np.linspace(0, rows, -(-rows // most) + 1).round().astype(np.int64)
+            runs += map(self._run, series.split(cuts))
+        return runs
+
+    def _run(self, series: Series) -> Run:
+        times, flags, spacing = series.times, series.flags, None
+        if self.measure and times is not None:
+            within = np.diff(series.owners) == 0 if len(series.ids) > 1 else slice(None)
+            spacing = Spacing.of(times[:-1][within], times[1:][within], self.zone)
+        first, last = (
+            Edge(
+                series.ids[at],
+                None if times is None else times[at],
+                None if flags is None else bool(flags[at]),
+            )
+            for at in (0, -1)
+        )
+        return Run(self.shelf.keep(series), len(series.values), series.values.nbytes, first, last, spacing)
+
+
+def batched(items: Iterable[Any], size_of: Callable[[Any], int], enough: int) -> Iterator[list[Any]]:
+    """The items in order, in groups that end as soon as they reach a size."""
+    group, size = [], 0
+    for item in items:
+        group.append(item)
+        size += size_of(item)
+        if size >= enough:
+            yield group
+            group, size = [], 0
+    if group:
+        yield group
+
+
+def spacing_of(runs: Sequence[Run], zone: str | None) -> Spacing:
+    """Within the runs and across their joints."""
+    joints = [
+        (run.last.time, following.first.time)
+        for run, following in zip(runs, runs[1:], strict=False)  # noqa: RUF007
+        if run.last.id == following.first.id
+    ]
+    before, after = np.array(joints, "datetime64[us]").reshape(-1, 2).T
+    return Spacing.merged([*(run.spacing for run in runs if run.spacing), Spacing.of(before, after, zone)])
+
+
+def discard(runs: Iterable[Run]) -> None:
+    for run in runs:
+        run.kept.discard()

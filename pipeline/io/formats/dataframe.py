@@ -1,0 +1,112 @@
+"""Tables from Python, as Arrow."""
+
+import uuid
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.dataset
+import pyarrow.parquet
+
+from pipeline.errors import TsloomError, UserError
+from pipeline.io.formats.sheet import BATCH_CELLS
+from pipeline.storage import Location, digest
+
+
+def as_arrow(table: Any) -> pa.Table:
+    return pa.concat_tables(_pieces(table), promote_options="permissive")
+
+
+def spill_table(table: Any, folder: Location) -> str:
+    """Write an in-memory table as Parquet, piece by piece, under a name that its content decides."""
+    draft, files = folder / f".{uuid.uuid4().hex}.partial", folder.filesystem
+    pieces = _pieces(table)
+    piece: pa.Table | None = next(pieces)
+    assert piece is not None
+    schema = piece.schema.remove_metadata()
+    try:
+        files.create_dir(folder.path)
+        with pyarrow.parquet.ParquetWriter(draft.path, schema, filesystem=files) as writer:
+            while piece is not None:
+                writer.write_table(piece.cast(schema), max(1, BATCH_CELLS // max(1, len(schema))))
+                piece = next(pieces, None)
+        file = folder / f"table-{digest(*map(digest, draft.blocks()))}.parquet"
+        if not file.exists():
+            files.move(draft.path, file.path)
+    except OSError as error:
+        raise TsloomError(f"Cannot write the table to {folder}: {error}.") from error
+    except (pa.ArrowException, ValueError) as error:
+        raise UserError(
+            f"The table's blocks differ in their columns ({error}). Give each column one type."
+        ) from error
+    finally:
+        draft.delete()
+    return str(file)
+
+
+def _pieces(table: Any) -> Iterator[pa.Table]:
+    """At least one piece, in order."""
+    if type(table).__module__.startswith("ray.data"):
+        pieces = _ray_pieces(table)
+    elif isinstance(table, pyarrow.dataset.Dataset):
+        pieces = (pa.Table.from_batches([batch]) for batch in table.to_batches())
+    elif isinstance(table, pd.DataFrame | pd.Series) or (
+        isinstance(table, np.ndarray) and table.ndim in (1, 2)
+    ):
+        pieces = iter(
+            [
+                _from_pandas(
+                    table.to_frame(table.name or "value")
+                    if isinstance(table, pd.Series)
+                    else pd.DataFrame(table)
+                )
+            ]
+        )
+    elif hasattr(table, "__arrow_c_stream__"):
+        pieces = iter([pa.table(table)])
+    else:
+        raise UserError(
+            f"Cannot read a {type(table).__name__}. Give a path, or a pandas, Arrow or Ray dataset."
+        )
+    first = next(pieces, None)
+    if first is None:
+        raise UserError("The table has no rows of data.")
+    yield first
+    yield from pieces
+
+
+def _ray_pieces(dataset: Any) -> Iterator[pa.Table]:
+    options = dataset.context.execution_options
+    before, options.preserve_order = options.preserve_order, True
+    try:
+        yield from dataset.iter_batches(batch_size=1 << 16, batch_format="pyarrow")
+    finally:
+        options.preserve_order = before
+
+
+def _from_pandas(frame: pd.DataFrame) -> pa.Table:
+    """The index counts as columns, unless it only numbers the rows."""
+    levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
+    named = [
+        (
+            level.name or ("timestamp" if isinstance(level, pd.DatetimeIndex | pd.PeriodIndex) else ""),
+            level.to_series(),
+        )
+        for level in levels
+        if level.name is not None or not pd.api.types.is_integer_dtype(level)
+    ]
+    named += list(frame.items())
+    names = [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name, _ in named]
+    return pa.Table.from_arrays([_array(column) for _, column in named], names)
+
+
+def _array(column: pd.Series) -> pa.Array:
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.to_timestamp()
+    try:
+        return pa.array(column)
+    except (pa.ArrowException, TypeError, OverflowError):
+        # Numbers mixed with words are read as a file's would be.
+        return pa.array(column.astype("string"))

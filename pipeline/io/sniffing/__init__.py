@@ -1,0 +1,1 @@
+"""Working out how a table is written: encoding, header, numbers and column roles."""

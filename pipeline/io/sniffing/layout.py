@@ -1,0 +1,129 @@
+"""The role of each column of a table."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pipeline.config.source import Source
+from pipeline.errors import UserError, listing
+from pipeline.io.series import Schema
+from pipeline.io.sniffing import roles as clues
+from pipeline.io.sniffing.names import find, is_none, is_unnamed, require
+from pipeline.io.sniffing.numbers import NumberStyle
+from pipeline.io.sniffing.sample import Sample
+from pipeline.io.sniffing.time_columns import find_timeline
+from pipeline.io.time.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class Layout:
+    names: list[str]
+    numbers: list[str]
+    style: NumberStyle
+    timeline: Timeline | None
+    ids: tuple[str, ...]
+    static: tuple[str, ...]
+    classes: str | None
+    flags: str | None
+    texts: tuple[str, ...]
+    # Columns without a name or content, which must stay so.
+    empty: tuple[str, ...]
+    # Each row is a series, and `numbers` are its steps, at `step_times` if their names are dates.
+    across: bool
+    step_times: np.ndarray | None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def needed(self) -> list[str]:
+        times = self.timeline.columns if self.timeline else ()
+        return [*times, *self.ids, *self.static, *filter(None, [self.classes, self.flags]), *self.numbers]
+
+    def schema(self, source: Source) -> Schema:
+        times = self.timeline.columns if self.timeline else ()
+        time_column = times[0] if len(times) == 1 else "timestamp"
+        while time_column not in times and time_column in self.names:
+            time_column += "_"
+        kept = {name: name for name in self.needed} | dict.fromkeys(times, time_column)
+        return Schema(
+            variables=("value",) if self.across else tuple(self.numbers),
+            timezone=self.timeline.zone if self.timeline else None,
+            time_column=time_column if times or self.step_times is not None else None,
+            id_columns=self.ids,
+            label_column=self.classes or self.flags,
+            columns=tuple(dict.fromkeys(kept[name] for name in self.names if name in kept)),
+            step_columns=tuple(self.numbers) if self.across else (),
+            cases=source.task == "classify" or self.classes is not None,
+            notes=self.notes,
+        )
+
+
+def find_layout(sample: Sample, source: Source, several_files: bool) -> Layout:
+    """Each role takes its columns from those that are still free; numbers that remain are the variables."""
+    names, notes = sample.names, list(sample.sheet.notes)
+    free = dict.fromkeys(names)
+
+    def take(columns: Iterable[str | None]) -> tuple[str, ...]:
+        taken = tuple(filter(None, columns))
+        for name in taken:
+            free.pop(name, None)
+        return taken
+
+    # The same options serve training, test and new files, which need not all have these columns.
+    notes += [f"There is no column {name!r} to ignore." for name in source.ignore if not find(name, names)]
+    take(find(name, names) for name in source.ignore)
+    static = take(require(source.static, names, "static", sample.where))
+    ids = take(() if is_none(source.id) else require(source.id, names, "id", sample.where))
+    take([label := clues.label_column(sample, source, notes)])
+    if timeline := find_timeline(sample, source, list(free)):
+        take(timeline.columns)
+        notes += timeline.notes
+    ids = ids if source.id else take(clues.usual_id(sample, list(free), source, notes))
+    empty = take(name for name in free if is_unnamed(name) and not len(sample.filled(name)))
+    texts = take(name for name in free if not sample.holds_numbers(name))
+    counters = take(clues.counters(sample, list(free)))
+    notes += [f"Column {name!r} counts the rows and is not a variable." for name in counters]
+    if not free:
+        raise UserError(
+            f"{sample.where} has no column of numbers. Its columns are read as: {listing(map(repr, names))}. "
+            "Check `delimiter` and `header`, and declare words that mean 'not measured' with `missing`."
+        )
+
+    dated = {} if timeline or source.time else clues.dated_columns(list(free), source, sample.where)
+    if dated:
+        undated = take(name for name in free if name not in dated)
+        notes += [f"Column {name!r} is not named after a date and is set aside." for name in undated]
+        ids, texts = (ids, texts) if ids else (texts, ())
+    cases = clues.holds_classes(sample, source, label, ids, timed=timeline is not None)
+    by_row = cases and not timeline and clues.has_row_per_series(sample, ids, label, several_files)
+    if cases and label and not len(sample.filled(label)):
+        notes.append(f"Column {label!r} is blank, so the data has no labels.")
+        label = None
+    layout = Layout(
+        names=names,
+        numbers=list(free),
+        style=replace(sample.style, decimal=source.decimal or clues.decimal_mark(sample, list(free))),
+        timeline=timeline,
+        ids=ids,
+        static=static,
+        classes=label if cases else None,
+        flags=label if not cases and source.task in ("anomaly", None) else None,
+        texts=texts,
+        empty=empty,
+        across=by_row or bool(dated),
+        step_times=np.array(list(dated.values())) if dated else None,
+    )
+    return replace(layout, notes=(*notes, *_described(layout, sample)))
+
+
+def _described(layout: Layout, sample: Sample) -> Iterator[str]:
+    if layout.across:
+        yield f"Each row is a series, with its steps in columns {layout.numbers[0]} to {layout.numbers[-1]}."
+    elif not layout.timeline:
+        yield "There is no time column, so the rows are taken as even steps."
+    if layout.texts:
+        yield f"Columns that hold text are set aside: {listing(map(repr, layout.texts))}."
+    if blank := [name for name in layout.numbers if not len(sample.filled(name))]:
+        yield f"Columns that begin without any values: {listing(map(repr, blank))}."
+    if layout.style.decimal == ",":
+        yield "Numbers have a decimal comma."

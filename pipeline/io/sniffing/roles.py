@@ -1,0 +1,141 @@
+"""What the names and cells of a table say about its columns, where the options do not."""
+
+from difflib import get_close_matches
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pipeline.config.source import Source
+from pipeline.errors import UserError, listing
+from pipeline.io.sniffing.names import ID_NAMES, find, is_unnamed, join_ids, key
+from pipeline.io.sniffing.numbers import as_text, decimal_votes
+from pipeline.io.sniffing.sample import Sample
+from pipeline.io.time.date_order import decide_order
+from pipeline.io.time.dates import Dates, parse_dates
+
+_COUNTER_NAMES = {
+    "",
+    "index",
+    "idx",
+    "level0",
+    "row",
+    "rowid",
+    "rownumber",
+    "id",
+    "no",
+    "nr",
+    "step",
+    "sample",
+}
+_LABEL_NAMES = {"classify": ("label", "class"), "anomaly": ("anomaly", "isanomaly", "label")}
+
+
+def label_column(sample: Sample, source: Source, notes: list[str]) -> str | None:
+    if source.label:
+        label = find(source.label, sample.names)
+        if not label:
+            # Often no mistake: only the test file may be labelled.
+            close = get_close_matches(source.label, sample.names, n=1)
+            advice = f"Did you mean {close[0]!r}?" if close else f"Its columns are: {listing(sample.names)}."
+            notes.append(f"There is no column {source.label!r}, so the data has no labels. {advice}")
+        return label
+    usual = _LABEL_NAMES.get(source.task or "", ())
+    label = next(
+        (name for name in sample.names if key(name) in usual and not find(name, source.ignore)), None
+    )
+    if label:
+        notes.append(f"Column {label!r} holds the labels (see `label`).")
+    return label
+
+
+def usual_id(sample: Sample, free: list[str], source: Source, notes: list[str]) -> tuple[str, ...]:
+    for name in sorted(
+        (name for name in free if key(name) in ID_NAMES), key=lambda name: ID_NAMES.index(key(name))
+    ):
+        numbers = sample.numbers(name)
+        # A plain "id" that differs on every row numbers the rows.
+        plausible = (sample.repeats(name) and (numbers % 1 == 0).all()) or len(sample.head) == 1
+        if key(name) in ID_NAMES[:4] or plausible or (source.task == "classify" and key(name) == "id"):
+            notes.append(f"Column {name!r} tells the series apart (see `id`).")
+            return (name,)
+    return ()
+
+
+def counters(sample: Sample, numbers: list[str]) -> tuple[str, ...]:
+    def counts(name: str) -> bool:
+        named = key(name) in _COUNTER_NAMES or is_unnamed(name)
+        if not named and name != sample.names[0]:
+            return False
+        values = sample.numbers(name)
+        steps = np.diff(values)
+        if not len(steps) or (values % 1).any():
+            return False
+        if named:
+            # Rows may have been sorted since they were numbered; under an id or no name, filtered too.
+            apart = np.diff(np.sort(values))
+            keyed = (is_unnamed(name) or key(name) in ("id", "rowid")) and apart.all()
+            return bool(keyed or (apart == 1).all() or (np.abs(steps) == 1).mean() > 0.8)
+        return len(steps) > 1 and values.min() in (0, 1) and bool((steps == 1).all() or (steps == -1).all())
+
+    found = tuple(filter(counts, numbers))
+    return found if len(found) < len(numbers) else ()
+
+
+def dated_columns(numbers: list[str], source: Source, where: object) -> dict[str, np.datetime64]:
+    """The time of each column, if most are named after one."""
+    names = pa.array(numbers)
+    parts = Dates.of(names).parts
+    dated = names.filter(
+        (parts >= 0).all(axis=0) & ((parts[0] < 100) | ((parts[0] > 1600) & (parts[0] < 2200)))
+    )
+    if len(dated) < max(3, 0.75 * len(numbers)):
+        return {}
+    order = source.date_order or decide_order(dated, [dated], f"{where}: the header")[0]
+    times = parse_dates(dated, order)[0]
+    return {} if np.isnat(times).any() else dict(zip(dated.to_pylist(), times, strict=True))
+
+
+def holds_classes(
+    sample: Sample, source: Source, label: str | None, ids: tuple[str, ...], timed: bool
+) -> bool:
+    """Without a task, labels are anomaly flags if they are 0 or 1 and change within a series."""
+    if source.task or not label:
+        return source.task == "classify"
+    numbers = sample.numbers(label)
+    if not len(numbers) or not np.isin(numbers, (0, 1)).all():
+        return True
+    if not ids and not timed:
+        raise UserError(f"{sample.where}: column {label!r} could hold classes or anomaly flags. Set `task`.")
+    if not ids:
+        return False
+    return _distinct(sample, ids) == _distinct(sample, (*ids, label)) and bool(numbers.any())
+
+
+def decimal_mark(sample: Sample, numbers: list[str]) -> str | None:
+    written = [name for name in numbers if sample.is_text(name)]
+    if not written:
+        return None
+    for cells_of in (sample.filled, sample.deep):
+        votes, either = decimal_votes(pa.concat_arrays([cells_of(name) for name in written]))
+        if votes:
+            return votes.most_common(1)[0][0]
+        if sample.sheet.delimiter == "," and not either:
+            break
+    if either and ("," in either or sample.sheet.delimiter == ";"):
+        raise UserError(
+            f"{sample.where}: in numbers such as {either!r}, the mark could begin the decimals or group the "
+            "thousands. Set `decimal` to the file's decimal mark: '.' or ','."
+        )
+    return None
+
+
+def has_row_per_series(sample: Sample, ids: tuple[str, ...], label: str | None, several_files: bool) -> bool:
+    """Whether the cases of a table without time are its rows, and not its ids or its files."""
+    if ids:
+        return 4 * _distinct(sample, ids) > 3 * len(sample.head)
+    return not several_files or (label is not None and _distinct(sample, (label,)) > 1)
+
+
+def _distinct(sample: Sample, names: tuple[str, ...]) -> int:
+    return len(pc.unique(join_ids([as_text(sample.head.columns[name]) for name in names])))

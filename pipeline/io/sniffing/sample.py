@@ -1,0 +1,85 @@
+"""The part of a table from which its layout is decided."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pipeline.errors import UserError
+from pipeline.io.formats.sheet import Cells, Expected, Sheet
+from pipeline.io.sniffing.encoding import WHOLE
+from pipeline.io.sniffing.numbers import NumberStyle, filled, holds_numbers, is_numeric
+
+_HEAD_ROWS = 5000
+_DEEP_BATCHES = 5
+
+
+class Sample:
+    """The head, and as much more as a question needs."""
+
+    def __init__(
+        self, sheets: Callable[[], Iterable[Sheet]], missing: tuple[str, ...], where: object
+    ) -> None:
+        self._sheets, self.where = sheets, where
+        self.sheet = next(iter(sheets()))
+        self.names = self.sheet.names
+        self.style = NumberStyle(missing=missing)
+        first = next(_batches(self.sheet), None)
+        if first is None:
+            raise UserError(f"{where} has no rows of data. Check that it was saved whole.")
+        self.head = Cells({name: column[:_HEAD_ROWS] for name, column in first.columns.items()}, first.place)
+        self._filled: dict[str, pa.Array] = {}
+
+    def filled(self, name: str) -> pa.Array:
+        """Cells of a column that say something, from further down if the head has none."""
+        if name not in self._filled:
+            found = self._filled_of(self.head.columns[name])
+            self._filled[name] = found if len(found) else self.deep(name)[:_HEAD_ROWS]
+        return self._filled[name]
+
+    def deep(self, name: str) -> pa.Array:
+        return pa.concat_arrays([self._filled_of(cells.columns[name]) for cells in self._deep])
+
+    def whole(self, name: str) -> Iterator[pa.Array]:
+        """A column of every file, for as long as the caller keeps asking."""
+        for sheet in self._sheets():
+            if name in sheet.names:
+                yield from (cells.columns[name] for cells in _batches(sheet))
+
+    def is_text(self, name: str) -> bool:
+        kind = self.head.columns[name].type
+        return kind in (pa.string(), pa.large_string(), pa.string_view())
+
+    def holds_numbers(self, name: str) -> bool:
+        return is_numeric(self.head.columns[name]) or (
+            self.is_text(name) and holds_numbers(self.filled(name))
+        )
+
+    def numbers(self, name: str) -> np.ndarray:
+        """The head's numbers in a column; none if it holds something else."""
+        if not self.holds_numbers(name):
+            return np.empty(0)
+        readings = [NumberStyle(mark).parse(self.filled(name))[0].drop_null() for mark in ".,"]
+        numbers = max(readings, key=len).to_numpy()
+        return numbers[np.isfinite(numbers)]
+
+    def repeats(self, name: str) -> bool:
+        cells = self.filled(name)
+        return 4 * len(pc.unique(cells)) <= 3 * len(cells)
+
+    @cached_property
+    def _deep(self) -> list[Cells]:
+        return list(islice(_batches(self.sheet), _DEEP_BATCHES))
+
+    def _filled_of(self, column: pa.Array) -> pa.Array:
+        if pa.types.is_nested(column.type) or pa.types.is_binary(column.type):
+            return pa.array(["?"] * len(column), pa.string())
+        return filled(column, self.style.blanks)
+
+
+def _batches(sheet: Sheet) -> Iterator[Cells]:
+    return sheet.batches(WHOLE, Expected(), Counter())

@@ -1,0 +1,1 @@
+"""Parsing times, zones, frequencies and the regular grid."""

@@ -1,0 +1,162 @@
+"""Reaching a Ray cluster, or starting a private one on this machine."""
+
+import logging
+import os
+import secrets
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any
+
+import psutil
+
+from pipeline.config.job import Cluster
+from pipeline.console import notice
+from pipeline.errors import TsloomError, UserError
+from pipeline.storage import cache_folder
+
+# Ray only counts CPUs; it does not pin them. Spare ones let data tasks and trial drivers run beside
+# workers that between them reserve every core.
+SPARE_CPUS = 2
+# Ray ships jemalloc, but keeps it from its workers unless asked. Steps on a CPU are 10 to 20% faster
+# with it, provided that it does not hand large tensors straight back to the kernel.
+ALLOCATOR = {"RAY_LD_PRELOAD_ON_WORKERS": "1", "MALLOC_CONF": "oversize_threshold:0"}
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def cluster_address(cluster: Cluster) -> str | None:
+    """The cluster to join; None when Ray is to be embedded."""
+    address = cluster.address or os.environ.get("RAY_ADDRESS")
+    return None if address == "local" else address or None
+
+
+def quiet_environment(verbose: bool) -> dict[str, str]:
+    """Settings for every process of a run: no telemetry, and no caches scattered over the home folder."""
+    quiet = {
+        "RAY_USAGE_STATS_ENABLED": "0",
+        "RAY_TRAIN_V2_ENABLED": "1",
+        "RAY_TRAIN_HEALTH_CHECK_INTERVAL_S": "0.5",
+        "MLFLOW_DISABLE_TELEMETRY": "true",
+        "TRITON_CACHE_DIR": str(cache_folder() / "triton"),
+        "PYTHONWARNINGS": "default" if verbose else "ignore",
+    }
+    return {key: os.environ.get(key, value) for key, value in quiet.items()}
+
+
+class Session:
+    """A connection to Ray that is made when first needed, and undone on exit if it was made here."""
+
+    def __init__(self, cluster: Cluster, verbose: bool = False) -> None:
+        self.cluster, self.verbose = cluster, verbose
+        self.address = cluster_address(cluster)
+        self._exits = ExitStack()
+
+    def __enter__(self) -> "Session":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._exits.close()
+
+    def connect(self) -> None:
+        os.environ.update(quiet_environment(self.verbose))
+        if not self.address:
+            # Ray reads this on import; without it, it listens on the address that routes to the internet.
+            os.environ.setdefault("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")
+        import ray
+
+        if not ray.is_initialized():
+            self._exits.enter_context(self._started())
+        if not self.verbose:
+            import ray.data
+            import ray.train
+
+            for name in ("ray", "ray.data", "ray.train", "ray.tune"):
+                logging.getLogger(name).setLevel(logging.CRITICAL)
+
+    @contextmanager
+    def _started(self) -> Iterator[None]:
+        import ray
+
+        options = {"log_to_driver": self.verbose, "logging_level": "info" if self.verbose else "critical"}
+        others = set(psutil.Process().children(recursive=True))
+        try:
+            if self.address:
+                _join(self.address, options, self.verbose)
+            else:
+                notice("Starting Ray on this machine.")
+                _embed(max(cores(), self.cluster.workers) + SPARE_CPUS, options)
+            yield
+        finally:
+            ours = set(psutil.Process().children(recursive=True)) - others
+            ray.shutdown()
+            _end(ours)
+
+    def map(self, function: Callable[[Any], Any], items: Sequence[Any], gpus: int = 0) -> Iterator[Any]:
+        """A `Mapper` that runs as a Ray Data job."""
+        self.connect()
+        import ray
+
+        from pipeline.data.loading.stream import quiet_context
+
+        with ray.data.DataContext.current(quiet_context()):
+            numbers = ray.data.range(len(items), override_num_blocks=len(items))
+            results = numbers.map(partial(_apply, ray.put(function), ray.put(items)), num_gpus=gpus)
+        for row in results.iter_rows():
+            result = ray.cloudpickle.loads(row["result"])
+            if isinstance(result, TsloomError):
+                raise result
+            yield result
+
+
+def _apply(function: Any, items: Any, row: dict[str, int]) -> dict[str, bytes]:
+    import ray
+
+    try:
+        result = ray.get(function)(ray.get(items)[row["id"]])
+    except TsloomError as error:
+        # Sent as a value, so that it reaches the user without Ray's traceback around it.
+        result = error
+    return {"result": ray.cloudpickle.dumps(result)}
+
+
+def _join(address: str, options: dict[str, Any], verbose: bool) -> None:
+    import ray
+
+    settings = quiet_environment(verbose)
+    del settings["TRITON_CACHE_DIR"]
+    try:
+        ray.init(address, runtime_env={"env_vars": settings}, **options)
+    except ConnectionError as error:
+        raise UserError(f"Cannot reach a Ray cluster at {address}. Check cluster.address.") from error
+
+
+def _embed(cpus: int, options: dict[str, Any]) -> None:
+    import ray
+    from ray._private.node import Node
+
+    os.environ.setdefault("GLOO_SOCKET_IFNAME", "lo" if psutil.LINUX else "lo0")
+    os.environ.setdefault("NCCL_SOCKET_IFNAME", "lo")
+    for name, value in ALLOCATOR.items():
+        os.environ.setdefault(name, value)
+    # A token of this run's own; Ray would otherwise make one and leave it in the home folder.
+    os.environ.setdefault("RAY_AUTH_TOKEN", secrets.token_hex(32))
+    # Even without a dashboard Ray starts its process, whose one remaining task is to probe cloud
+    # metadata addresses for usage statistics. There is no option against it.
+    start_api_server, Node.start_api_server = Node.start_api_server, lambda *_, **__: None
+    try:
+        ray.init("local", num_cpus=cpus, include_dashboard=False, _node_ip_address="127.0.0.1", **options)
+    finally:
+        Node.start_api_server = start_api_server
+
+
+def _end(processes: set[psutil.Process]) -> None:
+    """Ray's workers and agents outlive `shutdown` by a moment. None may outlive the command."""
+    for process in processes:
+        try:
+            process.kill()
+        except psutil.NoSuchProcess:
+            continue
+    psutil.wait_procs(processes, timeout=0.5)

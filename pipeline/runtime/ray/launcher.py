@@ -1,0 +1,150 @@
+"""Running a job's workers on Ray Train, with their events relayed to this process."""
+
+import os
+import tempfile
+import time
+import uuid
+from collections.abc import Callable
+from concurrent.futures import wait
+from functools import partial
+from typing import Any
+
+import ray
+import ray.train
+from ray.train.torch import TorchTrainer
+
+from pipeline.errors import TsloomError, UnreachableError
+from pipeline.runtime.background import in_background
+from pipeline.runtime.ray.rendezvous import torch_config
+from pipeline.runtime.ray.resources import Share
+from pipeline.runtime.signals import StopRequest
+from pipeline.training.run import Event, Run
+
+POLL_SECONDS = 0.2
+PATIENCE_SECONDS = 120
+FAILURE_SECONDS = 10
+
+
+@ray.remote(num_cpus=0)
+class Mailbox:
+    """Holds events for the driver, and the driver's request to stop for rank 0."""
+
+    def __init__(self) -> None:
+        self.events: list[Event | TsloomError] = []
+        self.stop, self.failures = False, 0
+
+    def post(self, event: Event | TsloomError) -> None:
+        self.events.append(event)
+        self.failures += isinstance(event, TsloomError)
+
+    def stop_requested(self) -> bool:
+        return self.stop
+
+    def failure_count(self) -> int:
+        return self.failures
+
+    def collect(self, stop: bool) -> list[Event | TsloomError]:
+        events, self.events, self.stop = self.events, [], stop
+        return events
+
+
+class _MailboxChannel:
+    def __init__(self, mailbox: Any, rank: int) -> None:
+        self._mailbox, self._speaks = mailbox, rank == 0
+
+    def send(self, event: Event) -> None:
+        if self._speaks:
+            self._mailbox.post.remote(event)
+
+    def stop_requested(self) -> bool:
+        return self._speaks and bool(ray.get(self._mailbox.stop_requested.remote()))
+
+
+def launch(run: Run, share: Share, listen: Callable[[Event], None], stop: StopRequest) -> None:
+    """Train on `cluster.workers` workers. Lost ones are replaced, and resume from the last checkpoint."""
+    here = ray.util.scheduling_strategies.NodeAffinitySchedulingStrategy(
+        ray.get_runtime_context().get_node_id(), soft=False
+    )
+    mailbox = Mailbox.options(scheduling_strategy=here).remote()  # type: ignore[attr-defined]
+    failures: list[TsloomError] = []
+    with tempfile.TemporaryDirectory(prefix="tsloom-", ignore_cleanup_errors=True) as scratch:
+        # On the main thread `fit` would take Ctrl-C for itself, and abort without a checkpoint.
+        fitting = in_background(_trainer(run, share, mailbox, scratch).fit)
+        try:
+            over, began, heard = False, time.monotonic(), False
+            while not over:
+                over = bool(wait([fitting], POLL_SECONDS).done)
+                for item in ray.get(mailbox.collect.remote(stop.made)):
+                    if isinstance(item, TsloomError):
+                        failures.append(item)
+                    else:
+                        heard = True
+                        listen(item)
+                if not heard and time.monotonic() - began > PATIENCE_SECONDS:
+                    heard = True
+                    listen(
+                        Event(
+                            "notice", 0, text="Still waiting for workers; the cluster may be busy or growing."
+                        )
+                    )
+        finally:
+            # Should this be an interruption, the workers must not train on unheard.
+            mailbox.collect.remote(True)
+    if failures:
+        raise failures[0]
+    try:
+        fitting.result()
+    except ray.train.TrainingFailedError as error:
+        cause = next(iter(getattr(error, "worker_failures", {}).values()), error)
+        raise TsloomError(f"Training failed, with no restarts left.\n{cause}") from error
+
+
+def _trainer(run: Run, share: Share, mailbox: Any, scratch: str) -> TorchTrainer:
+    cluster = run.job.cluster
+    return TorchTrainer(
+        partial(_work, ray.put(run), share, mailbox),
+        torch_config=torch_config(scratch),
+        scaling_config=ray.train.ScalingConfig(
+            num_workers=cluster.workers,
+            use_gpu=share.gpu,
+            resources_per_worker={"CPU": share.threads} | ({"GPU": 1} if share.gpu else {}),
+        ),
+        # Checkpoints are ours and live in the run folder; Ray keeps only its bookkeeping here.
+        run_config=ray.train.RunConfig(
+            name=f"tsloom-{uuid.uuid4().hex[:8]}",
+            storage_path=scratch,
+            failure_config=ray.train.FailureConfig(max_failures=cluster.restarts),
+        ),
+    )
+
+
+def _work(run_reference: Any, share: Share, mailbox: Any) -> None:
+    import torch
+
+    from pipeline.data.loading.stream import stream
+    from pipeline.evaluation.process_group import Peers
+    from pipeline.training.worker import work
+
+    if ray.get(mailbox.failure_count.remote()):
+        return
+    run: Run = ray.get(run_reference)
+    context = ray.train.get_context()
+    peers = Peers(context.get_world_rank(), context.get_world_size())
+    device = ray.train.torch.get_device() if share.gpu else torch.device("cpu")
+    os.environ["DS_ACCELERATOR"] = device.type
+    torch.set_num_threads(share.threads)
+    batches = partial(stream, run.plan(), rank=peers.rank, world=peers.world)
+    try:
+        work(run, batches, _MailboxChannel(mailbox, peers.rank), peers, device)
+    except UnreachableError:
+        raise
+    except TsloomError as error:
+        # A restart would only fail the same way, so it goes to the driver and not to Ray.
+        ray.get(mailbox.post.remote(error))
+        deadline = time.monotonic() + FAILURE_SECONDS
+        while ray.get(mailbox.failure_count.remote()) < peers.world:
+            if time.monotonic() > deadline:
+                raise  # The other ranks wait for this one. Only Ray can end them.
+            time.sleep(POLL_SECONDS)
+    # Calls arrive in order, so by this answer every event has.
+    ray.get(mailbox.failure_count.remote())

@@ -1,0 +1,1 @@
+"""Sending a command to a cluster."""

@@ -1,0 +1,45 @@
+"""Making each trial's run from a sweep's job."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pipeline.config.job import Job
+from pipeline.config.loading import find_beside, with_overrides
+from pipeline.data.mapping import Mapper, in_process
+from pipeline.errors import UserError, suggest
+from pipeline.runtime.preparation import prepare_run, resolve_job
+from pipeline.runtime.sweep.trials import Trial
+from pipeline.training.run import Run
+
+
+@dataclass(frozen=True)
+class Template:
+    values: Mapping[str, Any]
+    where: str
+    judge: str | None
+    # The driver's working folder. A trial's own may be anywhere.
+    home: str = field(default_factory=os.getcwd)
+
+    def run(self, trial: Trial, mapper: Mapper = in_process) -> Run:
+        return self.prepare(self.job(trial), mapper)
+
+    def job(self, trial: Trial) -> Job:
+        # No trial sees test data; the winner does, once it is chosen.
+        fixed = {"output": f"{self.values['output']}/trials/{trial.name}", "train.test_windows": 0}
+        values = with_overrides(self.values, trial.params | fixed)
+        find_beside(values, Path(self.home))
+        return resolve_job(values, self.where).but(sweep=None)
+
+    def prepare(self, job: Job, mapper: Mapper) -> Run:
+        run = prepare_run(job, mapper)
+        judged = [dataset.card.name for dataset in run.datasets if len(dataset.validation)]
+        if not judged:
+            raise UserError(f"{self.where}: a sweep ranks trials on validation data. Give `split` some.")
+        if self.judge and self.judge not in judged:
+            raise UserError(
+                f"sweep.judge: no dataset {self.judge!r} validates. {suggest(self.judge, judged)}"
+            )
+        return run

@@ -1,0 +1,96 @@
+"""The engine seam, and its plain torch side. Every rank must make the same calls in the same order."""
+
+import torch
+from torch import Tensor, distributed, nn
+
+from pipeline.config.job import Job
+from pipeline.evaluation.process_group import Peers
+from pipeline.models.folder import Weights
+from pipeline.models.model import Model
+from pipeline.training.engines.compilation import compile_parts
+from pipeline.training.engines.cpu import tune_process
+from pipeline.training.engines.precision import Autocast, LossScaler, choose_precision
+
+_MOMENTS = ("exp_avg", "exp_avg_sq")
+
+
+class Engine:
+    """AdamW over the model's trainable parameters, averaging gradients among `peers`."""
+
+    name = "torch"
+
+    def __init__(self, model: Model, job: Job, peers: Peers, device: torch.device) -> None:
+        self.model, self.peers, self.device, self.settings = model.to(device), peers, device, job.train
+        self.precision = choose_precision(job.train.precision, device)
+        self.network: nn.Module = Autocast(model, self.precision)
+        self.trainable = {name: tensor for name, tensor in model.named_parameters() if tensor.requires_grad}
+        self.optimizer = torch.optim.AdamW(
+            self.trainable.values(), job.train.lr, weight_decay=job.train.weight_decay, fused=True
+        )
+        self.scaler = LossScaler(self.trainable.values(), device) if self.precision == "fp16" else None
+        tune_process()
+        if job.train.compile:
+            compile_parts(model.repeated_parts(), job.train.compile_shapes)
+        self._start(job)
+
+    def _start(self, job: Job) -> None:
+        # Gradients are views of one buffer: one all-reduce, one norm, and a zero gradient for what a
+        # batch did not use, as under ZeRO.
+        sizes = [parameter.numel() for parameter in self.trainable.values()]
+        self._gradients = torch.zeros(sum(sizes), device=self.device)
+        for parameter, gradient in zip(self.trainable.values(), self._gradients.split(sizes), strict=True):
+            parameter.grad = gradient.view_as(parameter)
+
+    def learn(self, loss: Tensor, lr: float, *, update: bool) -> None:
+        """Take in one micro-step's loss. `update` marks the last micro-step of a step."""
+        for group in self.optimizer.param_groups:
+            group["lr"] = lr
+        self._learn(loss * self.scaler.scale if self.scaler else loss, update)
+
+    def _learn(self, loss: Tensor, update: bool) -> None:
+        (loss / (self.settings.accumulate * self.peers.world)).backward()
+        if not update:
+            return
+        if self.peers.world > 1:
+            distributed.all_reduce(self._gradients)
+        if self.settings.clip:
+            self._gradients *= (self.settings.clip / (self._gradients.norm() + 1e-6)).clamp(max=1)
+        self.optimizer.step()
+        self._gradients.zero_()
+
+    def weights(self) -> Weights:
+        """A whole copy of the model's state on rank 0's CPU; nothing elsewhere."""
+        whole = (
+            (name, self._whole(tensor)) for name, tensor in self.model.state_dict(keep_vars=True).items()
+        )
+        return {name: _copy(tensor) for name, tensor in whole if self.peers.rank == 0}
+
+    def moments(self) -> Weights:
+        """Adam's state by parameter name, whole, so that it loads on any engine and any number of workers."""
+        whole = (
+            (f"{moment}.{name}", self._moment(parameter, moment))
+            for name, parameter in self.trainable.items()
+            for moment in _MOMENTS
+        )
+        return {name: _copy(tensor) for name, tensor in whole if self.peers.rank == 0}
+
+    def load_moments(self, moments: Weights, step: int) -> None:
+        """Overwrite Adam's state, which one update must already have created."""
+        for name, parameter in self.trainable.items():
+            for moment in _MOMENTS:
+                self._set_moment(parameter, moment, moments[f"{moment}.{name}"].to(self.device))
+        for state in self.optimizer.state.values():
+            state["step"].fill_(step)
+
+    def _whole(self, tensor: Tensor) -> Tensor:
+        return tensor
+
+    def _moment(self, parameter: nn.Parameter, moment: str) -> Tensor:
+        return self.optimizer.state[parameter][moment]
+
+    def _set_moment(self, parameter: nn.Parameter, moment: str, value: Tensor) -> None:
+        self.optimizer.state[parameter][moment].copy_(value)
+
+
+def _copy(tensor: Tensor) -> Tensor:
+    return tensor.detach().to("cpu", copy=True).contiguous()
