@@ -1,5 +1,8 @@
 """Bounds far above real use, which keep a damaged or hostile file from exhausting memory."""
 
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
 from pipeline.errors import UserError
 
 COLUMNS = 50_000
@@ -30,3 +33,16 @@ def check_expansion(unpacked: int, packed: int, where: object, most: int = EXPAN
             f"{where} unpacks to more than {FREE_BYTES >> 20} MB and more than {most:,} times its size, "
             "which is the limit. If it is sound, save it uncompressed."
         )
+
+
+def batched(items: Iterable[Any], size_of: Callable[[Any], int], enough: int) -> Iterator[list[Any]]:
+    """The items in order, in groups that end as soon as they reach a size."""
+    group, size = [], 0
+    for item in items:
+        group.append(item)
+        size += size_of(item)
+        if size >= enough:
+            yield group
+            group, size = [], 0
+    if group:
+        yield group

@@ -53,19 +53,15 @@ class RangeLabelled(Parser):
     def __init__(self, parser: Parser, files: Sequence[DataFile], labels: DataFile) -> None:
         self._parser, self._labels = parser, labels
         self.source, self.schema, self.text_columns = parser.source, parser.schema, parser.text_columns
-        self.loose, self.counted = parser.loose, parser.counted
+        self.row_wise, self.counted = parser.row_wise, parser.counted
         entries = _json_entries(labels) if labels.extension == "json" else _table_entries(labels)
         self._ranges = {file: self._bounds(found) for file in files if (found := self._own(entries, file))}
         self.identity = str([self._ranges[file].tolist() if file in self._ranges else None for file in files])
         if unlabelled := len(files) - len(self._ranges):
-            outcome = (
-                f"{unlabelled} of the files, which count as normal"
-                if self._ranges
-                else "this data, so it has no labels"
-            )
-            self.schema = self.schema.but(
-                notes=(*self.schema.notes, f"{labels.location.name} has no entry for {outcome}.")
-            )
+            some = f"{unlabelled} of the files, which count as normal"
+            outcome = some if self._ranges else "this data, so it has no labels"
+            note = f"{labels.location.name} has no entry for {outcome}."
+            self.schema = self.schema.but(notes=(*self.schema.notes, note))
 
     def spans(self, file: DataFile, size: int) -> list[Span]:
         by_row = file in self._ranges and self._ranges[file].dtype == np.int64
@@ -145,13 +141,8 @@ def _table_entries(labels: DataFile) -> list[_Entry]:
             named = {key(name): cell.strip() for name, cell in row.items()}
             if named.keys() >= {"chanid", "anomalysequences", "numvalues"} and named["numvalues"].isdecimal():
                 ranges = parse_json(named["anomalysequences"].encode(), cells.place(number))
-                entries.append(
-                    _Entry(
-                        named["chanid"],
-                        ranges if isinstance(ranges, list) else [ranges],
-                        int(named["numvalues"]),
-                    )
-                )
+                ranges = ranges if isinstance(ranges, list) else [ranges]
+                entries.append(_Entry(named["chanid"], ranges, int(named["numvalues"])))
             elif any(named.values()):
                 entries.append(_Entry(named.get("file", ""), [row]))
     return entries or [_Entry("", [])]

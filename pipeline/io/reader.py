@@ -12,16 +12,17 @@ from pipeline.errors import UserError, listing
 from pipeline.io.assembly.assemble import Reader
 from pipeline.io.assembly.tables import TableParser
 from pipeline.io.files import DataFile, find_files
-from pipeline.io.formats.archives import TsfParser, TsParser
 from pipeline.io.formats.dataframe import as_arrow, spill_table
 from pipeline.io.formats.delimited import Delimited
 from pipeline.io.formats.excel import Workbook
 from pipeline.io.formats.gluonts import GluonParser, Record
 from pipeline.io.formats.json import JsonTable, json_records
+from pipeline.io.formats.monash import TsfParser
 from pipeline.io.formats.numpy import ArrayParser
 from pipeline.io.formats.parquet import ArrowFile, InMemory, Parquet
 from pipeline.io.formats.parser import Parser
 from pipeline.io.formats.sheet import Expected, Sheet
+from pipeline.io.formats.uea import TsParser
 from pipeline.io.ranges import RangeLabelled, ranges_file
 from pipeline.io.series import Schema, Series, concatenate
 from pipeline.io.sniffing.encoding import WHOLE, Text

@@ -8,24 +8,16 @@ from functools import cached_property, partial
 import pyarrow as pa
 
 from pipeline.errors import UserError
-from pipeline.io.assembly.runs import (
-    RUNS_PER_TASK,
-    Map,
-    MemoryShelf,
-    Run,
-    Shelf,
-    Shelver,
-    batched,
-    spacing_of,
-)
+from pipeline.io.assembly.frequency import FrequencyRules
+from pipeline.io.assembly.grid import regrid
+from pipeline.io.assembly.runs import RUNS_PER_TASK, Map, MemoryStorage, Run, RunWriter, Storage, spacing_of
 from pipeline.io.assembly.sorting import Order, sort_runs
 from pipeline.io.files import DataFile
 from pipeline.io.formats.parser import SERIES_BEGUN, Parser
+from pipeline.io.limits import batched
 from pipeline.io.series import Schema, Series, concatenate
 from pipeline.io.sniffing.encoding import WHOLE, Indivisible, Span
 from pipeline.io.time.calendar import Step
-from pipeline.io.time.grid import regrid
-from pipeline.io.time.regularity import Regularity
 
 Part = tuple[DataFile, Span]
 
@@ -60,7 +52,7 @@ class Reader:
 
     @cached_property
     def _in_memory(self) -> Assembled:
-        return self.assemble(MemoryShelf(), map)
+        return self.assemble(MemoryStorage(), map)
 
     @property
     def schema(self) -> Schema:
@@ -68,71 +60,71 @@ class Reader:
 
     def chunks(self) -> Iterator[Series]:
         for run in self._in_memory.runs:
-            series = run.kept.load()
+            series = run.stored.load()
             yield series if self._in_memory.dated else replace(series, times=None)
 
-    def assemble(self, shelf: Shelf, mapper: Map) -> Assembled:
+    def assemble(self, storage: Storage, mapper: Map) -> Assembled:
         parser, source, schema = self.parser, self.parser.source, self.parser.schema
-        shelver = Shelver(shelf, parser.loose, schema.timezone)
-        runs, tally = self._parse(shelver, mapper)
+        writer = RunWriter(storage, parser.row_wise, schema.timezone)
+        runs, tally = self._parse(writer, mapper)
         begun = tally.pop(SERIES_BEGUN, 0)
         notes = [*schema.notes, *(f"{what}: {count:,}." for what, count in tally.items() if count)]
         ids, together = _first_appearances(runs)
-        if not parser.loose and begun != len(ids):
+        if not parser.row_wise and begun != len(ids):
             raise UserError(f"{source.path} has {begun:,} series but {len(ids):,} names. Give each its own.")
 
-        timed = parser.loose and runs[0].first.time is not None
+        timed = parser.row_wise and runs[0].first.time is not None
         by_time = timed and not source.keep_rows
         unsorted = by_time and spacing_of(runs, schema.timezone).backward > 0
         if unsorted:
             notes.append("The rows are not oldest first, and are sorted by time.")
         if unsorted or not together:
-            runs = sort_runs(runs, Order(ids, by_time), shelver, mapper)
+            runs = sort_runs(runs, Order(ids, by_time), writer, mapper)
         if timed:
-            regularity = Regularity(parser, spacing_of(runs, schema.timezone), sum(run.rows for run in runs))
-            grid, added = regularity.grid(), 0
+            rules = FrequencyRules(parser, spacing_of(runs, schema.timezone), sum(run.rows for run in runs))
+            grid, added = rules.grid(), 0
             if grid:
-                runs, added = regrid(runs, grid, shelf, mapper)
-            notes += regularity.notes(added)
-            if regularity.step and not parser.counted:
-                schema = schema.but(frequency=regularity.step.alias(runs[0].first.time))
+                runs, added = regrid(runs, grid, storage, mapper)
+            notes += rules.notes(added)
+            if rules.step and not parser.counted:
+                schema = schema.but(frequency=rules.step.alias(runs[0].first.time))
 
-        outline = concatenate([run.kept.outline() for run in runs])
+        outline = concatenate([run.stored.outline() for run in runs])
         if outline.labels and "" in outline.labels:
             name = outline.ids[outline.labels.index("")]
             raise UserError(f"{source.path}: series {name!r} has no label. Give it one, or remove its rows.")
         dated = runs[0].first.time is not None and not parser.counted
         return Assembled(schema.but(notes=tuple(notes)), runs, outline, dated)
 
-    def _parse(self, shelver: Shelver, mapper: Map) -> tuple[list[Run], Counter[str]]:
-        size = RUNS_PER_TASK * shelver.shelf.run_bytes
+    def _parse(self, writer: RunWriter, mapper: Map) -> tuple[list[Run], Counter[str]]:
+        size = RUNS_PER_TASK * writer.storage.run_bytes
         parts = [
             (file, span)
             for file in self.files
             for span in (self.parser.spans(file, size) if file.size > size else [WHOLE])
         ]
         try:
-            runs, tally = self._parse_parts(parts, shelver, mapper)
+            runs, tally = self._parse_parts(parts, writer, mapper)
         except Indivisible:
             if len(parts) == len(self.files):
                 raise
-            runs, tally = self._parse_parts([(file, WHOLE) for file in self.files], shelver, mapper)
+            runs, tally = self._parse_parts([(file, WHOLE) for file in self.files], writer, mapper)
         if not runs:
             raise UserError(f"{self.parser.source.path} has no rows of data. Check that it was saved whole.")
         return runs, tally
 
     def _parse_parts(
-        self, parts: list[Part], shelver: Shelver, mapper: Map
+        self, parts: list[Part], writer: RunWriter, mapper: Map
     ) -> tuple[list[Run], Counter[str]]:
-        tasks = list(batched(parts, lambda part: part[0].size, RUNS_PER_TASK * shelver.shelf.run_bytes))
+        tasks = list(batched(parts, lambda part: part[0].size, RUNS_PER_TASK * writer.storage.run_bytes))
         runs, tally = [], Counter[str]()
-        for found, counted in mapper(partial(_parse, self.parser, shelver), tasks):
+        for found, counted in mapper(partial(_parse, self.parser, writer), tasks):
             runs += found
             tally.update(counted)
         return runs, tally
 
 
-def _parse(parser: Parser, shelver: Shelver, parts: list[Part]) -> tuple[list[Run], Counter[str]]:
+def _parse(parser: Parser, writer: RunWriter, parts: list[Part]) -> tuple[list[Run], Counter[str]]:
     tally = Counter[str]()
 
     def chunks() -> Iterator[Series]:
@@ -140,7 +132,7 @@ def _parse(parser: Parser, shelver: Shelver, parts: list[Part]) -> tuple[list[Ru
             with file.reading():
                 yield from parser.read(file, span, tally)
 
-    return shelver(chunks()), tally
+    return writer(chunks()), tally
 
 
 def _first_appearances(runs: Sequence[Run]) -> tuple[pa.Array, bool]:
@@ -148,7 +140,7 @@ def _first_appearances(runs: Sequence[Run]) -> tuple[pa.Array, bool]:
     seen: dict[str, None] = {}
     stretches, previous = 0, None
     for run in runs:
-        ids = run.kept.outline().ids
+        ids = run.stored.outline().ids
         seen.update(dict.fromkeys(ids))
         stretches += len(ids) - (ids[0] == previous)
         previous = ids[-1]

@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 from pipeline.errors import UserError
 from pipeline.io.formats.sheet import Cells
 from pipeline.io.sniffing.layout import Layout
-from pipeline.io.sniffing.names import is_unnamed, join_ids, key
-from pipeline.io.sniffing.numbers import as_names, as_text, is_numeric
+from pipeline.io.sniffing.names import join_ids, key
+from pipeline.io.sniffing.numbers import as_names, as_text
 from pipeline.io.time.zones import Localiser
 
 _SUMMARY = re.compile(
@@ -26,15 +26,11 @@ class Rows:
         self, layout: Layout, cells: Cells, tally: Counter[str], localiser: Localiser | None
     ) -> None:
         self._cells, self._layout = cells, layout
-        for name in layout.empty:
-            if (
-                name in cells.columns
-                and is_unnamed(name)
-                and (row := pc.index(_is_filled(cells, name), True).as_py()) >= 0
-            ):
+        for name in filter(cells.columns.__contains__, layout.empty):
+            if (row := pc.index(pc.not_equal(as_text(cells.columns[name]), ""), True).as_py()) >= 0:
                 raise cells.refuse(row, name, "has no name above it. Name the column, or `ignore` it.")
         values, words = self._numbers()
-        times, in_utc = layout.timeline.read(cells) if layout.timeline else (None, None)
+        times, in_utc = layout.time_format.read(cells) if layout.time_format else (None, None)
         names = [as_names(cells.columns[name]) for name in layout.ids]
         lost = np.zeros(len(cells), bool) if times is None else np.isnat(times)
         if names:
@@ -95,7 +91,7 @@ class Rows:
         """Blank rows, repeated headers, comments and totals. Any other row that cannot be read is refused."""
         layout, cells = self._layout, self._cells
         skipped = np.zeros(len(cells), bool)
-        if not layout.timeline and not layout.ids:
+        if not layout.time_format and not layout.ids:
             blank = np.isnan(values).all(axis=1)
             blank[list(words)] = False
             if layout.across:
@@ -110,7 +106,7 @@ class Rows:
             is_header = all(
                 key(text) == key(name) for text, name in zip(texts, self._written(), strict=False) if text
             )
-            placeless = lost[row] or not (layout.timeline or layout.ids)
+            placeless = lost[row] or not (layout.time_format or layout.ids)
             if not (first and (is_header or (placeless and _SUMMARY.match(first)))):
                 raise self._unreadable(row, None if lost[row] else words[row])
             skipped[row] = True
@@ -120,43 +116,30 @@ class Rows:
         return skipped
 
     def _written(self) -> list[str]:
-        columns = self._cells.columns
-        return [
-            name
-            for name in self._layout.names
-            if name in columns and not pa.types.is_nested(columns[name].type)
-        ]
+        flat = {name for name, column in self._cells.columns.items() if not pa.types.is_nested(column.type)}
+        return [name for name in self._layout.names if name in flat]
 
     def _unreadable(self, row: int, word_column: str | None) -> UserError:
         layout, cells = self._layout, self._cells
         if word_column:
             remedy = "Declare it with `missing`, check `decimal`, or leave the column out with `ignore`."
             return cells.refuse(row, word_column, f"is not a number. {remedy}")
-        if layout.timeline is None or not np.isnat(layout.timeline.read(cells)[0][row]):
+        if layout.time_format is None or not np.isnat(layout.time_format.read(cells)[0][row]):
             return cells.refuse(row, layout.ids[0], "names no series. Fill it in, or remove the row.")
-        first, *others = layout.timeline.columns
+        first, *others = layout.time_format.columns
         beside = "".join(f"with {cells.columns[name][row].as_py()!r} " for name in others)
         remedy = "Correct or remove the row, set `date_order`, or choose other columns (or none) with `time`."
         return cells.refuse(row, first, f"{beside}is not a time. {remedy}")
 
     def _in_utc(self, times: np.ndarray, in_utc: np.ndarray, localiser: Localiser | None) -> np.ndarray:
-        timeline = self._layout.timeline
-        assert timeline
-        if localiser and timeline.zone:
+        time_format = self._layout.time_format
+        assert time_format
+        if localiser and time_format.zone:
             times = np.where(in_utc, times, localiser(times, self.ids))
-            wrong, problem = np.isnat(times), f"does not exist in {timeline.zone}. Check `timezone`."
+            wrong, problem = np.isnat(times), f"does not exist in {time_format.zone}. Check `timezone`."
         else:
-            wrong = in_utc != (timeline.zone is not None)
+            wrong = in_utc != (time_format.zone is not None)
             problem = "is among times of which only some give their offset from UTC. Set `timezone`."
         if wrong.any():
-            raise self._cells.refuse(self.kept[wrong.argmax()], timeline.columns[0], problem)
+            raise self._cells.refuse(self.kept[wrong.argmax()], time_format.columns[0], problem)
         return times
-
-
-def _is_filled(cells: Cells, name: str) -> pa.Array:
-    column = cells.columns[name]
-    return (
-        pc.invert(column.is_null(nan_is_null=True))
-        if is_numeric(column)
-        else pc.not_equal(as_text(column), "")
-    )

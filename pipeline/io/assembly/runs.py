@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from pipeline.io.limits import batched
 from pipeline.io.series import Series, concatenate
 from pipeline.io.time.spacing import Spacing
 
@@ -15,7 +16,7 @@ Map = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
 RUNS_PER_TASK = 8
 
 
-class Kept(Protocol):
+class Stored(Protocol):
     def load(self) -> Series: ...
 
     def outline(self) -> Series: ...
@@ -23,19 +24,19 @@ class Kept(Protocol):
     def discard(self) -> None: ...
 
 
-class Shelf(Protocol):
+class Storage(Protocol):
     """Where runs wait: memory, or a store's folder."""
 
     @property
     def run_bytes(self) -> int: ...
 
-    def keep(self, series: Series) -> Kept: ...
+    def write(self, series: Series) -> Stored: ...
 
 
-class MemoryShelf:
+class MemoryStorage:
     run_bytes = 32 << 20
 
-    def keep(self, series: Series) -> Kept:
+    def write(self, series: Series) -> Stored:
         return _InMemory([series])
 
 
@@ -63,7 +64,7 @@ class Edge(NamedTuple):
 
 @dataclass(frozen=True)
 class Run:
-    kept: Kept
+    stored: Stored
     rows: int
     size: int
     first: Edge
@@ -72,19 +73,19 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Shelver:
+class RunWriter:
     """Cuts a stream of chunks into runs."""
 
-    shelf: Shelf
+    storage: Storage
     # Whether the spacing of the rows is still to be found out, and in which zone.
     measure: bool = False
     zone: str | None = None
 
     def __call__(self, chunks: Iterable[Series]) -> list[Run]:
         runs: list[Run] = []
-        for group in batched(chunks, lambda chunk: chunk.values.nbytes, self.shelf.run_bytes // 2):
+        for group in batched(chunks, lambda chunk: chunk.values.nbytes, self.storage.run_bytes // 2):
             series = concatenate(group)
-            rows, most = len(series.values), max(1, self.shelf.run_bytes // series.values[:1].nbytes)
+            rows, most = len(series.values), max(1, self.storage.run_bytes // series.values[:1].nbytes)
             cuts = np.linspace(0, rows, -(-rows // most) + 1).round().astype(np.int64)
             runs += map(self._run, series.split(cuts))
         return runs
@@ -94,28 +95,13 @@ class Shelver:
         if self.measure and times is not None:
             within = np.diff(series.owners) == 0 if len(series.ids) > 1 else slice(None)
             spacing = Spacing.of(times[:-1][within], times[1:][within], self.zone)
-        first, last = (
-            Edge(
-                series.ids[at],
-                None if times is None else times[at],
-                None if flags is None else bool(flags[at]),
-            )
-            for at in (0, -1)
-        )
-        return Run(self.shelf.keep(series), len(series.values), series.values.nbytes, first, last, spacing)
 
+        def edge(at: int) -> Edge:
+            flag = None if flags is None else bool(flags[at])
+            return Edge(series.ids[at], None if times is None else times[at], flag)
 
-def batched(items: Iterable[Any], size_of: Callable[[Any], int], enough: int) -> Iterator[list[Any]]:
-    """The items in order, in groups that end as soon as they reach a size."""
-    group, size = [], 0
-    for item in items:
-        group.append(item)
-        size += size_of(item)
-        if size >= enough:
-            yield group
-            group, size = [], 0
-    if group:
-        yield group
+        first, last = edge(0), edge(-1)
+        return Run(self.storage.write(series), len(series.values), series.values.nbytes, first, last, spacing)
 
 
 def spacing_of(runs: Sequence[Run], zone: str | None) -> Spacing:
@@ -131,4 +117,4 @@ def spacing_of(runs: Sequence[Run], zone: str | None) -> Spacing:
 
 def discard(runs: Iterable[Run]) -> None:
     for run in runs:
-        run.kept.discard()
+        run.stored.discard()

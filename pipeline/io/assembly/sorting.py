@@ -8,7 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipeline.io.assembly.runs import RUNS_PER_TASK, Kept, Map, Run, Shelf, Shelver, batched, discard
+from pipeline.io.assembly.runs import RUNS_PER_TASK, Map, Run, RunWriter, Storage, Stored, discard
+from pipeline.io.limits import batched
 from pipeline.io.series import Series, concatenate
 
 _SAMPLES_PER_TASK = 256
@@ -21,7 +22,7 @@ class Order:
     ids: pa.Array
     by_time: bool
 
-    def sort(self, pieces: Sequence[Kept], first_row: int = 0) -> tuple[Series, np.ndarray]:
+    def sort(self, pieces: Sequence[Stored], first_row: int = 0) -> tuple[Series, np.ndarray]:
         """The rows in order, and their keys, `[2, row]`. Rows with equal keys stay as they came."""
         series = concatenate([piece.load() for piece in pieces])
         keys = self.keys(series, first_row)
@@ -37,30 +38,32 @@ class Order:
         return np.stack([np.repeat(numbers, series.lengths), places])
 
 
-def sort_runs(runs: list[Run], order: Order, shelver: Shelver, mapper: Map) -> list[Run]:
-    groups = list(batched(runs, lambda run: run.size, RUNS_PER_TASK * shelver.shelf.run_bytes))
+def sort_runs(runs: list[Run], order: Order, writer: RunWriter, mapper: Map) -> list[Run]:
+    groups = list(batched(runs, lambda run: run.size, RUNS_PER_TASK * writer.storage.run_bytes))
     tasks, first_row = [], 0
     for group in groups:
-        tasks.append(([run.kept for run in group], first_row))
+        tasks.append(([run.stored for run in group], first_row))
         first_row += sum(run.rows for run in group)
     samples = np.concatenate(list(mapper(partial(_sample, order), tasks)), axis=1)
     cuts = samples[:, np.lexsort(samples[::-1])][:, _SAMPLES_PER_TASK::_SAMPLES_PER_TASK]
-    scattered = list(mapper(partial(_scatter, order, cuts, shelver.shelf), tasks))
+    scattered = list(mapper(partial(_scatter, order, cuts, writer.storage), tasks))
     discard(runs)
     buckets = [[pieces[number] for pieces in scattered if number in pieces] for number in range(len(tasks))]
-    gathered = list(mapper(partial(_gather, order, shelver), list(filter(None, buckets))))
+    gathered = list(mapper(partial(_gather, order, writer), list(filter(None, buckets))))
     for piece in (piece for bucket in buckets for piece in bucket):
         piece.discard()
     return [run for part in gathered for run in part]
 
 
-def _sample(order: Order, task: tuple[list[Kept], int]) -> np.ndarray:
+def _sample(order: Order, task: tuple[list[Stored], int]) -> np.ndarray:
     pieces, first_row = task
     keys = order.keys(concatenate([piece.load() for piece in pieces]), first_row)
     return keys[:, np.linspace(0, keys.shape[1] - 1, _SAMPLES_PER_TASK).astype(np.int64)]
 
 
-def _scatter(order: Order, cuts: np.ndarray, shelf: Shelf, task: tuple[list[Kept], int]) -> dict[int, Kept]:
+def _scatter(
+    order: Order, cuts: np.ndarray, storage: Storage, task: tuple[list[Stored], int]
+) -> dict[int, Stored]:
     series, (numbers, places) = order.sort(*task)
     bounds = [0]
     for number, place in cuts.T:
@@ -68,8 +71,8 @@ def _scatter(order: Order, cuts: np.ndarray, shelf: Shelf, task: tuple[list[Kept
         bounds.append(int(start + np.searchsorted(places[start:stop], place)))
     bounds.append(len(numbers))
     filled = np.flatnonzero(np.diff(bounds)).tolist()
-    return dict(zip(filled, map(shelf.keep, series.split(np.unique(bounds))), strict=True))
+    return dict(zip(filled, map(storage.write, series.split(np.unique(bounds))), strict=True))
 
 
-def _gather(order: Order, shelver: Shelver, bucket: list[Kept]) -> list[Run]:
-    return shelver([order.sort(bucket)[0]])
+def _gather(order: Order, writer: RunWriter, bucket: list[Stored]) -> list[Run]:
+    return writer([order.sort(bucket)[0]])

@@ -29,8 +29,8 @@ class TableParser(Parser):
         sample = Sample(lambda: map(self._sheet, files), source.missing, files[0])
         self.layout = layout = find_layout(sample, source, several_files=bool(files[-1].title))
         self.schema = layout.schema(source)
-        self.loose = not layout.across or layout.step_times is not None
-        self.counted = layout.timeline is not None and layout.timeline.notation == "count"
+        self.row_wise = not layout.across or layout.step_times is not None
+        self.counted = layout.time_format is not None and layout.time_format.notation == "count"
         self.text_columns = layout.texts
         if len(files) > 1 and not layout.ids and not layout.across and self.sole_id(files[-1]) != "0":
             note = f"Each of the {len(files):,} files is a series of its own (see `join_files`)."
@@ -45,7 +45,7 @@ class TableParser(Parser):
         layout, sheet, zone = self.layout, self._sheet(file), self.source.timezone
         own = self._own_names(sheet, file)
         expected = Expected([own[name] for name in layout.numbers], layout.style)
-        localiser = Localiser(zone, layout.timeline.newest_first) if zone and layout.timeline else None
+        localiser = Localiser(zone, layout.time_format.newest_first) if zone and layout.time_format else None
         done = 0
         for cells in sheet.batches(span, expected, tally):
             renamed = {name: cells.columns[theirs] for name, theirs in own.items()}

@@ -52,18 +52,10 @@ def _pieces(table: Any) -> Iterator[pa.Table]:
         pieces = _ray_pieces(table)
     elif isinstance(table, pyarrow.dataset.Dataset):
         pieces = (pa.Table.from_batches([batch]) for batch in table.to_batches())
-    elif isinstance(table, pd.DataFrame | pd.Series) or (
-        isinstance(table, np.ndarray) and table.ndim in (1, 2)
-    ):
-        pieces = iter(
-            [
-                _from_pandas(
-                    table.to_frame(table.name or "value")
-                    if isinstance(table, pd.Series)
-                    else pd.DataFrame(table)
-                )
-            ]
-        )
+    elif isinstance(table, pd.Series):
+        pieces = iter([_from_pandas(table.to_frame(table.name or "value"))])
+    elif isinstance(table, pd.DataFrame) or (isinstance(table, np.ndarray) and table.ndim in (1, 2)):
+        pieces = iter([_from_pandas(pd.DataFrame(table))])
     elif hasattr(table, "__arrow_c_stream__"):
         pieces = iter([pa.table(table)])
     else:
@@ -89,11 +81,9 @@ def _ray_pieces(dataset: Any) -> Iterator[pa.Table]:
 def _from_pandas(frame: pd.DataFrame) -> pa.Table:
     """The index counts as columns, unless it only numbers the rows."""
     levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
+    dated = (pd.DatetimeIndex, pd.PeriodIndex)
     named = [
-        (
-            level.name or ("timestamp" if isinstance(level, pd.DatetimeIndex | pd.PeriodIndex) else ""),
-            level.to_series(),
-        )
+        (level.name or ("timestamp" if isinstance(level, dated) else ""), level.to_series())
         for level in levels
         if level.name is not None or not pd.api.types.is_integer_dtype(level)
     ]

@@ -13,10 +13,9 @@ import pyarrow.csv
 
 from pipeline.config.source import Source
 from pipeline.errors import UserError
-from pipeline.io.assembly.runs import batched
 from pipeline.io.files import DataFile
 from pipeline.io.formats.sheet import BATCH_CELLS, Cells, Expected, Sheet, columns_of
-from pipeline.io.limits import COLUMNS, check_columns
+from pipeline.io.limits import COLUMNS, batched, check_columns
 from pipeline.io.sniffing.encoding import WHOLE, Block, Indivisible, Span, Text, decoded
 from pipeline.io.sniffing.header import HEAD_ROWS, find_header, is_value
 
@@ -194,11 +193,8 @@ def _delimiter(lines: list[str], where: object) -> str:
     best = max(_DELIMITERS, key=score)
     if score(best) < 0:
         spaced = all(len(line.split()) > 1 and any(map(is_value, line.split()[:64])) for line in late)
-        return (
-            " "
-            if spaced and not all(re.fullmatch(r"-?\d{1,3}( \d{3})+\S*\s*", line) for line in late)
-            else ","
-        )
+        grouped = all(re.fullmatch(r"-?\d{1,3}( \d{3})+\S*\s*", line) for line in late)
+        return " " if spaced and not grouped else ","
     one_name = "," not in lines[0] and not is_value(lines[0])
     # A single column with decimal commas.
     return ";" if best == "," and one_name and all(map(_COMMA_NUMBER.fullmatch, lines[1:])) else best

@@ -11,10 +11,9 @@ from typing import Any
 
 from pipeline.config.source import Source
 from pipeline.errors import UserError, listing
-from pipeline.io.assembly.runs import batched
 from pipeline.io.files import DataFile
 from pipeline.io.formats.sheet import BATCH_CELLS, Cells, Expected, Sheet, columns_of
-from pipeline.io.limits import check_expansion
+from pipeline.io.limits import batched, check_expansion
 from pipeline.io.sniffing.encoding import Span
 from pipeline.io.sniffing.header import HEAD_ROWS, find_header
 from pipeline.io.sniffing.names import find

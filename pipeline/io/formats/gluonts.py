@@ -9,12 +9,11 @@ import pyarrow as pa
 
 from pipeline.config.source import Source
 from pipeline.errors import UserError, listing
-from pipeline.io.assembly.runs import batched
 from pipeline.io.files import DataFile
 from pipeline.io.formats.json import parse_json
 from pipeline.io.formats.parser import SERIES_BEGUN, Parser, own_id
 from pipeline.io.formats.sheet import BATCH_CELLS
-from pipeline.io.limits import check_columns
+from pipeline.io.limits import batched, check_columns
 from pipeline.io.series import Schema, Series
 from pipeline.io.sniffing.encoding import Span
 from pipeline.io.sniffing.names import ID_NAMES, find, key, require
@@ -73,11 +72,8 @@ class GluonParser(Parser):
             places, records, values = zip(*group, strict=True)
             lengths = np.array(list(map(len, values)), np.int64)
             numbers = range(done, done + len(records))
-            own = (
-                map("/".join, zip(*(_texts(records, name) for name in self._ids), strict=True))
-                if self._ids
-                else numbers
-            )
+            keys = zip(*(_texts(records, name) for name in self._ids), strict=True)
+            own = map("/".join, keys) if self._ids else numbers
             yield Series(
                 ids=[own_id(file, name) for name in own],
                 lengths=lengths,

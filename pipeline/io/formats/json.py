@@ -8,10 +8,9 @@ from typing import Any
 
 from pipeline.config.source import Source
 from pipeline.errors import UserError
-from pipeline.io.assembly.runs import batched
 from pipeline.io.files import DataFile
 from pipeline.io.formats.sheet import BATCH_CELLS, Cells, Expected, Sheet, columns_of
-from pipeline.io.limits import LINE_BYTES, check_columns
+from pipeline.io.limits import LINE_BYTES, batched, check_columns
 from pipeline.io.sniffing.encoding import Span, Text
 from pipeline.io.sniffing.names import clean_names
 

@@ -30,7 +30,7 @@ class ArrayParser(Parser):
         file, notes = self._array(files[0])
         with file.open() as stream:
             shape = _header(stream, file)[0]
-        self.loose = len(shape) < 3
+        self.row_wise = len(shape) < 3
         self.schema = self._schema(shape)
         if source.label:
             notes.append(f"An array has no column {source.label!r}, so the data has no labels.")

@@ -12,10 +12,9 @@ import pyarrow.parquet
 
 from pipeline.config.source import Source
 from pipeline.errors import UserError
-from pipeline.io.assembly.runs import batched
 from pipeline.io.files import DataFile
 from pipeline.io.formats.sheet import BATCH_CELLS, Cells, Expected, Sheet
-from pipeline.io.limits import COLUMNAR_EXPANSION, check_columns, check_expansion
+from pipeline.io.limits import COLUMNAR_EXPANSION, batched, check_columns, check_expansion
 from pipeline.io.sniffing.encoding import WHOLE, Span
 from pipeline.io.sniffing.names import clean_names
 

@@ -20,7 +20,7 @@ class Parser(ABC):
     source: Source
     schema: Schema
     # Rows come in any order and at any times, as in a table. Otherwise series come whole and regular.
-    loose = False
+    row_wise = False
     # The times are plain numbers, which order the rows but are no dates.
     counted = False
     # Columns that might tell series apart, for the message about repeated times.

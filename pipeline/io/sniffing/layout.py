@@ -8,12 +8,12 @@ import numpy as np
 from pipeline.config.source import Source
 from pipeline.errors import UserError, listing
 from pipeline.io.series import Schema
-from pipeline.io.sniffing import roles as clues
+from pipeline.io.sniffing import roles
 from pipeline.io.sniffing.names import find, is_none, is_unnamed, require
 from pipeline.io.sniffing.numbers import NumberStyle
 from pipeline.io.sniffing.sample import Sample
-from pipeline.io.sniffing.time_columns import find_timeline
-from pipeline.io.time.timeline import Timeline
+from pipeline.io.sniffing.time_columns import find_time_format
+from pipeline.io.time.columns import TimeFormat
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Layout:
     names: list[str]
     numbers: list[str]
     style: NumberStyle
-    timeline: Timeline | None
+    time_format: TimeFormat | None
     ids: tuple[str, ...]
     static: tuple[str, ...]
     classes: str | None
@@ -36,18 +36,18 @@ class Layout:
 
     @property
     def needed(self) -> list[str]:
-        times = self.timeline.columns if self.timeline else ()
+        times = self.time_format.columns if self.time_format else ()
         return [*times, *self.ids, *self.static, *filter(None, [self.classes, self.flags]), *self.numbers]
 
     def schema(self, source: Source) -> Schema:
-        times = self.timeline.columns if self.timeline else ()
+        times = self.time_format.columns if self.time_format else ()
         time_column = times[0] if len(times) == 1 else "timestamp"
         while time_column not in times and time_column in self.names:
             time_column += "_"
         kept = {name: name for name in self.needed} | dict.fromkeys(times, time_column)
         return Schema(
             variables=("value",) if self.across else tuple(self.numbers),
-            timezone=self.timeline.zone if self.timeline else None,
+            timezone=self.time_format.zone if self.time_format else None,
             time_column=time_column if times or self.step_times is not None else None,
             id_columns=self.ids,
             label_column=self.classes or self.flags,
@@ -74,14 +74,14 @@ def find_layout(sample: Sample, source: Source, several_files: bool) -> Layout:
     take(find(name, names) for name in source.ignore)
     static = take(require(source.static, names, "static", sample.where))
     ids = take(() if is_none(source.id) else require(source.id, names, "id", sample.where))
-    take([label := clues.label_column(sample, source, notes)])
-    if timeline := find_timeline(sample, source, list(free)):
-        take(timeline.columns)
-        notes += timeline.notes
-    ids = ids if source.id else take(clues.usual_id(sample, list(free), source, notes))
+    take([label := roles.label_column(sample, source, notes)])
+    if time_format := find_time_format(sample, source, list(free)):
+        take(time_format.columns)
+        notes += time_format.notes
+    ids = ids if source.id else take(roles.usual_id(sample, list(free), source, notes))
     empty = take(name for name in free if is_unnamed(name) and not len(sample.filled(name)))
     texts = take(name for name in free if not sample.holds_numbers(name))
-    counters = take(clues.counters(sample, list(free)))
+    counters = take(roles.counters(sample, list(free)))
     notes += [f"Column {name!r} counts the rows and is not a variable." for name in counters]
     if not free:
         raise UserError(
@@ -89,21 +89,21 @@ def find_layout(sample: Sample, source: Source, several_files: bool) -> Layout:
             "Check `delimiter` and `header`, and declare words that mean 'not measured' with `missing`."
         )
 
-    dated = {} if timeline or source.time else clues.dated_columns(list(free), source, sample.where)
+    dated = {} if time_format or source.time else roles.dated_columns(list(free), source, sample.where)
     if dated:
         undated = take(name for name in free if name not in dated)
         notes += [f"Column {name!r} is not named after a date and is set aside." for name in undated]
         ids, texts = (ids, texts) if ids else (texts, ())
-    cases = clues.holds_classes(sample, source, label, ids, timed=timeline is not None)
-    by_row = cases and not timeline and clues.has_row_per_series(sample, ids, label, several_files)
+    cases = roles.holds_classes(sample, source, label, ids, timed=time_format is not None)
+    by_row = cases and not time_format and roles.has_row_per_series(sample, ids, label, several_files)
     if cases and label and not len(sample.filled(label)):
         notes.append(f"Column {label!r} is blank, so the data has no labels.")
         label = None
     layout = Layout(
         names=names,
         numbers=list(free),
-        style=replace(sample.style, decimal=source.decimal or clues.decimal_mark(sample, list(free))),
-        timeline=timeline,
+        style=replace(sample.style, decimal=source.decimal or roles.decimal_mark(sample, list(free))),
+        time_format=time_format,
         ids=ids,
         static=static,
         classes=label if cases else None,
@@ -119,7 +119,7 @@ def find_layout(sample: Sample, source: Source, several_files: bool) -> Layout:
 def _described(layout: Layout, sample: Sample) -> Iterator[str]:
     if layout.across:
         yield f"Each row is a series, with its steps in columns {layout.numbers[0]} to {layout.numbers[-1]}."
-    elif not layout.timeline:
+    elif not layout.time_format:
         yield "There is no time column, so the rows are taken as even steps."
     if layout.texts:
         yield f"Columns that hold text are set aside: {listing(map(repr, layout.texts))}."

@@ -14,20 +14,8 @@ from pipeline.io.sniffing.sample import Sample
 from pipeline.io.time.date_order import decide_order
 from pipeline.io.time.dates import Dates, parse_dates
 
-_COUNTER_NAMES = {
-    "",
-    "index",
-    "idx",
-    "level0",
-    "row",
-    "rowid",
-    "rownumber",
-    "id",
-    "no",
-    "nr",
-    "step",
-    "sample",
-}
+_COUNTER_NAMES = {"", "index", "idx", "level0", "row", "rowid", "rownumber", "id", "no", "nr"}
+_COUNTER_NAMES |= {"step", "sample"}
 _LABEL_NAMES = {"classify": ("label", "class"), "anomaly": ("anomaly", "isanomaly", "label")}
 
 

@@ -11,9 +11,9 @@ from pipeline.config.source import Source
 from pipeline.errors import UserError, listing
 from pipeline.io.sniffing.names import TIME_NAMES, is_none, is_unnamed, key, require
 from pipeline.io.sniffing.sample import Sample
+from pipeline.io.time.columns import Notation, TimeFormat
 from pipeline.io.time.date_order import decide_order
 from pipeline.io.time.dates import MONTHS, Dates, parse_dates
-from pipeline.io.time.timeline import Notation, Timeline
 from pipeline.io.time.zones import zone_of
 
 _PART_NAMES = {
@@ -40,7 +40,7 @@ _SAYS = {
 _TRIED = 50
 
 
-def find_timeline(sample: Sample, source: Source, free: list[str]) -> Timeline | None:
+def find_time_format(sample: Sample, source: Source, free: list[str]) -> TimeFormat | None:
     """`free` are the columns that have no other role."""
     if is_none(source.time):
         return None
@@ -50,29 +50,29 @@ def find_timeline(sample: Sample, source: Source, free: list[str]) -> Timeline |
         parts = _found_parts(sample, free)
     if not parts:
         return None
-    timeline, notes = Timeline(parts, order=source.date_order), []
+    time_format, notes = TimeFormat(parts, order=source.date_order), []
     if len(parts) > 1:
         notes.append(f"The time is put together from the columns {listing(parts.values())}.")
-    name = timeline.columns[0]
+    name = time_format.columns[0]
     if "year" in parts:
-        timeline = replace(timeline, order="ymd")
+        time_format = replace(time_format, order="ymd")
     elif sample.holds_numbers(name) and (notation := _notation(sample, name)) != "dates":
-        timeline = replace(timeline, notation=notation)
+        time_format = replace(time_format, notation=notation)
         notes.append(f"Column {name!r} is read as {_SAYS[notation]}.")
     elif sample.is_text(name) and not source.date_order and not _is_iso(sample.filled(name)):
         order, said = decide_order(
             sample.filled(name), sample.whole(name), f"{sample.where}: column {name!r}"
         )
-        timeline, notes = replace(timeline, order=order), notes + said
+        time_format, notes = replace(time_format, order=order), notes + said
 
-    times, in_utc = timeline.read(sample.head)
-    zone = None if timeline.notation == "count" else source.timezone
+    times, in_utc = time_format.read(sample.head)
+    zone = None if time_format.notation == "count" else source.timezone
     if not zone and in_utc.any():
-        zone, said = _own_zone(sample, timeline)
+        zone, said = _own_zone(sample, time_format)
         notes += said
     steps = np.diff(times[~np.isnat(times)]).view(np.int64)
     return replace(
-        timeline, zone=zone, newest_first=(steps < 0).sum() > (steps > 0).sum(), notes=tuple(notes)
+        time_format, zone=zone, newest_first=(steps < 0).sum() > (steps > 0).sum(), notes=tuple(notes)
     )
 
 
@@ -230,17 +230,19 @@ def _is_iso(cells: pa.Array) -> bool:
     return bool(pc.all(pc.match_substring_regex(cells, r"^\d{4}[-/]")).as_py())
 
 
-def _own_zone(sample: Sample, timeline: Timeline) -> tuple[str, list[str]]:
+def _own_zone(sample: Sample, time_format: TimeFormat) -> tuple[str, list[str]]:
     """The zone of times that state their offset from UTC."""
-    name = timeline.columns[0]
+    name = time_format.columns[0]
     if zone := getattr(sample.head.columns[name].type, "tz", None):
         return zone, []
-    if len(timeline.parts) == 1:
+    if len(time_format.parts) == 1:
         cells = sample.deep(name)
     else:
-        cells = timeline.text({part: sample.head.columns[column] for part, column in timeline.parts.items()})
+        cells = time_format.text(
+            {part: sample.head.columns[column] for part, column in time_format.parts.items()}
+        )
     dates = Dates.of(cells.take(np.linspace(0, len(cells) - 1, min(len(cells), 20_000)).astype(np.int64)))
-    wall = dates.wall(timeline.order)
+    wall = dates.wall(time_format.order)
     known = ~np.isnat(wall) & ~np.isnan(dates.ahead)
     ahead = dates.ahead[known]
     zone = zone_of(wall[known] - ahead.astype("timedelta64[us]"), ahead) if known.any() else "UTC"

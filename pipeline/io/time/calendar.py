@@ -53,11 +53,8 @@ class Step:
     @property
     def name(self) -> str:
         """The pandas name of this step, for series that each begin where they like."""
-        return (
-            f"{self.size}D"
-            if self.unit == "D" and self.size > 1
-            else self.alias(_MONDAY.astype("datetime64[us]"))
-        )
+        days = self.unit == "D" and self.size > 1
+        return f"{self.size}D" if days else self.alias(_MONDAY.astype("datetime64[us]"))
 
     def alias(self, example: np.datetime64) -> str:
         """The pandas name of this step, for a grid that passes through `example`."""

@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 
 from pipeline.config.source import Merge
-from pipeline.io.assembly.runs import RUNS_PER_TASK, Edge, Kept, Map, Run, Shelf, Shelver, batched, discard
+from pipeline.io.assembly.runs import RUNS_PER_TASK, Edge, Map, Run, RunWriter, Storage, Stored, discard
+from pipeline.io.limits import batched
 from pipeline.io.series import Series, concatenate
 from pipeline.io.time.calendar import Step
 
@@ -32,16 +33,16 @@ class _Task:
     """A step that lies across several tasks belongs to the first of them."""
 
     before: Edge | None
-    own: list[Kept]
+    own: list[Stored]
     rows: int
     # The later runs that begin within this task's last step.
-    reaching: list[Kept]
+    reaching: list[Stored]
 
 
-def regrid(runs: list[Run], grid: Grid, shelf: Shelf, mapper: Map) -> tuple[list[Run], int]:
+def regrid(runs: list[Run], grid: Grid, storage: Storage, mapper: Map) -> tuple[list[Run], int]:
     """The runs on the grid, and the number of steps that were added for gaps."""
     tasks, done, before = [], 0, None
-    for group in batched(runs, lambda run: run.size, RUNS_PER_TASK * shelf.run_bytes // 2):
+    for group in batched(runs, lambda run: run.size, RUNS_PER_TASK * storage.run_bytes // 2):
         done += len(group)
         last, reach = grid.slot_of(group[-1].last), done
         while reach < len(runs) and grid.slot_of(runs[reach].first)[:2] == last[:2]:
@@ -49,16 +50,16 @@ def regrid(runs: list[Run], grid: Grid, shelf: Shelf, mapper: Map) -> tuple[list
         if before is None or before[:2] != last[:2]:
             rows = sum(run.rows for run in group)
             tasks.append(
-                _Task(before, [run.kept for run in group], rows, [run.kept for run in runs[done:reach]])
+                _Task(before, [run.stored for run in group], rows, [run.stored for run in runs[done:reach]])
             )
         before = last
-    results = list(mapper(partial(_regrid, grid, shelf), tasks))
+    results = list(mapper(partial(_regrid, grid, storage), tasks))
     discard(runs)
     return [run for part, _ in results for run in part], sum(added for _, added in results)
 
 
-def _regrid(grid: Grid, shelf: Shelf, task: _Task) -> tuple[list[Run], int]:
-    series = concatenate([kept.load() for kept in task.own + task.reaching])
+def _regrid(grid: Grid, storage: Storage, task: _Task) -> tuple[list[Run], int]:
+    series = concatenate([stored.load() for stored in task.own + task.reaching])
     assert series.times is not None
     times, owners = grid.slots(series.times), series.owners
     before = task.before if task.before and task.before.id == series.ids[0] else None
@@ -68,8 +69,8 @@ def _regrid(grid: Grid, shelf: Shelf, task: _Task) -> tuple[list[Run], int]:
         replace(series, times=times), bounds[: np.searchsorted(bounds, task.rows) + 1], grid.merge
     )
     gaps = _gaps(merged, before if before and before.id == merged.ids[0] else None, grid.step)
-    most = max(1, shelf.run_bytes // merged.values[:1].nbytes)
-    return Shelver(shelf)(_filled(merged, gaps, bool(before and before.flag), grid.step, most)), int(
+    most = max(1, storage.run_bytes // merged.values[:1].nbytes)
+    return RunWriter(storage)(_filled(merged, gaps, bool(before and before.flag), grid.step, most)), int(
         gaps.sum()
     )
 

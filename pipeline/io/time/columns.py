@@ -27,7 +27,7 @@ _ADDED = {
 
 
 @dataclass(frozen=True)
-class Timeline:
+class TimeFormat:
     # The column of each part: "date" or "year" first, then any of "month", "quarter", "week", "day",
     # "yearday", "clock", "hour", "minute" and "second".
     parts: dict[str, str]
@@ -104,11 +104,8 @@ def _numbers(column: pa.Array) -> np.ndarray:
 
 def _elapsed(microseconds: np.ndarray) -> np.ndarray:
     valid = np.abs(microseconds) < 2.5e17
-    return np.where(
-        valid,
-        np.round(np.where(valid, microseconds, 0)).astype("timedelta64[us]"),
-        np.timedelta64("NaT", "us"),
-    )
+    elapsed = np.round(np.where(valid, microseconds, 0)).astype("timedelta64[us]")
+    return np.where(valid, elapsed, np.timedelta64("NaT", "us"))
 
 
 def _whole(column: pa.Array) -> pa.Array:

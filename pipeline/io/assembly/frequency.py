@@ -7,16 +7,16 @@ import numpy as np
 
 from pipeline.errors import UserError, listing
 from pipeline.io import limits
+from pipeline.io.assembly.grid import Grid
 from pipeline.io.formats.parser import Parser
 from pipeline.io.time.calendar import ELAPSED, Step
 from pipeline.io.time.dates import SECOND
-from pipeline.io.time.grid import Grid
 from pipeline.io.time.spacing import Pair, Spacing
 from pipeline.io.time.zones import shown
 
 
 @dataclass(frozen=True)
-class Regularity:
+class FrequencyRules:
     parser: Parser
     spacing: Spacing
     rows: int
