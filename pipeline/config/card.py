@@ -2,8 +2,8 @@
 
 from typing import Literal
 
-from pipeline.config.source import Task
 from pipeline.config.strict import Strict
+from pipeline.config.tasks import TaskName
 
 Objective = Literal["masked", "supervised"]
 
@@ -25,7 +25,7 @@ class Attribute(Strict):
 class Card(Strict):
     name: str
     fingerprint: str
-    task: Task
+    task: TaskName
     objective: Objective = "supervised"
     # Targets first, then the variables known only up to now, then those known in advance.
     variables: tuple[str, ...]

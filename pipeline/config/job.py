@@ -7,9 +7,9 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, Pos
 
 from pipeline.config.card import Objective
 from pipeline.config.dataset import DatasetOptions
-from pipeline.config.source import Task
 from pipeline.config.strict import Share, Strict
 from pipeline.config.sweep import Sweep
+from pipeline.config.tasks import TaskName
 
 Precision = Literal["auto", "fp32", "bf16", "fp16"]
 Method = Literal["prompt", "full", "lora", "head"]
@@ -45,7 +45,7 @@ class Train(Strict):
     precision: Precision = "auto"
     compile: bool = False
     compile_shapes: PositiveInt = 8
-    task_weights: dict[Task, PositiveFloat] = {}  # noqa: RUF012
+    task_weights: dict[TaskName, PositiveFloat] = {}  # noqa: RUF012
     log_every: PositiveInt = 10
     validate_every: PositiveInt = 200
     validation_windows: PositiveInt | None = 512

@@ -7,8 +7,8 @@ from typing import Literal
 from pydantic import Field, NonNegativeInt, field_validator
 
 from pipeline.config.strict import Names, Strict
+from pipeline.config.tasks import TASKS, Labels, TaskName
 
-Task = Literal["forecast", "classify", "impute", "anomaly"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 Merge = Literal["mean", "first", "last", "sum"]
 
@@ -22,7 +22,7 @@ def names_file(label: str) -> bool:
 
 class Source(Strict):
     path: str
-    task: Task | None = Field(None, description="forecast, classify, impute or anomaly.")
+    task: TaskName | None = Field(None, description=f"One of {', '.join(TASKS)}.")
     time: Names = Field((), description="The time column, several that make it up, or 'none'.")
     id: Names = Field((), description="The columns that tell series apart, or 'none'.")
     label: str | None = Field(
@@ -45,6 +45,11 @@ class Source(Strict):
     header: NonNegativeInt | None = Field(None, description="The line of column names; 0 if there is none.")
     sheet: str | None = Field(None, description="The sheet of a workbook, or the array of an .npz file.")
     join_files: bool = Field(False, description="The files of a folder continue one series.")
+
+    @property
+    def labels(self) -> Labels | None:
+        """The kind of labels that the task reads. Without a task, the data decides."""
+        return TASKS[self.task].labels if self.task else None
 
     @property
     def label_file(self) -> str | None:

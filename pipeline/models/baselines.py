@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.config.source import Task
+from pipeline.config.tasks import TaskName
 from pipeline.console import notice
 from pipeline.data.datasets.dataset import Dataset
 from pipeline.data.datasets.splits import Split
@@ -145,7 +145,7 @@ def z_score(dataset: Dataset) -> Predictor:
 
 @dataclass(frozen=True)
 class Baseline:
-    task: Task
+    task: TaskName
     fit: Callable[[Dataset], Predictor]
     # The splits that must have windows.
     needs: tuple[Split, ...] = ("test",)

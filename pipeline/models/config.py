@@ -8,8 +8,8 @@ from pydantic import Field
 from pipeline.config.card import Card, Objective
 from pipeline.config.dataset import DatasetOptions
 from pipeline.config.job import Method
-from pipeline.config.source import Task
 from pipeline.config.strict import Listed, Strict
+from pipeline.config.tasks import TaskName
 from pipeline.data.datasets.dataset import Dataset
 from pipeline.data.loading.feed import Feature, Feed
 from pipeline.data.mapping import Mapper
@@ -36,7 +36,7 @@ class ModelConfig(Strict):
 
     # The first objective is the default.
     objectives: ClassVar[tuple[Objective, ...]] = ("supervised",)
-    tasks: ClassVar[tuple[Task, ...]] = ("forecast",)
+    tasks: ClassVar[tuple[TaskName, ...]] = ("forecast",)
     # The ways to adapt the model, each with its default learning rate. The first is the default.
     methods: ClassVar[dict[Method, float]] = {"full": 3e-4}
     # The keys that an adaptation may change.

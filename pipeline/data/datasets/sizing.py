@@ -6,7 +6,7 @@ import numpy as np
 
 from pipeline.config.card import Card
 from pipeline.config.dataset import DatasetOptions
-from pipeline.config.source import Task
+from pipeline.config.tasks import TaskName
 from pipeline.console import notice
 from pipeline.data.datasets.splits import Split
 from pipeline.data.loading.masks import gap_count
@@ -17,7 +17,7 @@ DEFAULT_STEPS = 96
 
 
 def window_sizes(
-    task: Task,
+    task: TaskName,
     options: DatasetOptions,
     spans: Mapping[str, np.ndarray],
     declared_horizon: int | None,

@@ -13,14 +13,14 @@ import numpy as np
 from pipeline.config.card import Card
 from pipeline.config.dataset import DatasetOptions
 from pipeline.config.job import Masking
-from pipeline.config.source import Task
+from pipeline.config.tasks import TaskName
 from pipeline.data.datasets.history import History
 from pipeline.data.hashing import mix, uniform
 from pipeline.data.loading.masks import crop_length, gap_mask, pretraining_mask
 from pipeline.data.loading.windows import Cut, Windows
 
 Arrays = dict[str, np.ndarray]
-Exercise = Task | Literal["reconstruct"]
+Exercise = TaskName | Literal["reconstruct"]
 # Extra arrays that a model asks for. It runs in Ray's data workers, so it must pickle without torch.
 Feature = Callable[[Windows, Cut], Arrays]
 

@@ -34,7 +34,7 @@ class ArrayParser(Parser):
         self.schema = self._schema(shape)
         if source.label:
             notes.append(f"An array has no column {source.label!r}, so the data has no labels.")
-        self.schema = self.schema.but(notes=tuple(notes), cases=source.task == "classify")
+        self.schema = self.schema.but(notes=tuple(notes), cases=source.labels == "classes")
 
     def read(self, file: DataFile, span: Span, tally: Counter[str]) -> Iterator[Series]:
         array, style = self._array(file)[0], NumberStyle(missing=self.source.missing)

@@ -53,7 +53,7 @@ class Layout:
             label_column=self.classes or self.flags,
             columns=tuple(dict.fromkeys(kept[name] for name in self.names if name in kept)),
             step_columns=tuple(self.numbers) if self.across else (),
-            cases=source.task == "classify" or self.classes is not None,
+            cases=source.labels == "classes" or self.classes is not None,
             notes=self.notes,
         )
 
@@ -107,7 +107,7 @@ def find_layout(sample: Sample, source: Source, several_files: bool) -> Layout:
         ids=ids,
         static=static,
         classes=label if cases else None,
-        flags=label if not cases and source.task in ("anomaly", None) else None,
+        flags=label if not cases and source.labels in ("flags", None) else None,
         texts=texts,
         empty=empty,
         across=by_row or bool(dated),

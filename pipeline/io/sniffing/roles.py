@@ -16,7 +16,7 @@ from pipeline.io.time.dates import Dates, parse_dates
 
 _COUNTER_NAMES = {"", "index", "idx", "level0", "row", "rowid", "rownumber", "id", "no", "nr"}
 _COUNTER_NAMES |= {"step", "sample"}
-_LABEL_NAMES = {"classify": ("label", "class"), "anomaly": ("anomaly", "isanomaly", "label")}
+_LABEL_NAMES = {"classes": ("label", "class"), "flags": ("anomaly", "isanomaly", "label")}
 
 
 def label_column(sample: Sample, source: Source, notes: list[str]) -> str | None:
@@ -28,7 +28,7 @@ def label_column(sample: Sample, source: Source, notes: list[str]) -> str | None
             advice = f"Did you mean {close[0]!r}?" if close else f"Its columns are: {listing(sample.names)}."
             notes.append(f"There is no column {source.label!r}, so the data has no labels. {advice}")
         return label
-    usual = _LABEL_NAMES.get(source.task or "", ())
+    usual = _LABEL_NAMES.get(source.labels or "", ())
     label = next(
         (name for name in sample.names if key(name) in usual and not find(name, source.ignore)), None
     )
@@ -44,7 +44,7 @@ def usual_id(sample: Sample, free: list[str], source: Source, notes: list[str]) 
         numbers = sample.numbers(name)
         # A plain "id" that differs on every row numbers the rows.
         plausible = (sample.repeats(name) and (numbers % 1 == 0).all()) or len(sample.head) == 1
-        if key(name) in ID_NAMES[:4] or plausible or (source.task == "classify" and key(name) == "id"):
+        if key(name) in ID_NAMES[:4] or plausible or (source.labels == "classes" and key(name) == "id"):
             notes.append(f"Column {name!r} tells the series apart (see `id`).")
             return (name,)
     return ()
@@ -89,7 +89,7 @@ def holds_classes(
 ) -> bool:
     """Without a task, labels are anomaly flags if they are 0 or 1 and change within a series."""
     if source.task or not label:
-        return source.task == "classify"
+        return source.labels == "classes"
     numbers = sample.numbers(label)
     if not len(numbers) or not np.isin(numbers, (0, 1)).all():
         return True
