@@ -1,29 +1,12 @@
-"""tsloom: pretrain one model on many time-series datasets, and adapt it from a few examples."""
+"""tsloom's source. `import pipeline` gives the `tsloom` package itself; tsloom/_imports.py says how."""
 
-from importlib import import_module
-from typing import Any
+import sys
+from typing import TYPE_CHECKING
 
-from pipeline.errors import UserError
+import tsloom
 
-# Imported on first use, so that `tsloom --help` and Ray's data workers never load torch.
-_HOMES = {
-    "adapt": "pipeline.api.adapt",
-    "download": "pipeline.api.download",
-    "evaluate": "pipeline.api.evaluate",
-    "inspect": "pipeline.api.inspect",
-    "leaderboard": "pipeline.api.leaderboard",
-    "load": "pipeline.api.predict",
-    "predict": "pipeline.api.predict",
-    "quickstart": "pipeline.api.quickstart",
-    "submit": "pipeline.api.submit",
-    "sweep": "pipeline.api.sweep",
-    "train": "pipeline.api.train",
-}
+if TYPE_CHECKING:
+    from tsloom import *  # noqa: F403
+    from tsloom import __version__ as __version__
 
-__all__ = ["UserError", *_HOMES]
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'pipeline' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+sys.modules[__name__] = tsloom

@@ -22,7 +22,7 @@ from pipeline.runtime.locating import is_mlflow_uri
 from pipeline.runtime.preparation import resolve_job
 from pipeline.runtime.run_folder import job_text
 from pipeline.runtime.submit.jobs_api import JobsApi
-from pipeline.runtime.submit.working_dir import Parcel, check_output, is_here
+from pipeline.runtime.submit.working_dir import WorkingDir, check_output, is_here
 from pipeline.runtime.tracking.client import SQLITE
 
 JOB_FILE = "job.yaml"
@@ -41,35 +41,35 @@ def submit(address: str, command: str, *arguments: Any, wait: bool = True, **key
         raise UserError(f"Cannot submit {command!r}. {suggest(command, _PACKERS)}")
     verbose = ["--verbose"] if keywords.pop("verbose", False) else []
     with tempfile.TemporaryDirectory(prefix="tsloom-") as folder:
-        words = _PACKERS[command](Parcel(Path(folder)), *arguments, **keywords)
+        words = _PACKERS[command](WorkingDir(Path(folder)), *arguments, **keywords)
         api = JobsApi(address)
         job_id = api.submit(Path(folder), [command, *words, *verbose])
     notice(f"Submitted {job_id}.")
     return Submission(job_id, api.follow(job_id) if wait else None)
 
 
-def _pack_job(parcel: Parcel, job: JobInput, overrides: Overrides = ()) -> list[str]:
-    _write_job(parcel, *job_values(job, overrides))
+def _pack_job(working_dir: WorkingDir, job: JobInput, overrides: Overrides = ()) -> list[str]:
+    _write_job(working_dir, *job_values(job, overrides))
     return [JOB_FILE]
 
 
-def _pack_adaptation(parcel: Parcel, *arguments: Any, **keywords: Any) -> list[str]:
-    values = _write_job(parcel, *adaptation_values(*arguments, **keywords))
+def _pack_adaptation(working_dir: WorkingDir, *arguments: Any, **keywords: Any) -> list[str]:
+    values = _write_job(working_dir, *adaptation_values(*arguments, **keywords))
     return [values["adapt"]["model"], JOB_FILE, f"--output={values['output']}"]
 
 
-def _write_job(parcel: Parcel, values: Mapping[str, Any], where: str) -> dict[str, Any]:
+def _write_job(working_dir: WorkingDir, values: Mapping[str, Any], where: str) -> dict[str, Any]:
     job = Job.parse(values, where)
     check_output(job.output)
     _check_tracker(job.tracking.uri or os.environ.get("MLFLOW_TRACKING_URI", ""))
     changes: dict[str, Any] = {}
     for number, options in enumerate(job.datasets):
-        changes |= {f"datasets.{number}.{key}": value for key, value in parcel.dataset(options).items()}
+        changes |= {f"datasets.{number}.{key}": value for key, value in working_dir.dataset(options).items()}
     if job.adapt:
-        changes["adapt.model"] = parcel.model(job.adapt.model)
+        changes["adapt.model"] = working_dir.model(job.adapt.model)
     _rehearse(job, values, where, changes)
     shipped = with_overrides(values, changes)
-    (parcel.folder / JOB_FILE).write_text(redacted(job_text(shipped)))
+    (working_dir.folder / JOB_FILE).write_text(redacted(job_text(shipped)))
     return shipped
 
 
@@ -103,7 +103,7 @@ def _check_tracker(uri: str) -> None:
         )
 
 
-def _pack_evaluation(parcel: Parcel, model: str, data: str, **keywords: Any) -> list[str]:
+def _pack_evaluation(working_dir: WorkingDir, model: str, data: str, **keywords: Any) -> list[str]:
     own = {
         key: keywords.pop(key, None) for key in ("dataset", "json", "output", "future", "quantiles", "plot")
     }
@@ -112,11 +112,11 @@ def _pack_evaluation(parcel: Parcel, model: str, data: str, **keywords: Any) -> 
     if own["output"] is None and is_here(options.path):
         options = for_scoring(options)
     flags: dict[str, Any] = (
-        options.model_dump(exclude_unset=True) | parcel.dataset(options) | own | {"distributed": True}
+        options.model_dump(exclude_unset=True) | working_dir.dataset(options) | own | {"distributed": True}
     )
     if own["future"]:
-        flags["future"] = parcel.data(str(own["future"]), options)
-    words = [parcel.model(os.fspath(model)), flags.pop("path")]
+        flags["future"] = working_dir.data(str(own["future"]), options)
+    words = [working_dir.model(os.fspath(model)), flags.pop("path")]
     for key, value in flags.items():
         flag = f"--{key.replace('_', '-')}"
         if isinstance(value, list | tuple):
@@ -125,10 +125,12 @@ def _pack_evaluation(parcel: Parcel, model: str, data: str, **keywords: Any) -> 
     return words
 
 
-def _pack_prediction(parcel: Parcel, model: str, data: str, *, output: str, **keywords: Any) -> list[str]:
+def _pack_prediction(
+    working_dir: WorkingDir, model: str, data: str, *, output: str, **keywords: Any
+) -> list[str]:
     for path in filter(None, [output, keywords.get("plot")]):
         check_output(os.fspath(path))
-    return _pack_evaluation(parcel, model, data, output=output, **keywords)
+    return _pack_evaluation(working_dir, model, data, output=output, **keywords)
 
 
 _PACKERS: dict[str, Callable[..., list[str]]] = {

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-import pipeline
+import tsloom
 from pipeline.errors import UserError, suggest
 
 
@@ -25,7 +25,7 @@ def submit(
         for key, value in given.items()
         if value is not None and value is not False
     }
-    submission = pipeline.submit(address, name, wait=not no_wait, **keywords)
+    submission = tsloom.submit(address, name, wait=not no_wait, **keywords)
     if submission.exit_code is None:
         print(submission.id)
     raise typer.Exit(submission.exit_code or 0)

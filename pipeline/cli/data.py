@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-import pipeline
+import tsloom
 from pipeline.cli.display import print_places
 from pipeline.cli.options import Data, Json, with_data_options
 from pipeline.errors import listing
@@ -21,7 +21,7 @@ def inspect(
     options: dict[str, Any],
 ) -> None:
     """Show what tsloom understands of a file, and each decision that it took."""
-    found = pipeline.inspect(data, export=export, **options)
+    found = tsloom.inspect(data, export=export, **options)
     if as_json:
         print(json.dumps(found))
         return
@@ -56,7 +56,7 @@ def download(
 ) -> None:
     """Fetch public benchmark datasets."""
     if names:
-        print(*pipeline.download(*names, folder=folder, mirror=mirror), sep="\n")
+        print(*tsloom.download(*names, folder=folder, mirror=mirror), sep="\n")
         return
     from pipeline.api.download import catalogue
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-import pipeline
+import tsloom
 from pipeline.cli.display import print_leaderboard, print_table
 from pipeline.cli.options import Data, Dataset, Distributed, Json, Model, with_data_options
 
@@ -21,7 +21,7 @@ def evaluate(
     options: dict[str, Any],
 ) -> None:
     """Score a model on the test split. MODEL may also be a baseline, such as seasonal-naive."""
-    metrics = pipeline.evaluate(model, data, dataset=dataset, distributed=distributed, **options)
+    metrics = tsloom.evaluate(model, data, dataset=dataset, distributed=distributed, **options)
     if as_json:
         print(json.dumps(metrics))
     else:
@@ -50,7 +50,7 @@ def predict(
 
     check_destination(output, *filter(None, [data, future]))
     plot = f"{output.rpartition('.')[0]}.png" if plot == "" else plot
-    table = pipeline.predict(
+    table = tsloom.predict(
         model,
         data,
         dataset=dataset,
@@ -75,7 +75,7 @@ def leaderboard(
     options: dict[str, Any],
 ) -> None:
     """Compare several models and the baselines over several datasets."""
-    table = pipeline.leaderboard(models, data, **options)
+    table = tsloom.leaderboard(models, data, **options)
     if as_json:
         print(table.to_json(orient="records"))
         return

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-import pipeline
+import tsloom
 from pipeline.cli.display import print_comparisons, print_places, print_table, print_tests, print_whereabouts
 from pipeline.cli.options import JobFile, Model, Overrides, Verbose, with_data_options
 
@@ -18,7 +18,7 @@ def quickstart(
     from pipeline.api.quickstart import UNSEEN
     from pipeline.api.samples import CREDITS
 
-    result = pipeline.quickstart(output, overrides or (), verbose=verbose)
+    result = tsloom.quickstart(output, overrides or (), verbose=verbose)
     print_tests(result.pretraining)
     print(f"\nPretraining never saw {UNSEEN}.")
     print_comparisons(result.adaptation, "adapted", before="zero-shot")
@@ -37,7 +37,7 @@ def quickstart(
 
 def train(job: JobFile, overrides: Overrides = None, verbose: Verbose = False) -> None:
     """Train a model on Ray Train. Running the same job again resumes it."""
-    result = pipeline.train(job, overrides or (), verbose=verbose)
+    result = tsloom.train(job, overrides or (), verbose=verbose)
     print_tests(result)
     print()
     print_whereabouts(result)
@@ -56,7 +56,7 @@ def adapt(
     options: dict[str, Any],
 ) -> None:
     """Adapt a trained model to new data, from a few examples."""
-    result = pipeline.adapt(
+    result = tsloom.adapt(
         model, data, overrides or (), output=output, method=method, steps=steps, verbose=verbose, **options
     )
     print_comparisons(result, "after")
@@ -67,7 +67,7 @@ def adapt(
 
 def sweep(job: JobFile, overrides: Overrides = None, verbose: Verbose = False) -> None:
     """Search over job keys with Ray Tune. Running the same sweep again resumes it."""
-    result = pipeline.sweep(job, overrides or (), verbose=verbose)
+    result = tsloom.sweep(job, overrides or (), verbose=verbose)
     print_table("trial", result.trials.drop(columns="error").set_index("trial").to_dict("index"))
     print()
     print_comparisons(result, f"trial {result.metrics['winner']['trial']}")

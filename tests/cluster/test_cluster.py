@@ -147,7 +147,7 @@ def test_killing_a_worker_a_node_and_the_driver_changes_no_bit(job, pretrained):
         return False
 
     until(frozen_while_writing, process)
-    for victim in node_processes(0, "-m pipeline train") + workers:
+    for victim in node_processes(0, "-m tsloom train") + workers:
         with contextlib.suppress(psutil.NoSuchProcess):
             victim.kill()
     assert finished(process, code=137).count("Resuming at step") == 2

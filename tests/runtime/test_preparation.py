@@ -3,7 +3,7 @@ import yaml
 
 from pipeline import UserError
 from pipeline.config.loading import job_values
-from pipeline.runtime.submit.working_dir import Parcel
+from pipeline.runtime.submit.working_dir import WorkingDir
 from tests.support import run_of, waves, write_csv
 
 
@@ -16,7 +16,7 @@ def test_a_label_column_may_share_its_name_with_a_folder(tmp_path, monkeypatch, 
     (tmp_path / "jobs/job.yaml").write_text(yaml.safe_dump({"datasets": [entry]}))
     run = run_of(job_values("jobs/job.yaml")[0])
     assert run.job.datasets[0].label == run.datasets[0].card.options["label"] == "fault"
-    assert "label" not in Parcel(tmp_path / "parcel").dataset(run.job.datasets[0])
+    assert "label" not in WorkingDir(tmp_path / "working_dir").dataset(run.job.datasets[0])
 
 
 def test_a_file_of_labels_is_located_and_sent_whatever_the_task(tmp_path, monkeypatch):
@@ -25,7 +25,7 @@ def test_a_file_of_labels_is_located_and_sent_whatever_the_task(tmp_path, monkey
     run = run_of({"datasets": [{"path": write_csv("a.csv", waves()), "label": "ranges.json"}]})
     assert run.job.datasets[0].label == str(tmp_path / "ranges.json")
     assert "label" not in run.datasets[0].card.options
-    parcel = Parcel(tmp_path / "parcel")
-    assert (parcel.folder / parcel.dataset(run.job.datasets[0])["label"]).is_file()
+    working_dir = WorkingDir(tmp_path / "working_dir")
+    assert (working_dir.folder / working_dir.dataset(run.job.datasets[0])["label"]).is_file()
     with pytest.raises(UserError, match="no file of labels"):
-        parcel.dataset(run.job.datasets[0].but(label="absent.json"))
+        working_dir.dataset(run.job.datasets[0].but(label="absent.json"))

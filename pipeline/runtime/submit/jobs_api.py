@@ -51,7 +51,7 @@ class JobsApi:
         with self._explained():
             return str(
                 self._client.submit_job(
-                    entrypoint=f"python -m pipeline {join(command)}",
+                    entrypoint=f"python -m tsloom {join(command)}",
                     runtime_env={"working_dir": str(folder), "env_vars": environment},
                     submission_id=f"tsloom-{command[0]}-{uuid.uuid4().hex[:8]}",
                 )

@@ -3,7 +3,7 @@
 import shutil
 from pathlib import Path
 
-import pipeline
+import tsloom
 from pipeline.config.dataset import DatasetOptions
 from pipeline.console import notice
 from pipeline.data.datasets.pairing import with_test_file
@@ -18,12 +18,12 @@ from pipeline.storage import Location
 MAX_BYTES = 90 << 20
 
 
-class Parcel:
+class WorkingDir:
     def __init__(self, folder: Path) -> None:
         self.folder, self._room = folder, MAX_BYTES
-        shutil.copytree(
-            Path(pipeline.__file__).parent, folder / "pipeline", ignore=shutil.ignore_patterns("__pycache__")
-        )
+        installed = Path(tsloom.__file__).parents[1]
+        for name in ("tsloom", "pipeline"):
+            shutil.copytree(installed / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
 
     def dataset(self, options: DatasetOptions) -> dict[str, str]:
         """The keys of the entry that change on the cluster."""

@@ -1,0 +1,110 @@
+"""`import tsloom` and `import pipeline`, with and without a `pipeline` of the user's own."""
+
+import ast
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+
+import pipeline
+import tsloom
+from tests.support import mixed_job, own_cluster_environment
+
+ROOT = Path(__file__).parents[1]
+
+
+def python(folder, *arguments, path=ROOT):
+    environment = own_cluster_environment(PYTHONPATH=str(path))
+    ended = subprocess.run(
+        [sys.executable, *map(str, arguments)], cwd=folder, env=environment, capture_output=True, text=True
+    )
+    assert ended.returncode == 0, ended.stdout + ended.stderr
+    return ended.stdout
+
+
+def write_own_pipeline(folder, file="pipeline.py"):
+    (folder / file).parent.mkdir(exist_ok=True)
+    (folder / file).write_text("OWNER = 'user'\n")
+
+
+def test_both_names_give_the_same_objects():
+    from tsloom.models.registry import KINDS
+
+    import pipeline.models.registry
+
+    assert pipeline.models.registry.KINDS is KINDS
+    assert pipeline.errors.UserError is pipeline.UserError is tsloom.UserError
+    with pytest.raises(ModuleNotFoundError):
+        import pipeline.absent
+
+
+def test_each_public_name_resolves():
+    assert {"train", "load", "UserError"} <= set(dir(tsloom))
+    assert all(getattr(pipeline, name).__name__ == name for name in tsloom.__all__)
+
+
+def test_what_released_docs_and_logged_models_name_still_imports():
+    from pipeline.api.pyfunc import _load_pyfunc
+    from pipeline.api.samples import write_samples
+
+    assert callable(_load_pyfunc) and callable(write_samples)
+
+
+def test_the_source_never_imports_the_bare_name():
+    """Only `pipeline.x` is redirected. Bare, the name would be the user's module."""
+    for file in ROOT.glob("pipeline/**/*.py"):
+        for node in ast.walk(ast.parse(file.read_text())):
+            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+            names += [node.module] if isinstance(node, ast.ImportFrom) else []
+            assert "pipeline" not in names, f"{file}:{node.lineno}: import `pipeline.x`, or `tsloom`."
+
+
+@pytest.mark.parametrize(
+    ("file", "imports"), [("pipeline.py", "pipeline, tsloom"), ("pipeline/__init__.py", "tsloom, pipeline")]
+)
+def test_a_script_has_both_its_own_pipeline_and_tsloom(tmp_path, file, imports):
+    write_own_pipeline(tmp_path, file)
+    (tmp_path / "pipeline").mkdir(exist_ok=True)
+    (tmp_path / "pipeline/errors.py").write_text("OWNER = 'user'\n")
+    script = f"import {imports}, tsloom.cli.main; print(pipeline.OWNER, tsloom.UserError.exit_code)"
+    script += "; import pipeline.errors; print(pipeline.errors.OWNER)" * ("/" in file)
+    assert python(tmp_path, "-c", script).split() == ["user", "2"] + ["user"] * ("/" in file)
+
+
+def test_workers_run_beside_a_users_pipeline(tmp_path):
+    write_own_pipeline(tmp_path)
+    (tmp_path / "job.yaml").write_text(yaml.safe_dump(mixed_job(tmp_path, **{"train.steps": 2})))
+    train = "import pipeline, tsloom; print(tsloom.train('job.yaml').metrics['steps'])"
+    assert python(tmp_path, "-c", train).split()[-1] == "2"
+
+
+def test_the_upload_of_submit_runs_without_an_install(tmp_path):
+    from pipeline.runtime.submit.working_dir import WorkingDir
+
+    WorkingDir(tmp_path)
+    script = "import tsloom.errors as errors, tsloom; print(errors.__file__, tsloom.__version__)"
+    # -S leaves out site-packages, and with it the install and its metadata.
+    found = python(tmp_path, "-S", "-c", script, path="").split()
+    assert found == [str(tmp_path / "pipeline/errors.py"), tsloom.__version__]
+
+
+def test_a_wheel_holds_every_file_and_its_command_runs(tmp_path):
+    source, site, project = tmp_path / "source", tmp_path / "site", tmp_path / "project"
+    for name in ("pipeline", "tsloom"):
+        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
+    (source / "pipeline/models/base").mkdir(exist_ok=True)
+    for name in ("config.json", "model.safetensors", "README.md"):
+        (source / "pipeline/models/base" / name).touch()
+    files = [file.relative_to(source) for file in source.rglob("*") if file.is_file()]
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, source)
+    offline = ("--no-deps", "--no-index", "--no-build-isolation", "--no-compile")
+    python(tmp_path, "-m", "pip", "install", *offline, "--target", site, source, path=os.devnull)
+    assert [file for file in files if not (site / file).exists()] == []
+    project.mkdir()
+    write_own_pipeline(project)
+    assert "Usage" in python(project, site / "bin/tsloom", "--help", path=site)
