@@ -27,12 +27,13 @@ import pipeline
 from pipeline.cli.display import print_table
 from pipeline.config.loading import with_overrides
 from pipeline.data.datasets.covariates import CalendarPart
-from pipeline.data.loading.sampler import Plan, mixture
+from pipeline.data.loading.sampler import BatchSampler, mixture
 from pipeline.data.mapping import in_process
-from pipeline.evaluation.process_group import ALONE
+from pipeline.evaluation.process_group import SINGLE_PROCESS
 from pipeline.models.batch import Batch
-from pipeline.runtime.preparation import prepare_run, resolve_job
+from pipeline.runtime.prepare import prepare_run
 from pipeline.runtime.ray.cluster import ALLOCATOR, Session
+from pipeline.runtime.resolve import resolve_job
 from pipeline.training.engines.cpu import flushing_denormals
 from pipeline.training.engines.plain import Engine
 from pipeline.training.run import Run
@@ -65,12 +66,12 @@ def _per_second(action: Callable[[], object], seconds: float = 4.0) -> float:
 
 def _bare_step(run: Run) -> Callable[[], None]:
     """Forward, backward and AdamW on one batch that is already there."""
-    engine, arrays, feed = (
-        Engine(starting_model(run), run.job, ALONE, CPU),
-        run.plan().batch(0),
+    engine, arrays, loader = (
+        Engine(starting_model(run), run.job, SINGLE_PROCESS, CPU),
+        run.sampler().batch(0),
         run.datasets[0].train,
     )
-    batch, target = Batch.of(arrays, feed, feed.card.name, CPU), torch.from_numpy(arrays["target"])
+    batch, target = Batch.of(arrays, loader, loader.info.name, CPU), torch.from_numpy(arrays["target"])
     return lambda: engine.learn(engine.model.loss(engine.network(batch), target), 1e-4, update=True)
 
 
@@ -178,9 +179,9 @@ def stream() -> None:
     with Session(run.job.cluster) as session:
         session.connect()
         for datasets, start in ((5, 0), (5, 0), (100, 0), (5, 1_000_000)):
-            feeds = [replace(run.datasets[0].train) for _ in range(datasets)]
-            plan = Plan(0, feeds, [32] * datasets, mixture(feeds, run.job.mixing))
-            batches = stream(plan, range(start, start + 4001), 0, 1)
+            loaders = [replace(run.datasets[0].train) for _ in range(datasets)]
+            sampler = BatchSampler(0, loaders, [32] * datasets, mixture(loaders, run.job.mixing))
+            batches = stream(sampler, range(start, start + 4001), 0, 1)
             first = timed(next, batches)[1]
             seconds = timed(sum, (1 for _ in islice(batches, 4000)))[1]
             batches.close()

@@ -10,9 +10,10 @@ import torch
 
 from pipeline.config.loading import with_overrides
 from pipeline.data.mapping import in_process
-from pipeline.evaluation.process_group import ALONE
+from pipeline.evaluation.process_group import SINGLE_PROCESS
 from pipeline.models.folder import read_weights
-from pipeline.runtime.preparation import prepare_run, resolve_job
+from pipeline.runtime.prepare import prepare_run
+from pipeline.runtime.resolve import resolve_job
 from pipeline.training.worker import work
 
 CPU = torch.device("cpu")
@@ -109,8 +110,8 @@ class Recorder:
 def train_here(job, channel=None, **overrides):
     """Train with plain torch in this process, without Ray or MLflow. Returns the run."""
     run = run_of(job, **{"cluster.engine": "torch", "cluster.workers": 1, "cluster.zero": 0} | overrides)
-    plan = run.plan()
-    work(run, lambda steps: map(plan.batch, steps), channel or Recorder(), ALONE, CPU)
+    sampler = run.sampler()
+    work(run, lambda steps: map(sampler.batch, steps), channel or Recorder(), SINGLE_PROCESS, CPU)
     return run
 
 

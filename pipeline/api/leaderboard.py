@@ -12,12 +12,13 @@ from pipeline.config.dataset import DatasetOptions
 from pipeline.config.job import Job
 from pipeline.config.loading import job_values
 from pipeline.console import each_notice_once, notice
-from pipeline.data.datasets.dataset import Dataset, open_stores, prepare
+from pipeline.data.datasets.dataset import Dataset, open_stores
 from pipeline.data.datasets.pairing import for_scoring
 from pipeline.data.store.ingest import store_root
 from pipeline.errors import UserError
 from pipeline.evaluation.comparison import score_baselines
-from pipeline.models.baselines import BASELINES
+from pipeline.tasks.preparation import prepare
+from pipeline.tasks.registry import baseline_tasks
 
 Path = str | os.PathLike[str]
 
@@ -29,7 +30,7 @@ def leaderboard(models: Sequence[Path], data: Sequence[Path], **options: Any) ->
     `data` lists data files, and job files whose datasets are meant. `trained_on` marks a model that has
     seen the dataset's content, under whatever name.
     """
-    loaded = {str(model): TrainedModel(model) for model in models if model not in BASELINES}
+    loaded = {str(model): TrainedModel(model) for model in models if model not in baseline_tasks()}
     rows = []
     for entry in (entry for path in data for entry in _entries(path, options)):
         dataset = prepare(entry, open_stores(entry, store_root()), needs=("train", "test"))
@@ -49,18 +50,18 @@ def _entries(path: Path, options: dict[str, Any]) -> list[DatasetOptions]:
 
 
 def _score(name: str, model: TrainedModel, dataset: Dataset) -> dict[str, Any]:
-    card, entry = dataset.card, dataset.test.options
-    seen = any(theirs.fingerprint == card.fingerprint for theirs in model.blueprint.cards)
+    info, entry = dataset.info, dataset.test.options
+    seen = any(theirs.fingerprint == info.fingerprint for theirs in model.spec.infos)
     same_windows = {
-        "task": card.task,
+        "task": info.task,
         "split": entry.split,
-        "context": card.context,
-        "horizon": card.horizon or None,
+        "context": info.context,
+        "horizon": info.horizon or None,
     }
     keys: dict[str, Any] = entry.model_dump(exclude_unset=True, exclude={"path"}) | same_windows
     try:
         metrics = model.evaluate(entry.path, **keys)
     except UserError as error:
-        notice(f"{name} is not scored on {card.name}: {error}")
+        notice(f"{name} is not scored on {info.name}: {error}")
         metrics = {}
     return metrics | {"trained_on": seen}

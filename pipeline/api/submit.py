@@ -13,17 +13,18 @@ from pipeline.config.job import Job
 from pipeline.config.loading import JobInput, Overrides, job_values, with_overrides
 from pipeline.config.secrets import redacted
 from pipeline.console import notice
-from pipeline.data.datasets.dataset import open_stores, prepare
+from pipeline.data.datasets.dataset import open_stores
 from pipeline.data.datasets.pairing import for_scoring
 from pipeline.data.store.ingest import store_root
 from pipeline.errors import UserError, suggest
 from pipeline.models.registry import model_config
 from pipeline.runtime.locating import is_mlflow_uri
-from pipeline.runtime.preparation import resolve_job
+from pipeline.runtime.resolve import resolve_job
 from pipeline.runtime.run_folder import job_text
 from pipeline.runtime.submit.jobs_api import JobsApi
 from pipeline.runtime.submit.working_dir import WorkingDir, check_output, is_here
 from pipeline.runtime.tracking.client import SQLITE
+from pipeline.tasks.preparation import prepare
 
 JOB_FILE = "job.yaml"
 

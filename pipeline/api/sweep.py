@@ -11,22 +11,22 @@ from pipeline.config.job import Job
 from pipeline.config.loading import JobInput, Overrides, job_values
 from pipeline.console import each_notice_once, notice
 from pipeline.errors import TsloomError, UserError
-from pipeline.evaluation.process_group import ALONE
+from pipeline.evaluation.process_group import SINGLE_PROCESS
 from pipeline.inference.predictor import local_device
 from pipeline.io.export import write_table
 from pipeline.models.folder import read_weights
-from pipeline.runtime.execution import is_single
-from pipeline.runtime.preparation import output_of, store_of
+from pipeline.runtime.finish import Result, earlier_summary, finish_run, read_summary
+from pipeline.runtime.launch import is_single
 from pipeline.runtime.ray.cluster import Session
 from pipeline.runtime.ray.resources import Share, capacity, least_share, worker_share
 from pipeline.runtime.ray.visibility import check_visibility
-from pipeline.runtime.results import Result, conclude, earlier_summary, read_summary
+from pipeline.runtime.resolve import output_of, store_of
 from pipeline.runtime.run_folder import RunFolder
 from pipeline.runtime.sweep.search import propose, trial_count
 from pipeline.runtime.sweep.template import Template
 from pipeline.runtime.sweep.trials import Ledger, Trial
 from pipeline.runtime.tracking.tracker import Tracker
-from pipeline.training.export import Outcome
+from pipeline.training.export import ExportedModel
 from pipeline.training.run import Run
 
 # The job keys that preparing a run does not read.
@@ -168,9 +168,9 @@ def _export_winner(job: Job, template: Template, ledger: Ledger, table: pd.DataF
     }
     train = trial.job.train.but(test_windows=job.train.test_windows)
     run = replace(trial, job=trial.job.but(output=str(output_of(job)), train=train))
-    outcome = Outcome(run, read_weights(trial.folder / "model"), ALONE, local_device())
-    outcome.save()
-    for name, metrics in outcome.test().items() if train.test_windows != 0 else ():
+    exported = ExportedModel(run, read_weights(trial.folder / "model"), SINGLE_PROCESS, local_device())
+    exported.save()
+    for name, metrics in exported.test().items() if train.test_windows != 0 else ():
         summary["datasets"][name]["test"] = metrics
-    conclude(run, summary, table.to_dict("records"), earlier=earlier_summary(run), outcome=outcome)
+    finish_run(run, summary, table.to_dict("records"), earlier=earlier_summary(run), exported=exported)
     return summary

@@ -7,13 +7,14 @@ from typing import Any
 from pipeline.api.inputs import with_tables_as_files
 from pipeline.config.loading import JobInput, Overrides, job_values
 from pipeline.errors import UserError
-from pipeline.runtime.execution import carry_out
-from pipeline.runtime.preparation import output_of, prepare_run, resolve_job
+from pipeline.runtime.finish import Result, earlier_summary, finish_run, read_summary
+from pipeline.runtime.launch import launch_run
+from pipeline.runtime.prepare import prepare_run
 from pipeline.runtime.progress import RunProgress
 from pipeline.runtime.ray.cluster import Session
 from pipeline.runtime.ray.resources import capacity, worker_share
 from pipeline.runtime.ray.visibility import check_visibility
-from pipeline.runtime.results import Result, conclude, earlier_summary, read_summary
+from pipeline.runtime.resolve import output_of, resolve_job
 from pipeline.runtime.run_folder import RunFolder
 from pipeline.runtime.signals import StopRequest, handling_stops
 from pipeline.runtime.tracking.tracker import Tracker
@@ -48,8 +49,8 @@ def _execute(run: Run, session: Session) -> Result:
                 progress(event)
                 tracker.log(event)
 
-            carry_out(replace(run, owner=owner), share, session, listen, stop)
+            launch_run(replace(run, owner=owner), share, session, listen, stop)
         summary = read_summary(run)
-        conclude(run, summary, earlier=earlier)
+        finish_run(run, summary, earlier=earlier)
         tracker.finish(summary)
     return Result(str(run.folder), str(run.folder / "model"), summary, tracker.uri, tracker.run_id)

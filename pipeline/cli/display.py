@@ -8,7 +8,7 @@ from pipeline.figures import figure_text
 if TYPE_CHECKING:
     import pandas as pd
 
-    from pipeline.runtime.results import Result
+    from pipeline.runtime.finish import Result
 
 _HEADLINE = ("mse", "mae", "accuracy", "f1", "auc_pr", "windows")
 

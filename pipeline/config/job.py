@@ -5,8 +5,8 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
-from pipeline.config.card import Objective
 from pipeline.config.dataset import DatasetOptions
+from pipeline.config.info import Objective
 from pipeline.config.strict import Share, Strict
 from pipeline.config.sweep import Sweep
 from pipeline.config.tasks import TaskName

@@ -1,1 +1,1 @@
-"""Metrics, the evaluator, baselines and reports."""
+"""Scoring models and baselines, and reporting on them."""

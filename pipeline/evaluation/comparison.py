@@ -4,25 +4,25 @@ from dataclasses import replace
 
 from pipeline.console import notice
 from pipeline.data.datasets.dataset import Dataset
-from pipeline.data.loading.feed import Feed
+from pipeline.data.loading.loader import Loader
 from pipeline.errors import UserError
-from pipeline.evaluation.calibration import calibrated
-from pipeline.evaluation.evaluator import evaluate
-from pipeline.evaluation.metrics import Metrics
-from pipeline.models.baselines import BASELINES
+from pipeline.evaluation.evaluator import calibrated, evaluate
+from pipeline.tasks.base import Metrics, Task
+from pipeline.tasks.registry import task_named
 
 
 def score_baseline(name: str, dataset: Dataset, limit: int | None = None) -> Metrics:
     """Baselines learn from the whole train split, even beside a model that had only a share of it."""
-    baseline = BASELINES[name]
+    task = task_named(dataset.info.task)
+    baseline = task.baselines[name]
 
-    def plain(feed: Feed) -> Feed:
-        windows = replace(feed.windows, span=feed.windows.span * baseline.spans)
-        return replace(feed, windows=windows, exercise=dataset.card.task, features=())
+    def plain(loader: Loader) -> Loader:
+        windows = replace(loader.windows, span=loader.windows.span * baseline.spans)
+        return replace(loader, windows=windows, task=task, features=())
 
     whole, validation, test = map(plain, (dataset.whole, dataset.validation, dataset.test))
-    card = dataset.card.but(threshold=None)
-    dataset = replace(dataset, card=card, whole=whole, validation=validation, test=test)
+    info = dataset.info.but(threshold=None)
+    dataset = replace(dataset, info=info, whole=whole, validation=validation, test=test)
     predict = baseline.fit(dataset)
     return evaluate(predict, calibrated(dataset, lambda _: predict), limit=limit)
 
@@ -30,10 +30,9 @@ def score_baseline(name: str, dataset: Dataset, limit: int | None = None) -> Met
 def score_baselines(dataset: Dataset, limit: int | None = None) -> dict[str, Metrics]:
     """Every baseline that applies to the dataset's test, by name."""
     scores = {}
-    for name, baseline in BASELINES.items():
-        if baseline.task == dataset.test.exercise and len(dataset.test):
-            try:
-                scores[name] = score_baseline(name, dataset, limit)
-            except UserError as error:
-                notice(f"The baseline {name} is left out. {error}")
+    for name in Task.of(dataset.test).baselines if len(dataset.test) else ():
+        try:
+            scores[name] = score_baseline(name, dataset, limit)
+        except UserError as error:
+            notice(f"The baseline {name} is left out. {error}")
     return scores

@@ -1,16 +1,16 @@
 """The one evaluator: for validation, tests, baselines and prediction."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from pipeline.data.loading.feed import Arrays, Feed
+from pipeline.data.datasets.dataset import Dataset
+from pipeline.data.loading.loader import Arrays, Loader, Predictor, Recorder
 from pipeline.data.mapping import Mapper
-from pipeline.evaluation.metrics import METRICS, Metrics, Recorder
-from pipeline.evaluation.process_group import ALONE, Peers
-from pipeline.models.baselines import Predictor
+from pipeline.evaluation.process_group import SINGLE_PROCESS, ProcessGroup
+from pipeline.tasks.base import Metrics, Task
 
 # Batches hold about this many values, however wide or long the windows are.
 BATCH_VALUES = 50_000
@@ -28,38 +28,56 @@ class Distributed:
         return self.predict(arrays)
 
 
-def evaluate(predict: Predictor, feed: Feed, peers: Peers = ALONE, limit: int | None = None) -> Metrics:
-    """The metrics over every window of `feed`, or over `limit` evenly spaced ones."""
-    recorder, summarise = METRICS[feed.exercise]
-    numbers = spread(len(feed), limit)
+def evaluate(
+    predict: Predictor, loader: Loader, group: ProcessGroup = SINGLE_PROCESS, limit: int | None = None
+) -> Metrics:
+    """The metrics over every window of `loader`, or over `limit` evenly spaced ones."""
+    task, numbers = Task.of(loader), loader.numbers(limit)
     if not len(numbers):
         return {"windows": 0}
-    metrics = summarise(feed, collect(predict, feed, recorder, numbers, peers))
+    metrics = task.summarise(loader, collect(predict, loader, task.record, numbers, group))
     return {name: float(value) for name, value in metrics.items()} | {"windows": len(numbers)}
 
 
-def spread(count: int, limit: int | None) -> np.ndarray:
-    """Up to `limit` window numbers. Uneven strides keep them from locking onto a season."""
-    if limit is None or count <= limit:
-        return np.arange(count)
-    edges = np.arange(limit + 1) * count // limit
-    return edges[:-1] + (np.arange(limit) * 0.6180339887 % 1 * np.diff(edges)).astype(np.int64)
+def calibrated(
+    dataset: Dataset,
+    predictor: Callable[[Loader], Predictor],
+    group: ProcessGroup = SINGLE_PROCESS,
+    levels: Sequence[float] = (),
+) -> Loader:
+    """The test split, ready to be scored. No test value is looked at.
+
+    Intervals are calibrated only when their `levels` are given, which zero-shot use leaves out.
+    """
+
+    def records(loader: Loader, recorder: Recorder, numbers: np.ndarray) -> Arrays:
+        return collect(predictor(loader), loader, recorder, numbers, group)
+
+    return replace(dataset.test, info=Task.of(dataset.validation).calibrate(dataset, records, levels))
+
+
+def picture(predict: Predictor, loader: Loader, panels: int = 2) -> bytes:
+    return Task.of(loader).picture(loader, partial(collect, predict), panels)
 
 
 def collect(
-    predict: Predictor, feed: Feed, recorder: Recorder, numbers: np.ndarray, peers: Peers = ALONE
+    predict: Predictor,
+    loader: Loader,
+    recorder: Recorder,
+    numbers: np.ndarray,
+    group: ProcessGroup = SINGLE_PROCESS,
 ) -> Arrays:
     """The record of each of these windows, once and in order, on every rank."""
     if isinstance(predict, Distributed):
-        tasks = np.array_split(numbers, -(-len(numbers) // (TASK_BATCHES * _batch_size(feed))))
-        return _joined(list(predict.mapper(partial(collect, predict.predict, feed, recorder), tasks)))
+        tasks = np.array_split(numbers, -(-len(numbers) // (TASK_BATCHES * _batch_size(loader))))
+        return _joined(list(predict.mapper(partial(collect, predict.predict, loader, recorder), tasks)))
     parts = []
-    for start, batch, counts in _shares(feed, numbers, peers):
-        arrays = feed.fixed_batch(batch)
+    for start, batch, counts in _shares(loader, numbers, group):
+        arrays = loader.fixed_batch(batch)
         output = predict(arrays)
         if counts:
-            parts.append((start, recorder(feed, arrays, output)))
-    ordered = sorted((part for theirs in peers.gather(parts) for part in theirs), key=lambda part: part[0])
+            parts.append((start, recorder(loader, arrays, output)))
+    ordered = sorted((part for theirs in group.gather(parts) for part in theirs), key=lambda part: part[0])
     return _joined([records for _, records in ordered])
 
 
@@ -67,14 +85,16 @@ def _joined(parts: list[Arrays]) -> Arrays:
     return {name: np.concatenate([records[name] for records in parts]) for name in parts[0]}
 
 
-def _batch_size(feed: Feed) -> int:
-    return max(1, BATCH_VALUES // (feed.windows.span * len(feed.card.variables)))
+def _batch_size(loader: Loader) -> int:
+    return max(1, BATCH_VALUES // (loader.windows.span * len(loader.info.variables)))
 
 
-def _shares(feed: Feed, numbers: np.ndarray, peers: Peers) -> Iterator[tuple[int, np.ndarray, bool]]:
+def _shares(
+    loader: Loader, numbers: np.ndarray, group: ProcessGroup
+) -> Iterator[tuple[int, np.ndarray, bool]]:
     """This rank's batches. ZeRO-3 needs all ranks to run as many, so a spare one runs and does not count."""
-    size = min(_batch_size(feed), -(-len(numbers) // peers.world))
-    for round_start in range(0, len(numbers), size * peers.world):
-        start = round_start + peers.rank * size
+    size = min(_batch_size(loader), -(-len(numbers) // group.world))
+    for round_start in range(0, len(numbers), size * group.world):
+        start = round_start + group.rank * size
         counts = start < len(numbers)
         yield start, numbers[start : start + size] if counts else numbers[:1], counts

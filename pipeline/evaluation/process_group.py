@@ -8,7 +8,7 @@ from pipeline.errors import TsloomError
 
 
 @dataclass(frozen=True)
-class Peers:
+class ProcessGroup:
     """One process alone, unless a `torch.distributed` group of `world` processes stands behind it."""
 
     rank: int = 0
@@ -35,4 +35,4 @@ class Peers:
             raise error or errors[0]
 
 
-ALONE = Peers()
+SINGLE_PROCESS = ProcessGroup()

@@ -6,15 +6,17 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from pipeline.data.loading.feed import Arrays, Exercise, Feed
+from pipeline.compat import released
+from pipeline.data.loading.loader import Arrays, Loader
 
 # What is scored, or used only for scoring, never reaches a model.
 _WITHHELD = {"target", "flags", "fresh", "series", "dataset"}
 
 
+@released("exercise")
 @dataclass(frozen=True)
 class Batch:
-    exercise: Exercise
+    task: str
     # The training dataset whose own parameters apply; None for data that the model has not seen.
     dataset: str | None
     inputs: Tensor  # [batch, step, variable], scaled; NaN is missing, hidden or padding
@@ -29,17 +31,17 @@ class Batch:
     extras: dict[str, Tensor]
 
     @classmethod
-    def of(cls, arrays: Arrays, feed: Feed, dataset: str | None, device: torch.device) -> "Batch":
+    def of(cls, arrays: Arrays, loader: Loader, dataset: str | None, device: torch.device) -> "Batch":
         tensors = {name: to_device(array, device) for name, array in arrays.items() if name not in _WITHHELD}
         return cls(
-            exercise=feed.exercise,
+            task=loader.task.name,
             dataset=dataset,
             inputs=tensors.pop("inputs"),
             length=tensors.pop("length"),
             variables=tensors.pop("variables"),
             padded=bool(arrays["length"].min() < arrays["inputs"].shape[1]),
-            targets=int((arrays["variables"] < feed.card.targets).sum()),
-            horizon=feed.card.horizon,
+            targets=int((arrays["variables"] < loader.info.targets).sum()),
+            horizon=loader.info.horizon,
             extras=tensors,
         )
 

@@ -1,17 +1,19 @@
 """What every model's config declares. Configs import no torch, so a job is checked in an instant."""
 
 from collections.abc import Sequence
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from pydantic import Field
 
-from pipeline.config.card import Card, Objective
+from pipeline.compat import released
 from pipeline.config.dataset import DatasetOptions
+from pipeline.config.info import DatasetInfo, Objective
 from pipeline.config.job import Method
 from pipeline.config.strict import Listed, Strict
 from pipeline.config.tasks import TaskName
 from pipeline.data.datasets.dataset import Dataset
-from pipeline.data.loading.feed import Feature, Feed
+from pipeline.data.loading.loader import Feature, Loader
 from pipeline.data.mapping import Mapper
 from pipeline.errors import UserError
 
@@ -27,6 +29,7 @@ def check_heads(width: int, heads: int) -> None:
         raise ValueError(f"width {width} must be a multiple of heads ({heads}).")
 
 
+@released()
 class ModelConfig(Strict):
     kind: str
     # The levels of the quantiles to output.
@@ -34,6 +37,8 @@ class ModelConfig(Strict):
     # What `fitted` took from the training data. A model folder keeps it; a job does not give it.
     learnt: dict[str, Any] = {}  # noqa: RUF012
 
+    # `module:Class`. It is imported only to be built, since it needs torch.
+    network: ClassVar[str]
     # The first objective is the default.
     objectives: ClassVar[tuple[Objective, ...]] = ("supervised",)
     tasks: ClassVar[tuple[TaskName, ...]] = ("forecast",)
@@ -73,17 +78,17 @@ class ModelConfig(Strict):
         """A copy that has learnt what it needs of the training data, adding to a base model's `learnt`."""
         return self
 
-    def check(self, card: Card, known: Card | None) -> None:
+    def check(self, info: DatasetInfo, known: DatasetInfo | None) -> None:
         """Refuse data that the model cannot take. `known` is the training dataset it was matched to."""
-        if card.task not in self.tasks:
+        if info.task not in self.tasks:
             raise UserError(
-                f"{card.name}: a {self.kind} model has no task {card.task}. Use: {', '.join(self.tasks)}."
+                f"{info.name}: a {self.kind} model has no task {info.task}. Use: {', '.join(self.tasks)}."
             )
 
-    def features(self, feed: Feed, known: Card | None, mapper: Mapper) -> tuple[Feature, ...]:
-        """What each batch of `feed` must carry besides its windows. It arrives in `Batch.extras`."""
+    def features(self, loader: Loader, known: DatasetInfo | None, mapper: Mapper) -> tuple[Feature, ...]:
+        """What each batch of `loader` must carry besides its windows. It arrives in `Batch.extras`."""
         return ()
 
-    def build(self, cards: Sequence[Card]) -> "Model":
+    def build(self, infos: Sequence[DatasetInfo]) -> "Model":
         """The network for these training datasets, with random weights."""
-        raise NotImplementedError
+        return resolve_name(self.network)(self, infos)

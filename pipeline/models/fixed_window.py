@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from typing import Self
 
-from pipeline.config.card import Card
+from pipeline.compat import released
 from pipeline.config.dataset import DatasetOptions
+from pipeline.config.info import DatasetInfo
 from pipeline.console import notice
 from pipeline.data.datasets.dataset import Dataset
 from pipeline.data.mapping import Mapper
@@ -12,6 +13,7 @@ from pipeline.errors import UserError
 from pipeline.models.config import ModelConfig
 
 
+@released()
 class FixedWindowConfig(ModelConfig):
     @property
     def context(self) -> int:
@@ -31,23 +33,23 @@ class FixedWindowConfig(ModelConfig):
         return options.but(context=options.context or self.context, horizon=options.horizon or self.horizon)
 
     def fitted(self, datasets: Sequence[Dataset], mapper: Mapper) -> Self:
-        card = datasets[0].card
+        info = datasets[0].info
         if any(dataset.train.options.is_synthetic for dataset in datasets):
             raise UserError(
                 f"A {self.kind} model trains on stored data only. Take the synthetic dataset out."
             )
-        if "context" in self.learnt and (card.context, card.horizon) != (self.context, self.horizon):
+        if "context" in self.learnt and (info.context, info.horizon) != (self.context, self.horizon):
             notice(
                 f"The base model forecasts {self.context} -> {self.horizon}, so layers that cannot be "
-                f"cut to {card.context} -> {card.horizon} start afresh."
+                f"cut to {info.context} -> {info.horizon} start afresh."
             )
-        return self.learn(context=card.context, horizon=card.horizon)
+        return self.learn(context=info.context, horizon=info.horizon)
 
-    def check(self, card: Card, known: Card | None) -> None:
-        super().check(card, known)
-        if (card.context, card.horizon) != (self.context, self.horizon):
+    def check(self, info: DatasetInfo, known: DatasetInfo | None) -> None:
+        super().check(info, known)
+        if (info.context, info.horizon) != (self.context, self.horizon):
             raise UserError(
-                f"{card.name} has context {card.context} and horizon {card.horizon}, but a {self.kind} model "
+                f"{info.name} has context {info.context} and horizon {info.horizon}, but a {self.kind} model "
                 f"has one size for all its data: here {self.context} and {self.horizon}. "
                 "Set `context` and `horizon` so."
             )

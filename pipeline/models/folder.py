@@ -9,16 +9,16 @@ from torch import Tensor
 
 from pipeline.errors import UserError
 from pipeline.models.model import Model
-from pipeline.models.spec import WEIGHTS, Blueprint
+from pipeline.models.spec import WEIGHTS, ModelSpec
 from pipeline.storage import Location
 
 Weights = dict[str, Tensor]
 
 
-def save_model(folder: Location, blueprint: Blueprint, weights: Mapping[str, Tensor]) -> None:
+def save_model(folder: Location, spec: ModelSpec, weights: Mapping[str, Tensor]) -> None:
     tensors = {name: tensor.detach().cpu().contiguous() for name, tensor in weights.items()}
     (folder / WEIGHTS).write(safetensors.torch.save(tensors), durable=True)
-    blueprint.write(folder)
+    spec.write(folder)
 
 
 def read_weights(folder: Location) -> Weights:
@@ -30,18 +30,18 @@ def read_weights(folder: Location) -> Weights:
         ) from error
 
 
-def assemble(blueprint: Blueprint, weights: Weights) -> Model:
+def assemble(spec: ModelSpec, weights: Weights) -> Model:
     """The network with these weights, ready to predict."""
     # Building draws random numbers, which are not ours to take from the caller.
     with torch.random.fork_rng(devices=[]):
-        model = blueprint.build()
+        model = spec.build()
     model.load_state_dict(weights)
     return model.eval()
 
 
-def load_model(folder: Location) -> tuple[Blueprint, Model]:
-    blueprint = Blueprint.read(folder)
+def load_model(folder: Location) -> tuple[ModelSpec, Model]:
+    spec = ModelSpec.read(folder)
     try:
-        return blueprint, assemble(blueprint, read_weights(folder))
+        return spec, assemble(spec, read_weights(folder))
     except RuntimeError as error:
         raise UserError(f"The weights in {folder} do not fit its config. Copy the model again.") from error

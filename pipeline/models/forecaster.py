@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from pipeline.config.card import Card
+from pipeline.compat import released
+from pipeline.config.info import DatasetInfo
 from pipeline.models.batch import Batch
 from pipeline.models.fixed_window import FixedWindowConfig
 from pipeline.models.layers.basic import WindowScale, mlp, ordered_offsets
@@ -14,22 +15,25 @@ from pipeline.models.model import Model, Output
 QUANTILE_WIDTH = 64
 
 
+@released()
 class Forecaster(Model):
-    def __init__(self, config: FixedWindowConfig, cards: Sequence[Card], *, normalise: bool = True) -> None:
-        super().__init__(config, cards)
+    def __init__(
+        self, config: FixedWindowConfig, infos: Sequence[DatasetInfo], *, normalise: bool = True
+    ) -> None:
+        super().__init__(config, infos)
         self.normalise, self.horizon = normalise, config.horizon
         if config.levels:
             self.quantile_head = mlp(config.context + 1, QUANTILE_WIDTH, len(config.levels) * config.horizon)
 
-    def inherit(self, weights: dict[str, Tensor], cards: Sequence[Card]) -> set[str]:
+    def inherit(self, weights: dict[str, Tensor], infos: Sequence[DatasetInfo]) -> set[str]:
         """For a shorter horizon, a layer with one output per step keeps those of the first steps."""
-        was, ours = cards[-1].horizon, self.state_dict()
+        was, ours = infos[-1].horizon, self.state_dict()
         shortened = {
             name: tensor[: self.horizon]
             for name, tensor in weights.items()
             if name in ours and tensor.shape[:1] == (was,) and len(ours[name]) == self.horizon
         }
-        return super().inherit(weights | shortened, cards)
+        return super().inherit(weights | shortened, infos)
 
     def point(self, history: Tensor, batch: Batch) -> Tensor:
         """`[batch, variable, context]`, with missing values at 0, to `[batch, target, horizon]`."""

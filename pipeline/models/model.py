@@ -1,15 +1,16 @@
 """What the training loop and the evaluator ask of a network."""
 
 from collections.abc import Sequence
+from typing import Protocol
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from pipeline.config.card import Card
+from pipeline.compat import released
+from pipeline.config.info import DatasetInfo
 from pipeline.config.job import Method
 from pipeline.models.batch import Batch
-from pipeline.models.config import ModelConfig
 from pipeline.models.layers.losses import pinball, squared_error
 from pipeline.models.tuning import Tuning
 from pipeline.storage import safe_name
@@ -25,12 +26,20 @@ def dataset_key(name: str) -> str:
     return f"of_{safe_name(name)}"
 
 
+class HasLevels(Protocol):
+    """All that every network reads of its config."""
+
+    @property
+    def levels(self) -> tuple[float, ...]: ...
+
+
+@released("cards")
 class Model(nn.Module):
     levels: Tensor
 
-    def __init__(self, config: ModelConfig, cards: Sequence[Card]) -> None:
+    def __init__(self, config: HasLevels, infos: Sequence[DatasetInfo]) -> None:
         super().__init__()
-        self.cards = tuple(cards)
+        self.infos = tuple(infos)
         self.register_buffer("levels", torch.tensor(config.levels), persistent=False)
 
     def forward(self, batch: Batch) -> Output:
@@ -43,16 +52,16 @@ class Model(nn.Module):
     def load_pretrained(self) -> None:
         """Fetch whatever weights a new run starts from. A saved model never needs to."""
 
-    def inherit(self, weights: dict[str, Tensor], cards: Sequence[Card]) -> set[str]:
-        """Take a base model's weights; its `cards` are our first. Returns the names that start afresh."""
+    def inherit(self, weights: dict[str, Tensor], infos: Sequence[DatasetInfo]) -> set[str]:
+        """Take a base model's weights; its `infos` are our first. Returns the names that start afresh."""
         sources = {
             dataset_key(ours.name): dataset_key(theirs.name)
-            for ours, theirs in zip(self.cards, cards, strict=False)
+            for ours, theirs in zip(self.infos, infos, strict=False)
         }
         # Going on with a dataset that the base knows, its own parameters are where to start.
-        for card in self.cards[len(cards) :]:
-            earlier = _continued(card, cards)
-            sources[dataset_key(card.name)] = dataset_key(earlier.name) if earlier else ""
+        for info in self.infos[len(infos) :]:
+            earlier = _continued(info, infos)
+            sources[dataset_key(info.name)] = dataset_key(earlier.name) if earlier else ""
         taken = {}
         for name, tensor in self.state_dict().items():
             source = weights.get(".".join(sources.get(part, part) for part in name.split(".")))
@@ -60,15 +69,15 @@ class Model(nn.Module):
                 taken[name] = source
         return set(self.load_state_dict(taken, strict=False).missing_keys)
 
-    def tuning(self, method: Method | None, cards: Sequence[Card]) -> Tuning:
+    def tuning(self, method: Method | None, infos: Sequence[DatasetInfo]) -> Tuning:
         """What a run on these datasets trains. `method` is None unless it adapts."""
         return Tuning()
 
-    def wants_examples(self, card: Card, *, first: bool) -> bool:
+    def wants_examples(self, info: DatasetInfo, *, first: bool) -> bool:
         """Whether to call `take_examples` before this validation, which may be the run's `first`."""
         return False
 
-    def take_examples(self, card: Card, records: dict[str, Tensor]) -> None:
+    def take_examples(self, info: DatasetInfo, records: dict[str, Tensor]) -> None:
         """Set buffers from the model's outputs for training windows, and their `target`."""
 
     def loss(self, output: Output, target: Tensor) -> Tensor:
@@ -81,13 +90,13 @@ class Model(nn.Module):
         return loss
 
 
-def _continued(card: Card, earlier: Sequence[Card]) -> Card | None:
+def _continued(info: DatasetInfo, earlier: Sequence[DatasetInfo]) -> DatasetInfo | None:
     """The earlier dataset that prediction would take this one for: by name, or as the latest."""
 
-    def essence(card: Card) -> tuple[object, ...]:
-        return card.task, card.variables, card.targets, card.covariates, card.classes
+    def essence(info: DatasetInfo) -> tuple[object, ...]:
+        return info.task, info.variables, info.targets, info.covariates, info.classes
 
-    alike = [other for other in earlier if essence(other) == essence(card)]
-    named = [other for other in alike if other.name == card.name]
+    alike = [other for other in earlier if essence(other) == essence(info)]
+    named = [other for other in alike if other.name == info.name]
     tuned = [other for other in alike if other.objective == "supervised"]
     return named[0] if named else tuned[-1] if earlier[-1] in tuned[-1:] else None

@@ -4,9 +4,10 @@ import json
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from pipeline.config.card import Card
+from pipeline.compat import released
+from pipeline.config.info import FittedInfo
 from pipeline.config.secrets import redacted
-from pipeline.data.loading.feed import Feed
+from pipeline.data.loading.loader import Loader
 from pipeline.data.mapping import Mapper, in_process
 from pipeline.errors import UserError
 from pipeline.models.config import ModelConfig
@@ -21,23 +22,24 @@ CONFIG = "config.json"
 WEIGHTS = "model.safetensors"
 
 
+@released("cards")
 @dataclass(frozen=True)
-class Blueprint:
+class ModelSpec:
     config: ModelConfig
     # Every dataset that the weights have seen, in this run or in those it started from.
-    cards: tuple[Card, ...]
+    infos: tuple[FittedInfo, ...]
     # The names of those in the latest run.
     latest: tuple[str, ...]
 
     @classmethod
-    def read(cls, folder: Location) -> "Blueprint":
+    def read(cls, folder: Location) -> "ModelSpec":
         file = folder / CONFIG
         try:
             saved = json.loads(file.read_bytes())
             if saved["format_version"] > FORMAT_VERSION:
                 raise UserError(f"{folder} was written by a newer tsloom. Upgrade tsloom to load it.")
-            cards = tuple(Card.parse(card, str(file)) for card in saved["datasets"])
-            return cls(model_config(saved["model"], str(file)), cards, tuple(saved["latest"]))
+            infos = tuple(FittedInfo.parse(info, str(file)) for info in saved["datasets"])
+            return cls(model_config(saved["model"], str(file)), infos, tuple(saved["latest"]))
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise UserError(f"{file} is not the config of a tsloom model ({error!r}).") from error
 
@@ -46,20 +48,22 @@ class Blueprint:
             "format_version": FORMAT_VERSION,
             "model": self.config.model_dump(mode="json"),
             "latest": self.latest,
-            "datasets": [card.model_dump(mode="json") for card in self.cards],
+            "datasets": [info.model_dump(mode="json") for info in self.infos],
         }
         (folder / CONFIG).write(redacted(json.dumps(saved, indent=1)), durable=True)
 
     def build(self) -> "Model":
-        return self.config.build(self.cards)
+        return self.config.build(self.infos)
 
-    def equip(self, feed: Feed, known: Card | None, mapper: Mapper = in_process) -> Feed:
-        """`feed`, giving batches as this model needs them."""
-        self.config.check(feed.card, known)
-        if feed.exercise != "classify" and all(card.classes for card in self.cards):
+    def configure(self, loader: Loader, known: FittedInfo | None, mapper: Mapper = in_process) -> Loader:
+        """`loader`, giving batches as this model needs them."""
+        self.config.check(loader.info, known)
+        if not loader.task.per_case and all(info.classes for info in self.infos):
             raise UserError(
-                f"The model has only learnt to classify. Teach it {feed.exercise} with `tsloom adapt`."
+                f"The model has only learnt to classify. Teach it {loader.task.name} with `tsloom adapt`."
             )
-        if not len(feed):
-            return feed
-        return replace(feed, patch=self.config.mask_patch, features=self.config.features(feed, known, mapper))
+        if not len(loader):
+            return loader
+        return replace(
+            loader, patch=self.config.mask_patch, features=self.config.features(loader, known, mapper)
+        )

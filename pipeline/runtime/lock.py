@@ -19,13 +19,13 @@ MISSED_BEATS = 6
 
 
 @contextmanager
-def leased(folder: Location) -> Iterator[str]:
+def locked(folder: Location) -> Iterator[str]:
     """Hold `folder`, and give the token that its owner file holds.
 
     Workers check that token before they write, which stops those of a launch that lost the folder.
     """
     token = uuid.uuid4().hex
-    with (_locked if folder.is_local else _beating)(folder, token):
+    with (_file_lock if folder.is_local else _heartbeat)(folder, token):
         try:
             yield token
         finally:
@@ -39,7 +39,7 @@ def _busy(folder: Location) -> UserError:
 
 
 @contextmanager
-def _locked(folder: Location, token: str) -> Iterator[None]:
+def _file_lock(folder: Location, token: str) -> Iterator[None]:
     """The system frees a file lock the moment that its holder dies."""
     lock = FileLock(Path(folder.uri) / ".lock", blocking=False)
     try:
@@ -56,7 +56,7 @@ def _locked(folder: Location, token: str) -> Iterator[None]:
 
 
 @contextmanager
-def _beating(folder: Location, token: str) -> Iterator[None]:
+def _heartbeat(folder: Location, token: str) -> Iterator[None]:
     """An object store has no locks. The holder keeps changing the file; no clocks are compared."""
     file, done = folder / OWNER_FILE, threading.Event()
 

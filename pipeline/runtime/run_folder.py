@@ -12,7 +12,7 @@ from pipeline.config.job import Job
 from pipeline.config.secrets import redacted
 from pipeline.console import notice
 from pipeline.errors import UserError, listing
-from pipeline.runtime.lock import leased
+from pipeline.runtime.lock import locked
 from pipeline.storage import Location, digest
 from pipeline.training.checkpoints import finished_steps
 from pipeline.training.run import Run
@@ -54,7 +54,7 @@ class RunFolder:
         """Data and base models count by content, not by path."""
         identity = json.loads(redacted(run.job.model_dump_json(exclude=_FREE)))
         for entry, options, dataset in zip(identity["datasets"], run.job.datasets, run.datasets, strict=True):
-            entry["content"] = dataset.card.fingerprint
+            entry["content"] = dataset.info.fingerprint
             entry["label"] = None if options.label_file else options.label
         if run.base:
             identity["adapt"]["model"] = digest(run.base.weights)
@@ -85,7 +85,7 @@ class RunFolder:
     @contextmanager
     def claimed(self, job: Job | Mapping[str, Any]) -> Iterator[str]:
         """Hold the folder against other launches, and give the token of this one."""
-        with leased(self.place) as owner:
+        with locked(self.place) as owner:
             self.claim(job)
             yield owner
 

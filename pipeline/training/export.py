@@ -4,39 +4,35 @@ from dataclasses import replace
 
 import torch
 
-from pipeline.data.loading.feed import Feed
-from pipeline.evaluation.calibration import calibrated
-from pipeline.evaluation.evaluator import evaluate
-from pipeline.evaluation.metrics import Metrics
-from pipeline.evaluation.process_group import Peers
+from pipeline.data.loading.loader import Loader, Predictor
+from pipeline.evaluation.evaluator import calibrated, evaluate
+from pipeline.evaluation.process_group import ProcessGroup
 from pipeline.inference.predictor import predictor
-from pipeline.models.baselines import Predictor
 from pipeline.models.folder import Weights, assemble, save_model
+from pipeline.tasks.base import Metrics
 from pipeline.training.run import Run
 
 
-class Outcome:
-    def __init__(self, run: Run, weights: Weights, peers: Peers, device: torch.device) -> None:
-        self._run, self.peers = run, peers
-        self.model = assemble(run.blueprint, weights).to(device)
+class ExportedModel:
+    def __init__(self, run: Run, weights: Weights, group: ProcessGroup, device: torch.device) -> None:
+        self._run, self.group = run, group
+        self.model = assemble(run.spec, weights).to(device)
         self.tests = {
-            dataset.card.name: calibrated(dataset, self.predictor, peers, run.blueprint.config.levels)
+            dataset.info.name: calibrated(dataset, self.predictor, group, run.spec.config.levels)
             for dataset in run.datasets
         }
-        cards = (
-            self.tests[card.name].card if card.name in self.tests else card for card in run.blueprint.cards
-        )
-        self.blueprint = replace(run.blueprint, cards=tuple(cards))
+        infos = (self.tests[info.name].info if info.name in self.tests else info for info in run.spec.infos)
+        self.spec = replace(run.spec, infos=tuple(infos))
 
     def save(self) -> None:
         self._run.check_owner()
-        save_model(self._run.folder / "model", self.blueprint, self.model.state_dict())
+        save_model(self._run.folder / "model", self.spec, self.model.state_dict())
 
-    def predictor(self, feed: Feed) -> Predictor:
-        return predictor(self.model, feed, feed.card.name, self.model.levels)
+    def predictor(self, loader: Loader) -> Predictor:
+        return predictor(self.model, loader, loader.info.name, self.model.levels)
 
     def test(self) -> dict[str, Metrics]:
         return {
-            name: evaluate(self.predictor(feed), feed, self.peers, self._run.job.train.test_windows)
-            for name, feed in self.tests.items()
+            name: evaluate(self.predictor(loader), loader, self.group, self._run.job.train.test_windows)
+            for name, loader in self.tests.items()
         }

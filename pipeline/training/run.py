@@ -5,11 +5,11 @@ from typing import Any, Protocol
 
 from pipeline.config.job import Job
 from pipeline.data.datasets.dataset import Dataset
-from pipeline.data.loading.sampler import Plan, mixture
+from pipeline.data.loading.sampler import BatchSampler, mixture
 from pipeline.errors import UserError
-from pipeline.evaluation.metrics import Metrics
-from pipeline.models.spec import Blueprint
+from pipeline.models.spec import ModelSpec
 from pipeline.storage import Location
+from pipeline.tasks.base import Metrics
 
 METRICS_FILE = "metrics.json"
 OWNER_FILE = ".owner"
@@ -25,17 +25,17 @@ def owner_of(folder: Location) -> str | None:
 class Base:
     """The model that a run adapts. Its weights travel along, since workers may not see its folder."""
 
-    blueprint: Blueprint
+    spec: ModelSpec
     weights: bytes
 
 
 @dataclass(frozen=True)
 class Run:
     job: Job
-    blueprint: Blueprint
+    spec: ModelSpec
     datasets: tuple[Dataset, ...]
     base: Base | None = None
-    # The token of this launch, when it holds a lease on the folder.
+    # The token of this launch, when it holds the lock on the folder.
     owner: str | None = None
 
     def check_owner(self) -> None:
@@ -47,17 +47,17 @@ class Run:
 
     @property
     def fingerprints(self) -> dict[str, str]:
-        return {dataset.card.name: dataset.card.fingerprint for dataset in self.datasets}
+        return {dataset.info.name: dataset.info.fingerprint for dataset in self.datasets}
 
     @property
     def folder(self) -> Location:
         assert self.job.output
         return Location.of(self.job.output)
 
-    def plan(self) -> Plan:
-        feeds = [dataset.train for dataset in self.datasets]
-        sizes = [self.job.batch_size(feed.options) for feed in feeds]
-        return Plan(self.job.seed, feeds, sizes, mixture(feeds, self.job.mixing))
+    def sampler(self) -> BatchSampler:
+        loaders = [dataset.train for dataset in self.datasets]
+        sizes = [self.job.batch_size(loader.options) for loader in loaders]
+        return BatchSampler(self.job.seed, loaders, sizes, mixture(loaders, self.job.mixing))
 
 
 @dataclass(frozen=True)

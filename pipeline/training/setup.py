@@ -25,13 +25,13 @@ def plain_weights(run: Run, weights: Weights) -> Weights:
 
 def _build(run: Run, weights: Weights | None) -> tuple[Model, Any]:
     torch.manual_seed(run.job.seed)
-    model, new = run.blueprint.build(), set()
+    model, new = run.spec.build(), set()
     if run.base:
-        new = model.inherit(safetensors.torch.load(run.base.weights), run.base.blueprint.cards)
+        new = model.inherit(safetensors.torch.load(run.base.weights), run.base.spec.infos)
     elif weights is None:
         model.load_pretrained()
     method = run.job.adapt.method if run.job.adapt else None
-    tuning = model.tuning(method, [dataset.card for dataset in run.datasets])
+    tuning = model.tuning(method, [dataset.info for dataset in run.datasets])
     # A part that the base model lacks has nothing to keep, so it trains under any method.
     moving = [tensor for name, tensor in model.named_parameters() if tuning.trains(name) or name in new]
     model.requires_grad_(False)

@@ -10,9 +10,9 @@ import torch
 from torch import Tensor
 
 from pipeline.data.hashing import mix
-from pipeline.data.loading.feed import Arrays, Feed
+from pipeline.data.loading.loader import Arrays, Loader
 from pipeline.errors import TsloomError
-from pipeline.evaluation.evaluator import collect, evaluate, spread
+from pipeline.evaluation.evaluator import collect, evaluate
 from pipeline.inference.predictor import predictor
 from pipeline.models.batch import Batch, to_device
 from pipeline.training.checkpoints import Checkpoint, Checkpoints
@@ -27,10 +27,10 @@ MAX_EXAMPLES = 4096
 LOOK_SECONDS = 3.0
 
 
-class Loop:
+class Trainer:
     def __init__(self, run: Run, engine: Engine, checkpoints: Checkpoints, channel: Channel) -> None:
         self.run, self.engine, self.checkpoints, self.channel = run, engine, checkpoints, channel
-        self.settings, self.peers = run.job.train, engine.peers
+        self.settings, self.group = run.job.train, engine.group
         self.state = State()
         self._next_look, self._step_seconds = 0, 0.0
         # Since the last report. The losses stay on the device, so that a step never waits for it.
@@ -44,7 +44,8 @@ class Loop:
             # Engines create Adam's state in their first update. At rate 0 it leaves the weights alone.
             self._step(
                 iter(
-                    [self.run.plan().batch(0, self.peers.rank, self.peers.world)] * self.settings.accumulate
+                    [self.run.sampler().batch(0, self.group.rank, self.group.world)]
+                    * self.settings.accumulate
                 ),
                 0.0,
             )
@@ -84,20 +85,20 @@ class Loop:
             asked = time.perf_counter()
             arrays = next(stream)
             self._waiting += time.perf_counter() - asked
-            feed = self.run.datasets[arrays["dataset"].item()].train
+            loader = self.run.datasets[arrays["dataset"].item()].train
             self._seed(self.state.step * accumulate + turn)
-            output = engine.network(Batch.of(arrays, feed, feed.card.name, engine.device))
+            output = engine.network(Batch.of(arrays, loader, loader.info.name, engine.device))
             loss = engine.model.loss(output, to_device(arrays["target"], engine.device))
-            weight = self.settings.task_weights.get(feed.card.task, 1.0)
+            weight = self.settings.task_weights.get(loader.info.task, 1.0)
             engine.learn(loss * weight, lr, update=turn == accumulate - 1)
-            self._losses.append((self.state.step + 1, feed.card.name, loss.detach()))
-            self._windows += len(arrays["inputs"]) * self.peers.world
+            self._losses.append((self.state.step + 1, loader.info.name, loss.detach()))
+            self._windows += len(arrays["inputs"]) * self.group.world
         self._step_seconds = time.perf_counter() - began
         self._seconds += self._step_seconds
 
     def _seed(self, micro_step: int) -> None:
         """Dropout follows from the step, so a resumed run draws what the first one would have."""
-        seed = int(mix(self.run.job.seed, micro_step, self.peers.rank).item())
+        seed = int(mix(self.run.job.seed, micro_step, self.group.rank).item())
         torch.default_generator.manual_seed(seed)
         if self.engine.device.type == "cuda":
             torch.cuda.manual_seed(seed)
@@ -113,7 +114,7 @@ class Loop:
 
     def _stop_requested(self) -> bool:
         """Also agrees on when to look next, so that slow steps do not keep a stop waiting for a report."""
-        asked, step_seconds = self.peers.gather((self.channel.stop_requested(), self._step_seconds))[0]
+        asked, step_seconds = self.group.gather((self.channel.stop_requested(), self._step_seconds))[0]
         self._next_look = self.state.step + int(LOOK_SECONDS / step_seconds)
         return bool(asked)
 
@@ -121,9 +122,9 @@ class Loop:
         """Check and send the steps since the last report."""
         state, scaler = self.state, self.engine.scaler
         losses, windows, seconds, waiting = self._take_report()
-        self.peers.together(self.checkpoints.check)
+        self.group.together(self.checkpoints.check)
         mine = (losses, waiting, bool(scaler and scaler.take_overflow()))
-        all_losses, waits, overflows = zip(*self.peers.gather(mine), strict=True)
+        all_losses, waits, overflows = zip(*self.group.gather(mine), strict=True)
         by_dataset = defaultdict(list)
         for step, name, loss in sorted(entry for theirs in all_losses for entry in theirs):
             if not math.isfinite(loss):
@@ -161,11 +162,11 @@ class Loop:
         engine.network.eval()
         datasets = {}
         for dataset in self.run.datasets:
-            feed, name = dataset.validation, dataset.card.name
-            if engine.model.wants_examples(dataset.card, first=not state.step):
+            loader, name = dataset.validation, dataset.info.name
+            if engine.model.wants_examples(dataset.info, first=not state.step):
                 self._show_examples(dataset.train)
-            predict = predictor(engine.network, feed, name, engine.model.levels)
-            metrics = evaluate(predict, feed, self.peers, self.settings.validation_windows)
+            predict = predictor(engine.network, loader, name, engine.model.levels)
+            metrics = evaluate(predict, loader, self.group, self.settings.validation_windows)
             if "loss" in metrics:
                 datasets[name] = metrics
         engine.network.train()
@@ -181,25 +182,25 @@ class Loop:
         state.best_step, state.best_loss = state.step, loss
         return True
 
-    def _show_examples(self, feed: Feed) -> None:
+    def _show_examples(self, loader: Loader) -> None:
         """Hand the model its own outputs for training windows, beside their targets."""
-        predict = predictor(self.engine.network, feed, feed.card.name, self.engine.model.levels)
-        numbers = spread(len(feed), MAX_EXAMPLES)
+        predict = predictor(self.engine.network, loader, loader.info.name, self.engine.model.levels)
+        numbers = loader.numbers(MAX_EXAMPLES)
         records = collect(
             predict,
-            feed,
+            loader,
             lambda _, arrays, output: output | {"target": arrays["target"]},
             numbers,
-            self.peers,
+            self.group,
         )
         self.engine.model.take_examples(
-            feed.card, {name: torch.from_numpy(array) for name, array in records.items()}
+            loader.info, {name: torch.from_numpy(array) for name, array in records.items()}
         )
 
     def _save(self) -> None:
         checkpoint = Checkpoint(
             self.state, self.engine.weights(), self.engine.moments() if self.state.step else {}
         )
-        self.peers.together(self.checkpoints.wait)
-        if self.peers.rank == 0:
+        self.group.together(self.checkpoints.wait)
+        if self.group.rank == 0:
             self.checkpoints.save(checkpoint)

@@ -7,67 +7,69 @@ import torch
 
 from pipeline.data.datasets.fewshot import describe_share
 from pipeline.errors import Interrupted
-from pipeline.evaluation.process_group import Peers
+from pipeline.evaluation.process_group import ProcessGroup
 from pipeline.training.checkpoints import Checkpoints
 from pipeline.training.engines.cpu import flushing_denormals
 from pipeline.training.engines.plain import Engine
-from pipeline.training.export import Outcome
+from pipeline.training.export import ExportedModel
 from pipeline.training.run import METRICS_FILE, Channel, Event, Run, State
 from pipeline.training.setup import plain_weights, starting_model
-from pipeline.training.trainer import Batches, Loop
+from pipeline.training.trainer import Batches, Trainer
 
 
 @flushing_denormals()
-def work(run: Run, batches: Batches, channel: Channel, peers: Peers, device: torch.device) -> None:
+def work(run: Run, batches: Batches, channel: Channel, group: ProcessGroup, device: torch.device) -> None:
     """Carry `run` to its end, leaving `model/` and `metrics.json` in its folder."""
     settings = run.job.train
     checkpoints = Checkpoints(
         run.folder / "checkpoints", settings.keep_checkpoints, bool(run.base), run.check_owner
     )
-    peers.together(run.check_owner)
+    group.together(run.check_owner)
     try:
-        loop = _resume(run, checkpoints, channel, peers, device)
-        finished, state = loop.train(batches), loop.state
+        trainer = _resume(run, checkpoints, channel, group, device)
+        finished, state = trainer.train(batches), trainer.state
         # No rank may read a checkpoint, or exit, before rank 0 has written it.
-        peers.together(checkpoints.wait)
+        group.together(checkpoints.wait)
     finally:
         checkpoints.wait()
-    del loop
+    del trainer
     if not finished:
         raise Interrupted(f"Stopped at step {state.step}, with a checkpoint. Run the job again to resume.")
 
-    def outcome_at(step: int) -> Outcome:
-        return Outcome(run, plain_weights(run, checkpoints.load(step).weights), peers, device)
+    def exported_at(step: int) -> ExportedModel:
+        return ExportedModel(run, plain_weights(run, checkpoints.load(step).weights), group, device)
 
     channel.send(Event("testing", state.step))
     step = state.best_step if settings.export == "best" and state.best_step is not None else state.step
-    outcome, summary = outcome_at(step), _summary(run, state, step)
-    peers.together(lambda: outcome.save() if peers.rank == 0 else None)
+    exported, summary = exported_at(step), _summary(run, state, step)
+    group.together(lambda: exported.save() if group.rank == 0 else None)
     if settings.test_windows != 0:
-        tests = {"test": outcome.test()}
+        tests = {"test": exported.test()}
         if run.base:
-            tests["test_before"] = outcome_at(0).test() if step else tests["test"]
+            tests["test_before"] = exported_at(0).test() if step else tests["test"]
         for key, scores in tests.items():
             for name, metrics in scores.items():
                 summary["datasets"][name][key] = metrics
-    if peers.rank == 0:
+    if group.rank == 0:
         (run.folder / METRICS_FILE).write(json.dumps(summary, indent=1))
 
 
-def _resume(run: Run, checkpoints: Checkpoints, channel: Channel, peers: Peers, device: torch.device) -> Loop:
+def _resume(
+    run: Run, checkpoints: Checkpoints, channel: Channel, group: ProcessGroup, device: torch.device
+) -> Trainer:
     checkpoint = checkpoints.latest(lambda text: channel.send(Event("notice", 0, text=text)))
     model = starting_model(run, checkpoint.weights if checkpoint else None)
     size = sum(parameter.numel() for parameter in model.parameters() if parameter.requires_grad)
-    engine = _engine_class(run)(model, run.job, peers, device)
-    loop = Loop(run, engine, checkpoints, channel)
+    engine = _engine_class(run)(model, run.job, group, device)
+    trainer = Trainer(run, engine, checkpoints, channel)
     if checkpoint:
-        loop.restore(checkpoint)
+        trainer.restore(checkpoint)
     stage = f" ZeRO-{run.job.cluster.zero}" if run.job.cluster.engine == "deepspeed" else ""
     setting = (
-        f"{size:,} parameters on {peers.world} x {device.type}, {engine.name}{stage}, {engine.precision}"
+        f"{size:,} parameters on {group.world} x {device.type}, {engine.name}{stage}, {engine.precision}"
     )
-    channel.send(Event("started", loop.state.step, text=setting))
-    return loop
+    channel.send(Event("started", trainer.state.step, text=setting))
+    return trainer
 
 
 def _engine_class(run: Run) -> type[Engine]:
@@ -81,11 +83,11 @@ def _engine_class(run: Run) -> type[Engine]:
 def _summary(run: Run, state: State, exported_step: int) -> dict[str, Any]:
     validations = {entry["step"]: entry for entry in state.validations}
     datasets: dict[str, dict[str, Any]] = {
-        dataset.card.name: {
+        dataset.info.name: {
             "train": {
                 "data": describe_share(dataset.train.options),
                 "windows": len(dataset.train),
-                "batches": state.batches.get(dataset.card.name, 0),
+                "batches": state.batches.get(dataset.info.name, 0),
             }
         }
         for dataset in run.datasets

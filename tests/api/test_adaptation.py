@@ -84,7 +84,7 @@ def test_a_model_can_be_adapted_again_to_a_dataset_of_the_same_name(pretrained, 
     result = adapt(pretrained, data, tmp_path, steps=0, **SIZES)
     before = pipeline.evaluate(pretrained, data)["mse"]
     assert result.metrics["datasets"]["table"]["test"]["mse"] == pytest.approx(before)
-    assert [card.name for card in pipeline.load(result.model).blueprint.cards][::3] == [
+    assert [info.name for info in pipeline.load(result.model).spec.infos][::3] == [
         "table (earlier)",
         "table",
     ]
@@ -150,7 +150,7 @@ def test_anomalies_with_labels_and_without(pretrained, tmp_path):
 def test_no_test_value_reaches_the_threshold(pretrained, tmp_path):
     def threshold(table, name):
         result = adapt(pretrained, table, tmp_path / name, task="anomaly", context=48, steps=2)
-        return pipeline.load(result.model).blueprint.cards[-1].threshold
+        return pipeline.load(result.model).spec.infos[-1].threshold
 
     table = waves()
     first = threshold(table, "a")

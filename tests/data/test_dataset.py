@@ -3,9 +3,10 @@ import pytest
 
 from pipeline import UserError
 from pipeline.config.dataset import DatasetOptions
-from pipeline.data.datasets.dataset import open_stores, prepare
+from pipeline.data.datasets.dataset import open_stores
 from pipeline.data.datasets.pairing import with_test_file
 from pipeline.data.store import ingest
+from pipeline.tasks.preparation import prepare
 from tests.support import waves, write_csv, write_ts, write_tsf
 
 
@@ -14,8 +15,8 @@ def dataset(path, **keys):
     return prepare(options, open_stores(options, ingest.store_root()))
 
 
-def everything(feed):
-    return feed.fixed_batch(np.arange(len(feed)))
+def everything(loader):
+    return loader.fixed_batch(np.arange(len(loader)))
 
 
 def test_windows_across_many_shards_equal_slices_of_the_scaled_table(tmp_path, monkeypatch):
@@ -26,8 +27,8 @@ def test_windows_across_many_shards_equal_slices_of_the_scaled_table(tmp_path, m
     values = table[["v0", "v1"]].to_numpy()
     scaled = (values - np.nanmean(values[:200], 0)) / np.nanstd(values[:200], 0)
     assert len(made.train.windows.store.manifest.shards) > 10
-    for feed, starts in ((made.train, (20, 191)), (made.validation, (200, 271)), (made.test, (280, 371))):
-        batch = everything(feed)
+    for loader, starts in ((made.train, (20, 191)), (made.validation, (200, 271)), (made.test, (280, 371))):
+        batch = everything(loader)
         np.testing.assert_allclose(
             batch["inputs"], [scaled[at - 20 : at] for at in range(*starts)], atol=1e-6
         )
@@ -52,7 +53,7 @@ def test_each_series_of_a_collection_has_its_own_split_and_scale(tmp_path):
     assert len(made.train) == sum(rows - 14 for rows in (70, 140, 105))
     assert len(made.test) == sum(rows - 4 for rows in (20, 40, 30))
     assert np.abs(everything(made.train)["inputs"]).max() < 2.5
-    assert made.card.scaler is None
+    assert made.info.scaler is None
 
 
 def test_an_unchanged_source_is_not_converted_again(tmp_path):
@@ -78,7 +79,7 @@ def test_large_levels_and_constants_survive_scaling(tmp_path):
 def test_targets_come_first_and_covariates_last(tmp_path):
     made = dataset(write_csv(tmp_path / "a.csv", waves(variables=4)), target="V2", covariates="v0", horizon=4)
     batch = everything(made.test)
-    assert made.card.variables == ("v2", "v1", "v3", "v0")
+    assert made.info.variables == ("v2", "v1", "v3", "v0")
     np.testing.assert_array_equal(batch["target"][0, :, 0], batch["inputs"][4, -4:, 0])
     np.testing.assert_array_equal(batch["future"][0, :, 0], batch["inputs"][4, -4:, 3])
 
@@ -87,16 +88,17 @@ def test_an_archive_takes_its_validation_cases_from_train(tmp_path):
     write_ts(tmp_path / "Toy_TRAIN.ts", cases=48)
     write_ts(tmp_path / "Toy_TEST.ts", cases=10, seed=1)
     made = dataset(tmp_path)
-    assert made.card.classes == ("fast", "slow")
+    assert made.info.classes == ("fast", "slow")
     assert [
-        np.bincount(everything(feed)["target"]).tolist() for feed in (made.train, made.validation, made.test)
+        np.bincount(everything(loader)["target"]).tolist()
+        for loader in (made.train, made.validation, made.test)
     ] == [[21, 21], [3, 3], [5, 5]]
     assert not set(made.train.windows.series) & set(made.validation.windows.series)
 
 
 def test_sizes_that_were_not_given_shrink_to_fit(tmp_path, capsys):
-    card = dataset(write_csv(tmp_path / "a.csv", waves(100))).card
-    assert (card.context, card.horizon) == (45, 10)
+    info = dataset(write_csv(tmp_path / "a.csv", waves(100))).info
+    assert (info.context, info.horizon) == (45, 10)
     assert "context 45 and horizon 10" in capsys.readouterr().err
 
 

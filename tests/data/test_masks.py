@@ -76,12 +76,12 @@ def test_a_share_that_gaps_cannot_reach_is_reported(tmp_path, capsys, gap, hide,
 
 
 def test_changing_masked_values_changes_no_model_input(tmp_path):
-    feed, number = run_of(mixed_job(tmp_path)).datasets[0].train, np.array([100])
-    before, store = feed.fixed_batch(number), feed.windows.store
+    loader, number = run_of(mixed_job(tmp_path)).datasets[0].train, np.array([100])
+    before, store = loader.fixed_batch(number), loader.windows.store
     values = store.take("values", np.arange(600))
-    values[feed.windows.cut(number).rows[np.isnan(before["inputs"][..., 0])]] += 1000
+    values[loader.windows.cut(number).rows[np.isnan(before["inputs"][..., 0])]] += 1000
     changed = MemoryStore(store.schema, Series(["0"], np.array([600]), values))
-    after = replace(feed, windows=replace(feed.windows, store=changed)).fixed_batch(number)
+    after = replace(loader, windows=replace(loader.windows, store=changed)).fixed_batch(number)
     assert np.nanmax(after["target"]) > 100
     for name in before.keys() - {"target"}:
         np.testing.assert_array_equal(after[name], before[name])
@@ -91,7 +91,7 @@ def test_a_jobs_masking_decides_its_training_and_validation_batches(tmp_path):
     job = mixed_job(tmp_path, masking={"crop": [1, 1], "right": [0.25, 0.25], "right_share": 1})
     sizes = {"context": 24, "horizon": 8}
     run = run_of(job, datasets=[job["datasets"][1] | sizes, {"path": "synthetic://1", **sizes}])
-    batches = [*map(run.plan().batch, range(8))]
+    batches = [*map(run.sampler().batch, range(8))]
     batches += [dataset.validation.fixed_batch(np.arange(4)) for dataset in run.datasets]
     for batch in batches:
         assert batch["inputs"].shape[1] == 32
@@ -100,8 +100,8 @@ def test_a_jobs_masking_decides_its_training_and_validation_batches(tmp_path):
 
 def test_score_visible_is_the_share_of_batches_that_score_what_they_show():
     job = {"datasets": [{"path": "synthetic://1"}], "masking": {"score_visible": 0.25}}
-    plan, whole = run_of(job, **{"train.batch_size": 2}).plan(), []
-    for batch in map(plan.batch, range(200)):
+    sampler, whole = run_of(job, **{"train.batch_size": 2}).sampler(), []
+    for batch in map(sampler.batch, range(200)):
         hidden, scored = np.isnan(batch["inputs"]), ~np.isnan(batch["target"])
         assert scored.all() or (scored == hidden).all()
         whole.append(scored.all())

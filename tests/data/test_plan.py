@@ -42,25 +42,25 @@ def test_a_pass_reads_a_bounded_group_of_shards_at_a_time():
 @pytest.mark.parametrize("world", [2, 3])
 def test_batches_are_the_same_for_any_number_of_ranks(tmp_path, world):
     run = run_of(mixed_job(tmp_path, **{"datasets.0.max_variables": 2}))
-    plans = [run.plan() for _ in range(world)]
+    plans = [run.sampler() for _ in range(world)]
     for step in range(30):
-        slices = [plan.batch(step, rank, world) for rank, plan in enumerate(plans)]
+        slices = [sampler.batch(step, rank, world) for rank, sampler in enumerate(plans)]
         joined = {name: np.concatenate([part[name] for part in slices]) for name in slices[0].keys() - SHARED}
         for part in slices:
-            assert_same(joined | {name: part[name] for name in SHARED}, run.plan().batch(step))
+            assert_same(joined | {name: part[name] for name in SHARED}, run.sampler().batch(step))
 
 
 def test_resuming_is_a_seek(tmp_path):
     run = run_of(mixed_job(tmp_path))
-    walked = run.plan()
+    walked = run.sampler()
     for step in range(999_990, 1_000_000):
         walked.batch(step)
-    assert_same(walked.batch(1_000_000), run.plan().batch(1_000_000))
+    assert_same(walked.batch(1_000_000), run.sampler().batch(1_000_000))
 
 
 def test_each_dataset_counts_its_own_turns_across_rounds(tmp_path):
-    plan = run_of(mixed_job(tmp_path)).plan()
-    draws = [plan.draw(step) for step in range(9000)]
+    sampler = run_of(mixed_job(tmp_path)).sampler()
+    draws = [sampler.draw(step) for step in range(9000)]
     for dataset in range(3):
         turns = [turn for drawn, turn in draws if drawn == dataset]
         assert turns == list(range(len(turns)))
@@ -77,8 +77,8 @@ def test_each_dataset_counts_its_own_turns_across_rounds(tmp_path):
 )
 def test_mixing(tmp_path, overrides, shares):
     run = run_of(mixed_job(tmp_path, **overrides))
-    plan, expected = run.plan(), shares(np.array([len(dataset.train) for dataset in run.datasets]))
-    counts = Counter(plan.draw(step)[0] for step in range(500))
+    sampler, expected = run.sampler(), shares(np.array([len(dataset.train) for dataset in run.datasets]))
+    counts = Counter(sampler.draw(step)[0] for step in range(500))
     np.testing.assert_allclose(
         [counts[index] / 500 for index in range(3)], expected / expected.sum(), atol=0.01
     )
@@ -86,13 +86,13 @@ def test_mixing(tmp_path, overrides, shares):
 
 def test_a_wide_dataset_can_take_a_smaller_batch_and_sample_its_variables(tmp_path):
     wide = {"path": write_csv(tmp_path / "wide.csv", waves(300, 862)), "batch_size": 2, "max_variables": 16}
-    plan = run_of(mixed_job(tmp_path, datasets=[wide | {"context": 16, "horizon": 8}])).plan()
-    batches = [plan.batch(step) for step in range(20)]
+    sampler = run_of(mixed_job(tmp_path, datasets=[wide | {"context": 16, "horizon": 8}])).sampler()
+    batches = [sampler.batch(step) for step in range(20)]
     assert {batch["inputs"].shape[::2] for batch in batches} == {(2, 16)}
     assert len(set(np.concatenate([batch["variables"] for batch in batches]))) > 200
 
 
 def test_ray_data_delivers_the_plan_in_order(tmp_path, ray_session):
-    plan, steps = run_of(mixed_job(tmp_path)).plan(), range(7, 1100)
-    for step, batch in zip(steps, stream(plan, steps, rank=1, world=2, readers=2), strict=True):
-        assert_same(batch, plan.batch(step, 1, 2))
+    sampler, steps = run_of(mixed_job(tmp_path)).sampler(), range(7, 1100)
+    for step, batch in zip(steps, stream(sampler, steps, rank=1, world=2, readers=2), strict=True):
+        assert_same(batch, sampler.batch(step, 1, 2))

@@ -10,7 +10,7 @@ from tests.support import mixed_job, run_of
 def plan_of(folder, **settings):
     job = mixed_job(folder, **{"datasets.0.mixup": 0.5} | settings)
     job["datasets"][1:] = [{"path": "synthetic://3", "context": 48, "horizon": 16}]
-    return run_of(job).plan()
+    return run_of(job).sampler()
 
 
 def test_generated_series_are_finite_varied_and_often_correlated():
@@ -24,12 +24,12 @@ def test_generated_series_are_finite_varied_and_often_correlated():
 
 
 def test_synthetic_data_and_mixup_follow_the_seed_and_not_the_number_of_ranks(tmp_path):
-    plan, other = plan_of(tmp_path), plan_of(tmp_path, seed=1)
-    assert {plan.draw(step)[0] for step in range(4)} == {0, 1}
+    sampler, other = plan_of(tmp_path), plan_of(tmp_path, seed=1)
+    assert {sampler.draw(step)[0] for step in range(4)} == {0, 1}
     for step in range(4):
-        whole = plan.batch(step)["target"]
+        whole = sampler.batch(step)["target"]
         np.testing.assert_array_equal(
-            whole, np.concatenate([plan.batch(step, rank, 3)["target"] for rank in range(3)])
+            whole, np.concatenate([sampler.batch(step, rank, 3)["target"] for rank in range(3)])
         )
         assert not np.array_equal(whole, other.batch(step)["target"])
 
@@ -42,7 +42,7 @@ def test_mixup_blends_its_share_of_training_windows_and_no_others(tmp_path):
     changed = np.nan_to_num(mixed.batch(step)["target"] - plain.batch(step)["target"]).any((1, 2))
     assert 0.4 < changed.mean() < 0.6
     np.testing.assert_array_equal(
-        *(plan.feeds[0].fixed_batch(np.arange(9))["target"] for plan in (mixed, plain))
+        *(sampler.loaders[0].fixed_batch(np.arange(9))["target"] for sampler in (mixed, plain))
     )
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import pipeline
-from pipeline.evaluation.anomalies import summarise_anomalies
+from pipeline.tasks.anomaly import Anomaly
 from tests.support import waves
 
 
@@ -15,7 +15,7 @@ def test_plain_and_adjusted_f1():
         "flags": np.array([0, 1, 1, 1, 1, 1, 0, 1], bool),
         "series": np.array([0, 0, 0, 0, 1, 1, 1, 1]),
     }
-    metrics = summarise_anomalies(SimpleNamespace(card=SimpleNamespace(threshold=1.0)), records)
+    metrics = Anomaly().summarise(SimpleNamespace(info=SimpleNamespace(threshold=1.0)), records)
     assert [metrics[name] for name in ("precision", "recall", "f1", "point_adjusted_f1")] == pytest.approx(
         [1 / 2, 1 / 5, 2 / 7, 6 / 9]
     )

@@ -7,7 +7,7 @@ import pytest
 
 import pipeline
 from pipeline.evaluation import evaluator
-from pipeline.models.baselines import interpolation
+from pipeline.models.baselines.interpolation import interpolation
 from tests.support import waves, write_csv, write_ts
 
 HOURS, QUARTERS = {"split": [8640, 2880, 2880]}, {"split": [34560, 11520, 11520]}
@@ -103,5 +103,5 @@ def test_a_baseline_that_cannot_run_is_left_out_with_a_notice(tmp_path, capsys):
 
 def test_interpolation_draws_straight_lines_and_gives_the_mean_where_nothing_is_seen():
     inputs = np.array([[np.nan, 1, np.nan, np.nan, 4, np.nan], [np.nan] * 6], np.float32).T[None]
-    predict = interpolation(SimpleNamespace(card=SimpleNamespace(targets=2)))
+    predict = interpolation(SimpleNamespace(info=SimpleNamespace(targets=2)))
     assert predict({"inputs": inputs})["values"][0].T.tolist() == [[1, 1, 2, 3, 4, 4], [0] * 6]

@@ -65,9 +65,9 @@ def test_the_command_adds_columns_and_draws(tsloom, adapted, tmp_path, flags):
 
 def test_the_quantile_loss_reaches_nothing_but_its_own_tower(tmp_path):
     run = train_here(mixed_job(tmp_path))
-    model, feed = assemble(run.blueprint, exported(run)), run.datasets[0].test
-    arrays = feed.fixed_batch(np.arange(4))
-    output = model(Batch.of(arrays, feed, "table", torch.device("cpu")))
+    model, loader = assemble(run.spec, exported(run)), run.datasets[0].test
+    arrays = loader.fixed_batch(np.arange(4))
+    output = model(Batch.of(arrays, loader, "table", torch.device("cpu")))
     pinball(output["quantiles"], torch.from_numpy(arrays["target"]), model.levels).backward()
     assert {
         name.partition(".")[0] for name, tensor in model.named_parameters() if tensor.grad is not None

@@ -2,7 +2,7 @@ import json
 import re
 
 import pipeline
-from pipeline.evaluation.report.canvas import drawing
+from pipeline.canvas import drawing
 from pipeline.evaluation.report.page import render
 from pipeline.runtime.tracking.client import open_client
 from tests.support import mixed_job, waves, write_csv

@@ -81,8 +81,8 @@ def test_static_attributes_reach_the_model(tmp_path):
             "train": TRAIN | {"steps": 20, "export": "last"},
         }
     )
-    feed = run.datasets[0].test
-    static = feed.fixed_batch(np.array([0, len(feed) // 2, len(feed) - 1]))["static"]
+    loader = run.datasets[0].test
+    static = loader.fixed_batch(np.array([0, len(loader) // 2, len(loader) - 1]))["static"]
     np.testing.assert_allclose(static, [[1, 0, -(1.5**0.5)], [0, 1, 0], [1, 0, 1.5**0.5]], atol=1e-6)
     model = pipeline.load(tmp_path / "run")
     assert not np.allclose(
@@ -93,7 +93,7 @@ def test_static_attributes_reach_the_model(tmp_path):
 def test_calendar_features(tmp_path):
     model = TIDE | {"calendar": "minute,hour,weekday,day,day_of_year,month"}
     table = waves(2000, freq="30min").assign(date=pd.date_range("2023-12-20", periods=2000, freq="30min"))
-    feed = (
+    loader = (
         run_of({"model": model, "datasets": [{"path": write_csv(tmp_path / "a.csv", table), "context": 900}]})
         .datasets[0]
         .train
@@ -108,7 +108,7 @@ def test_calendar_features(tmp_path):
         (times.month - 1) / 11,
     ]
     np.testing.assert_allclose(
-        feed.fixed_batch(np.array([0]))["calendar"][0] + 0.5, np.stack(parts, 1), atol=1e-6
+        loader.fixed_batch(np.array([0]))["calendar"][0] + 0.5, np.stack(parts, 1), atol=1e-6
     )
 
 
@@ -118,9 +118,9 @@ def test_calendar_features(tmp_path):
 def test_metatst_leaves_out_each_kind_of_token(tmp_path, switch, heard):
     entry = {"path": write_csv(tmp_path / "a.csv", waves()), "target": "v0", "context": 48, "horizon": 6}
     run = run_of({"model": {"kind": "metatst", "metadata": [], **switch}, "datasets": [entry]})
-    feed, history = run.datasets[0].test, torch.randn(1, 2, 48, requires_grad=True)
-    batch = Batch.of(feed.fixed_batch(np.array([0])), feed, "a", CPU)
-    run.blueprint.build().point(history, batch).sum().backward()
+    loader, history = run.datasets[0].test, torch.randn(1, 2, 48, requires_grad=True)
+    batch = Batch.of(loader.fixed_batch(np.array([0])), loader, "a", CPU)
+    run.spec.build().point(history, batch).sum().backward()
     assert history.grad[0].any(1).int().tolist() == heard
 
 

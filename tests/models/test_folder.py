@@ -15,11 +15,11 @@ from tests.support import CPU, mixed_job, run_of
 
 def test_a_saved_and_reloaded_model_predicts_the_same(tmp_path):
     run, folder = run_of(mixed_job(tmp_path)), Location.of(tmp_path / "model")
-    model, feed = run.blueprint.build().eval(), run.datasets[0].test
-    save_model(folder, run.blueprint, model.state_dict())
-    blueprint, reloaded = load_model(folder)
-    batch = Batch.of(feed.fixed_batch(torch.arange(4).numpy()), feed, "table", CPU)
-    assert blueprint == run.blueprint
+    model, loader = run.spec.build().eval(), run.datasets[0].test
+    save_model(folder, run.spec, model.state_dict())
+    spec, reloaded = load_model(folder)
+    batch = Batch.of(loader.fixed_batch(torch.arange(4).numpy()), loader, "table", CPU)
+    assert spec == run.spec
     torch.testing.assert_close(reloaded(batch), model(batch), rtol=0, atol=0)
     assert [file.name for file in folder.children()] == ["config.json", "model.safetensors"]
 

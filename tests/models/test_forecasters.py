@@ -9,7 +9,7 @@ import pytest
 import torch
 
 import pipeline
-from pipeline.evaluation.process_group import Peers
+from pipeline.evaluation.process_group import ProcessGroup
 from pipeline.models.batch import Batch
 from pipeline.training.setup import starting_model
 from pipeline.training.worker import work
@@ -78,7 +78,7 @@ def test_trains_jointly_then_evaluates_predicts_and_adapts(job_of, name, tmp_pat
         {"train.export": "last", "train.batch_size": 4},
     )
     before = exported(run)
-    for method in model.blueprint.config.methods:
+    for method in model.spec.config.methods:
         result = pipeline.adapt(
             tmp_path / "run", new, quick, output=tmp_path / method, method=method, steps=2
         )
@@ -90,11 +90,11 @@ def test_trains_jointly_then_evaluates_predicts_and_adapts(job_of, name, tmp_pat
 @pytest.mark.parametrize("name", MODELS)
 def test_no_parameter_is_unused(job_of, name, tmp_path):
     run = run_of(job_of(name, tmp_path))
-    model, plan = starting_model(run), run.plan()
-    for arrays in map(plan.batch, range(2)):
-        feed = plan.feeds[arrays["dataset"].item()]
+    model, sampler = starting_model(run), run.sampler()
+    for arrays in map(sampler.batch, range(2)):
+        loader = sampler.loaders[arrays["dataset"].item()]
         model.loss(
-            model(Batch.of(arrays, feed, feed.card.name, CPU)), torch.from_numpy(arrays["target"])
+            model(Batch.of(arrays, loader, loader.info.name, CPU)), torch.from_numpy(arrays["target"])
         ).backward()
     assert [key for key, parameter in model.named_parameters() if parameter.grad is None] == []
 
@@ -141,9 +141,11 @@ def test_a_split_may_be_empty(job_of, tmp_path):
 
 
 def work_through(runs):
-    peers = Peers(torch.distributed.get_rank(), 2)
+    group = ProcessGroup(torch.distributed.get_rank(), 2)
     for run in runs.values():
-        work(run, partial(map, partial(run.plan().batch, rank=peers.rank, world=2)), Recorder(), peers, CPU)
+        work(
+            run, partial(map, partial(run.sampler().batch, rank=group.rank, world=2)), Recorder(), group, CPU
+        )
 
 
 def test_each_trains_under_zero_3_as_it_does_alone(job_of, tmp_path, ray_session):

@@ -106,7 +106,7 @@ def test_prompts_are_finite_for_short_constant_and_gappy_series(signal):
 
 def test_a_known_dataset_keeps_its_prompt_and_new_data_gets_its_own(job):
     model, short = pipeline.load(train_here(job).folder.uri), waves(300, variables=3).tail(32)
-    assert np.array(model.blueprint.config.learnt["prompts"]["a"]).shape == (1, 3, 133)
+    assert np.array(model.spec.config.learnt["prompts"]["a"]).shape == (1, 3, 133)
     np.testing.assert_allclose(
         model.predict(short).forecast,
         model.predict(job["datasets"][0]["path"]).forecast,
@@ -120,14 +120,14 @@ def test_a_model_of_one_signal_has_zero_prompts_until_it_is_adapted_to_several(j
     one = job["datasets"][0] | {"path": write_csv(tmp_path / "one.csv", waves(300, variables=1, seed=1))}
     base = train_here(job, datasets=[one], output=str(tmp_path / "base"))
     assert "every prompt is zeros" in capsys.readouterr().err
-    stored = pipeline.load(base.folder.uri).blueprint
-    unseen = stored.equip(run_of(job).datasets[0].test, None)
+    stored = pipeline.load(base.folder.uri).spec
+    unseen = stored.configure(run_of(job).datasets[0].test, None)
     assert not unseen.fixed_batch(np.arange(1))["prompt"].any()
 
     adapted = run_of(job, adapt={"model": base.folder.uri})
     assert "now measured" in capsys.readouterr().err
-    kept = adapted.blueprint.config.learnt["prompts"]
-    assert kept["a"] == run_of(job).blueprint.config.learnt["prompts"]["a"]
+    kept = adapted.spec.config.learnt["prompts"]
+    assert kept["a"] == run_of(job).spec.config.learnt["prompts"]["a"]
     assert np.std(kept["a"]) > 0.5
     assert not np.any(kept["one"])
 
@@ -135,8 +135,8 @@ def test_a_model_of_one_signal_has_zero_prompts_until_it_is_adapted_to_several(j
 def test_adapting_keeps_the_statistics_of_a_model_of_several_signals(job, tmp_path):
     base = train_here(job, output=str(tmp_path / "base"))
     other = job["datasets"][0] | {"path": write_csv(tmp_path / "b.csv", waves(300, seed=1))}
-    learnt = run_of(job, datasets=[other], adapt={"model": base.folder.uri}).blueprint.config.learnt
-    assert all(learnt[key] == base.blueprint.config.learnt[key] for key in ("prompt_mean", "prompt_std"))
+    learnt = run_of(job, datasets=[other], adapt={"model": base.folder.uri}).spec.config.learnt
+    assert all(learnt[key] == base.spec.config.learnt[key] for key in ("prompt_mean", "prompt_std"))
 
 
 def test_prompts_computed_with_ray_equal_those_computed_here(job, tmp_path, ray_session, monkeypatch):

@@ -54,12 +54,13 @@ def test_each_window_gets_the_text_of_its_own_context(tmp_path, small_encoder):
         "metadata": "sample",
         "templates": {"sample": template},
     }
-    feed = run_of({"model": model, "datasets": [entry]}).datasets[0].test
-    texts, which = fill(template, feed, "a")
+    loader = run_of({"model": model, "datasets": [entry]}).datasets[0].test
+    texts, which = fill(template, loader, "a")
     expected = "Tides {x}. sea level with v0, 2024-01-20 03:00 to 2024-01-21 02:00, Sunday, mean 0.0"
     assert texts[which[3, 1]] == expected
     np.testing.assert_array_equal(
-        feed.fixed_batch(np.array([9, 3]))["sample_text"][1, 1], Encoder(small_encoder).encode([expected])[0]
+        loader.fixed_batch(np.array([9, 3]))["sample_text"][1, 1],
+        Encoder(small_encoder).encode([expected])[0],
     )
 
 
@@ -69,8 +70,8 @@ def test_a_windows_mean_and_deviation_leave_out_missing_values(tmp_path):
     values[500:560] = np.nan
     values[500:506] = [3, 5, 3, 5, 3, 5]
     entry = {"path": write_csv(tmp_path / "a.csv", waves().assign(v0=values)), "context": 24, "horizon": 6}
-    feed = run_of({"model": {"kind": "metatst", "metadata": []}, "datasets": [entry]}).datasets[0].test
-    texts, which = fill("{mean} {std}", feed, "a")
+    loader = run_of({"model": {"kind": "metatst", "metadata": []}, "datasets": [entry]}).datasets[0].test
+    texts, which = fill("{mean} {std}", loader, "a")
     by_first_row = {row: texts[number] for row, number in enumerate(which[:, 0], start=480 - 24)}
     assert [by_first_row[row] for row in (460, 500, 510)] == ["0.0 1.0", "4.0 1.0", "unknown unknown"]
 

@@ -25,11 +25,11 @@ def scrambled(module):
     return module
 
 
-def batch_of(inputs, exercise, length=None, horizon=0, dataset=None):
+def batch_of(inputs, task, length=None, horizon=0, dataset=None):
     size, steps, variables = inputs.shape
     length = torch.tensor(length or [steps] * size)
     padded = bool(length.min() < steps)
-    return Batch(exercise, dataset, inputs, length, torch.arange(variables), padded, variables, horizon, {})
+    return Batch(task, dataset, inputs, length, torch.arange(variables), padded, variables, horizon, {})
 
 
 def assert_alike(fast, plain, leaves):
@@ -48,7 +48,7 @@ def run(tmp_path_factory):
 
 @pytest.fixture
 def model(run):
-    return scrambled(run.blueprint.build()).eval()
+    return scrambled(run.spec.build()).eval()
 
 
 @pytest.mark.parametrize(("variables", "patches", "with_cls"), [(3, 5, True), (1, 40, False), (2, 1, True)])
@@ -88,14 +88,14 @@ def test_training_can_follow_a_prediction_of_the_same_shape(model):
     torch.testing.assert_close(trained, predicted)
 
 
-@pytest.mark.parametrize("exercise", ["reconstruct", "forecast", "impute", "anomaly"])
-def test_padding_changes_no_result(model, exercise):
+@pytest.mark.parametrize("task", ["reconstruct", "forecast", "impute", "anomaly"])
+def test_padding_changes_no_result(model, task):
     lengths, inputs = [13, 50, 24], torch.randn(3, 50, 2)
     for window, length in zip(inputs, lengths, strict=True):
         window[: 50 - length] = torch.nan
-    together = model(batch_of(inputs, exercise, lengths, horizon=5))
+    together = model(batch_of(inputs, task, lengths, horizon=5))
     for index, length in enumerate(lengths):
-        for name, alone in model(batch_of(inputs[index : index + 1, -length:], exercise, horizon=5)).items():
+        for name, alone in model(batch_of(inputs[index : index + 1, -length:], task, horizon=5)).items():
             padded = together[name][..., index : index + 1, -alone.shape[-2] :, :]
             torch.testing.assert_close(padded, alone, atol=1e-4, rtol=1e-4)
 
@@ -125,11 +125,11 @@ def test_constant_and_wholly_missing_windows_stay_finite(model):
 
 
 def test_pretraining_uses_every_parameter(run, model):
-    plan = run.plan()
+    sampler = run.sampler()
     for step in range(9):
-        arrays = plan.batch(step)
-        feed = plan.feeds[arrays["dataset"].item()]
-        output = model.train()(Batch.of(arrays, feed, feed.card.name, CPU))
+        arrays = sampler.batch(step)
+        loader = sampler.loaders[arrays["dataset"].item()]
+        output = model.train()(Batch.of(arrays, loader, loader.info.name, CPU))
         model.loss(output, torch.from_numpy(arrays["target"])).backward()
     assert [
         name for name, tensor in model.named_parameters() if tensor.grad is None or not tensor.grad.any()
@@ -167,8 +167,8 @@ def test_dropout_keeps_the_mean_and_drops_its_share():
 
 def test_averaged_class_embeddings_pick_the_nearest_class_mean(run):
     torch.manual_seed(0)
-    card = run.datasets[2].card.but(classes=("a", "b", "c"))
-    embeddings, classes = ClassEmbeddings(model_config(TINY), card), torch.arange(30) % 3
+    info = run.datasets[2].info.but(classes=("a", "b", "c"))
+    embeddings, classes = ClassEmbeddings(model_config(TINY), info), torch.arange(30) % 3
     examples, cases = torch.randn(2, 30, 2, 16) + 5
     embeddings.average(examples, classes)
     means = torch.stack([examples[classes == number].mean(0) for number in range(3)])

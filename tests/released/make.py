@@ -24,9 +24,10 @@ from pipeline.config.loading import job_values
 from pipeline.data.mapping import in_process
 from pipeline.data.store.store import Store
 from pipeline.errors import Interrupted
-from pipeline.runtime.execution import work_here
-from pipeline.runtime.preparation import prepare_run, resolve_job
+from pipeline.runtime.launch import work_here
+from pipeline.runtime.prepare import prepare_run
 from pipeline.runtime.ray.resources import Share
+from pipeline.runtime.resolve import resolve_job
 from pipeline.runtime.run_folder import RunFolder
 from pipeline.runtime.signals import StopRequest
 from pipeline.storage import Location

@@ -17,9 +17,9 @@ import yaml
 
 import pipeline
 from pipeline.evaluation import evaluator
-from pipeline.evaluation.process_group import ALONE
+from pipeline.evaluation.process_group import SINGLE_PROCESS
 from pipeline.models.folder import read_weights
-from pipeline.runtime import lock as lease
+from pipeline.runtime import lock as lock
 from pipeline.runtime.background import in_background
 from pipeline.runtime.tracking.client import open_client
 from pipeline.storage import Location
@@ -131,9 +131,9 @@ def test_the_store_checkpoints_and_model_can_live_on_s3(tmp_path, bucket, monkey
 
 @pytest.mark.parametrize("remote", [False, True])
 def test_a_second_launch_into_one_folder_is_refused(tmp_path, bucket, monkeypatch, remote):
-    monkeypatch.setattr(lease, "BEAT_SECONDS", 0.2)
+    monkeypatch.setattr(lock, "BEAT_SECONDS", 0.2)
     job = mixed_job(tmp_path, **HERE, **{"output": f"{bucket}/held"} if remote else {})
-    with lease.leased(Location.of(job["output"])), pytest.raises(pipeline.UserError, match="Another launch"):
+    with lock.locked(Location.of(job["output"])), pytest.raises(pipeline.UserError, match="Another launch"):
         pipeline.train(job)
     # What a killed launch leaves behind does not hold the folder.
     (Location.of(job["output"]) / ".owner").write("gone 0")
@@ -146,10 +146,10 @@ def test_workers_of_a_launch_that_lost_the_folder_write_nothing_more(tmp_path):
 
     def batches(steps):
         (run.folder / ".owner").write("second")
-        return map(run.plan().batch, steps)
+        return map(run.sampler().batch, steps)
 
     with pytest.raises(pipeline.UserError, match="another launch has taken it over"):
-        work(run, batches, Recorder(), ALONE, CPU)
+        work(run, batches, Recorder(), SINGLE_PROCESS, CPU)
     assert [child.name for child in run.folder.children()] == [".owner"]
 
 

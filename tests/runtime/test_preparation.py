@@ -15,7 +15,7 @@ def test_a_label_column_may_share_its_name_with_a_folder(tmp_path, monkeypatch, 
     entry = {"path": write_csv("a.csv", waves().assign(fault=0)), "task": "anomaly", "label": "fault"}
     (tmp_path / "jobs/job.yaml").write_text(yaml.safe_dump({"datasets": [entry]}))
     run = run_of(job_values("jobs/job.yaml")[0])
-    assert run.job.datasets[0].label == run.datasets[0].card.options["label"] == "fault"
+    assert run.job.datasets[0].label == run.datasets[0].info.options["label"] == "fault"
     assert "label" not in WorkingDir(tmp_path / "working_dir").dataset(run.job.datasets[0])
 
 
@@ -24,7 +24,7 @@ def test_a_file_of_labels_is_located_and_sent_whatever_the_task(tmp_path, monkey
     (tmp_path / "ranges.json").write_text("[[1, 2]]")
     run = run_of({"datasets": [{"path": write_csv("a.csv", waves()), "label": "ranges.json"}]})
     assert run.job.datasets[0].label == str(tmp_path / "ranges.json")
-    assert "label" not in run.datasets[0].card.options
+    assert "label" not in run.datasets[0].info.options
     working_dir = WorkingDir(tmp_path / "working_dir")
     assert (working_dir.folder / working_dir.dataset(run.job.datasets[0])["label"]).is_file()
     with pytest.raises(UserError, match="no file of labels"):

@@ -7,7 +7,7 @@ import pytest
 import torch
 
 from pipeline.errors import Interrupted
-from pipeline.evaluation.process_group import Peers
+from pipeline.evaluation.process_group import ProcessGroup
 from pipeline.models.batch import Batch
 from pipeline.training.schedule import learning_rate
 from pipeline.training.worker import work
@@ -40,15 +40,15 @@ CASES = {
 
 def plain_torch(run):
     torch.manual_seed(run.job.seed)
-    model, plan, train = run.blueprint.build(), run.plan(), run.job.train
+    model, sampler, train = run.spec.build(), run.sampler(), run.job.train
     optimizer = torch.optim.AdamW(model.parameters(), weight_decay=train.weight_decay)
     for step in range(train.steps):
         for parameter in model.parameters():
             parameter.grad = torch.zeros_like(parameter)
         for turn in range(train.accumulate):
-            arrays = plan.batch(step * train.accumulate + turn)
-            feed = plan.feeds[arrays["dataset"].item()]
-            output = model(Batch.of(arrays, feed, feed.card.name, CPU))
+            arrays = sampler.batch(step * train.accumulate + turn)
+            loader = sampler.loaders[arrays["dataset"].item()]
+            output = model(Batch.of(arrays, loader, loader.info.name, CPU))
             (model.loss(output, torch.from_numpy(arrays["target"])) / train.accumulate).backward()
         torch.nn.utils.clip_grad_norm_(model.parameters(), train.clip)
         optimizer.param_groups[0]["lr"] = learning_rate(train, step)
@@ -58,16 +58,16 @@ def plain_torch(run):
 
 def work_through(runs):
     """Every case in one worker group, since starting one takes longer than all the training."""
-    peers = Peers(torch.distributed.get_rank(), 2)
+    group = ProcessGroup(torch.distributed.get_rank(), 2)
     # ZeRO-3 goes last: it replaces torch's linear for the whole process, which changes rounding.
     for name, run in sorted(runs.items(), key=lambda item: item[1].job.cluster.zero):
-        plan = run.plan()
-        batches = partial(map, partial(plan.batch, rank=peers.rank, world=2))
+        sampler = run.sampler()
+        batches = partial(map, partial(sampler.batch, rank=group.rank, world=2))
         if stop_at := CASES[name][1]:
             with pytest.raises(Interrupted):
-                work(run, batches, Recorder(stop_at), peers, CPU)
+                work(run, batches, Recorder(stop_at), group, CPU)
         if name != "shrunk":
-            work(run, batches, Recorder(), peers, CPU)
+            work(run, batches, Recorder(), group, CPU)
     assert torch._dynamo.utils.counters["stats"]["unique_graphs"] == 1
 
 
@@ -105,7 +105,7 @@ def test_resuming_is_bit_identical(runs, name):
 @pytest.mark.parametrize("name", [name for name in CASES if name.endswith("16")])
 def test_half_precision_moves_the_weights_the_same_way(runs, expected, name):
     torch.manual_seed(0)
-    start, ended = runs[name].blueprint.build().state_dict(), exported(runs[name])
+    start, ended = runs[name].spec.build().state_dict(), exported(runs[name])
     ours, theirs = (
         torch.cat([(weights[key] - start[key]).flatten() for key in start]) for weights in (ended, expected)
     )

@@ -6,7 +6,7 @@ import torch
 
 from pipeline.config.job import Train
 from pipeline.errors import Interrupted, TsloomError
-from pipeline.evaluation.process_group import ALONE
+from pipeline.evaluation.process_group import SINGLE_PROCESS
 from pipeline.training.checkpoints import Checkpoints
 from pipeline.training.schedule import learning_rate
 from pipeline.training.worker import work
@@ -66,15 +66,15 @@ def test_the_model_that_validates_best_is_exported(tmp_path):
 
 def test_a_non_finite_loss_stops_with_the_step_and_the_dataset(tmp_path):
     run = run_of(mixed_job(tmp_path, **{"cluster.engine": "torch"}))
-    plan = run.plan()
+    sampler = run.sampler()
 
     def poisoned(step):
-        arrays = plan.batch(step)
+        arrays = sampler.batch(step)
         return arrays | {"target": arrays["target"] * (1e30 if step == 3 else 1)}
 
-    name = run.datasets[plan.draw(3)[0]].card.name
+    name = run.datasets[sampler.draw(3)[0]].info.name
     with pytest.raises(TsloomError, match=f"at step 4, on dataset {name}"):
-        work(run, lambda steps: map(poisoned, steps), Recorder(), ALONE, CPU)
+        work(run, lambda steps: map(poisoned, steps), Recorder(), SINGLE_PROCESS, CPU)
     assert [child.name for child in (run.folder / "checkpoints").children()] == ["step-00000000"]
 
 

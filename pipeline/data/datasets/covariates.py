@@ -7,9 +7,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from pipeline.config.card import Attribute, Card
-from pipeline.data.loading.feed import Arrays
-from pipeline.data.loading.windows import Cut, Windows
+from pipeline.config.info import Attribute, DatasetInfo
+from pipeline.data.loading.loader import Arrays
+from pipeline.data.loading.windows import WindowBatch, Windows
 from pipeline.data.store.store import Store
 from pipeline.errors import UserError
 from pipeline.io.time.zones import to_wall
@@ -40,7 +40,7 @@ class Calendar:
 
     parts: tuple[CalendarPart, ...]
 
-    def __call__(self, windows: Windows, cut: Cut) -> Arrays:
+    def __call__(self, windows: Windows, cut: WindowBatch) -> Arrays:
         times = local_times(windows.store, cut.rows)
         if times is None:
             return {"calendar": np.zeros((*cut.rows.shape, len(self.parts)), np.float32)}
@@ -73,11 +73,11 @@ class StaticAttributes:
     table: np.ndarray
 
     @classmethod
-    def of(cls, card: Card, store: Store) -> "StaticAttributes":
+    def of(cls, info: DatasetInfo, store: Store) -> "StaticAttributes":
         columns = []
-        for attribute in card.attributes:
+        for attribute in info.attributes:
             if attribute.name not in store.index.static:
-                raise UserError(f"{card.name} lacks the static attribute {attribute.name!r}. Add its column.")
+                raise UserError(f"{info.name} lacks the static attribute {attribute.name!r}. Add its column.")
             texts = store.index.static[attribute.name].to_pandas()
             if attribute.categories:
                 columns.append(texts.to_numpy(object)[:, None] == np.array(attribute.categories, object))
@@ -86,5 +86,5 @@ class StaticAttributes:
                 columns.append(np.nan_to_num((numbers - attribute.mean) / attribute.std)[:, None])
         return cls(np.concatenate(columns, axis=1, dtype=np.float32))
 
-    def __call__(self, windows: Windows, cut: Cut) -> Arrays:
+    def __call__(self, windows: Windows, cut: WindowBatch) -> Arrays:
         return {"static": self.table[cut.series]}

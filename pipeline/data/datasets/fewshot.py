@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.config.dataset import DatasetOptions
-from pipeline.data.datasets.splits import stratified_ranks
+from pipeline.data.datasets.splitting import stratified_ranks
 from pipeline.data.hashing import permute
 from pipeline.data.loading.windows import Windows
 from pipeline.errors import UserError

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import safetensors.numpy
 
-from pipeline.config.card import Scaler
+from pipeline.config.info import Scaler
 from pipeline.data.store.store import Store
 from pipeline.storage import digest
 

@@ -1,44 +1,48 @@
-"""The units in which a model sees a dataset: chosen in training, kept in its card, and recalled later."""
+"""The units in which a model sees a dataset: chosen in training, kept in its info, and recalled later."""
 
 import numpy as np
 
-from pipeline.config.card import Card, Scaler
+from pipeline.config.info import FittedInfo, Scaler
 from pipeline.console import notice
 from pipeline.data.datasets.scaling import Scale, fit_scale
 from pipeline.data.store.store import Store
 
-# A card keeps each series' scale while that is at most this many numbers.
+# An info keeps each series' scale while that is at most this many numbers.
 MAX_KEPT = 50_000
 # Data whose every target is this many times larger or smaller than in training is in other units.
 OTHER_UNITS = 100.0
 
 
-def training_scale(card: Card, store: Store, ends: np.ndarray, columns: np.ndarray) -> Scale:
-    """Each series has its own. Cases share one, and so do covariates: a promotion is the same anywhere."""
-    scale = fit_scale(store, ends, columns, pooled=card.task == "classify")
-    if not card.covariates:
+def training_scale(
+    info: FittedInfo, store: Store, ends: np.ndarray, columns: np.ndarray, *, pooled: bool
+) -> Scale:
+    """Each series has its own, unless `pooled`. Covariates share one: a promotion is the same anywhere."""
+    scale = fit_scale(store, ends, columns, pooled=pooled)
+    if not info.covariates:
         return scale
-    return _with_covariates(scale, fit_scale(store, ends, columns, pooled=True), card)
+    return _with_covariates(scale, fit_scale(store, ends, columns, pooled=True), info)
 
 
-def with_scale(card: Card, scale: Scale, store: Store) -> Card:
-    if scale.scaler or card.objective == "masked":
-        return card.but(scaler=scale.scaler)
-    kept = slice(max(1, MAX_KEPT // (2 * len(card.variables))))
+def with_scale(info: FittedInfo, scale: Scale, store: Store) -> FittedInfo:
+    if scale.scaler or info.objective == "masked":
+        return info.but(scaler=scale.scaler)
+    kept = slice(max(1, MAX_KEPT // (2 * len(info.variables))))
     rows = zip(
         store.index.ids[kept].to_pylist(), scale.mean[kept].tolist(), scale.std[kept].tolist(), strict=True
     )
-    return card.but(series_scalers={name: Scaler(mean=(*mean,), std=(*std,)) for name, mean, std in rows})
+    return info.but(series_scalers={name: Scaler(mean=(*mean,), std=(*std,)) for name, mean, std in rows})
 
 
-def recalled_scale(own: Scale, known: Card | None, store: Store, *, scoring: bool = False) -> Scale:
-    """The scale that training used, where the card has it, and else the data's `own`.
+def recalled_scale(
+    own: Scale, known: FittedInfo | None, store: Store, *, absolute: bool, scoring: bool = False
+) -> Scale:
+    """The scale that training used, where the info has it, and else the data's `own`.
 
-    When `scoring` errors, targets keep their own, since that is the unit of the metrics.
+    When `scoring` errors, targets keep their own, since that is the unit of the metrics. An
+    `absolute` task, to which the level itself matters, keeps training's even then.
     """
     if known is None or known.objective == "masked":
         return own
-    absolute = known.task in ("classify", "anomaly")
     trained = Scale.of(known.scaler or next(iter(known.series_scalers.values())))
     scale = own
     if known.scaler and absolute:
@@ -50,7 +54,7 @@ def recalled_scale(own: Scale, known: Card | None, store: Store, *, scoring: boo
     return _with_covariates(scale, trained, known) if known.covariates else scale
 
 
-def _where_known(own: Scale, scalers: list[Scaler | None], known: Card, absolute: bool) -> Scale:
+def _where_known(own: Scale, scalers: list[Scaler | None], known: FittedInfo, absolute: bool) -> Scale:
     mean, std, strangers = own.mean.copy(), own.std.copy(), 0
     for series, scaler in enumerate(scalers):
         if scaler and (absolute or not _in_other_units(own.std[series], scaler, known.targets)):
@@ -70,8 +74,8 @@ def _in_other_units(std: np.ndarray, scaler: Scaler, targets: int) -> bool:
     return bool((np.abs(np.log(ratios)) > np.log(OTHER_UNITS)).all())
 
 
-def _with_covariates(scale: Scale, shared: Scale, card: Card) -> Scale:
-    is_covariate = np.arange(len(card.variables)) >= len(card.variables) - card.covariates
+def _with_covariates(scale: Scale, shared: Scale, info: FittedInfo) -> Scale:
+    is_covariate = np.arange(len(info.variables)) >= len(info.variables) - info.covariates
     return Scale(
         np.where(is_covariate, shared.mean, scale.mean), np.where(is_covariate, shared.std, scale.std)
     )

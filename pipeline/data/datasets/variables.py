@@ -24,7 +24,7 @@ def find_columns(wanted: Sequence[str], present: Sequence[str], where: str) -> n
 
 
 def arrange(present: Sequence[str], options: DatasetOptions) -> tuple[tuple[str, ...], int]:
-    """The variables in a card's order (targets, the rest, covariates), and the number of targets."""
+    """The variables in an info's order (targets, the rest, covariates), and the number of targets."""
     known = dict.fromkeys(find_columns(options.covariates, present, options.path).tolist())
     chosen = dict.fromkeys(find_columns(options.target, present, options.path).tolist())
     rest = [position for position in range(len(present)) if position not in chosen and position not in known]

@@ -1,6 +1,6 @@
-"""The plan: a pure function from (seed, micro-step) to a global batch.
+"""The sampler: a pure function from (seed, micro-step) to a global batch.
 
-Every rank computes the same plan and takes its slice, so a batch holds one dataset, all ranks work on
+Every rank computes the same batch and takes its slice, so a batch holds one dataset, all ranks work on
 that dataset at once, and resuming on any number of workers is a seek.
 """
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from pipeline.config.job import Mixing
 from pipeline.data.hashing import mix, permute, uniform
-from pipeline.data.loading.feed import Arrays, Feed
+from pipeline.data.loading.loader import Arrays, Loader
 from pipeline.data.store.store import GROUP_SHARDS
 
 # Each round of about this many micro-steps draws every dataset its exact quota of times.
@@ -23,11 +23,11 @@ PAGE_WINDOWS = 4096
 _DECK, _ORDER, _STEP = range(3)
 
 
-def mixture(feeds: Sequence[Feed], mixing: Mixing) -> np.ndarray:
+def mixture(loaders: Sequence[Loader], mixing: Mixing) -> np.ndarray:
     """The probability of drawing each dataset. Its `weight` multiplies its share."""
-    sizes = np.array([len(feed) for feed in feeds], float)
+    sizes = np.array([len(loader) for loader in loaders], float)
     shares = (sizes / sizes.max()) ** (1 / mixing.temperature if mixing.by == "size" else 0)
-    shares *= [feed.options.weight or 1.0 for feed in feeds]
+    shares *= [loader.options.weight or 1.0 for loader in loaders]
     return shares / shares.sum()
 
 
@@ -61,9 +61,9 @@ class Order:
 
 
 @dataclass
-class Plan:
+class BatchSampler:
     seed: int
-    feeds: Sequence[Feed]
+    loaders: Sequence[Loader]
     batch_sizes: Sequence[int]
     probabilities: np.ndarray
 
@@ -73,8 +73,10 @@ class Plan:
 
     @cached_property
     def _orders(self) -> list[Order]:
-        keys = (mix(self.seed, _ORDER, index) for index in range(len(self.feeds)))
-        return [Order(feed.windows.shard_bounds(), key) for feed, key in zip(self.feeds, keys, strict=True)]
+        keys = (mix(self.seed, _ORDER, index) for index in range(len(self.loaders)))
+        return [
+            Order(loader.windows.shard_bounds(), key) for loader, key in zip(self.loaders, keys, strict=True)
+        ]
 
     def draw(self, micro_step: int) -> tuple[int, int]:
         """The dataset of this micro-step, and how many batches of it came before."""
@@ -92,11 +94,11 @@ class Plan:
         return np.stack([datasets, turns], axis=1)[times.argsort()]
 
     def batch(self, micro_step: int, rank: int = 0, world: int = 1) -> Arrays:
-        """This rank's slice of the global batch. `dataset` holds the position of its feed."""
+        """This rank's slice of the global batch. `dataset` holds the position of its loader."""
         dataset, turn = self.draw(micro_step)
         size = self.batch_sizes[dataset]
         mine = np.arange(rank * size // world, (rank + 1) * size // world)
         numbers = self._orders[dataset].take(turn * size, size)[mine]
         step_key = mix(self.seed, _STEP, micro_step)
-        arrays = self.feeds[dataset].training_batch(numbers, mix(step_key, mine), step_key)
+        arrays = self.loaders[dataset].training_batch(numbers, mix(step_key, mine), step_key)
         return arrays | {"dataset": np.array([dataset])}

@@ -1,4 +1,4 @@
-"""The Ray Data stream of one worker: its slice of every batch of the plan, in order.
+"""The Ray Data stream of one worker: its slice of every batch of the sampler, in order.
 
 Ray Data's own splitting is unordered and forgets its place after a failure. Here each worker has a
 stream of its own, whose rows are whole batches.
@@ -20,8 +20,8 @@ from ray.data import DataContext, Datasource, ReadTask
 from ray.data.block import BlockMetadata
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from pipeline.data.loading.feed import Arrays
-from pipeline.data.loading.sampler import Plan
+from pipeline.data.loading.loader import Arrays
+from pipeline.data.loading.sampler import BatchSampler
 
 LEG_BYTES = 64 << 20
 # Short, so that training starts at once. Legs then grow until they reach their size.
@@ -38,11 +38,13 @@ def quiet_context() -> DataContext:
     return context
 
 
-def stream(plan: Plan, micro_steps: range, rank: int, world: int, readers: int = 1) -> Iterator[Arrays]:
+def stream(
+    sampler: BatchSampler, micro_steps: range, rank: int, world: int, readers: int = 1
+) -> Iterator[Arrays]:
     """This rank's batches for `micro_steps`, built by `readers` Ray Data tasks at a time."""
     if not micro_steps:
         return
-    run_leg = partial(_run_leg, partial(_read, ray.put(plan), rank, world), readers, quiet_context())
+    run_leg = partial(_run_leg, partial(_read, ray.put(sampler), rank, world), readers, quiet_context())
     with ThreadPoolExecutor(max_workers=1) as ahead:
         coming = ahead.submit(run_leg, micro_steps[:FIRST_LEG_STEPS])
         while micro_steps:
@@ -88,13 +90,13 @@ class _Batches(Datasource):
         ]
 
 
-def _read(plan_reference: Any, rank: int, world: int, micro_steps: range) -> list[pa.Table]:
-    plan = _fetched(plan_reference)
-    rows = [safetensors.numpy.save(plan.batch(micro_step, rank, world)) for micro_step in micro_steps]
+def _read(sampler_reference: Any, rank: int, world: int, micro_steps: range) -> list[pa.Table]:
+    sampler = _fetched(sampler_reference)
+    rows = [safetensors.numpy.save(sampler.batch(micro_step, rank, world)) for micro_step in micro_steps]
     return [pa.table({"batch": pa.array(rows, pa.large_binary())})]
 
 
 @lru_cache(maxsize=2)
-def _fetched(plan_reference: Any) -> Plan:
+def _fetched(sampler_reference: Any) -> BatchSampler:
     """Kept from leg to leg, with its open shards."""
-    return ray.get(plan_reference)
+    return ray.get(sampler_reference)

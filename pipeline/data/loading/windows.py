@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +10,16 @@ from pipeline.data.datasets.scaling import Scale
 from pipeline.data.store.store import Store
 
 
+class ScaledSeries(NamedTuple):
+    """What windows are cut from."""
+
+    store: Store
+    columns: np.ndarray
+    scale: Scale
+
+
 @dataclass(frozen=True)
-class Cut:
+class WindowBatch:
     """Some windows, aligned on their last step."""
 
     values: np.ndarray  # [batch, step, variable], scaled; NaN is missing or padding
@@ -24,6 +33,10 @@ class Cut:
     def length(self) -> np.ndarray:
         """`[batch]`: the steps that are not padding."""
         return np.minimum(self.ends, self.values.shape[1])
+
+    def count_below(self, position: int) -> int:
+        """How many of the dataset's first `position` variables are here. Training may sample them."""
+        return int((self.variables < position).sum())
 
 
 @dataclass(frozen=True)
@@ -42,19 +55,15 @@ class Windows:
     origin: np.ndarray | None = None
 
     @classmethod
-    def ending(
-        cls, store: Store, columns: np.ndarray, scale: Scale, span: int, first: np.ndarray, last: np.ndarray
-    ) -> "Windows":
+    def ending(cls, data: ScaledSeries, span: int, first: np.ndarray, last: np.ndarray) -> "Windows":
         """Every window that ends from `first` to `last`, both given for each series of the store."""
         series = np.flatnonzero((first <= last) & (last > 0))
-        return cls(store, columns, scale, span, series, first[series], last[series])
+        return cls(*data, span, series, first[series], last[series])
 
     @classmethod
-    def tiling(
-        cls, store: Store, columns: np.ndarray, scale: Scale, span: int, start: np.ndarray, end: np.ndarray
-    ) -> "Windows":
+    def tiling(cls, data: ScaledSeries, span: int, start: np.ndarray, end: np.ndarray) -> "Windows":
         """Windows side by side over `start:end` of each series; the last one reaches back to be whole."""
-        tiles = cls.ending(store, columns, scale, span, np.minimum(start + span, end), end * (start < end))
+        tiles = cls.ending(data, span, np.minimum(start + span, end), end * (start < end))
         return replace(tiles, stride=span, origin=start[tiles.series])
 
     @cached_property
@@ -86,7 +95,9 @@ class Windows:
         numbers = np.clip(self._bounds[runs] + before, self._bounds[runs], self._bounds[runs + 1])
         return np.unique(np.r_[0, numbers, len(self)])
 
-    def cut(self, numbers: np.ndarray, span: int | None = None, variables: np.ndarray | None = None) -> Cut:
+    def cut(
+        self, numbers: np.ndarray, span: int | None = None, variables: np.ndarray | None = None
+    ) -> WindowBatch:
         """The last `span` steps of these windows."""
         series, ends, fresh = self.locate(numbers)
         variables = np.arange(len(self.columns)) if variables is None else variables
@@ -98,4 +109,4 @@ class Windows:
         raw /= scale.std[:, None, variables]
         values = raw.astype(np.float32)
         values[steps < 0] = np.nan
-        return Cut(values, series, ends, fresh, rows, variables)
+        return WindowBatch(values, series, ends, fresh, rows, variables)

@@ -1,19 +1,19 @@
-"""The dataset `synthetic://N`: N generated variables, made as the plan asks for them and never stored."""
+"""The dataset `synthetic://N`: N generated variables, made as the sampler asks for them and never stored."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.config.card import Objective
 from pipeline.config.dataset import SYNTHETIC, DatasetOptions
+from pipeline.config.info import Objective
 from pipeline.console import notice
-from pipeline.data.datasets.dataset import Dataset, new_card
-from pipeline.data.datasets.history import History
+from pipeline.data.datasets.dataset import Dataset, new_info
 from pipeline.data.datasets.scaling import Scale
 from pipeline.data.datasets.sizing import DEFAULT_STEPS
+from pipeline.data.datasets.split import History
 from pipeline.data.hashing import mix
-from pipeline.data.loading.feed import Feed
-from pipeline.data.loading.windows import Cut, Windows
+from pipeline.data.loading.loader import Loader, Transform
+from pipeline.data.loading.windows import WindowBatch, Windows
 from pipeline.data.store.store import MemoryStore
 from pipeline.data.synthetic.cycles import generate
 from pipeline.errors import UserError
@@ -27,19 +27,19 @@ WINDOWS = {"train": 100_000_000, "validation": 1024, "test": 0}
 class GeneratedWindows(Windows):
     key: int = 0
 
-    def cut(self, numbers: np.ndarray, span: int | None = None, variables: np.ndarray | None = None) -> Cut:
+    def cut(
+        self, numbers: np.ndarray, span: int | None = None, variables: np.ndarray | None = None
+    ) -> WindowBatch:
         span, variables = span or self.span, np.arange(len(self.columns)) if variables is None else variables
         values = generate(mix(self.key, numbers), span, len(variables))
         whole = np.full(len(numbers), span)
-        return Cut(values, 0 * whole, whole, whole, np.zeros(values.shape[:2], np.int64), variables)
+        return WindowBatch(values, 0 * whole, whole, whole, np.zeros(values.shape[:2], np.int64), variables)
 
 
-def synthetic_dataset(options: DatasetOptions, objective: Objective, seed: int) -> Dataset:
+def synthetic_dataset(options: DatasetOptions, task: Transform, objective: Objective, seed: int) -> Dataset:
     count = options.path.removeprefix(SYNTHETIC) or "1"
-    if not count.isdecimal() or not 0 < int(count) <= 1000 or options.task not in (None, "forecast"):
-        raise UserError(
-            f"{options.path}: write {SYNTHETIC}N for N variables (1 to 1000), with the task forecast."
-        )
+    if not count.isdecimal() or not 0 < int(count) <= 1000:
+        raise UserError(f"{options.path}: write {SYNTHETIC}N for N variables (1 to 1000).")
     if options.ratio != 1 or options.split != DatasetOptions.model_fields["split"].default:
         notice(f"{options.title} is generated without end, so `ratio` and `split` do not apply to it.")
         options = options.but(ratio=1.0)
@@ -48,21 +48,19 @@ def synthetic_dataset(options: DatasetOptions, objective: Objective, seed: int) 
     store = MemoryStore(
         schema, Series(["0"], np.array([1]), np.zeros((1, len(columns)))), f"synthetic-{count}"
     )
-    card = new_card(options, store).but(
+    info = new_info(options, store, str(options.task)).but(
         objective=objective,
         context=options.context or DEFAULT_STEPS,
         horizon=options.horizon or DEFAULT_STEPS,
     )
     scale = Scale(np.zeros((1, len(columns))), np.ones((1, len(columns))))
     history = History(store, columns, scale, ends=np.array([0]), twins=np.array([0]))
-    feeds = []
+    loaders = []
     for split, size in enumerate(WINDOWS.values()):
         runs = np.array([0]), np.array([1]), np.array([size])
         windows = GeneratedWindows(
-            store, columns, scale, card.context + card.horizon, *runs, key=mix(seed, split).item()
+            store, columns, scale, info.context + info.horizon, *runs, key=mix(seed, split).item()
         )
-        feeds.append(
-            Feed(card, options, windows, "reconstruct" if objective == "masked" else "forecast", history)
-        )
-    train, validation, test = feeds
-    return Dataset(card, train, validation, test, whole=train)
+        loaders.append(Loader(info, options, windows, history, task=task))
+    train, validation, test = loaders
+    return Dataset(info, train, validation, test, whole=train)

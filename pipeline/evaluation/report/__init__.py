@@ -1,1 +1,1 @@
-"""Pictures of what a model does, and the HTML report that gathers them."""
+"""The HTML report of a run."""

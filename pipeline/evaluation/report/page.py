@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pipeline.evaluation.report.canvas import FAINT, MODEL, drawing
+from pipeline.canvas import FAINT, MODEL, drawing
 from pipeline.figures import figure_text
 
 MAX_CURVES = 24

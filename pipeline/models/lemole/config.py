@@ -1,21 +1,17 @@
 """The `model` keys of LeMoLE."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from pydantic import PositiveInt
 
-from pipeline.config.card import Card
+from pipeline.config.info import DatasetInfo
 from pipeline.config.strict import Listed, Strict
-from pipeline.data.loading.feed import Feature, Feed
+from pipeline.data.loading.loader import Feature, Loader
 from pipeline.data.mapping import Mapper
 from pipeline.errors import UserError
 from pipeline.models.config import Rate
 from pipeline.models.text.feature import TextReadingConfig
 from pipeline.models.text.templates import Template
-
-if TYPE_CHECKING:
-    from pipeline.models.model import Model
 
 
 class Templates(Strict):
@@ -29,6 +25,7 @@ class Words(Strict):
 
 
 class LeMoLEConfig(TextReadingConfig):
+    network = "pipeline.models.lemole.network:LeMoLE"
     methods = {"full": 5e-4, "head": 1e-3}  # noqa: RUF012
     adjustable = ("dropout", "encoder", "templates")
 
@@ -51,26 +48,21 @@ class LeMoLEConfig(TextReadingConfig):
     def windows(self) -> tuple[int, ...]:
         return self.lookbacks or tuple(max(1, self.context >> expert) for expert in range(self.experts))
 
-    def check(self, card: Card, known: Card | None) -> None:
-        super().check(card, known)
+    def check(self, info: DatasetInfo, known: DatasetInfo | None) -> None:
+        super().check(info, known)
         if max(self.windows) > self.context:
             raise UserError(f"model.lookbacks reach {max(self.windows)} steps back. Raise `context` to that.")
 
-    def features(self, feed: Feed, known: Card | None, mapper: Mapper) -> tuple[Feature, ...]:
+    def features(self, loader: Loader, known: DatasetInfo | None, mapper: Mapper) -> tuple[Feature, ...]:
         return tuple(
             self.text(
                 f"{kind}_text",
                 getattr(self.templates, kind),
                 "words",
                 getattr(self.words, kind),
-                feed,
+                loader,
                 known,
                 mapper,
             )
             for kind in self.prompts
         )
-
-    def build(self, cards: Sequence[Card]) -> "Model":
-        from pipeline.models.lemole.network import LeMoLE
-
-        return LeMoLE(self, cards)

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from pipeline.config.card import Card
+from pipeline.config.info import DatasetInfo
 from pipeline.config.job import Method
 from pipeline.models.batch import Batch
 from pipeline.models.forecaster import Forecaster
@@ -71,8 +71,8 @@ class FiLM(nn.Module):
 
 
 class LeMoLE(Forecaster):
-    def __init__(self, config: LeMoLEConfig, cards: Sequence[Card]) -> None:
-        super().__init__(config, cards, normalise=config.revin)
+    def __init__(self, config: LeMoLEConfig, infos: Sequence[DatasetInfo]) -> None:
+        super().__init__(config, infos, normalise=config.revin)
         self.lookbacks = config.windows
         expert = TimeExpert if config.domain == "time" else FrequencyExpert
         self.dropout = Dropout(config.dropout)
@@ -92,5 +92,5 @@ class LeMoLE(Forecaster):
         ]
         return self.final.fuse([forecast, *conditioned])
 
-    def tuning(self, method: Method | None, cards: Sequence[Card]) -> Tuning:
+    def tuning(self, method: Method | None, infos: Sequence[DatasetInfo]) -> Tuning:
         return Tuning(freeze=("experts.",) if method == "head" else ())

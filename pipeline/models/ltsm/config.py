@@ -1,15 +1,15 @@
 """The `model` keys of LTSM."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
-from pipeline.config.card import Card
+from pipeline.config.info import DatasetInfo
 from pipeline.console import notice
 from pipeline.data.datasets.dataset import Dataset
-from pipeline.data.loading.feed import Feature, Feed
+from pipeline.data.loading.loader import Feature, Loader
 from pipeline.data.mapping import Mapper
 from pipeline.errors import UserError
 from pipeline.models.config import Rate
@@ -18,11 +18,9 @@ from pipeline.models.pretrained import located
 from pipeline.models.text.feature import TextReadingConfig
 from pipeline.models.text.templates import Template
 
-if TYPE_CHECKING:
-    from pipeline.models.model import Model
-
 
 class LTSMConfig(TextReadingConfig):
+    network = "pipeline.models.ltsm.network:LTSM"
     methods = {"full": 2e-4, "lora": 1e-3, "head": 3e-4}  # noqa: RUF012
     adjustable = ("dropout", "encoder", "template", "checkpointing")
 
@@ -114,34 +112,29 @@ class LTSMConfig(TextReadingConfig):
             config = config.learn(prompt_mean=mean.tolist(), prompt_std=std.tolist())
         # Kept, so that a short new file of a known dataset gets the prompt that training used.
         kept = {
-            dataset.card.name: config._prompts(dataset.train, mapper).tolist()
+            dataset.info.name: config._prompts(dataset.train, mapper).tolist()
             for dataset in datasets
-            if dataset.card.scaler
+            if dataset.info.scaler
         }
         others = {
             name: table
             for name, table in config.learnt["prompts"].items()
-            if all(name != dataset.card.name for dataset in datasets)
+            if all(name != dataset.info.name for dataset in datasets)
         }
         return config.learn(prompts=others | kept)
 
-    def _measure(self, feed: Feed, mapper: Mapper) -> np.ndarray:
-        return prompts.measure(feed.history, feed.card.targets, self.learnt["extractors"], mapper)
+    def _measure(self, loader: Loader, mapper: Mapper) -> np.ndarray:
+        return prompts.measure(loader.history, loader.info.targets, self.learnt["extractors"], mapper)
 
-    def _prompts(self, feed: Feed, mapper: Mapper) -> np.ndarray:
+    def _prompts(self, loader: Loader, mapper: Mapper) -> np.ndarray:
         mean, std = (np.array(self.learnt[f"prompt_{name}"]) for name in ("mean", "std"))
-        return prompts.standardised(self._measure(feed, mapper), mean, std)
+        return prompts.standardised(self._measure(loader, mapper), mean, std)
 
-    def features(self, feed: Feed, known: Card | None, mapper: Mapper) -> tuple[Feature, ...]:
+    def features(self, loader: Loader, known: DatasetInfo | None, mapper: Mapper) -> tuple[Feature, ...]:
         if self.prompt == "none":
             return ()
         if self.prompt == "text":
-            return (self.text("text", self.template, "words", self.words, feed, known, mapper),)
-        kept = self.learnt["prompts"].get(known.name) if known and len(feed.history.ends) == 1 else None
-        table = self._prompts(feed, mapper) if kept is None else np.array(kept, np.float32)
-        return (prompts.SeriesPrompt(table[feed.history.twins]),)
-
-    def build(self, cards: Sequence[Card]) -> "Model":
-        from pipeline.models.ltsm.network import LTSM
-
-        return LTSM(self, cards)
+            return (self.text("text", self.template, "words", self.words, loader, known, mapper),)
+        kept = self.learnt["prompts"].get(known.name) if known and len(loader.history.ends) == 1 else None
+        table = self._prompts(loader, mapper) if kept is None else np.array(kept, np.float32)
+        return (prompts.SeriesPrompt(table[loader.history.twins]),)

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from pipeline.config.card import Card
+from pipeline.config.info import DatasetInfo
 from pipeline.config.job import Method
 from pipeline.models.batch import Batch
 from pipeline.models.forecaster import Forecaster
@@ -35,8 +35,8 @@ class BinTokenizer(nn.Module):
 
 
 class LTSM(Forecaster):
-    def __init__(self, config: LTSMConfig, cards: Sequence[Card]) -> None:
-        super().__init__(config, cards)
+    def __init__(self, config: LTSMConfig, infos: Sequence[DatasetInfo]) -> None:
+        super().__init__(config, infos)
         self.config = config
         self.backbone = random_backbone(config.learnt["architecture"])
         if config.checkpointing:
@@ -70,7 +70,7 @@ class LTSM(Forecaster):
         states = self.backbone(inputs_embeds=tokens.flatten(0, 1).float()).last_hidden_state
         return self.head(self.dropout(states.flatten(1)) * self.damping).unflatten(0, tokens.shape[:2])
 
-    def tuning(self, method: Method | None, cards: Sequence[Card]) -> Tuning:
+    def tuning(self, method: Method | None, infos: Sequence[DatasetInfo]) -> Tuning:
         way = method or self.config.paradigm
         if way == "head":
             return Tuning(train=("head.", "quantile_head."))

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import safetensors.numpy
 
-from pipeline.data.datasets.history import History
+from pipeline.data.datasets.split import History
 from pipeline.data.gaps import bridged
-from pipeline.data.loading.feed import Arrays
-from pipeline.data.loading.windows import Cut, Windows
+from pipeline.data.loading.loader import Arrays
+from pipeline.data.loading.windows import WindowBatch, Windows
 from pipeline.data.mapping import Mapper, in_process
 from pipeline.storage import Location, cache_folder, digest
 
@@ -115,5 +115,5 @@ class SeriesPrompt:
 
     table: np.ndarray  # [series, target, feature]
 
-    def __call__(self, windows: Windows, cut: Cut) -> Arrays:
+    def __call__(self, windows: Windows, cut: WindowBatch) -> Arrays:
         return {"prompt": self.table[cut.series[:, None], cut.variables[cut.variables < self.table.shape[1]]]}

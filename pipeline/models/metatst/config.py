@@ -1,21 +1,17 @@
 """The `model` keys of MetaTST."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import PositiveInt, model_validator
 
-from pipeline.config.card import Card
+from pipeline.config.info import DatasetInfo
 from pipeline.config.strict import Listed, Strict
-from pipeline.data.loading.feed import Feature, Feed
+from pipeline.data.loading.loader import Feature, Loader
 from pipeline.data.mapping import Mapper
 from pipeline.models.config import Rate, check_heads
 from pipeline.models.text.encoder import Pooling
 from pipeline.models.text.feature import TextReadingConfig
 from pipeline.models.text.templates import Template
-
-if TYPE_CHECKING:
-    from pipeline.models.model import Model
 
 Level = Literal["dataset", "task", "sample"]
 
@@ -29,6 +25,7 @@ class Templates(Strict):
 
 
 class MetaTSTConfig(TextReadingConfig):
+    network = "pipeline.models.metatst.network:MetaTST"
     methods = {"head": 1e-3, "full": 1e-4, "lora": 1e-3}  # noqa: RUF012
     adjustable = ("dropout", "encoder", "templates")
 
@@ -56,16 +53,11 @@ class MetaTSTConfig(TextReadingConfig):
     def reads_text(self) -> bool:
         return bool(self.metadata)
 
-    def features(self, feed: Feed, known: Card | None, mapper: Mapper) -> tuple[Feature, ...]:
+    def features(self, loader: Loader, known: DatasetInfo | None, mapper: Mapper) -> tuple[Feature, ...]:
         pooling: Pooling = "words" if self.aggregation == "router" else self.aggregation
         return tuple(
             self.text(
-                f"{level}_text", getattr(self.templates, level), pooling, self.words, feed, known, mapper
+                f"{level}_text", getattr(self.templates, level), pooling, self.words, loader, known, mapper
             )
             for level in self.metadata
         )
-
-    def build(self, cards: Sequence[Card]) -> "Model":
-        from pipeline.models.metatst.network import MetaTST
-
-        return MetaTST(self, cards)

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from pipeline.config.card import Card
+from pipeline.config.info import DatasetInfo
 from pipeline.config.job import Method
 from pipeline.models.batch import Batch
 from pipeline.models.forecaster import Forecaster
@@ -59,8 +59,8 @@ class MetadataEmbedding(nn.Module):
 class MetaTST(Forecaster):
     positions: Tensor
 
-    def __init__(self, config: MetaTSTConfig, cards: Sequence[Card]) -> None:
-        super().__init__(config, cards)
+    def __init__(self, config: MetaTSTConfig, infos: Sequence[DatasetInfo]) -> None:
+        super().__init__(config, infos)
         self.config, self.patches = config, -(-config.context // config.patch)
         self.register_buffer("positions", sinusoids(self.patches, config.width), persistent=False)
         if config.endogenous:
@@ -88,7 +88,7 @@ class MetaTST(Forecaster):
         x = torch.cat([part.expand(size, targets, -1, -1) for part in tokens], dim=2)
         return self.head(self.blocks(self.dropout(x))[:, :, : self.patches].flatten(2))
 
-    def tuning(self, method: Method | None, cards: Sequence[Card]) -> Tuning:
+    def tuning(self, method: Method | None, infos: Sequence[DatasetInfo]) -> Tuning:
         if method in ("head", "lora"):
             return Tuning(train=("head.", "quantile_head."), lora=("blocks.",) if method == "lora" else ())
         return Tuning()

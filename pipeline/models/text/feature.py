@@ -6,10 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from pipeline.config.card import Card
+from pipeline.compat import released
+from pipeline.config.info import DatasetInfo
 from pipeline.data.datasets.dataset import Dataset
-from pipeline.data.loading.feed import Arrays, Feed
-from pipeline.data.loading.windows import Cut, Windows
+from pipeline.data.loading.loader import Arrays, Loader
+from pipeline.data.loading.windows import WindowBatch, Windows
 from pipeline.data.mapping import Mapper
 from pipeline.errors import UserError
 from pipeline.models.fixed_window import FixedWindowConfig
@@ -28,13 +29,14 @@ class Text:
     # The row of the store after each window, ascending.
     ends: np.ndarray
 
-    def __call__(self, windows: Windows, cut: Cut) -> Arrays:
+    def __call__(self, windows: Windows, cut: WindowBatch) -> Arrays:
         which = self.which
         if len(which) > 1:
             which = which[np.searchsorted(self.ends, windows.store.index.starts[cut.series] + cut.ends)]
         return {self.name: self.vectors[which[:, cut.variables[cut.variables < which.shape[1]]]]}
 
 
+@released()
 class TextReadingConfig(FixedWindowConfig):
     """A forecaster that may read text. Its model folder names the encoder, and does not hold it."""
 
@@ -61,15 +63,15 @@ class TextReadingConfig(FixedWindowConfig):
         template: str,
         pooling: Pooling,
         words: int,
-        feed: Feed,
-        known: Card | None,
+        loader: Loader,
+        known: DatasetInfo | None,
         mapper: Mapper,
     ) -> Text:
-        texts, which = fill(template, feed, (known or feed.card).name)
+        texts, which = fill(template, loader, (known or loader.info).name)
         vectors = Encoder(self.encoder, pooling, words if pooling == "words" else 1).encode(texts, mapper)
         if vectors.shape[2] != self.text_width:
             raise UserError(
                 f"{self.encoder} is not the encoder that the model was trained with: its width differs."
             )
-        series, ends, _ = feed.windows.locate(np.arange(len(which)))
-        return Text(name, vectors, which, feed.windows.store.index.starts[series] + ends)
+        series, ends, _ = loader.windows.locate(np.arange(len(which)))
+        return Text(name, vectors, which, loader.windows.store.index.starts[series] + ends)

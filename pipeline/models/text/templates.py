@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from pydantic import AfterValidator
 
-from pipeline.config.card import Card
+from pipeline.config.info import DatasetInfo
 from pipeline.data.datasets.covariates import local_times
-from pipeline.data.loading.feed import Feed
+from pipeline.data.datasets.split import Split
 from pipeline.errors import listing, suggest
 
 DATASET_FIELDS = ("dataset", "description", "frequency", "variable", "exogenous", "context", "horizon")
@@ -43,60 +43,63 @@ def _checked(template: str) -> str:
 Template = Annotated[str, AfterValidator(_checked)]
 
 
-def fill(template: str, feed: Feed, name: str) -> tuple[list[str], np.ndarray]:
+def fill(template: str, split: Split, name: str) -> tuple[list[str], np.ndarray]:
     """The distinct texts, and which belongs to each `[window or 1, target]`. `name` is the dataset's."""
-    card, used = feed.card, fields_of(template)
+    info, used = split.info, fields_of(template)
     varying = [field for field in used if field in WINDOW_FIELDS]
-    shape = (len(feed) if varying else 1, card.targets)
-    facts = {field: np.broadcast_to(_window_fact(field, feed), shape).ravel() for field in varying}
-    table = pd.DataFrame({"target": np.tile(np.arange(card.targets), shape[0]), **facts})
-    constants = [_dataset_facts(card, name, target) for target in range(card.targets)]
+    shape = (len(split) if varying else 1, info.targets)
+    facts = {field: np.broadcast_to(_window_fact(field, split), shape).ravel() for field in varying}
+    table = pd.DataFrame({"target": np.tile(np.arange(info.targets), shape[0]), **facts})
+    constants = [_dataset_facts(info, name, target) for target in range(info.targets)]
     rows = table.drop_duplicates().to_dict("records")
     texts = [" ".join(template.format(**constants[row.pop("target")], **row).split()) or "." for row in rows]
     numbers, distinct = pd.factorize(np.array(texts, object))
     return list(distinct), numbers[table.groupby(list(table), sort=False).ngroup()].reshape(shape)
 
 
-def _dataset_facts(card: Card, name: str, target: int) -> dict[str, object]:
-    meanings = [card.variable_descriptions.get(variable, variable) for variable in card.variables]
+def _dataset_facts(info: DatasetInfo, name: str, target: int) -> dict[str, object]:
+    meanings = [info.variable_descriptions.get(variable, variable) for variable in info.variables]
     return {
         "dataset": name,
-        "description": card.description,
-        "frequency": _STEPS.get(card.frequency or "", f"every {card.frequency or 'step'}"),
+        "description": info.description,
+        "frequency": _STEPS.get(info.frequency or "", f"every {info.frequency or 'step'}"),
         "variable": meanings[target],
         "exogenous": listing(meanings[:target] + meanings[target + 1 :], most=20) or "none",
-        "context": card.context,
-        "horizon": card.horizon,
+        "context": info.context,
+        "horizon": info.horizon,
     }
 
 
-def _window_fact(field: str, feed: Feed) -> np.ndarray:
+def _window_fact(field: str, split: Split) -> np.ndarray:
     """`[window, target or 1]`, from the context alone."""
-    card, store = feed.card, feed.windows.store
-    series, ends, _ = feed.windows.locate(np.arange(len(feed)))
+    info, store = split.info, split.windows.store
+    series, ends, _ = split.windows.locate(np.arange(len(split)))
     if field in ("mean", "std"):
-        return _statistic(field, feed)
+        return _statistic(field, split)
     if field == "id":
-        return store.index.ids.to_numpy(zero_copy_only=False)[series, None]
+        return split.ids(series)[:, None]
     if field == "attributes":
         texts = pd.Series("", index=range(len(store.index.ids)))
         for name, values in store.index.static.items():
             texts += f"Its {name} is " + values.to_pandas().fillna("") + ". "
         return texts.to_numpy(object)[series, None]
-    steps = np.maximum(ends - card.horizon - (card.context if field == "start" else 1), 0)
+    steps = np.maximum(ends - info.horizon - (info.context if field == "start" else 1), 0)
     times = local_times(store, store.index.starts[series] + steps)
     if times is None:
         return np.array("unknown", object)
     return pd.DatetimeIndex(times).strftime(_TIME_FORMATS[field]).to_numpy(object)[:, None]
 
 
-def _statistic(field: str, feed: Feed) -> np.ndarray:
+def _statistic(field: str, split: Split) -> np.ndarray:
     """In the train split's deviations, and coarse, since each distinct value is a text to encode."""
-    card, parts = feed.card, []
-    targets, size = np.arange(card.targets), max(1, _CUT_VALUES // (feed.windows.span * len(card.variables)))
-    for start in range(0, len(feed), size):
-        cut = feed.windows.cut(np.arange(start, min(start + size, len(feed))), variables=targets)
-        past = cut.values[:, : card.context]
+    info, parts = split.info, []
+    targets, size = (
+        np.arange(info.targets),
+        max(1, _CUT_VALUES // (split.windows.span * len(info.variables))),
+    )
+    for start in range(0, len(split), size):
+        cut = split.windows.cut(np.arange(start, min(start + size, len(split))), variables=targets)
+        past = cut.values[:, : info.context]
         with warnings.catch_warnings(action="ignore"):  # A context may be wholly missing.
             part = np.nanmean(past, 1).round() if field == "mean" else (2 * np.nanstd(past, 1)).round() / 2
         parts.append(part)

@@ -1,24 +1,21 @@
 """The `model` keys of TiDE."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from pydantic import PositiveInt
 
-from pipeline.config.card import Card
+from pipeline.config.info import DatasetInfo
 from pipeline.config.strict import Listed
 from pipeline.data.datasets.covariates import Calendar, CalendarPart, StaticAttributes
-from pipeline.data.loading.feed import Feature, Feed
+from pipeline.data.loading.loader import Feature, Loader
 from pipeline.data.mapping import Mapper
 from pipeline.errors import UserError
 from pipeline.models.config import Rate
 from pipeline.models.fixed_window import FixedWindowConfig
 
-if TYPE_CHECKING:
-    from pipeline.models.model import Model
-
 
 class TiDEConfig(FixedWindowConfig):
+    network = "pipeline.models.tide.network:TiDE"
     methods = {"full": 3e-4, "head": 1e-3, "lora": 1e-3}  # noqa: RUF012
     reads_future = True
 
@@ -35,23 +32,18 @@ class TiDEConfig(FixedWindowConfig):
     # With only a year or two of data, the parts that name a date let the model learn it by heart.
     calendar: Annotated[tuple[CalendarPart, ...], Listed] = ("minute", "hour", "weekday")
 
-    def check(self, card: Card, known: Card | None) -> None:
-        super().check(card, known)
-        if self.calendar and known and known.frequency and not card.frequency:
+    def check(self, info: DatasetInfo, known: DatasetInfo | None) -> None:
+        super().check(info, known)
+        if self.calendar and known and known.frequency and not info.frequency:
             raise UserError(
-                f"The model reads the calendar of {known.name}, and {card.name} has no timestamps."
+                f"The model reads the calendar of {known.name}, and {info.name} has no timestamps."
             )
-        if known is None and (card.covariates or card.attributes):
+        if known is None and (info.covariates or info.attributes):
             raise UserError(
-                f"The model has not learnt the covariates or static attributes of {card.name}. "
+                f"The model has not learnt the covariates or static attributes of {info.name}. "
                 "Teach it with `tsloom adapt`, or leave them out."
             )
 
-    def features(self, feed: Feed, known: Card | None, mapper: Mapper) -> tuple[Feature, ...]:
-        static = (StaticAttributes.of(feed.card, feed.windows.store),) if feed.card.attributes else ()
+    def features(self, loader: Loader, known: DatasetInfo | None, mapper: Mapper) -> tuple[Feature, ...]:
+        static = (StaticAttributes.of(loader.info, loader.windows.store),) if loader.info.attributes else ()
         return (Calendar(self.calendar), *static) if self.calendar else static
-
-    def build(self, cards: Sequence[Card]) -> "Model":
-        from pipeline.models.tide.network import TiDE
-
-        return TiDE(self, cards)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from pipeline.config.card import Card
+from pipeline.config.info import DatasetInfo
 from pipeline.config.job import Method
 from pipeline.models.batch import Batch
 from pipeline.models.forecaster import Forecaster
@@ -54,15 +54,15 @@ class ResidualBlock(nn.Module):
         return self.norm(self.dropout(self.output(hidden.relu())) + skip)
 
 
-def _static_inlet(card: Card) -> str:
+def _static_inlet(info: DatasetInfo) -> str:
     """Named by its columns, so that an adaptation inherits it only while they mean the same."""
-    columns = [(attribute.name, attribute.categories) for attribute in card.attributes]
+    columns = [(attribute.name, attribute.categories) for attribute in info.attributes]
     return f"static_{digest(repr(columns))[:8]}"
 
 
 class TiDE(Forecaster):
-    def __init__(self, config: TiDEConfig, cards: Sequence[Card]) -> None:
-        super().__init__(config, cards, normalise=config.revin)
+    def __init__(self, config: TiDEConfig, infos: Sequence[DatasetInfo]) -> None:
+        super().__init__(config, infos, normalise=config.revin)
         self.config, hidden, width = config, config.hidden, config.temporal_width
         self.projection = ResidualBlock(len(config.calendar) or 1, config.projection_hidden, width, config)
         self.covariates_in = Inlet((config.context + config.horizon) * width, hidden, hidden)
@@ -75,22 +75,22 @@ class TiDE(Forecaster):
         self.future_in = Inlet(width, config.temporal_hidden, 1)
         self.temporal = ResidualBlock(config.decoder_output, config.temporal_hidden, 1, config)
         self.linear = nn.Linear(config.context, config.horizon)
-        self.own = nn.ModuleDict({dataset_key(card.name): self._own_inlets(card) for card in cards})
-        self._static = {card.name: _static_inlet(card) for card in cards}
+        self.own = nn.ModuleDict({dataset_key(info.name): self._own_inlets(info) for info in infos})
+        self._static = {info.name: _static_inlet(info) for info in infos}
         # The model starts as a forecast of the mean, not as noise that it must first unlearn.
         for layer in (self.temporal.output, self.temporal.inlet.skip, self.future_in.skip, self.linear):
             for parameter in layer.parameters():
                 nn.init.zeros_(parameter)
 
-    def _own_inlets(self, card: Card) -> nn.ModuleDict:
+    def _own_inlets(self, info: DatasetInfo) -> nn.ModuleDict:
         config, inlets = self.config, nn.ModuleDict()
-        if card.covariates:
+        if info.covariates:
             inlets["covariates"] = Inlet(
-                card.covariates, config.projection_hidden, config.temporal_width, silent=True
+                info.covariates, config.projection_hidden, config.temporal_width, silent=True
             )
-        if card.attributes:
-            size = sum(len(attribute.categories) or 1 for attribute in card.attributes)
-            inlets[_static_inlet(card)] = Inlet(size, config.hidden, config.hidden, silent=True)
+        if info.attributes:
+            size = sum(len(attribute.categories) or 1 for attribute in info.attributes)
+            inlets[_static_inlet(info)] = Inlet(size, config.hidden, config.hidden, silent=True)
         return inlets
 
     def point(self, history: Tensor, batch: Batch) -> Tensor:
@@ -117,8 +117,8 @@ class TiDE(Forecaster):
     def _own(self, batch: Batch, inlet: str) -> nn.Module:
         return self.own.get_submodule(f"{dataset_key(batch.dataset or '')}.{inlet}")
 
-    def tuning(self, method: Method | None, cards: Sequence[Card]) -> Tuning:
-        own = ("quantile_head.", *(f"own.{dataset_key(card.name)}." for card in cards))
+    def tuning(self, method: Method | None, infos: Sequence[DatasetInfo]) -> Tuning:
+        own = ("quantile_head.", *(f"own.{dataset_key(info.name)}." for info in infos))
         if method == "head":
             return Tuning(train=("temporal.", "future_in.", "linear.", *own))
         if method == "lora":

@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 from torch import Tensor
 from torch.nn import functional
 
-from pipeline.config.card import Card
+from pipeline.config.info import DatasetInfo
 from pipeline.config.job import Method
 from pipeline.models.model import dataset_key
 from pipeline.models.tuning import Tuning
@@ -15,15 +15,15 @@ from pipeline.models.units.tokens import uses_cls
 _PER_DATASET = ("tokens.datasets.", "classes.")
 
 
-def units_tuning(method: Method | None, cards: Sequence[Card]) -> Tuning:
+def units_tuning(method: Method | None, infos: Sequence[DatasetInfo]) -> Tuning:
     """Other datasets' tokens, and towers that these datasets do not use, never move."""
-    own = tuple(f"{group}{dataset_key(card.name)}." for card in cards for group in _PER_DATASET)
-    masked = any(card.objective == "masked" for card in cards)
+    own = tuple(f"{group}{dataset_key(info.name)}." for info in infos for group in _PER_DATASET)
+    masked = any(info.objective == "masked" for info in infos)
     used = {
-        "gen_tower.": masked or any(card.task != "classify" for card in cards),
-        "quantile_tower.": masked or any(card.task == "forecast" for card in cards),
-        "cls_tower.": any(map(uses_cls, cards)),
-        "tokens.cls": any(map(uses_cls, cards)),
+        "gen_tower.": masked or any(info.task != "classify" for info in infos),
+        "quantile_tower.": masked or any(info.task == "forecast" for info in infos),
+        "cls_tower.": any(map(uses_cls, infos)),
+        "tokens.cls": any(map(uses_cls, infos)),
         "echo_tower.": masked,
     }
     if method == "prompt":

@@ -1,19 +1,16 @@
 """The `model` keys of UniTS."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, PositiveInt, model_validator
 
-from pipeline.config.card import Card
+from pipeline.config.info import DatasetInfo
 from pipeline.errors import UserError
 from pipeline.models.config import Levels, ModelConfig, Rate, check_heads
 
-if TYPE_CHECKING:
-    from pipeline.models.model import Model
-
 
 class UniTSConfig(ModelConfig):
+    network = "pipeline.models.units.network:UniTS"
     objectives = ("masked", "supervised")
     tasks = ("forecast", "classify", "impute", "anomaly")
     methods = {"full": 0.0002, "prompt": 0.02, "lora": 0.001}  # noqa: RUF012
@@ -42,14 +39,10 @@ class UniTSConfig(ModelConfig):
     def mask_patch(self) -> int:
         return self.patch
 
-    def check(self, card: Card, known: Card | None) -> None:
-        if card.task == "classify" and card.objective == "supervised" and not (known and known.classes):
+    def check(self, info: DatasetInfo, known: DatasetInfo | None) -> None:
+        super().check(info, known)
+        if info.task == "classify" and info.objective == "supervised" and not (known and known.classes):
             raise UserError(
-                f"The model has not learnt the classes of {card.name}. Teach it with `tsloom adapt`, "
+                f"The model has not learnt the classes of {info.name}. Teach it with `tsloom adapt`, "
                 "or name the dataset that it knows with --dataset."
             )
-
-    def build(self, cards: Sequence[Card]) -> "Model":
-        from pipeline.models.units.network import UniTS
-
-        return UniTS(self, cards)

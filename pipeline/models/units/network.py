@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from pipeline.config.card import Card
+from pipeline.config.info import DatasetInfo
 from pipeline.config.job import Method
 from pipeline.models.batch import Batch
 from pipeline.models.layers.basic import WindowScale, ordered_offsets
@@ -23,29 +23,29 @@ from pipeline.models.units.towers import ClsTower, GenTower, QuantileTower
 
 
 class UniTS(Model):
-    def __init__(self, config: UniTSConfig, cards: Sequence[Card]) -> None:
-        super().__init__(config, cards)
+    def __init__(self, config: UniTSConfig, infos: Sequence[DatasetInfo]) -> None:
+        super().__init__(config, infos)
         self.config = config
         self._afresh: set[str] = set()
         self.embedding = Embedding(config)
         self.blocks = nn.ModuleList(Block(config) for _ in range(config.layers))
         # Only the towers that these datasets train exist.
-        pretrained = any(card.objective == "masked" for card in cards)
-        if pretrained or any(card.task != "classify" for card in cards):
+        pretrained = any(info.objective == "masked" for info in infos)
+        if pretrained or any(info.task != "classify" for info in infos):
             self.gen_tower = GenTower(config, PROMPT_COLUMNS)
-        if config.levels and (pretrained or any(card.task == "forecast" for card in cards)):
+        if config.levels and (pretrained or any(info.task == "forecast" for info in infos)):
             self.quantile_tower = QuantileTower(config)
-        if any(map(uses_cls, cards)):
+        if any(map(uses_cls, infos)):
             self.cls_tower = ClsTower(config)
         if pretrained:
             self.echo_tower = GenTower(config, prefix_columns=1)
-        self.tokens = Tokens(config, cards)
+        self.tokens = Tokens(config, infos)
         self.classes = nn.ModuleDict(
-            {dataset_key(card.name): ClassEmbeddings(config, card) for card in cards if card.classes}
+            {dataset_key(info.name): ClassEmbeddings(config, info) for info in infos if info.classes}
         )
 
     def forward(self, batch: Batch) -> Output:
-        return getattr(self, batch.exercise)(batch)
+        return getattr(self, batch.task)(batch)
 
     def loss(self, output: Output, target: Tensor) -> Tensor:
         loss = super().loss(output, target)
@@ -54,25 +54,25 @@ class UniTS(Model):
     def repeated_parts(self) -> Sequence[nn.Module]:
         return list(self.blocks)
 
-    def inherit(self, weights: dict[str, Tensor], cards: Sequence[Card]) -> set[str]:
+    def inherit(self, weights: dict[str, Tensor], infos: Sequence[DatasetInfo]) -> set[str]:
         prompts = {
             name: resized_prompts(weights[name], self.config.prompts)
             for name in weights
             if name.endswith(".prompt")
         }
         classes = folded_classes(weights) if self.config.class_embeddings == "averaged" else {}
-        self._afresh = super().inherit(weights | prompts | classes, cards)
+        self._afresh = super().inherit(weights | prompts | classes, infos)
         return self._afresh
 
-    def tuning(self, method: Method | None, cards: Sequence[Card]) -> Tuning:
-        return units_tuning(method, cards)
+    def tuning(self, method: Method | None, infos: Sequence[DatasetInfo]) -> Tuning:
+        return units_tuning(method, infos)
 
-    def wants_examples(self, card: Card, *, first: bool) -> bool:
-        new = first and f"classes.{dataset_key(card.name)}.bias" in self._afresh
-        return bool(card.classes) and (new or self.config.class_embeddings == "averaged")
+    def wants_examples(self, info: DatasetInfo, *, first: bool) -> bool:
+        new = first and f"classes.{dataset_key(info.name)}.bias" in self._afresh
+        return bool(info.classes) and (new or self.config.class_embeddings == "averaged")
 
-    def take_examples(self, card: Card, records: dict[str, Tensor]) -> None:
-        embeddings = self.classes[dataset_key(card.name)]
+    def take_examples(self, info: DatasetInfo, records: dict[str, Tensor]) -> None:
+        embeddings = self.classes[dataset_key(info.name)]
         assert isinstance(embeddings, ClassEmbeddings)
         embeddings.average(records["embedding"], records["target"])
 

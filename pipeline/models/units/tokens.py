@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from pipeline.config.card import Card
+from pipeline.config.info import DatasetInfo
 from pipeline.models.batch import Batch
 from pipeline.models.model import dataset_key
 from pipeline.models.units.config import UniTSConfig
@@ -14,39 +14,39 @@ from pipeline.models.units.config import UniTSConfig
 SHARPNESS = 8.0
 
 
-def uses_cls(card: Card) -> bool:
-    return card.objective == "masked" or card.task == "classify"
+def uses_cls(info: DatasetInfo) -> bool:
+    return info.objective == "masked" or info.task == "classify"
 
 
 class DatasetTokens(nn.Module):
     """One row per variable. Offsets start at zero, so a new dataset starts as zero-shot."""
 
-    def __init__(self, config: UniTSConfig, card: Card) -> None:
+    def __init__(self, config: UniTSConfig, info: DatasetInfo) -> None:
         super().__init__()
         rows = {"prompt": config.prompts, "gen": 1}
-        if uses_cls(card):
+        if uses_cls(info):
             rows["cls"] = 1
-        if card.classes:
+        if info.classes:
             # Normalising a window hides its level and spread, which often tell classes apart.
             rows["level"] = 2
-        if card.task == "impute" and card.objective == "supervised":
+        if info.task == "impute" and info.objective == "supervised":
             rows["gap"] = config.patch
         for name, count in rows.items():
-            self.register_parameter(name, nn.Parameter(torch.zeros(len(card.variables), count, config.width)))
+            self.register_parameter(name, nn.Parameter(torch.zeros(len(info.variables), count, config.width)))
 
     def forward(self, variables: Tensor) -> dict[str, Tensor]:
         return {name: table[variables][None] for name, table in self.named_parameters()}
 
 
 class Tokens(nn.Module):
-    def __init__(self, config: UniTSConfig, cards: Sequence[Card]) -> None:
+    def __init__(self, config: UniTSConfig, infos: Sequence[DatasetInfo]) -> None:
         super().__init__()
         self.token_dropout = config.token_dropout
         self.prompt = nn.Parameter(0.02 * torch.randn(config.prompts, config.width))
         self.gen = nn.Parameter(torch.zeros(1, config.width))
-        if any(map(uses_cls, cards)):
+        if any(map(uses_cls, infos)):
             self.cls = nn.Parameter(0.02 * torch.randn(1, config.width))
-        self.datasets = nn.ModuleDict({dataset_key(card.name): DatasetTokens(config, card) for card in cards})
+        self.datasets = nn.ModuleDict({dataset_key(info.name): DatasetTokens(config, info) for info in infos})
 
     def forward(self, batch: Batch) -> dict[str, Tensor]:
         """Each kind of token as `[batch, variable, count, width]`."""
@@ -54,7 +54,7 @@ class Tokens(nn.Module):
         tokens = {name: shared.clone()[None, None] for name, shared in self.named_parameters(recurse=False)}
         if batch.dataset is not None:
             for name, offset in self.datasets[dataset_key(batch.dataset)](batch.variables).items():
-                if self.training and batch.exercise == "reconstruct":
+                if self.training and batch.task == "reconstruct":
                     offset = offset * (batch.extras["chance"] >= self.token_dropout).view(-1, 1, 1, 1)
                 tokens[name] = tokens.get(name, 0) + offset
         size = (len(batch.inputs), len(batch.variables), -1, -1)
@@ -67,9 +67,9 @@ class ClassEmbeddings(nn.Module):
     averaged: Tensor
     bias: Tensor
 
-    def __init__(self, config: UniTSConfig, card: Card) -> None:
+    def __init__(self, config: UniTSConfig, info: DatasetInfo) -> None:
         super().__init__()
-        shape = (len(card.variables), len(card.classes), config.width)
+        shape = (len(info.variables), len(info.classes), config.width)
         self.register_buffer("averaged", torch.zeros(shape))
         self.register_buffer("bias", torch.zeros(shape[:2]))
         self.trained = nn.Parameter(torch.zeros(shape)) if config.class_embeddings == "trained" else None

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from functools import partial
 
 from pipeline.config.job import Cluster
+from pipeline.data.loading.loader import Predictor
 from pipeline.evaluation.evaluator import Distributed
-from pipeline.models.baselines import Predictor
 from pipeline.runtime.ray.cluster import Session
 from pipeline.runtime.ray.resources import capacity
 

@@ -122,27 +122,27 @@ def _work(run_reference: Any, share: Share, mailbox: Any) -> None:
     import torch
 
     from pipeline.data.loading.stream import stream
-    from pipeline.evaluation.process_group import Peers
+    from pipeline.evaluation.process_group import ProcessGroup
     from pipeline.training.worker import work
 
     if ray.get(mailbox.failure_count.remote()):
         return
     run: Run = ray.get(run_reference)
     context = ray.train.get_context()
-    peers = Peers(context.get_world_rank(), context.get_world_size())
+    group = ProcessGroup(context.get_world_rank(), context.get_world_size())
     device = ray.train.torch.get_device() if share.gpu else torch.device("cpu")
     os.environ["DS_ACCELERATOR"] = device.type
     torch.set_num_threads(share.threads)
-    batches = partial(stream, run.plan(), rank=peers.rank, world=peers.world)
+    batches = partial(stream, run.sampler(), rank=group.rank, world=group.world)
     try:
-        work(run, batches, _MailboxChannel(mailbox, peers.rank), peers, device)
+        work(run, batches, _MailboxChannel(mailbox, group.rank), group, device)
     except UnreachableError:
         raise
     except TsloomError as error:
         # A restart would only fail the same way, so it goes to the driver and not to Ray.
         ray.get(mailbox.post.remote(error))
         deadline = time.monotonic() + FAILURE_SECONDS
-        while ray.get(mailbox.failure_count.remote()) < peers.world:
+        while ray.get(mailbox.failure_count.remote()) < group.world:
             if time.monotonic() > deadline:
                 raise  # The other ranks wait for this one. Only Ray can end them.
             time.sleep(POLL_SECONDS)

@@ -10,7 +10,8 @@ from pipeline.config.job import Job
 from pipeline.config.loading import find_beside, with_overrides
 from pipeline.data.mapping import Mapper, in_process
 from pipeline.errors import UserError, suggest
-from pipeline.runtime.preparation import prepare_run, resolve_job
+from pipeline.runtime.prepare import prepare_run
+from pipeline.runtime.resolve import resolve_job
 from pipeline.runtime.sweep.trials import Trial
 from pipeline.training.run import Run
 
@@ -35,7 +36,7 @@ class Template:
 
     def prepare(self, job: Job, mapper: Mapper) -> Run:
         run = prepare_run(job, mapper)
-        judged = [dataset.card.name for dataset in run.datasets if len(dataset.validation)]
+        judged = [dataset.info.name for dataset in run.datasets if len(dataset.validation)]
         if not judged:
             raise UserError(f"{self.where}: a sweep ranks trials on validation data. Give `split` some.")
         if self.judge and self.judge not in judged:

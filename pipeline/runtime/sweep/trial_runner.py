@@ -13,7 +13,7 @@ from ray import tune
 
 from pipeline.errors import TsloomError
 from pipeline.runtime.background import in_background
-from pipeline.runtime.execution import work_here
+from pipeline.runtime.launch import work_here
 from pipeline.runtime.ray.resources import Share
 from pipeline.runtime.run_folder import RunFolder
 from pipeline.runtime.signals import StopRequest

@@ -14,10 +14,10 @@ from pipeline.config.job import Job
 from pipeline.config.secrets import redacted
 from pipeline.console import notice
 from pipeline.errors import Interrupted, TsloomError
-from pipeline.evaluation.metrics import Metrics
 from pipeline.runtime.tracking.client import import_mlflow, tracking_uri
 from pipeline.runtime.tracking.writer import Writer
 from pipeline.storage import Location, digest, safe_name
+from pipeline.tasks.base import Metrics
 from pipeline.training.run import Event
 
 SEND_SECONDS = 2.0

@@ -31,13 +31,13 @@ class DeepSpeedEngine(Engine):
         )
         self.network = self._engine
         # Without ZeRO, a lone worker would still pack, reduce and unpack its gradients.
-        self._engine.enable_backward_allreduce = bool(self.stage) or self.peers.world > 1
+        self._engine.enable_backward_allreduce = bool(self.stage) or self.group.world > 1
 
     def _config(self, job: Job) -> dict[str, Any]:
         size = sum(parameter.numel() for parameter in self.model.parameters())
         bucket = min(MAX_BUCKET, 1024 * (size // 1024 + 2))
         return {
-            "train_micro_batch_size_per_gpu": max(1, job.train.batch_size // self.peers.world),
+            "train_micro_batch_size_per_gpu": max(1, job.train.batch_size // self.group.world),
             "gradient_accumulation_steps": job.train.accumulate,
             # Always stated: left out, it would be 1. Without ZeRO, `_learn` clips in far fewer calls.
             "gradient_clipping": job.train.clip if self.stage else 0,
@@ -74,8 +74,8 @@ class DeepSpeedEngine(Engine):
     def _set_moment(self, parameter: nn.Parameter, moment: str, value: Tensor) -> None:
         if self.stage == 3:
             # DeepSpeed's setter for whole tensors fails on those that the ranks do not divide.
-            padded = nn.functional.pad(value.flatten(), (0, -value.numel() % self.peers.world))
-            safe_set_local_optimizer_state(parameter, padded.chunk(self.peers.world)[self.peers.rank], moment)
+            padded = nn.functional.pad(value.flatten(), (0, -value.numel() % self.group.world))
+            safe_set_local_optimizer_state(parameter, padded.chunk(self.group.world)[self.group.rank], moment)
         elif self.stage:
             safe_set_full_optimizer_state(parameter, value, moment)
         else:

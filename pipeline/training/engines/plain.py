@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, distributed, nn
 
 from pipeline.config.job import Job
-from pipeline.evaluation.process_group import Peers
+from pipeline.evaluation.process_group import ProcessGroup
 from pipeline.models.folder import Weights
 from pipeline.models.model import Model
 from pipeline.training.engines.compilation import compile_parts
@@ -15,12 +15,12 @@ _MOMENTS = ("exp_avg", "exp_avg_sq")
 
 
 class Engine:
-    """AdamW over the model's trainable parameters, averaging gradients among `peers`."""
+    """AdamW over the model's trainable parameters, averaging gradients among `group`."""
 
     name = "torch"
 
-    def __init__(self, model: Model, job: Job, peers: Peers, device: torch.device) -> None:
-        self.model, self.peers, self.device, self.settings = model.to(device), peers, device, job.train
+    def __init__(self, model: Model, job: Job, group: ProcessGroup, device: torch.device) -> None:
+        self.model, self.group, self.device, self.settings = model.to(device), group, device, job.train
         self.precision = choose_precision(job.train.precision, device)
         self.network: nn.Module = Autocast(model, self.precision)
         self.trainable = {name: tensor for name, tensor in model.named_parameters() if tensor.requires_grad}
@@ -48,10 +48,10 @@ class Engine:
         self._learn(loss * self.scaler.scale if self.scaler else loss, update)
 
     def _learn(self, loss: Tensor, update: bool) -> None:
-        (loss / (self.settings.accumulate * self.peers.world)).backward()
+        (loss / (self.settings.accumulate * self.group.world)).backward()
         if not update:
             return
-        if self.peers.world > 1:
+        if self.group.world > 1:
             distributed.all_reduce(self._gradients)
         if self.settings.clip:
             self._gradients *= (self.settings.clip / (self._gradients.norm() + 1e-6)).clamp(max=1)
@@ -63,7 +63,7 @@ class Engine:
         whole = (
             (name, self._whole(tensor)) for name, tensor in self.model.state_dict(keep_vars=True).items()
         )
-        return {name: _copy(tensor) for name, tensor in whole if self.peers.rank == 0}
+        return {name: _copy(tensor) for name, tensor in whole if self.group.rank == 0}
 
     def moments(self) -> Weights:
         """Adam's state by parameter name, whole, so that it loads on any engine and any number of workers."""
@@ -72,7 +72,7 @@ class Engine:
             for name, parameter in self.trainable.items()
             for moment in _MOMENTS
         )
-        return {name: _copy(tensor) for name, tensor in whole if self.peers.rank == 0}
+        return {name: _copy(tensor) for name, tensor in whole if self.group.rank == 0}
 
     def load_moments(self, moments: Weights, step: int) -> None:
         """Overwrite Adam's state, which one update must already have created."""

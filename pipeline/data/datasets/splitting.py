@@ -8,8 +8,8 @@ from pipeline.config.dataset import DatasetOptions
 from pipeline.data.hashing import mix
 from pipeline.errors import UserError
 
-Split = Literal["train", "validation", "test"]
-SPLITS: tuple[Split, ...] = ("train", "validation", "test")
+SplitName = Literal["train", "validation", "test"]
+SPLITS: tuple[SplitName, ...] = ("train", "validation", "test")
 
 
 def split_in_time(lengths: np.ndarray, options: DatasetOptions) -> np.ndarray:

@@ -22,7 +22,9 @@ class Attribute(Strict):
     std: float = 1.0
 
 
-class Card(Strict):
+class DatasetInfo(Strict):
+    """What a dataset holds and what is asked of it: all that a network is built from."""
+
     name: str
     fingerprint: str
     task: TaskName
@@ -39,6 +41,11 @@ class Card(Strict):
     variable_descriptions: dict[str, str] = {}  # noqa: RUF012
     attributes: tuple[Attribute, ...] = ()
     classes: tuple[str, ...] = ()
+
+
+class FittedInfo(DatasetInfo):
+    """With what scoring and prediction need besides. A model folder keeps one for each dataset."""
+
     # One for the whole dataset, or for a collection one for each of its first series, by id.
     scaler: Scaler | None = None
     series_scalers: dict[str, Scaler] = {}  # noqa: RUF012

@@ -1,33 +1,31 @@
-"""From a job's values to a run: every default resolved, every mistake found."""
+"""Stage 1, resolve: a job with every default filled in, and every mistake found that needs no data."""
 
 import importlib.util
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from pipeline.config.dataset import DatasetOptions
-from pipeline.config.job import Job, Masking
+from pipeline.config.job import Job
 from pipeline.console import notice
-from pipeline.data.datasets.dataset import Dataset, open_stores, prepare
 from pipeline.data.datasets.pairing import with_test_file
-from pipeline.data.mapping import Mapper
-from pipeline.data.store.ingest import store_root
-from pipeline.data.synthetic.dataset import synthetic_dataset
-from pipeline.errors import UserError
+from pipeline.errors import UserError, listing
 from pipeline.io.reader import source_files
 from pipeline.models.registry import model_config
-from pipeline.models.spec import Blueprint
-from pipeline.runtime.base_model import adapting, all_cards, read_base
+from pipeline.models.spec import ModelSpec
+from pipeline.runtime.locating import is_mlflow_uri, locate_model
 from pipeline.runtime.ray.cluster import cluster_address
 from pipeline.runtime.tracking.client import tracking_uri
 from pipeline.storage import Location, safe_name
-from pipeline.training.run import Run
+
+# Adaptation is short, and can overfit between two of training's usual validations.
+SHORT_RUN = {"steps": 200, "validate_every": 25, "validation_windows": 256, "checkpoint_every": 100}
+BATCH_SIZE = 16
 
 
 def resolve_job(values: Mapping[str, Any], where: str) -> Job:
     """All that can be checked and filled in without reading the data."""
     job = Job.parse(values, where)
-    job = adapting(job, where) if job.adapt else job
+    job = _adapting(job, where) if job.adapt else job
     config = model_config(job.model, where)
     tracking_uri(job.tracking.uri, output_of(job))  # To refuse a malformed one.
     objective = job.objective or config.objectives[0]
@@ -40,6 +38,38 @@ def resolve_job(values: Mapping[str, Any], where: str) -> Job:
         model=config.settings(),
         datasets=tuple(map(locate, job.datasets)),
         cluster=job.cluster.but(engine=_engine(job)),
+    )
+
+
+def _adapting(job: Job, where: str) -> Job:
+    """The job with the base model's config, and with adaptation's defaults for what it leaves unset."""
+    assert job.adapt
+    folder = locate_model(job.adapt.model, job.tracking.uri)
+    base = ModelSpec.read(folder).config
+    inherited = base.settings()
+    config = model_config(inherited | job.model, where)
+    values = config.settings()
+    if fixed := [key for key in values if values[key] != inherited.get(key) and key not in base.adjustable]:
+        raise UserError(
+            f"model.{fixed[0]} is {inherited.get(fixed[0])} in the base model, and must stay so. "
+            f"Adapting can change: {listing(base.adjustable) or 'nothing'}."
+        )
+    method = job.adapt.method or next(iter(base.methods))
+    if method not in base.methods:
+        raise UserError(f"A {base.kind} model has no method {method!r}. Use one of: {listing(base.methods)}.")
+    defaults = SHORT_RUN | {
+        "lr": base.methods[method],
+        "batch_size": BATCH_SIZE + -BATCH_SIZE % job.cluster.workers,
+    }
+    model = job.adapt.model if is_mlflow_uri(job.adapt.model) else str(folder)
+    return job.but(
+        adapt=job.adapt.but(model=model, method=method),
+        model=values,
+        datasets=tuple(map(base.sized, job.datasets)),
+        objective=job.objective or "supervised",
+        train=job.train.but(
+            **{key: value for key, value in defaults.items() if key not in job.train.model_fields_set}
+        ),
     )
 
 
@@ -80,40 +110,3 @@ def _engine(job: Job) -> str:
         raise UserError("DeepSpeed is not installed. Install it, or use cluster.engine=torch without ZeRO.")
     notice("DeepSpeed is not installed, so training uses plain torch.")
     return "torch"
-
-
-def prepare_run(job: Job, mapper: Mapper) -> Run:
-    """Convert the data, and fit the model's blueprint to it."""
-    assert job.objective
-    root, base = store_root(job.store), read_base(job)
-    datasets = [
-        synthetic_dataset(options, job.objective, job.seed)
-        if options.is_synthetic
-        else prepare(options, open_stores(options, root, mapper), objective=job.objective, seed=job.seed)
-        for options in job.datasets
-    ]
-    cards = [dataset.card for dataset in datasets]
-    config = (
-        model_config(job.model)
-        .but(learnt=base.blueprint.config.learnt if base else {})
-        .fitted(datasets, mapper)
-    )
-    blueprint = Blueprint(config, all_cards(base, cards), latest=tuple(card.name for card in cards))
-    entries = (
-        options.but(
-            task=card.task,
-            horizon=card.horizon or None,
-            context=options.context if card.task == "classify" else card.context,
-        )
-        for options, card in zip(job.datasets, cards, strict=True)
-    )
-    equipped = tuple(equip(dataset, blueprint, job.masking, mapper) for dataset in datasets)
-    return Run(job.but(datasets=tuple(entries)), blueprint, equipped, base)
-
-
-def equip(dataset: Dataset, blueprint: Blueprint, masking: Masking, mapper: Mapper) -> Dataset:
-    train, validation, test = (
-        blueprint.equip(replace(feed, masking=masking), dataset.card, mapper)
-        for feed in (dataset.train, dataset.validation, dataset.test)
-    )
-    return replace(dataset, train=train, validation=validation, test=test)

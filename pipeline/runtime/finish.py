@@ -7,12 +7,12 @@ from typing import Any
 
 from pipeline.data.datasets.dataset import Dataset
 from pipeline.evaluation.comparison import score_baselines
-from pipeline.evaluation.metrics import Metrics
-from pipeline.evaluation.report.examples import picture
+from pipeline.evaluation.evaluator import picture
 from pipeline.evaluation.report.page import render
-from pipeline.inference.predictor import roaming_predictor
+from pipeline.inference.predictor import local_predictor
 from pipeline.models.folder import load_model
-from pipeline.training.export import Outcome
+from pipeline.tasks.base import Metrics
+from pipeline.training.export import ExportedModel
 from pipeline.training.run import METRICS_FILE, Run
 
 REPORT = "report.html"
@@ -42,30 +42,30 @@ def earlier_summary(run: Run) -> dict[str, Any]:
         return {}
 
 
-def conclude(
+def finish_run(
     run: Run,
     summary: dict[str, Any],
     trials: Sequence[Mapping[str, Any]] = (),
     *,
     earlier: Mapping[str, Any] | None = None,
-    outcome: Outcome | None = None,
+    exported: ExportedModel | None = None,
 ) -> None:
     """Put the baselines beside each test, in `summary` and in the run folder, and write the report.
 
-    `earlier` is the summary of an earlier launch. Without an `outcome`, the exported model is loaded.
+    `earlier` is the summary of an earlier launch. Without `exported`, the exported model is loaded.
     """
     tested = [
         dataset
         for dataset in run.datasets
-        if summary["datasets"][dataset.card.name].get("test", {}).get("windows")
+        if summary["datasets"][dataset.info.name].get("test", {}).get("windows")
     ]
     for dataset in tested:
-        name = dataset.card.name
+        name = dataset.info.name
         known = _known_baselines(name, summary, earlier or {})
         summary["datasets"][name]["baselines"] = known or score_baselines(dataset, run.job.train.test_windows)
     (run.folder / METRICS_FILE).write(json.dumps(summary, indent=1))
     job = (run.folder / "job.yaml").read_bytes().decode()
-    page = render(run.job.name, summary, _pictures(run, tested[:MAX_PICTURES], outcome), job, trials)
+    page = render(run.job.name, summary, _pictures(run, tested[:MAX_PICTURES], exported), job, trials)
     (run.folder / REPORT).write(page)
 
 
@@ -77,11 +77,13 @@ def _known_baselines(name: str, summary: Mapping[str, Any], earlier: Mapping[str
     return scores if same_windows and earlier.get("winner") == summary.get("winner") else {}
 
 
-def _pictures(run: Run, datasets: Sequence[Dataset], outcome: Outcome | None) -> dict[str, bytes]:
+def _pictures(run: Run, datasets: Sequence[Dataset], exported: ExportedModel | None) -> dict[str, bytes]:
     if not datasets:
         return {}
-    blueprint, model = (outcome.blueprint, outcome.model) if outcome else load_model(run.folder / "model")
-    # The exported cards are the calibrated ones.
-    cards = {card.name: card for card in blueprint.cards}
-    feeds = {dataset.card.name: replace(dataset.test, card=cards[dataset.card.name]) for dataset in datasets}
-    return {name: picture(roaming_predictor(model, feed, name), feed) for name, feed in feeds.items()}
+    spec, model = (exported.spec, exported.model) if exported else load_model(run.folder / "model")
+    # The exported infos are the calibrated ones.
+    infos = {info.name: info for info in spec.infos}
+    loaders = {
+        dataset.info.name: replace(dataset.test, info=infos[dataset.info.name]) for dataset in datasets
+    }
+    return {name: picture(local_predictor(model, loader, name), loader) for name, loader in loaders.items()}

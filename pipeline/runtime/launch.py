@@ -17,7 +17,7 @@ def is_single(job: Job) -> bool:
     return job.cluster.workers == 1 and job.cluster.engine == "torch"
 
 
-def carry_out(run: Run, share: Share, session: Session, listen: Listener, stop: StopRequest) -> None:
+def launch_run(run: Run, share: Share, session: Session, listen: Listener, stop: StopRequest) -> None:
     # With a cluster to join, this process may be on a head node that is not meant to train.
     if is_single(run.job) and not session.address:
         work_here(run, share, listen, stop)
@@ -31,15 +31,19 @@ def carry_out(run: Run, share: Share, session: Session, listen: Listener, stop: 
 def work_here(run: Run, share: Share, listen: Listener, stop: StopRequest) -> None:
     import torch
 
-    from pipeline.evaluation.process_group import ALONE
+    from pipeline.evaluation.process_group import SINGLE_PROCESS
     from pipeline.training.worker import work
 
-    plan, threads = run.plan(), torch.get_num_threads()
+    sampler, threads = run.sampler(), torch.get_num_threads()
     device = torch.device("cuda" if share.gpu else "cpu")
     torch.set_num_threads(share.threads)
     try:
         work(
-            run, lambda micro_steps: map(plan.batch, micro_steps), _DirectChannel(listen, stop), ALONE, device
+            run,
+            lambda micro_steps: map(sampler.batch, micro_steps),
+            _DirectChannel(listen, stop),
+            SINGLE_PROCESS,
+            device,
         )
     finally:
         torch.set_num_threads(threads)

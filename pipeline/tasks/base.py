@@ -1,0 +1,109 @@
+"""What a task says, and what it need not say because most tasks agree."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from pipeline.config.dataset import DatasetOptions
+from pipeline.config.info import FittedInfo
+from pipeline.data.datasets.dataset import Dataset
+from pipeline.data.datasets.sizing import Spans, window_sizes
+from pipeline.data.datasets.split import Split
+from pipeline.data.datasets.splitting import SplitName
+from pipeline.data.loading.loader import Arrays, Collect, Loader, Predictor
+from pipeline.data.loading.windows import ScaledSeries, WindowBatch, Windows
+from pipeline.data.store.store import Store
+from pipeline.errors import UserError
+from pipeline.tasks.pictures import draw_filled, windows_picture
+
+# `loss` is the figure that validation minimises.
+Metrics = dict[str, float]
+
+
+@dataclass(frozen=True)
+class Baseline:
+    fit: Callable[[Dataset], Predictor]
+    # The splits that must have windows.
+    needs: tuple[SplitName, ...] = ("test",)
+    # It reads this many windows' worth of steps at a time.
+    spans: int = 1
+
+
+class Task:
+    name: ClassVar[str]
+    baselines: ClassVar[dict[str, Baseline]] = {}
+    # Each series is one case: it lies whole in one split, and all share one scale.
+    per_case: ClassVar[bool] = False
+    # A window is a context followed by a horizon, which at prediction lies beyond the data.
+    has_horizon: ClassVar[bool] = False
+    # The level of the values matters, so new data is always scaled as in training.
+    keeps_scale: ClassVar[bool] = False
+    # Masked pretraining alone is enough to be tested at it.
+    zero_shot: ClassVar[bool] = False
+
+    @staticmethod
+    def of(loader: Loader) -> "Task":
+        assert isinstance(loader.task, Task)
+        return loader.task
+
+    def describe(self, info: FittedInfo, options: DatasetOptions, stores: list[Store]) -> FittedInfo:
+        """Add what the labels say to `info`, or refuse data that lacks them."""
+        return info
+
+    def sizes(
+        self, options: DatasetOptions, spans: Spans, horizon: int | None, needs: tuple[SplitName, ...]
+    ) -> tuple[int, int]:
+        """The context and the horizon. `horizon` is the one that the data's file declares."""
+        return window_sizes(options, spans, horizon, needs, self.has_horizon)
+
+    def windows(
+        self, data: ScaledSeries, info: FittedInfo, split: SplitName, start: np.ndarray, end: np.ndarray
+    ) -> Windows:
+        """All that is scored lies in `start:end`; only a context before a horizon may reach back."""
+        span = info.context + info.horizon
+        return Windows.ending(data, span, np.maximum(start + (info.horizon or span), span), end)
+
+    def prediction_windows(self, data: ScaledSeries, info: FittedInfo, lengths: np.ndarray) -> Windows:
+        ends = lengths + info.horizon
+        return Windows.ending(data, info.context + info.horizon, ends, ends)
+
+    def training_span(self, loader: Loader, key: np.ndarray) -> int:
+        return loader.windows.span
+
+    def hide(self, loader: Loader, cut: WindowBatch, keys: np.ndarray, batch_keys: np.ndarray) -> Arrays:
+        """The `target`, and `inputs` if the model may not see all of `cut.values`.
+
+        Draw from `keys`, one for each window, or from `batch_keys`, which a training batch shares.
+        """
+        raise NotImplementedError
+
+    def record(self, split: Split, arrays: Arrays, output: Arrays) -> Arrays:
+        """Records are per window, which makes a metric independent of batch size and worker count."""
+        scored = ~np.isnan(arrays["target"])
+        errors = np.where(scored, output["values"].astype(np.float64) - arrays["target"], 0)
+        return {
+            "squared": np.square(errors).sum((1, 2)),
+            "absolute": np.abs(errors).sum((1, 2)),
+            "count": scored.sum((1, 2)),
+        }
+
+    def summarise(self, split: Split, records: Arrays) -> Metrics:
+        if not (count := records["count"].sum()):
+            return {}
+        mse = records["squared"].sum() / count
+        return {"mse": mse, "mae": records["absolute"].sum() / count, "loss": mse}
+
+    def calibrate(self, dataset: Dataset, collect: Collect, levels: Sequence[float]) -> FittedInfo:
+        """The info, with what is read off validation data. `levels` are the quantiles to calibrate."""
+        return dataset.info
+
+    def table(self, loader: Loader, collect: Collect, quantiles: Sequence[float] = ()) -> pd.DataFrame:
+        """Predictions, in the user's names, units and timestamps."""
+        raise UserError(f"The task {self.name} gives no predictions. Score it with `tsloom evaluate`.")
+
+    def picture(self, loader: Loader, collect: Collect, panels: int) -> bytes:
+        """A PNG of the model's outputs."""
+        return windows_picture(loader, collect, panels, draw_filled)
