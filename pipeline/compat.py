@@ -31,12 +31,13 @@ _MEMBERS = {"blueprint": "spec", "card": "info", "cards": "infos", "exercise": "
 class _MovedModules(MetaPathFinder, Loader):
     def find_spec(self, name: str, *_: Any, **__: Any) -> ModuleSpec | None:
         package, _dot, module = name.partition(".")
-        return ModuleSpec(name, self) if package == __package__ and module in _MODULES else None
+        ours = sys.modules.get(package) is sys.modules["tsloom"]
+        return ModuleSpec(name, self) if ours and module in _MODULES else None
 
     def exec_module(self, module: ModuleType) -> None:
         names = vars(module)
         for home in _MODULES[module.__name__.partition(".")[2]]:
-            theirs = vars(import_module(f"{__package__}.{home}"))
+            theirs = vars(import_module(f"tsloom.{home}"))
             names |= {name: value for name, value in theirs.items() if not name.startswith("_")}
         names |= {old: names[new] for old, new in _CLASSES.items() if new in names}
 

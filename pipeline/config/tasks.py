@@ -20,10 +20,10 @@ class TaskEntry:
 
 
 TASKS = {
-    "forecast": TaskEntry("pipeline.tasks.forecast:Forecast"),
-    "classify": TaskEntry("pipeline.tasks.classify:Classify", labels="classes"),
-    "impute": TaskEntry("pipeline.tasks.impute:Impute"),
-    "anomaly": TaskEntry("pipeline.tasks.anomaly:Anomaly", labels="flags"),
+    "forecast": TaskEntry("tsloom.tasks.forecast:Forecast"),
+    "classify": TaskEntry("tsloom.tasks.classify:Classify", labels="classes"),
+    "impute": TaskEntry("tsloom.tasks.impute:Impute"),
+    "anomaly": TaskEntry("tsloom.tasks.anomaly:Anomaly", labels="flags"),
 }
 
 

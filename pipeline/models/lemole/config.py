@@ -25,7 +25,7 @@ class Words(Strict):
 
 
 class LeMoLEConfig(TextReadingConfig):
-    network = "pipeline.models.lemole.network:LeMoLE"
+    network = "tsloom.models.lemole.network:LeMoLE"
     methods = {"full": 5e-4, "head": 1e-3}  # noqa: RUF012
     adjustable = ("dropout", "encoder", "templates")
 

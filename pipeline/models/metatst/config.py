@@ -25,7 +25,7 @@ class Templates(Strict):
 
 
 class MetaTSTConfig(TextReadingConfig):
-    network = "pipeline.models.metatst.network:MetaTST"
+    network = "tsloom.models.metatst.network:MetaTST"
     methods = {"head": 1e-3, "full": 1e-4, "lora": 1e-3}  # noqa: RUF012
     adjustable = ("dropout", "encoder", "templates")
 

@@ -15,7 +15,7 @@ from pipeline.models.fixed_window import FixedWindowConfig
 
 
 class TiDEConfig(FixedWindowConfig):
-    network = "pipeline.models.tide.network:TiDE"
+    network = "tsloom.models.tide.network:TiDE"
     methods = {"full": 3e-4, "head": 1e-3, "lora": 1e-3}  # noqa: RUF012
     reads_future = True
 

@@ -10,7 +10,7 @@ from pipeline.models.config import Levels, ModelConfig, Rate, check_heads
 
 
 class UniTSConfig(ModelConfig):
-    network = "pipeline.models.units.network:UniTS"
+    network = "tsloom.models.units.network:UniTS"
     objectives = ("masked", "supervised")
     tasks = ("forecast", "classify", "impute", "anomaly")
     methods = {"full": 0.0002, "prompt": 0.02, "lora": 0.001}  # noqa: RUF012
