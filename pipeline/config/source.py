@@ -29,12 +29,20 @@ class Source(Strict):
         None, description="The column of class names or anomaly flags, or a file of anomalous ranges."
     )
     static: Names = Field((), description="Columns that hold one attribute per series.")
+    covariates: Names = Field((), description="Variables whose future is known in advance.")
+    categorical: Names = Field((), description="Covariates that hold categories. Default: those of text.")
+    layout: Literal["down", "across"] | None = Field(
+        None, description="Whether time runs down the rows, or across the columns with a series per row."
+    )
     ignore: Names = Field((), description="Columns to leave out.")
     missing: Names = Field((), description="Values that mean 'not measured', such as -9999.")
     keep_rows: bool = Field(False, description="Take rows as they stand, whatever their timestamps say.")
     resample: str | None = Field(None, description="Put the rows on this step, such as 10min, h, D or MS.")
     duplicates: Merge | None = Field(
         None, description="How rows of one time step merge: mean (the default), first, last or sum."
+    )
+    absent: Literal["missing", "zero"] | None = Field(
+        None, description="What a step without a row is: missing, or zero (the default for summed events)."
     )
     frequency: str | None = Field(None, description="The step, where the data does not show it.")
     timezone: str | None = Field(None, description="The data's time zone, such as Europe/Berlin.")

@@ -2,21 +2,36 @@
 
 import gzip
 import re
+from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from pipeline.errors import UserError
-from pipeline.io.series import Schema, Series, steps_within
-from pipeline.io.sniffing.names import FORMULA, split_id
+from pipeline.io.series import Column, Schema, Series, steps_within
+from pipeline.io.sniffing.names import FORMULA, split_ids
+from pipeline.io.time.writing import write_numbers, write_times
 from pipeline.io.time.zones import in_zone
 from pipeline.storage import Location
 
 _ENDINGS = (".csv", ".csv.gz", ".tsv", ".parquet")
 # A signed number starts like a formula but is none.
 _RUNNABLE = re.compile(rf"(?![+-]\d+\.?\d*$){FORMULA}")
+
+
+class Indexed(Protocol):
+    """What `Series` and a store's index both say of each series."""
+
+    @property
+    def ids(self) -> Any: ...
+
+    @property
+    def origins(self) -> np.ndarray | None: ...
 
 
 def check_destination(path: str, *inputs: str) -> None:
@@ -43,30 +58,87 @@ def write_table(frame: pd.DataFrame, path: str) -> None:
     file.write(gzip.compress(text.encode(), 6, mtime=0) if name.endswith(".gz") else text)
 
 
+def in_input_columns(table: pd.DataFrame, schema: Schema, series: Indexed) -> pd.DataFrame:
+    """`table` with the input's own key and time columns in place of `id` and `timestamp`.
+
+    `series` are all those of the input, such as a store's index. For data without dates, `timestamp` is the
+    step counted from 0. Another column whose name the input has taken gets an underscore.
+    """
+    codes, ids = pd.factorize(table["id"])
+    ids = pa.array(ids, pa.string())
+    keys = _keys(schema, ids) or ({"id": ids.to_pandas()} if len(series.ids) > 1 else {})
+    own = {name: cells.take(codes).reset_index(drop=True) for name, cells in keys.items()}
+    stamps = table["timestamp"].reset_index(drop=True)
+    if stamps.dtype.kind == "M":
+        held = (stamps.dt.tz_convert(None) if stamps.dt.tz else stamps).to_numpy().astype("datetime64[us]")
+        times = {column.name: write_times(held, schema.timezone, column) for column in schema.input_times}
+    elif series.origins is not None:
+        origins = series.origins[pc.index_in(ids, pa.array(series.ids, pa.string())).to_numpy()]
+        times = _counted(schema, origins[codes], stamps.to_numpy())
+    else:
+        times = {}
+    for name, cells in (times or {schema.time_column or "timestamp": stamps}).items():
+        own[_free(name, own)] = cells
+    others = table.drop(columns=["id", "timestamp"]).reset_index(drop=True)
+    others = others.rename(columns={name: _free(name, [*own, *others]) for name in others if name in own})
+    return pd.concat([pd.DataFrame(own), others], axis=1)
+
+
 def to_table(schema: Schema, series: Series) -> pd.DataFrame:
     """The series in the user's own column names, layout and time zone."""
-    about: dict[str, Any] = {}
-    if schema.id_columns:
-        parts = zip(*(split_id(name, len(schema.id_columns)) for name in series.ids), strict=True)
-        about |= dict(zip(schema.id_columns, parts, strict=True))
-    elif len(series.ids) > 1 and not schema.step_columns:
-        about[_free("id", schema)] = series.ids
+    taken = (*schema.variables, *schema.columns)
+    about: dict[str, Any] = _keys(schema, pa.array(series.ids, pa.string()))
+    if not about and len(series.ids) > 1 and not schema.step_columns:
+        about[_free("id", taken)] = series.ids
     if series.labels is not None:
-        about[schema.label_column or _free("label", schema)] = series.labels
-    table = pd.DataFrame(about | series.static, index=range(len(series.ids)))
+        about[schema.label_column or _free("label", taken)] = series.labels
+    table = pd.DataFrame(series.static | about, index=range(len(series.ids)))[[*(about | series.static)]]
     if schema.step_columns:
-        return pd.concat([table, _across(schema, series)], axis=1)
+        starts = np.cumsum(series.lengths) - series.lengths
+        texts = {name: _spread(cells, series)[starts] for name, cells in series.texts.items()}
+        return pd.concat([table.assign(**texts), _across(schema, series)], axis=1)
 
-    table = table.take(series.owners).reset_index(drop=True)
+    columns: dict[str, Any] = {}
     if series.times is not None:
-        table[schema.time_column or _free("timestamp", schema)] = in_zone(series.times, schema.timezone)
-    table = pd.concat([table, pd.DataFrame(series.values, columns=list(schema.variables))], axis=1)
+        columns[schema.time_column or _free("timestamp", taken)] = in_zone(series.times, schema.timezone)
+    elif series.origins is not None:
+        columns |= _counted(schema, series.origins[series.owners], steps_within(series.lengths))
+    columns |= dict(zip(schema.variables, series.values.T, strict=True))
+    columns |= {name: _spread(cells, series) for name, cells in series.texts.items()}
     if series.flags is not None:
-        table[schema.label_column or _free("anomaly", schema)] = series.flags.astype(np.int8)
+        columns[schema.label_column or _free("anomaly", taken)] = series.flags.astype(np.int8)
+    table = pd.concat([table.take(series.owners).reset_index(drop=True), pd.DataFrame(columns)], axis=1)
     own = [name for name in schema.columns if name in table]
     added = table.columns.difference(own, sort=False)
     leading = [name for name in added if name in about or not own]
     return table[[*leading, *own, *added.difference(leading, sort=False)]]
+
+
+def _keys(schema: Schema, ids: pa.Array) -> dict[str, pd.Series]:
+    """The columns that these ids were made of."""
+    columns = schema.input_keys or tuple(Column(name=name) for name in schema.id_columns)
+    keys = {}
+    for column, text in zip(columns, split_ids(ids, len(columns)) if columns else (), strict=True):
+        cells = pc.if_else(pc.equal(text, ""), None, text)
+        # A key that was a zoned time cannot be cast back, and stays text.
+        with suppress(pa.ArrowInvalid):
+            cells = cells.cast(pa.type_for_alias(column.type))
+        key = cells.to_pandas()
+        key = key.map(column.padded).fillna(key).astype(key.dtype) if column.padded else key
+        keys[column.name] = key.astype("category") if column.categorical else key
+    return keys
+
+
+def _counted(schema: Schema, origins: np.ndarray, steps: np.ndarray) -> dict[str, pd.Series]:
+    numbers = np.round(origins + steps * schema.count_step, 6)
+    return {column.name: write_numbers(numbers, column) for column in schema.input_times[:1]}
+
+
+def _spread(cells: np.ndarray, series: Series) -> np.ndarray:
+    """Text that never changes within a series also holds for the steps that were added to it."""
+    by_series = pd.Series(cells).where(cells != "").groupby(series.owners)
+    constant = (by_series.nunique() <= 1).all() and 2 * (cells != "").sum() >= len(cells)
+    return by_series.transform("first").fillna("").to_numpy() if constant else cells
 
 
 def _across(schema: Schema, series: Series) -> pd.DataFrame:
@@ -81,8 +153,8 @@ def _across(schema: Schema, series: Series) -> pd.DataFrame:
     return pd.DataFrame(cells, columns=names)
 
 
-def _free(name: str, schema: Schema) -> str:
-    return _free(f"{name}_", schema) if name in (*schema.variables, *schema.columns) else name
+def _free(name: str, taken: Collection[str]) -> str:
+    return _free(f"{name}_", taken) if name in taken else name
 
 
 def _inert(cell: Any) -> Any:

@@ -24,7 +24,7 @@ from pipeline.io.formats.parser import Parser
 from pipeline.io.formats.sheet import Expected, Sheet
 from pipeline.io.formats.uea import TsParser
 from pipeline.io.ranges import RangeLabelled, ranges_file
-from pipeline.io.series import Schema, Series, concatenate
+from pipeline.io.series import Schema, Series
 from pipeline.io.sniffing.encoding import WHOLE, Text
 from pipeline.storage import Location
 
@@ -78,7 +78,7 @@ def open_source(source: Source, table: Any = None) -> Reader:
 
 def read_all(source: Source, table: Any = None) -> tuple[Schema, Series]:
     reader = open_source(source, table)
-    return reader.schema, concatenate(list(reader.chunks()))
+    return reader.schema, reader.series()
 
 
 def _table_parser(files: Sequence[DataFile], source: Source, sheet_of: SheetOf) -> Parser:

@@ -9,15 +9,40 @@ import numpy as np
 from pipeline.config.strict import Strict
 from pipeline.errors import UserError
 
+# The type of a column of a text file, until all its cells have been seen.
+UNTYPED = "untyped"
+
+
+class Column(Strict):
+    """A key or time column as the input has it, so that results can be given in the same terms."""
+
+    name: str
+    # The name of an Arrow type, or "period[ALIAS]".
+    type: str = "string"
+    categorical: bool = False
+    # Of a time: a strftime pattern, "count", "excel" or a unit since 1970. None if the type says it all.
+    notation: str | None = None
+    # Whether times are given by the wall clock, without their zone.
+    naive: bool = False
+    # Keys that the input pads with spaces, by their trimmed text.
+    padded: dict[str, str] = {}  # noqa: RUF012
+
 
 class Schema(Strict):
     variables: tuple[str, ...]
-    # A pandas offset alias, or None for data without timestamps.
+    # The name of the step, or None for data without timestamps. Where series differ, that of most rows.
     frequency: str | None = None
     # With a zone, times are held in UTC and shown in the zone.
     timezone: str | None = None
     time_column: str | None = None
     id_columns: tuple[str, ...] = ()
+    # The input's own key and time columns. Stores of the first release, and some formats, have none.
+    input_keys: tuple[Column, ...] = ()
+    input_times: tuple[Column, ...] = ()
+    # How far a time column of plain numbers goes with each step.
+    count_step: float = 1.0
+    # Variables whose numbers stand for categories, and have no order.
+    categorical: tuple[str, ...] = ()
     label_column: str | None = None
     # The table's columns in the user's order.
     columns: tuple[str, ...] = ()
@@ -42,6 +67,9 @@ class Series:
     labels: list[str] | None = None  # [series], class names
     flags: np.ndarray | None = None  # [row], True where labelled anomalous
     static: dict[str, list[str]] = field(default_factory=dict)  # each attribute's [series] values
+    frequencies: list[str] | None = None  # [series], where they differ
+    origins: np.ndarray | None = None  # [series], what a time column of plain numbers says at step 0
+    texts: dict[str, np.ndarray] = field(default_factory=dict)  # [row] of each column of text, if asked for
 
     @property
     def owners(self) -> np.ndarray:
@@ -51,7 +79,7 @@ class Series:
     @property
     def outline(self) -> "Series":
         """All that is known per series, without the rows."""
-        return replace(self, values=np.empty((0, 0)), times=None, flags=None)
+        return replace(self, values=np.empty((0, 0)), times=None, flags=None, texts={})
 
     def take(self, rows: np.ndarray) -> "Series":
         owners = self.owners[rows]
@@ -80,6 +108,9 @@ class Series:
             labels=None if self.labels is None else of_members(self.labels),
             flags=None if self.flags is None else self.flags[rows],
             static={name: of_members(texts) for name, texts in self.static.items()},
+            frequencies=None if self.frequencies is None else of_members(self.frequencies),
+            origins=None if self.origins is None else self.origins[members],
+            texts={name: texts[rows] for name, texts in self.texts.items()},
         )
 
 
@@ -121,4 +152,9 @@ def concatenate(chunks: Sequence[Series]) -> Series:
         labels=per_series("label", [chunk.labels for chunk in chunks]) if first.labels else None,
         flags=rows("flags"),
         static={name: per_series(name, [chunk.static[name] for chunk in chunks]) for name in first.static},
+        frequencies=per_series("step", [chunk.frequencies for chunk in chunks])
+        if first.frequencies
+        else None,
+        origins=None if first.origins is None else rows("origins")[starts],
+        texts={name: np.concatenate([chunk.texts[name] for chunk in chunks]) for name in first.texts},
     )

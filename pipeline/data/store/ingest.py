@@ -1,7 +1,7 @@
 """Converting a source into a store, once."""
 
 import uuid
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import cast
 
 from pipeline.config.source import Source
@@ -20,6 +20,7 @@ from pipeline.data.store.store import (
     encode_shard,
     read_shard,
     row_columns,
+    with_rows,
 )
 from pipeline.io.assembly.assemble import Assembled
 from pipeline.io.reader import open_source
@@ -30,7 +31,7 @@ SHARD_BYTES = 8 << 20
 # Below this, converting in this process is over sooner than Ray can start.
 SMALL_SOURCE_BYTES = 32 << 20
 # Raised when the same files come to be read differently, so that their stores are made again.
-READING_VERSION = 2
+READING_VERSION = 3
 
 
 def store_root(configured: str | None = None) -> Location:
@@ -85,10 +86,7 @@ class ShardFile:
         return Location(f"{self.file}.index")
 
     def load(self) -> Series:
-        columns = read_shard(self.file)
-        return replace(
-            self.outline(), values=columns["values"], times=columns.get("times"), flags=columns.get("flags")
-        )
+        return with_rows(self.outline(), read_shard(self.file))
 
     def outline(self) -> Series:
         return decode_index(map_file(self.index_file)).outline()

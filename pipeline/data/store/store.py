@@ -19,6 +19,8 @@ MANIFEST = "manifest.json"
 INDEX = "series.arrow"
 # The prefix of the index's columns of static attributes.
 STATIC = "static/"
+# The prefix of a shard's columns of text, which only imputation keeps.
+TEXT = "text/"
 # Windows are shuffled within groups of this many shards, which bounds memory and reads.
 GROUP_SHARDS = 4
 # A window may cross from a shard of the group into its neighbour.
@@ -48,6 +50,9 @@ class SeriesIndex:
     labels: pa.Array | None
     # Each static attribute's text for each series.
     static: dict[str, pa.Array]
+    # As in `Series`.
+    frequencies: list[str] | None = None
+    origins: np.ndarray | None = None
 
     @cached_property
     def starts(self) -> np.ndarray:
@@ -58,7 +63,8 @@ class SeriesIndex:
         """The series without their rows."""
         labels = None if self.labels is None else self.labels.to_pylist()
         static = {name: texts.to_pylist() for name, texts in self.static.items()}
-        return Series(self.ids.to_pylist(), self.lengths, np.empty((0, 0)), labels=labels, static=static)
+        series = Series(self.ids.to_pylist(), self.lengths, np.empty((0, 0)), labels=labels, static=static)
+        return replace(series, frequencies=self.frequencies, origins=self.origins)
 
 
 class Store:
@@ -102,15 +108,9 @@ class Store:
 
     def series(self) -> Series:
         """Everything, in memory."""
-        columns = {
-            name: np.concatenate([part for _, part in self.scan(name)]) for name in self.manifest.columns
-        }
-        return replace(
-            self.index.outline(),
-            values=columns["values"],
-            times=columns.get("times"),
-            flags=columns.get("flags"),
-        )
+        names = [*self.manifest.columns, *(name for name in self.shard(0) if name.startswith(TEXT))]
+        columns = {name: np.concatenate([part for _, part in self.scan(name)]) for name in names}
+        return with_rows(self.index.outline(), columns)
 
     def take(self, column: str, rows: np.ndarray) -> np.ndarray:
         """The column at `rows`, an array of any shape."""
@@ -132,7 +132,8 @@ class MemoryStore(Store):
     def __init__(self, schema: Schema, series: Series, fingerprint: str = "") -> None:
         self._columns = row_columns(series)
         shards = (Shard(file="", rows=len(series.values)),)
-        manifest = Manifest(fingerprint=fingerprint, layout=schema, shards=shards, columns=(*self._columns,))
+        names = tuple(name for name in self._columns if not name.startswith(TEXT))
+        manifest = Manifest(fingerprint=fingerprint, layout=schema, shards=shards, columns=names)
         super().__init__(manifest, None)
         self.index = decode_index(encode_index(series))
 
@@ -143,7 +144,16 @@ class MemoryStore(Store):
 def row_columns(series: Series) -> Columns:
     """The parts of `series` that have one entry per row."""
     columns = {"values": series.values, "times": series.times, "flags": series.flags}
+    columns |= {TEXT + name: texts for name, texts in series.texts.items()}
     return {name: column for name, column in columns.items() if column is not None}
+
+
+def with_rows(outline: Series, columns: Columns) -> Series:
+    """The reverse of `row_columns`."""
+    texts = {name.removeprefix(TEXT): cells for name, cells in columns.items() if name.startswith(TEXT)}
+    return replace(
+        outline, values=columns["values"], times=columns.get("times"), flags=columns.get("flags"), texts=texts
+    )
 
 
 def encode_shard(columns: Columns) -> pa.Buffer:
@@ -154,14 +164,16 @@ def encode_shard(columns: Columns) -> pa.Buffer:
         arrays["times"] = pa.array(columns["times"].astype("datetime64[us]"))
     if "flags" in columns:
         arrays["flags"] = pa.array(columns["flags"].astype(np.uint8))
-    return _encode_table(arrays)
+    texts = {name: pa.array(cells, pa.string()) for name, cells in columns.items() if name.startswith(TEXT)}
+    return _encode_table(arrays | texts)
 
 
 def encode_index(series: Series) -> pa.Buffer:
-    texts = {"id": series.ids, "label": series.labels} | {
-        STATIC + name: own for name, own in series.static.items()
-    }
+    texts = {"id": series.ids, "label": series.labels, "frequency": series.frequencies}
+    texts |= {STATIC + name: own for name, own in series.static.items()}
     arrays = {name: pa.array(column, pa.string()) for name, column in texts.items() if column is not None}
+    if series.origins is not None:
+        arrays["origin"] = pa.array(series.origins, pa.float64())
     return _encode_table(arrays | {"length": pa.array(series.lengths, pa.int64())})
 
 
@@ -170,7 +182,12 @@ def decode_index(content: pa.Buffer) -> SeriesIndex:
     names = table.schema.names
     static = {name.removeprefix(STATIC): table[name] for name in names if name.startswith(STATIC)}
     return SeriesIndex(
-        table["id"], table["length"].to_numpy(), table["label"] if "label" in names else None, static
+        table["id"],
+        table["length"].to_numpy(),
+        table["label"] if "label" in names else None,
+        static,
+        table["frequency"].to_pylist() if "frequency" in names else None,
+        table["origin"].to_numpy() if "origin" in names else None,
     )
 
 
@@ -188,4 +205,5 @@ def read_shard(file: Location) -> Columns:
         columns["times"] = batch["times"].to_numpy()
     if "flags" in batch.schema.names:
         columns["flags"] = batch["flags"].to_numpy().view(bool)
-    return columns
+    texts = (name for name in batch.schema.names if name.startswith(TEXT))
+    return columns | {name: batch[name].to_numpy(zero_copy_only=False) for name in texts}

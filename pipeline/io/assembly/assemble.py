@@ -5,19 +5,32 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
+import numpy as np
 import pyarrow as pa
 
 from pipeline.errors import UserError
 from pipeline.io.assembly.frequency import FrequencyRules
 from pipeline.io.assembly.grid import regrid
-from pipeline.io.assembly.runs import RUNS_PER_TASK, Map, MemoryStorage, Run, RunWriter, Storage, spacing_of
+from pipeline.io.assembly.runs import (
+    RUNS_PER_TASK,
+    Map,
+    MemoryStorage,
+    Run,
+    RunWriter,
+    Storage,
+    discard,
+    spacing_of,
+)
 from pipeline.io.assembly.sorting import Order, sort_runs
+from pipeline.io.assembly.survey import Survey
 from pipeline.io.files import DataFile
 from pipeline.io.formats.parser import SERIES_BEGUN, Parser
 from pipeline.io.limits import batched
 from pipeline.io.series import Schema, Series, concatenate
 from pipeline.io.sniffing.encoding import WHOLE, Indivisible, Span
+from pipeline.io.sniffing.input_columns import typed_keys
 from pipeline.io.time.calendar import Step
+from pipeline.io.time.dates import SECOND
 
 Part = tuple[DataFile, Span]
 
@@ -37,6 +50,8 @@ class Reader:
 
     def __init__(self, parser: Parser, files: Sequence[DataFile]) -> None:
         self.parser, self.files = parser, files
+        if parser.source.absent == "zero" and (parser.source.keep_rows or not parser.schema.time_column):
+            raise UserError(f"{parser.source.path}: `absent` needs a time column, and excludes `keep_rows`.")
         if parser.source.resample:
             Step.of(parser.source.resample, option="resample")
             if parser.source.keep_rows or parser.counted or not parser.schema.time_column:
@@ -58,10 +73,12 @@ class Reader:
     def schema(self) -> Schema:
         return self._in_memory.schema
 
-    def chunks(self) -> Iterator[Series]:
-        for run in self._in_memory.runs:
-            series = run.stored.load()
-            yield series if self._in_memory.dated else replace(series, times=None)
+    def series(self) -> Series:
+        """Everything, in memory."""
+        assembled = self._in_memory
+        rows = concatenate([run.stored.load() for run in assembled.runs])
+        times = rows.times if assembled.dated else None
+        return replace(assembled.outline, values=rows.values, times=times, flags=rows.flags, texts=rows.texts)
 
     def assemble(self, storage: Storage, mapper: Map) -> Assembled:
         parser, source, schema = self.parser, self.parser.source, self.parser.schema
@@ -70,6 +87,8 @@ class Reader:
         begun = tally.pop(SERIES_BEGUN, 0)
         notes = [*schema.notes, *(f"{what}: {count:,}." for what, count in tally.items() if count)]
         ids, together = _first_appearances(runs)
+        if better := parser.respelt(ids):
+            return self._again(better, runs, storage, mapper)
         if not parser.row_wise and begun != len(ids):
             raise UserError(f"{source.path} has {begun:,} series but {len(ids):,} names. Give each its own.")
 
@@ -80,21 +99,41 @@ class Reader:
             notes.append("The rows are not oldest first, and are sorted by time.")
         if unsorted or not together:
             runs = sort_runs(runs, Order(ids, by_time), writer, mapper)
+        frequencies = origins = None
         if timed:
-            rules = FrequencyRules(parser, spacing_of(runs, schema.timezone), sum(run.rows for run in runs))
-            grid, added = rules.grid(), 0
-            if grid:
-                runs, added = regrid(runs, grid, storage, mapper)
+            spacing = spacing_of(runs, schema.timezone)
+            if (
+                by_time
+                and spacing.a_repeat is not None
+                and (better := parser.rekeyed(spacing.a_repeat, notes))
+            ):
+                return self._again(better, runs, storage, mapper)
+            rules, added = FrequencyRules(parser, spacing, Survey(runs, schema.timezone, mapper)), 0
+            if rules.grid:
+                runs, added = regrid(runs, rules.grid, storage, mapper)
             notes += rules.notes(added)
-            if rules.step and not parser.counted:
+            if parser.counted:
+                schema = schema.but(count_step=rules.step.microseconds / SECOND if rules.step else 1.0)
+                extents = Survey(runs, None, mapper).extents
+                origins = extents.last.view(np.int64) / SECOND - (extents.rows - 1) * schema.count_step
+            elif rules.step:
+                frequencies = rules.frequencies
                 schema = schema.but(frequency=rules.step.alias(runs[0].first.time))
 
         outline = concatenate([run.stored.outline() for run in runs])
         if outline.labels and "" in outline.labels:
             name = outline.ids[outline.labels.index("")]
             raise UserError(f"{source.path}: series {name!r} has no label. Give it one, or remove its rows.")
+        if parser.origin is not None:
+            origins = np.full(len(ids), float(parser.origin))
+        schema = schema.but(notes=tuple(notes), input_keys=typed_keys(schema.input_keys, ids))
         dated = runs[0].first.time is not None and not parser.counted
-        return Assembled(schema.but(notes=tuple(notes)), runs, outline, dated)
+        return Assembled(schema, runs, replace(outline, frequencies=frequencies, origins=origins), dated)
+
+    def _again(self, parser: Parser, runs: list[Run], storage: Storage, mapper: Map) -> Assembled:
+        """The whole table has shown more of its series than the head did."""
+        discard(runs)
+        return Reader(parser, self.files).assemble(storage, mapper)
 
     def _parse(self, writer: RunWriter, mapper: Map) -> tuple[list[Run], Counter[str]]:
         size = RUNS_PER_TASK * writer.storage.run_bytes

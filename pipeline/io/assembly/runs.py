@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -65,6 +66,7 @@ class Edge(NamedTuple):
 @dataclass(frozen=True)
 class Run:
     stored: Stored
+    series: int
     rows: int
     size: int
     first: Edge
@@ -101,18 +103,32 @@ class RunWriter:
             return Edge(series.ids[at], None if times is None else times[at], flag)
 
         first, last = edge(0), edge(-1)
-        return Run(self.storage.write(series), len(series.values), series.values.nbytes, first, last, spacing)
+        return Run(
+            self.storage.write(series),
+            len(series.ids),
+            len(series.values),
+            series.values.nbytes,
+            first,
+            last,
+            spacing,
+        )
 
 
 def spacing_of(runs: Sequence[Run], zone: str | None) -> Spacing:
     """Within the runs and across their joints."""
     joints = [
         (run.last.time, following.first.time)
-        for run, following in zip(runs, runs[1:], strict=False)  # noqa: RUF007
+        for run, following in pairwise(runs)
         if run.last.id == following.first.id
     ]
     before, after = np.array(joints, "datetime64[us]").reshape(-1, 2).T
     return Spacing.merged([*(run.spacing for run in runs if run.spacing), Spacing.of(before, after, zone)])
+
+
+def first_series(runs: Sequence[Run]) -> np.ndarray:
+    """[run], the number of each run's first series, which may have begun in the run before."""
+    counts = [run.series - (run.last.id == following.first.id) for run, following in pairwise(runs)]
+    return np.cumsum([0, *counts])
 
 
 def discard(runs: Iterable[Run]) -> None:

@@ -38,14 +38,18 @@ class TableParser(Parser):
 
     def spans(self, file: DataFile, size: int) -> list[Span]:
         # Numbering rows, and telling the passes of a repeated hour apart, need the rows that came before.
-        in_order = (self.layout.across and not self.layout.ids) or self.source.timezone
+        clock = self.layout.time_format
+        in_order = (self.layout.across and not self.layout.ids) or (clock and clock.local)
         return [WHOLE] if in_order else self._sheet(file).spans(size)
 
     def read(self, file: DataFile, span: Span, tally: Counter[str]) -> Iterator[Series]:
-        layout, sheet, zone = self.layout, self._sheet(file), self.source.timezone
+        layout, sheet = self.layout, self._sheet(file)
         own = self._own_names(sheet, file)
         expected = Expected([own[name] for name in layout.numbers], layout.style)
-        localiser = Localiser(zone, layout.time_format.newest_first) if zone and layout.time_format else None
+        clock = layout.time_format
+        localiser = (
+            Localiser(clock.zone, clock.newest_first) if clock and clock.local and clock.zone else None
+        )
         done = 0
         for cells in sheet.batches(span, expected, tally):
             renamed = {name: cells.columns[theirs] for name, theirs in own.items()}

@@ -57,7 +57,9 @@ def _pieces(table: Any) -> Iterator[pa.Table]:
     elif isinstance(table, pd.DataFrame) or (isinstance(table, np.ndarray) and table.ndim in (1, 2)):
         pieces = iter([_from_pandas(pd.DataFrame(table))])
     elif hasattr(table, "__arrow_c_stream__"):
-        pieces = iter([pa.table(table)])
+        pieces = iter([_without_views(pa.table(table))])
+    elif type(table).__name__ == "LazyFrame":
+        pieces = _pieces(table.collect())
     else:
         raise UserError(
             f"Cannot read a {type(table).__name__}. Give a path, or a pandas, Arrow or Ray dataset."
@@ -67,6 +69,21 @@ def _pieces(table: Any) -> Iterator[pa.Table]:
         raise UserError("The table has no rows of data.")
     yield first
     yield from pieces
+
+
+def _without_views(table: pa.Table) -> pa.Table:
+    """polars gives text as views, and categories with unsigned codes, which much of Arrow cannot handle."""
+    for at, field in enumerate(table.schema):
+        if pa.types.is_string_view(field.type):
+            table = table.set_column(at, field.name, table.column(at).cast(pa.string()))
+        elif pa.types.is_dictionary(field.type) and pa.types.is_string_view(field.type.value_type):
+            chunks = [
+                part.dictionary.cast(pa.string()).take(part.indices) for part in table.column(at).chunks
+            ]
+            table = table.set_column(
+                at, field.name, pa.chunked_array(chunks, pa.string()).dictionary_encode()
+            )
+    return table
 
 
 def _ray_pieces(dataset: Any) -> Iterator[pa.Table]:
@@ -93,8 +110,8 @@ def _from_pandas(frame: pd.DataFrame) -> pa.Table:
 
 
 def _array(column: pd.Series) -> pa.Array:
-    if isinstance(column.dtype, pd.PeriodDtype):
-        column = column.dt.to_timestamp()
+    if isinstance(column.dtype, pd.IntervalDtype):
+        column = pd.Series(column.array.left)
     try:
         return pa.array(column)
     except (pa.ArrowException, TypeError, OverflowError):

@@ -14,7 +14,7 @@ from pipeline.io.formats.json import parse_json
 from pipeline.io.formats.parser import SERIES_BEGUN, Parser, own_id
 from pipeline.io.formats.sheet import BATCH_CELLS
 from pipeline.io.limits import batched, check_columns
-from pipeline.io.series import Schema, Series
+from pipeline.io.series import UNTYPED, Column, Schema, Series
 from pipeline.io.sniffing.encoding import Span
 from pipeline.io.sniffing.names import ID_NAMES, find, key, require
 from pipeline.io.sniffing.numbers import NumberStyle
@@ -55,9 +55,16 @@ class GluonParser(Parser):
         zone = source.timezone
         if timed and not zone and parse_dates(pa.array([str(first["start"])]), source.date_order)[1][0]:
             zone = "UTC"
+        step = Step.of(str(frequency)) if timed else None
+        start = parse_dates(pa.array([str(first.get("start"))]), source.date_order)[0][0]
+        self._frequency = step and step.name
+        # A period may be named after its end, and start on its first day.
+        step = step.through(start) if step and not zone and not np.isnat(start) else step
+        keyed = len(files) == 1 and len(self._ids) == 1
         self.schema = Schema(
             variables=tuple(variables),
-            frequency=Step.of(str(frequency)).name if timed else None,
+            frequency=step.name if step else None,
+            input_keys=(Column(name=self._ids[0], type=UNTYPED),) if keyed else (),
             timezone=zone if timed else None,
             cases=self._label is not None,
             notes=tuple(notes),
@@ -100,7 +107,7 @@ class GluonParser(Parser):
     def _times(self, records: Sequence[Record], places: Sequence[str], lengths: np.ndarray) -> np.ndarray:
         step = Step.of(self.schema.frequency or "", self.schema.timezone)
         for name in set(_texts(records, "freq")) - {""}:
-            if not self.source.frequency and Step.of(name).name != self.schema.frequency:
+            if not self.source.frequency and Step.of(name).name != self._frequency:
                 place = places[_texts(records, "freq").index(name)]
                 raise UserError(
                     f"{place} has another `freq` than the first series. Make it a dataset of its own."

@@ -32,6 +32,7 @@ class Columnar(Sheet):
             if not (field.name.startswith("__index_level_") and pa.types.is_integer(field.type))
         ]
         self.names = clean_names(schema[position].name for position in self._fields)
+        self.types = {name: schema[at].type for name, at in zip(self.names, self._fields, strict=True)}
         if not self.names:
             raise UserError(f"{where} has no columns.")
 
@@ -147,4 +148,6 @@ def _plain(column: pa.Array) -> pa.Array:
         return pa.array(pd.PeriodIndex(column.to_pandas()).to_timestamp()) if is_period else column.storage
     if pa.types.is_duration(column.type):
         return pc.divide(column.cast(pa.duration("us"), safe=False).cast(pa.int64()), 1e6)
-    return column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
+    if pa.types.is_dictionary(column.type):
+        return _plain(column.dictionary).take(column.indices)
+    return column.cast(pa.string()) if pa.types.is_string_view(column.type) else column

@@ -4,6 +4,9 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator
 
+import numpy as np
+import pyarrow as pa
+
 from pipeline.config.source import Source
 from pipeline.errors import UserError, listing
 from pipeline.io.files import DataFile
@@ -23,6 +26,8 @@ class Parser(ABC):
     row_wise = False
     # The times are plain numbers, which order the rows but are no dates.
     counted = False
+    # The number of each series' first step, where columns are named after their steps.
+    origin: int | None = None
     # Columns that might tell series apart, for the message about repeated times.
     text_columns: tuple[str, ...] = ()
     # What the parser took from elsewhere than the files' content and its own schema.
@@ -35,6 +40,14 @@ class Parser(ABC):
     @abstractmethod
     def read(self, file: DataFile, span: Span, tally: Counter[str]) -> Iterator[Series]:
         """Chunks of bounded size. What is worth a note is counted in `tally`."""
+
+    def respelt(self, ids: pa.Array) -> "Parser | None":
+        """A parser that takes ids which differ only in their spaces for one, if there are any."""
+        return None
+
+    def rekeyed(self, repeat: np.datetime64, notes: list[str]) -> "Parser | None":
+        """A parser with more key columns, if they explain why a time repeats."""
+        return None
 
     def sole_id(self, file: DataFile) -> str:
         """The id of a file that is one series."""

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -41,6 +41,8 @@ class Sheet(ABC):
     names: list[str]
     notes: tuple[str, ...] = ()
     delimiter: str | None = None
+    # Each column's type as stored, in formats that have types.
+    types: Mapping[str, pa.DataType] = {}
 
     def spans(self, size: int) -> list[Span]:
         return [WHOLE]

@@ -7,12 +7,14 @@ import numpy as np
 
 from pipeline.config.source import Source
 from pipeline.errors import UserError, listing
-from pipeline.io.series import Schema
+from pipeline.io.series import Column, Schema
 from pipeline.io.sniffing import roles
+from pipeline.io.sniffing.input_columns import key_column, time_columns
 from pipeline.io.sniffing.names import find, is_none, is_unnamed, require
 from pipeline.io.sniffing.numbers import NumberStyle
 from pipeline.io.sniffing.sample import Sample
-from pipeline.io.sniffing.time_columns import find_time_format
+from pipeline.io.sniffing.time_columns import find_time_columns
+from pipeline.io.sniffing.time_notation import find_time_format
 from pipeline.io.time.columns import TimeFormat
 
 
@@ -32,6 +34,8 @@ class Layout:
     # Each row is a series, and `numbers` are its steps, at `step_times` if their names are dates.
     across: bool
     step_times: np.ndarray | None
+    input_keys: tuple[Column, ...]
+    input_times: tuple[Column, ...]
     notes: tuple[str, ...] = ()
 
     @property
@@ -50,6 +54,8 @@ class Layout:
             timezone=self.time_format.zone if self.time_format else None,
             time_column=time_column if times or self.step_times is not None else None,
             id_columns=self.ids,
+            input_keys=self.input_keys,
+            input_times=self.input_times,
             label_column=self.classes or self.flags,
             columns=tuple(dict.fromkeys(kept[name] for name in self.names if name in kept)),
             step_columns=tuple(self.numbers) if self.across else (),
@@ -75,7 +81,8 @@ def find_layout(sample: Sample, source: Source, several_files: bool) -> Layout:
     static = take(require(source.static, names, "static", sample.where))
     ids = take(() if is_none(source.id) else require(source.id, names, "id", sample.where))
     take([label := roles.label_column(sample, source, notes)])
-    if time_format := find_time_format(sample, source, list(free)):
+    parts = find_time_columns(sample, source, list(free))
+    if time_format := find_time_format(sample, source, parts) if parts else None:
         take(time_format.columns)
         notes += time_format.notes
     ids = ids if source.id else take(roles.usual_id(sample, list(free), source, notes))
@@ -112,6 +119,8 @@ def find_layout(sample: Sample, source: Source, several_files: bool) -> Layout:
         empty=empty,
         across=by_row or bool(dated),
         step_times=np.array(list(dated.values())) if dated else None,
+        input_keys=tuple(key_column(sample, name) for name in ids),
+        input_times=time_columns(sample, time_format, bool(source.resample)) if time_format else (),
     )
     return replace(layout, notes=(*notes, *_described(layout, sample)))
 

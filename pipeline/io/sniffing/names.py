@@ -4,7 +4,6 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from urllib.parse import unquote
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -20,6 +19,43 @@ TIME_NAMES = (
     *("epoch", "unixtime", "timeidx", "timestep"),
 )
 ID_NAMES = ("uniqueid", "itemid", "seriesid", "seriesname", "series", "id")
+_KEY_NAMES = {"store", "shop", "branch", "outlet", "dept", "department", "item", "product", "article", "sku"}
+_KEY_NAMES |= {
+    "site",
+    "station",
+    "location",
+    "region",
+    "country",
+    "state",
+    "city",
+    "zone",
+    "warehouse",
+    "plant",
+}
+_KEY_NAMES |= {
+    "sensor",
+    "meter",
+    "device",
+    "machine",
+    "unit",
+    "host",
+    "customer",
+    "account",
+    "patient",
+    "subject",
+}
+_KEY_NAMES |= {
+    "ticker",
+    "symbol",
+    "category",
+    "family",
+    "channel",
+    "building",
+    "filiale",
+    "artikel",
+    *ID_NAMES,
+}
+_KEY_ENDING = re.compile(r"(?i:(^|[\W_])(id|no|nr|nbr|number|code|key|name))$|[a-z](Id|ID|No|Code|Key|Name)$")
 # A spreadsheet runs a cell that starts like this.
 FORMULA = r"'*[=+\-@\t\r]"
 
@@ -27,6 +63,15 @@ FORMULA = r"'*[=+\-@\t\r]"
 def key(name: str) -> str:
     """What is left of a name without letter case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", name).casefold()
+
+
+def names_key(name: str) -> bool:
+    """Whether a column is called what keys are often called."""
+    return (
+        key(name) in _KEY_NAMES
+        or key(name).removesuffix("id") in _KEY_NAMES
+        or bool(_KEY_ENDING.search(name))
+    )
 
 
 def clean_names(raw: Iterable[object]) -> list[str]:
@@ -76,5 +121,8 @@ def join_ids(parts: Sequence[pa.Array]) -> pa.Array:
     return pc.binary_join_element_wise(*escaped, "/")
 
 
-def split_id(name: str, parts: int) -> list[str]:
-    return [name] if parts == 1 else [unquote(part) for part in name.split("/")]
+def split_ids(ids: pa.Array, parts: int) -> list[pa.Array]:
+    if parts == 1:
+        return [ids]
+    escaped = (pc.list_element(pc.split_pattern(ids, "/"), part) for part in range(parts))
+    return [pc.replace_substring(pc.replace_substring(part, "%2F", "/"), "%25", "%") for part in escaped]

@@ -4,12 +4,11 @@ from difflib import get_close_matches
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from pipeline.config.source import Source
 from pipeline.errors import UserError, listing
-from pipeline.io.sniffing.names import ID_NAMES, find, is_unnamed, join_ids, key
-from pipeline.io.sniffing.numbers import as_text, decimal_votes
+from pipeline.io.sniffing.names import ID_NAMES, find, is_unnamed, key
+from pipeline.io.sniffing.numbers import decimal_votes
 from pipeline.io.sniffing.sample import Sample
 from pipeline.io.time.date_order import decide_order
 from pipeline.io.time.dates import Dates, parse_dates
@@ -97,7 +96,7 @@ def holds_classes(
         raise UserError(f"{sample.where}: column {label!r} could hold classes or anomaly flags. Set `task`.")
     if not ids:
         return False
-    return _distinct(sample, ids) == _distinct(sample, (*ids, label)) and bool(numbers.any())
+    return sample.distinct(ids) == sample.distinct((*ids, label)) and bool(numbers.any())
 
 
 def decimal_mark(sample: Sample, numbers: list[str]) -> str | None:
@@ -121,9 +120,5 @@ def decimal_mark(sample: Sample, numbers: list[str]) -> str | None:
 def has_row_per_series(sample: Sample, ids: tuple[str, ...], label: str | None, several_files: bool) -> bool:
     """Whether the cases of a table without time are its rows, and not its ids or its files."""
     if ids:
-        return 4 * _distinct(sample, ids) > 3 * len(sample.head)
-    return not several_files or (label is not None and _distinct(sample, (label,)) > 1)
-
-
-def _distinct(sample: Sample, names: tuple[str, ...]) -> int:
-    return len(pc.unique(join_ids([as_text(sample.head.columns[name]) for name in names])))
+        return 4 * sample.distinct(ids) > 3 * len(sample.head)
+    return not several_files or (label is not None and sample.distinct((label,)) > 1)

@@ -1,7 +1,7 @@
 """The part of a table from which its layout is decided."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import islice
 
@@ -12,7 +12,8 @@ import pyarrow.compute as pc
 from pipeline.errors import UserError
 from pipeline.io.formats.sheet import Cells, Expected, Sheet
 from pipeline.io.sniffing.encoding import WHOLE
-from pipeline.io.sniffing.numbers import NumberStyle, filled, holds_numbers, is_numeric
+from pipeline.io.sniffing.names import join_ids, names_key
+from pipeline.io.sniffing.numbers import NumberStyle, as_text, filled, holds_numbers, is_numeric
 
 _HEAD_ROWS = 5000
 _DEEP_BATCHES = 5
@@ -31,8 +32,10 @@ class Sample:
         first = next(_batches(self.sheet), None)
         if first is None:
             raise UserError(f"{where} has no rows of data. Check that it was saved whole.")
+        self.first = first
         self.head = Cells({name: column[:_HEAD_ROWS] for name, column in first.columns.items()}, first.place)
         self._filled: dict[str, pa.Array] = {}
+        self._numeric: dict[str, bool] = {}
 
     def filled(self, name: str) -> pa.Array:
         """Cells of a column that say something, from further down if the head has none."""
@@ -55,9 +58,10 @@ class Sample:
         return kind in (pa.string(), pa.large_string(), pa.string_view())
 
     def holds_numbers(self, name: str) -> bool:
-        return is_numeric(self.head.columns[name]) or (
-            self.is_text(name) and holds_numbers(self.filled(name))
-        )
+        if name not in self._numeric:
+            written = self.is_text(name) and holds_numbers(self.filled(name))
+            self._numeric[name] = written or is_numeric(self.head.columns[name])
+        return self._numeric[name]
 
     def numbers(self, name: str) -> np.ndarray:
         """The head's numbers in a column; none if it holds something else."""
@@ -71,14 +75,32 @@ class Sample:
         cells = self.filled(name)
         return 4 * len(pc.unique(cells)) <= 3 * len(cells)
 
+    def distinct(self, names: Sequence[str]) -> int:
+        """How many different rows the head has in these columns."""
+        columns = [self.head.columns[name] for name in names]
+        parts = [as_text(column) for column in columns if not is_opaque(column)]
+        return len(pc.unique(join_ids(parts))) if parts else 1
+
+    def may_be_key(self, name: str) -> bool:
+        """Text, or whole numbers under a name that keys have."""
+        if not self.holds_numbers(name):
+            return self.is_text(name)
+        return names_key(name) and bool((self.numbers(name) % 1 == 0).all())
+
     @cached_property
     def _deep(self) -> list[Cells]:
         return list(islice(_batches(self.sheet), _DEEP_BATCHES))
 
     def _filled_of(self, column: pa.Array) -> pa.Array:
-        if pa.types.is_nested(column.type) or pa.types.is_binary(column.type):
+        if is_opaque(column):
             return pa.array(["?"] * len(column), pa.string())
         return filled(column, self.style.blanks)
+
+
+def is_opaque(column: pa.Array) -> bool:
+    """Whether a column cannot be shown as text."""
+    kinds = (pa.types.is_nested, pa.types.is_binary, pa.types.is_large_binary, pa.types.is_fixed_size_binary)
+    return any(kind(column.type) for kind in kinds)
 
 
 def _batches(sheet: Sheet) -> Iterator[Cells]:

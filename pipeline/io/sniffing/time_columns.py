@@ -1,20 +1,18 @@
-"""Finding the columns that hold the time, and how they are written."""
+"""Finding the columns that hold the time."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipeline.config.source import Source
+from pipeline.config.source import DateOrder, Source
 from pipeline.errors import UserError, listing
-from pipeline.io.sniffing.names import TIME_NAMES, is_none, is_unnamed, key, require
+from pipeline.io.sniffing.names import ID_NAMES, TIME_NAMES, is_none, is_unnamed, key, require
 from pipeline.io.sniffing.sample import Sample
-from pipeline.io.time.columns import Notation, TimeFormat
-from pipeline.io.time.date_order import decide_order
-from pipeline.io.time.dates import MONTHS, Dates, parse_dates
-from pipeline.io.time.zones import zone_of
+from pipeline.io.sniffing.time_notation import ZONE_WORDS, notation_of
+from pipeline.io.time.columns import TimeFormat
+from pipeline.io.time.dates import DAY, MONTHS, Dates
 
 _PART_NAMES = {
     "year": ("year", "yr", "yyyy", "yy", "jahr"),
@@ -29,51 +27,23 @@ _PART_NAMES = {
 }
 _PARTS = {name: part for part, names in _PART_NAMES.items() for name in names}
 _IN_ORDER = ("year", "month", "day", "hour", "minute", "second")
-_CLOCK = r"(?i)^\d\d?[:.]\d\d([:.]\d\d([.,]\d+)?)? *([ap]\.?m\.?)?( ?- ?\d\d?:\d\d|z|[+-][\d:]+)?$"
+_CLOCK = r"(?i)^\d\d?[:.]\d\d([:.]\d\d([.,]\d+)?)? *([ap]\.?m\.?)?"
+_CLOCK += r"( ?(-|\x{2013}|to) ?\d\d?:\d\d|[+-][\d:]+| ?[a-z]{1,4})?$"
 _PAST_MIDNIGHT = r"[ T](0?[1-9]|[12]\d):|[ T]0?0:(0[1-9]|[1-5])|[ T]0?0:00:(0[1-9]|[1-5])"
-_EPOCHS: dict[Notation, float] = {"s": 1e8, "ms": 1e11, "us": 1e14, "ns": 1e17}
-_SAYS = {
-    "excel": "Excel's day numbers",
-    "count": "plain numbers, which order the rows but are no dates",
-    **{unit: f"{unit} since 1970, in UTC" for unit in _EPOCHS},
-}
+_STEP_NAMES = ("t", "step", "period", "day", "week", "month", "hour", "timeindex", "tick", "cycle")
+_PERIOD_NAMES = re.compile(
+    "(year|yr|yyyy|jahr|fiscal|cal|iso)(month|mo|mm|monat|week|wk|ww|woche|quarter|qtr|q)|y[mwq]"
+)
 _TRIED = 50
 
 
-def find_time_format(sample: Sample, source: Source, free: list[str]) -> TimeFormat | None:
-    """`free` are the columns that have no other role."""
+def find_time_columns(sample: Sample, source: Source, free: list[str]) -> dict[str, str]:
+    """The column of each part of the time. `free` are the columns that have no other role."""
     if is_none(source.time):
-        return None
+        return {}
     if source.time:
-        parts = _named_parts(sample, require(source.time, sample.names, "time", sample.where))
-    else:
-        parts = _found_parts(sample, free)
-    if not parts:
-        return None
-    time_format, notes = TimeFormat(parts, order=source.date_order), []
-    if len(parts) > 1:
-        notes.append(f"The time is put together from the columns {listing(parts.values())}.")
-    name = time_format.columns[0]
-    if "year" in parts:
-        time_format = replace(time_format, order="ymd")
-    elif sample.holds_numbers(name) and (notation := _notation(sample, name)) != "dates":
-        time_format = replace(time_format, notation=notation)
-        notes.append(f"Column {name!r} is read as {_SAYS[notation]}.")
-    elif sample.is_text(name) and not source.date_order and not _is_iso(sample.filled(name)):
-        order, said = decide_order(
-            sample.filled(name), sample.whole(name), f"{sample.where}: column {name!r}"
-        )
-        time_format, notes = replace(time_format, order=order), notes + said
-
-    times, in_utc = time_format.read(sample.head)
-    zone = None if time_format.notation == "count" else source.timezone
-    if not zone and in_utc.any():
-        zone, said = _own_zone(sample, time_format)
-        notes += said
-    steps = np.diff(times[~np.isnat(times)]).view(np.int64)
-    return replace(
-        time_format, zone=zone, newest_first=(steps < 0).sum() > (steps > 0).sum(), notes=tuple(notes)
-    )
+        return _named_parts(sample, require(source.time, sample.names, "time", sample.where))
+    return {} if source.layout == "across" else _found_parts(sample, free)
 
 
 def _named_parts(sample: Sample, names: tuple[str, ...]) -> dict[str, str]:
@@ -101,8 +71,9 @@ def _found_parts(sample: Sample, free: list[str]) -> dict[str, str]:
     ranked = sorted(free, key=lambda name: [*TIME_NAMES, key(name)].index(key(name)))[:_TRIED]
     named = {_PARTS[key(name)]: name for name in reversed(free) if key(name) in _PARTS}
     named = {part: name for part, name in named.items() if _fits(sample, name, part)}
-    if date := next((name for name in ranked if _holds_dates(sample, name)), None):
-        return {"date": date} | _time_of_day(sample, date, free, named)
+    if dated := [name for name in ranked if _holds_dates(sample, name)]:
+        full = next((name for name in ranked if _refines(sample, name, dated, free)), dated[0])
+        return {"date": full} | _time_of_day(sample, full, free, named)
     if "year" in named and len(named) > 1:
         coarse = next((part for part in ("month", "yearday", "week", "quarter", "day") if part in named), "")
         parts = {part: named[part] for part in ("year", coarse, "day") if part in named}
@@ -114,8 +85,37 @@ def _found_parts(sample: Sample, free: list[str]) -> dict[str, str]:
         return {"date": date} | _time_of_day(sample, date, free, named)
     if "year" in named:
         return {"date": named["year"]}
+    if step := next(
+        (name for name in ranked if key(name) in _STEP_NAMES and _steps_on(sample, name, free)), None
+    ):
+        return {"date": step}
     # Dates that are not understood must be refused, not set aside.
     return next(({"date": name} for name in ranked if _is_meant_as_dates(sample, name)), {})
+
+
+def _refines(sample: Sample, name: str, dated: list[str], free: list[str]) -> bool:
+    """Whether a column holds the full time, of which the likeliest of `dated` gives only the day or month."""
+    coarse = dated[0]
+    if name == coarse or not sample.repeats(coarse) or not (name in dated or _counts_time(sample, name)):
+        return False
+    keys = [other for other in sample.names if other not in free or key(other) in ID_NAMES]
+    if sample.distinct([coarse, *keys]) > 0.75 * len(sample.head):
+        return False
+
+    def times(column: str) -> np.ndarray:
+        orders: tuple[DateOrder, ...] = ("dmy", "mdy")
+        formats = (TimeFormat({"date": column}, notation_of(sample, column), order) for order in orders)
+        return min((one.read(sample.head)[0] for one in formats), key=lambda read: np.isnat(read).sum())
+
+    fine, rough = times(name), times(coarse)
+    known = ~np.isnat(fine) & ~np.isnat(rough)
+    steps, periods = (np.diff(np.unique(some[known])).view(np.int64) for some in (fine, rough))
+    if len(steps) <= 2 * len(periods) or (periods % DAY).any():
+        return False
+    # The times at which rows were saved are finer too, but uneven.
+    even = 2 * np.unique(steps, return_counts=True)[1].max() >= len(steps)
+    apart = np.abs((fine - rough)[known].view(np.int64)).max()
+    return bool(even and apart <= DAY + (np.median(periods) * 1.1 if len(periods) else 31 * DAY))
 
 
 def _is_meant_as_dates(sample: Sample, name: str) -> bool:
@@ -173,7 +173,7 @@ def _holds_dates(sample: Sample, name: str) -> bool:
     cells = sample.filled(name)[:_TRIED]
     if not len(cells) or sample.holds_numbers(name):
         return False
-    dates = Dates.of(cells)
+    dates = Dates.of(pc.replace_substring_regex(cells, ZONE_WORDS, r"\1"))
     readable = ~(np.isnat(dates.days("dmy")) & np.isnat(dates.days("mdy")) & np.isnat(dates.days("ymd")))
     return bool(2 * readable.sum() >= len(cells))
 
@@ -188,7 +188,12 @@ def _holds_clock(sample: Sample, name: str, *, digits: bool = True) -> bool:
 
 def _counts_time(sample: Sample, name: str) -> bool:
     """Whether a column of numbers is the time, and not something measured."""
-    exact = key(name) in (*TIME_NAMES, "period", "month")
+    exact = key(name) in (*TIME_NAMES, "period", "month") or bool(_PERIOD_NAMES.fullmatch(key(name)))
+    if key(name) in _PARTS or exact or sample.names.index(name) < 3:
+        if notation_of(sample, name) in ("yearweek", "yearquarter") and (exact or key(name) in _PARTS):
+            return True
+        if _counts_periods(sample, name):
+            return True
     hinted = re.search(r"(?i)(^|[\W_])(time|timestamp|date|epoch|unix|utc)($|[\W_])", name)
     leading = name == sample.names[0] and (is_unnamed(name) or name in ("0", "t"))
     numbers = sample.numbers(name) if exact or hinted or leading else np.empty(0)
@@ -196,7 +201,7 @@ def _counts_time(sample: Sample, name: str) -> bool:
         return False
     steps = np.diff(numbers)
     notation, onward = (
-        _notation(sample, name),
+        notation_of(sample, name),
         max((steps >= 0).sum(), (steps <= 0).sum()) >= 0.8 * len(steps),
     )
     if notation == "count" or np.median(numbers) < 1e5:
@@ -206,45 +211,23 @@ def _counts_time(sample: Sample, name: str) -> bool:
     return exact or bool(onward and (hinted or 2 * len(np.unique(steps)) <= len(steps)))
 
 
-def _notation(sample: Sample, name: str) -> Notation:
+def _steps_on(sample: Sample, name: str, free: list[str]) -> bool:
+    """Whether a column numbers the steps: one by one, and once in each series."""
     numbers = sample.numbers(name)
-    if not len(numbers):
-        return "dates"
-    typical = np.median(numbers)
-    digits = len(f"{typical:.0f}")
-    if digits in (4, 6, 8, 10, 12, 14) and (numbers % 1 == 0).all():
-        # 2020, 202001, 20200131 and so on.
-        years = numbers // 10 ** (digits - 4)
-        written = pa.array(numbers.astype(np.int64)).cast(pa.string())
-        is_step = digits == 4 and key(name) in ("ds", "timeidx", "timestep", "epoch")
-        in_range = not is_step and years.min() >= 1600 and years.max() <= 2200
-        if in_range and not np.isnat(parse_dates(written, None)[0]).any():
-            return "dates"
-    names_dates = re.search("dat|stamp", key(name)) or (key(name) == "ds" and (numbers % 1).any())
-    if names_dates and 10_000 < typical < 80_000:
-        return "excel"
-    return next((unit for unit, least in _EPOCHS.items() if least <= typical < 100 * least), "count")
+    if len(numbers) < max(3, len(sample.head)) or not (np.diff(distinct := np.unique(numbers)) == 1).all():
+        return False
+    keys = [
+        other for other in sample.names if other != name and (other not in free or sample.may_be_key(other))
+    ]
+    return len(distinct) > 2 and sample.distinct([name, *keys]) == len(numbers) <= len(
+        distinct
+    ) * sample.distinct(keys)
 
 
-def _is_iso(cells: pa.Array) -> bool:
-    return bool(pc.all(pc.match_substring_regex(cells, r"^\d{4}[-/]")).as_py())
-
-
-def _own_zone(sample: Sample, time_format: TimeFormat) -> tuple[str, list[str]]:
-    """The zone of times that state their offset from UTC."""
-    name = time_format.columns[0]
-    if zone := getattr(sample.head.columns[name].type, "tz", None):
-        return zone, []
-    if len(time_format.parts) == 1:
-        cells = sample.deep(name)
-    else:
-        cells = time_format.text(
-            {part: sample.head.columns[column] for part, column in time_format.parts.items()}
-        )
-    dates = Dates.of(cells.take(np.linspace(0, len(cells) - 1, min(len(cells), 20_000)).astype(np.int64)))
-    wall = dates.wall(time_format.order)
-    known = ~np.isnat(wall) & ~np.isnan(dates.ahead)
-    ahead = dates.ahead[known]
-    zone = zone_of(wall[known] - ahead.astype("timedelta64[us]"), ahead) if known.any() else "UTC"
-    changes = f"The times' offsets from UTC change, so they are shown in {zone} (see `timezone`)."
-    return zone, [changes] if len(set(ahead)) > 1 else []
+def _counts_periods(sample: Sample, name: str) -> bool:
+    """Whether numbers such as 202312 and 202401 follow each other as only months or weeks do."""
+    distinct = np.unique(sample.numbers(name))
+    if len(distinct) < 6 or not 160_000 < distinct[0] < distinct[-1] < 220_000:
+        return False
+    steps = np.diff(distinct)
+    return bool((steps == 1).mean() > 0.7 and np.isin(steps, (48, 49, 89)).any())

@@ -12,11 +12,18 @@ from pipeline.io.formats.sheet import Cells
 from pipeline.io.sniffing.numbers import NumberStyle, as_text
 from pipeline.io.time.dates import DAY, SECOND, parse_dates
 
-# How the main column is written: as dates, as days since Excel's day 0, as plain numbers that are no
-# dates, or in a unit since 1970.
-Notation = Literal["dates", "excel", "count", "s", "ms", "us", "ns"]
-_MICROSECONDS = {"excel": DAY, "count": SECOND, "s": SECOND, "ms": 1000, "us": 1, "ns": 0.001}
-_EXCEL_1970 = 25569
+# How the main column is written: as dates, as a year and its week or quarter, as days since Excel's
+# day 0, as plain numbers that are no dates, or in a unit since 1970.
+Notation = Literal["dates", "yearweek", "yearquarter", "excel", "count", "s", "ms", "us", "ns"]
+MICROSECONDS: dict[str | None, float] = {
+    "excel": DAY,
+    "count": SECOND,
+    "s": SECOND,
+    "ms": 1000,
+    "us": 1,
+    "ns": 0.001,
+}
+EXCEL_1970 = 25569
 # Parts that are added to a date: their length, and the least and most that they can be.
 _ADDED = {
     "yearday": (DAY, 1, 366),
@@ -34,6 +41,10 @@ class TimeFormat:
     notation: Notation = "dates"
     order: DateOrder | None = None
     zone: str | None = None
+    # A pattern of what follows each time and is no part of it, after a group that is.
+    trailer: str | None = None
+    # Whether times without an offset are on the wall clock of `zone`.
+    local: bool = False
     newest_first: bool = False
     notes: tuple[str, ...] = ()
 
@@ -53,7 +64,7 @@ class TimeFormat:
                 times = times + (
                     parse_dates(_on("1970-01-01", columns["clock"]), None)[0] - np.datetime64(0, "us")
                 )
-        elif self.notation == "dates":
+        elif self.notation in ("dates", "yearweek", "yearquarter"):
             times, in_utc = parse_dates(self.text(columns), self.order)
         else:
             times = self._from_numbers(main)
@@ -70,6 +81,10 @@ class TimeFormat:
         """The parts as one written date."""
         if "date" in columns:
             date = _whole(columns["date"])
+            if self.notation == "yearweek":
+                date = pc.replace_substring_regex(date, r"^(\d{4})\D?(\d\d?)$", r"\1-w\2")
+            elif self.notation == "yearquarter":
+                date = pc.replace_substring_regex(date, r"^(\d{4})\D?0?(\d)$", r"\1-q\2")
         else:
             year, month, day = (
                 _whole(columns[part]) if part in columns else "1" for part in ("year", "month", "day")
@@ -82,17 +97,19 @@ class TimeFormat:
                 month, day = "w", _whole(columns["week"])
             year = pc.replace_substring_regex(year, r"^(\d)$", r"0\1")
             date = pc.binary_join_element_wise(year, month, day, "-")
-        return _on(date, columns["clock"]) if "clock" in columns else date
+        if "clock" in columns:
+            date = _on(date, columns["clock"])
+        return pc.replace_substring_regex(date, self.trailer, r"\1") if self.trailer else date
 
     def _from_numbers(self, column: pa.Array) -> np.ndarray:
         numbers = _numbers(column)
         if self.notation == "excel":
             # Days are often saved with five decimals, so fractions of a second count only in faster data.
-            seconds = (numbers - _EXCEL_1970) * 86_400
+            seconds = (numbers - EXCEL_1970) * 86_400
             steps = np.abs(np.diff(seconds))
             elapsed = np.round(seconds, 3 if ((steps > 0) & (steps < 0.8)).any() else 0) * SECOND
         else:
-            elapsed = numbers * _MICROSECONDS[self.notation]
+            elapsed = numbers * MICROSECONDS[self.notation]
         return np.datetime64(0, "us") + _elapsed(elapsed)
 
 
@@ -120,7 +137,7 @@ def _on(date: "pa.Array | str", clock: pa.Array) -> pa.Array:
     if pc.any(pc.ascii_is_decimal(text)).as_py():
         padded = pc.if_else(pc.ascii_is_decimal(text), pc.utf8_lpad(text, 4, "0"), text)
         text = pc.replace_substring_regex(padded, r"^(\d\d)(\d\d)$", r"\1:\2")
-    text = pc.replace_substring_regex(text, r"^(\d\d?:\d\d) ?- ?\d\d?:\d\d$", r"\1")
+    text = pc.replace_substring_regex(text, r"^(\d\d?:\d\d) ?(-|\x{2013}|to) ?\d\d?:\d\d$", r"\1")
     if isinstance(date, pa.Array):
         date = pc.replace_substring_regex(date, r"[ T]00:00(:00(\.0+)?)?$", "")
     return pc.binary_join_element_wise(date, pc.if_else(pc.equal(text, ""), "?", text), " ")

@@ -55,5 +55,5 @@ def _is_even(dates: Dates, order: DateOrder) -> bool:
     wall = dates.wall(order)
     times = np.unique(wall[~np.isnat(wall)])
     spacing = Spacing.of(times[:-1], times[1:], None)
-    step = spacing.regular_step(None)
-    return step is not None and spacing.units[step.unit].at_shortest == spacing.forward
+    step = spacing.calendar(1, None)
+    return step is not None and spacing.fill(step) == 1

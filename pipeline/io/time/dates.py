@@ -34,7 +34,30 @@ _WEEK = 99
 _WORDS = MONTHS | {"q1": 1, "q2": 4, "q3": 7, "q4": 10, "w": _WEEK}
 # Hours ahead of UTC. Abbreviations with several meanings, such as CST and IST, are left out.
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}
-_ZONES |= {"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+_ZONES |= {
+    "est": -5,
+    "edt": -4,
+    "cdt": -5,
+    "mst": -7,
+    "mdt": -6,
+    "pst": -8,
+    "pdt": -7,
+    "akst": -9,
+    "akdt": -8,
+}
+_ZONES |= {
+    "wet": 0,
+    "west": 1,
+    "bst": 1,
+    "mez": 1,
+    "mesz": 2,
+    "msk": 3,
+    "hkt": 8,
+    "sgt": 8,
+    "kst": 9,
+    "hst": -10,
+}
+_ZONES |= {"awst": 8, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "sast": 2}
 
 _TOKEN = r"q[1-4]|\pL+|\d{1,2}"
 _MOMENT = (
@@ -43,11 +66,20 @@ _MOMENT = (
     r"(?:[:.-](?P<second>\d\d?)(?:[.,](?P<fraction>\d{1,6})\d*)?)?)? *(?:(?P<half>[ap])\.?m\.?)?)?"
     rf" *(?P<zone>{'|'.join(_ZONES)})?(?:(?P<sign>[+-])(?P<ahead>\d\d?):?(?P<ahead_minutes>\d\d)?)?(?: utc)?$"
 )
+_UNTIL = r"(?: (?:-|to|bis|until) | ?[\x{2013}\x{2014}] ?)"
 # Other spellings, rewritten as three parts of a date.
 _REWRITES = (
     (rf"^({'|'.join(name.lower() for name in [*calendar.day_name, *calendar.day_abbr])})[.,]* +", ""),
     (r"^'|^=\"|\"$|日", ""),
     (r"[\x{a0}\x{202f}]", " "),
+    # An interval goes by its start.
+    (r"^[\[(](.*), .*[\])]$", r"\1"),
+    (rf"^(.*\d:\d\d.*?){_UNTIL}\d.*$", r"\1"),
+    (rf"^(.{{6,}}?){_UNTIL}.*\d([-/.]\d+[-/.]\d|\d{{3}}).*$", r"\1"),
+    (r"^(\d{4}-\d\d[^/]*)/\d{4}-\d\d.*$", r"\1"),
+    # After an offset, the zone's name adds nothing.
+    (r"(:\d\d\S* ?(?:gmt|utc)?(?:z|[+-]\d\d:?\d\d)) ?(\[.*\]|\(.*\)|[a-z]{3,4})$", r"\1"),
+    (r"\((\pL+)\)$", r"\1"),
     (r"[年月]", "-"),
     (r"(\d)(st|nd|rd|th)\b", r"\1"),
     (r"^(\pL+ +\d\d?) (\d\d:[\d:]+)( \pL+)? (\d{4})$", r"\1 \4 \2\3"),

@@ -1,0 +1,112 @@
+"""Passes over sorted runs that look at each series by itself."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from pipeline.io.assembly.runs import Map, Run, Stored, first_series
+from pipeline.io.time.calendar import MONDAY, Step
+from pipeline.io.time.dates import DAY, SECOND
+from pipeline.io.time.spacing import Spacing
+from pipeline.io.time.zones import to_wall
+
+_FAR = np.iinfo(np.int64).max
+
+
+@dataclass(frozen=True)
+class Extents:
+    """Each is `[series]`."""
+
+    first: np.ndarray
+    last: np.ndarray
+    rows: np.ndarray
+    # Microseconds between the closest two different times.
+    shortest: np.ndarray
+    # A bit for each weekday, and for each hour of the day, that has a row.
+    weekdays: np.ndarray
+    hours: np.ndarray
+
+    def joined(self, starts: np.ndarray) -> "Extents":
+        """The entries from each start to the next, as one series."""
+        apart = (self.first[1:] - self.last[:-1]).view(np.int64)
+        apart = np.r_[_FAR, np.where(apart > 0, apart, _FAR)]
+        apart[starts] = _FAR
+        return Extents(
+            self.first[starts],
+            self.last[np.r_[starts[1:], len(self.last)] - 1],
+            np.add.reduceat(self.rows, starts),
+            np.minimum.reduceat(np.minimum(self.shortest, apart), starts),
+            np.bitwise_or.reduceat(self.weekdays, starts),
+            np.bitwise_or.reduceat(self.hours, starts),
+        )
+
+
+@dataclass(frozen=True)
+class Survey:
+    runs: Sequence[Run]
+    zone: str | None
+    mapper: Map
+
+    @cached_property
+    def series(self) -> int:
+        return int(first_series(self.runs)[-1]) + self.runs[-1].series
+
+    @cached_property
+    def extents(self) -> Extents:
+        parts = list(self.mapper(partial(_extents, self.zone), [run.stored for run in self.runs]))
+        pieces = Extents(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+        owners = [
+            first + np.arange(run.series)
+            for first, run in zip(first_series(self.runs), self.runs, strict=True)
+        ]
+        return pieces.joined(np.flatnonzero(np.diff(np.concatenate(owners), prepend=-1)))
+
+    def spacings(self, groups: np.ndarray) -> list[Spacing]:
+        """The spacing within each group of series. `groups` is `[series]`, numbered from 0."""
+        firsts, count = first_series(self.runs), int(groups.max()) + 1
+        tasks = [
+            (run.stored, groups[first : first + run.series])
+            for first, run in zip(firsts, self.runs, strict=True)
+        ]
+        parts = list(self.mapper(partial(_spacings, self.zone), tasks))
+        for first, (run, following) in zip(firsts[1:], pairwise(self.runs), strict=True):
+            if run.last.id == following.first.id:
+                joint = Spacing.of(np.array([run.last.time]), np.array([following.first.time]), self.zone)
+                parts.append({int(groups[first]): joint})
+        return [Spacing.merged([part[group] for part in parts if group in part]) for group in range(count)]
+
+    def periods(self, step: Step) -> pd.DataFrame:
+        """The `first` and `last` time of any series in each step that has a row."""
+        parts = pd.concat(self.mapper(partial(_periods, step), [run.stored for run in self.runs]))
+        return parts.groupby(level=0).agg({"first": "min", "last": "max"})
+
+
+def _extents(zone: str | None, stored: Stored) -> Extents:
+    series = stored.load()
+    assert series.times is not None
+    times = series.times
+    days, clock = np.divmod((to_wall(times, zone) - MONDAY).view(np.int64), DAY)
+    ones = np.ones(len(times), np.int64)
+    rows = Extents(times, times, ones, _FAR * ones, 1 << days % 7, 1 << clock // (3600 * SECOND))
+    return rows.joined(np.cumsum(series.lengths) - series.lengths)
+
+
+def _spacings(zone: str | None, task: tuple[Stored, np.ndarray]) -> dict[int, Spacing]:
+    series, groups = task[0].load(), task[1]
+    assert series.times is not None
+    owners, before, after = series.owners, series.times[:-1], series.times[1:]
+    of_pair = np.where(np.diff(owners) == 0, groups[owners[1:]], -1)
+    return {
+        group: Spacing.of(before[of_pair == group], after[of_pair == group], zone)
+        for group in np.unique(groups).tolist()
+    }
+
+
+def _periods(step: Step, stored: Stored) -> pd.DataFrame:
+    times = stored.load().times
+    assert times is not None
+    return pd.Series(times).groupby(step.floor(times)).agg(first="min", last="max")
