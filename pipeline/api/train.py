@@ -10,15 +10,12 @@ from pipeline.errors import UserError
 from pipeline.runtime.finish import Result, earlier_summary, finish_run, read_summary
 from pipeline.runtime.launch import launch_run
 from pipeline.runtime.prepare import prepare_run
-from pipeline.runtime.progress import RunProgress
 from pipeline.runtime.ray.cluster import Session
 from pipeline.runtime.ray.resources import capacity, worker_share
 from pipeline.runtime.ray.visibility import check_visibility
 from pipeline.runtime.resolve import output_of, resolve_job
 from pipeline.runtime.run_folder import RunFolder
-from pipeline.runtime.signals import StopRequest, handling_stops
 from pipeline.runtime.tracking.tracker import Tracker
-from pipeline.training.run import Event, Run
 
 
 def train(job: JobInput, overrides: Overrides = (), *, verbose: bool = False) -> Result:
@@ -32,25 +29,15 @@ def train_values(values: Mapping[str, Any], where: str, *, verbose: bool) -> Res
         raise UserError(f"{where} is a sweep. Run it with `tsloom sweep`, or pass sweep=null.")
     with Session(job.cluster, verbose) as session:
         check_visibility(job, output_of(job), session)
-        return _execute(prepare_run(job, session.map), session)
-
-
-def _execute(run: Run, session: Session) -> Result:
-    job, folder, stop = run.job, RunFolder.of(run), StopRequest()
-    folder.check()
-    share = worker_share(job.cluster, capacity(session))
-    with folder.claimed(job) as owner, Tracker(job, run.folder) as tracker:
-        tracker.start(job.name, job.model_dump(mode="json"), run.fingerprints)
-        earlier = earlier_summary(run)  # The workers overwrite it.
-        with RunProgress(job.train.steps) as progress, handling_stops(stop):
-
-            def listen(event: Event) -> None:
-                stop.training = event.kind != "testing" and (stop.training or event.kind == "started")
-                progress(event)
-                tracker.log(event)
-
-            launch_run(replace(run, owner=owner), share, session, listen, stop)
-        summary = read_summary(run)
-        finish_run(run, summary, earlier=earlier)
-        tracker.finish(summary)
+        run = prepare_run(job, session.map)
+        folder = RunFolder.of(run)
+        folder.check()
+        share = worker_share(job.cluster, capacity(session))
+        with folder.claimed(run.job) as owner, Tracker(run.job, run.folder) as tracker:
+            tracker.start(job.name, run.job.model_dump(mode="json"), run.fingerprints)
+            earlier = earlier_summary(run)  # The workers overwrite it.
+            launch_run(replace(run, owner=owner), share, session, tracker.log)
+            summary = read_summary(run)
+            finish_run(run, summary, earlier=earlier)
+            tracker.finish(summary)
     return Result(str(run.folder), str(run.folder / "model"), summary, tracker.uri, tracker.run_id)

@@ -1,4 +1,4 @@
-"""What a finished run or sweep leaves behind."""
+"""Stage 5, finish: the baselines and the report of a run or a sweep."""
 
 import json
 from collections.abc import Mapping, Sequence

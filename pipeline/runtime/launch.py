@@ -1,12 +1,13 @@
-"""Carrying out a run: in this process when it can be, else on Ray Train."""
+"""Stage 3, launch: start a run's workers, in this process when it can be, else on Ray Train."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from pipeline.config.job import Job
+from pipeline.runtime.progress import RunProgress
 from pipeline.runtime.ray.cluster import Session
 from pipeline.runtime.ray.resources import Share
-from pipeline.runtime.signals import StopRequest
+from pipeline.runtime.signals import StopRequest, handling_stops
 from pipeline.training.run import Event, Run
 
 Listener = Callable[[Event], None]
@@ -17,15 +18,24 @@ def is_single(job: Job) -> bool:
     return job.cluster.workers == 1 and job.cluster.engine == "torch"
 
 
-def launch_run(run: Run, share: Share, session: Session, listen: Listener, stop: StopRequest) -> None:
-    # With a cluster to join, this process may be on a head node that is not meant to train.
-    if is_single(run.job) and not session.address:
-        work_here(run, share, listen, stop)
-    else:
-        session.connect()
-        from pipeline.runtime.ray.launcher import launch
+def launch_run(run: Run, share: Share, session: Session, log: Listener) -> None:
+    """Train to the end, showing progress and giving each event to `log`. Ctrl-C asks for a checkpoint."""
+    stop = StopRequest()
+    with RunProgress(run.job.train.steps) as progress, handling_stops(stop):
 
-        launch(run, share, listen, stop)
+        def listen(event: Event) -> None:
+            stop.training = event.kind != "testing" and (stop.training or event.kind == "started")
+            progress(event)
+            log(event)
+
+        # With a cluster to join, this process may be on a head node that is not meant to train.
+        if is_single(run.job) and not session.address:
+            work_here(run, share, listen, stop)
+        else:
+            session.connect()
+            from pipeline.runtime.ray.launcher import launch
+
+            launch(run, share, listen, stop)
 
 
 def work_here(run: Run, share: Share, listen: Listener, stop: StopRequest) -> None:

@@ -1,4 +1,4 @@
-"""What each worker does with a run: build or resume, train, export, test."""
+"""Stage 4, train: each worker builds or resumes the model, trains it, exports it and tests it."""
 
 import json
 from typing import Any
@@ -8,6 +8,7 @@ import torch
 from pipeline.data.datasets.fewshot import describe_share
 from pipeline.errors import Interrupted
 from pipeline.evaluation.process_group import ProcessGroup
+from pipeline.training.callbacks import Checkpointing, Logging, Stopping, Validation
 from pipeline.training.checkpoints import Checkpoints
 from pipeline.training.engines.cpu import flushing_denormals
 from pipeline.training.engines.plain import Engine
@@ -35,11 +36,17 @@ def work(run: Run, batches: Batches, channel: Channel, group: ProcessGroup, devi
     del trainer
     if not finished:
         raise Interrupted(f"Stopped at step {state.step}, with a checkpoint. Run the job again to resume.")
+    channel.send(Event("testing", state.step))
+    _export(run, state, checkpoints, group, device)
 
+
+def _export(
+    run: Run, state: State, checkpoints: Checkpoints, group: ProcessGroup, device: torch.device
+) -> None:
     def exported_at(step: int) -> ExportedModel:
         return ExportedModel(run, plain_weights(run, checkpoints.load(step).weights), group, device)
 
-    channel.send(Event("testing", state.step))
+    settings = run.job.train
     step = state.best_step if settings.export == "best" and state.best_step is not None else state.step
     exported, summary = exported_at(step), _summary(run, state, step)
     group.together(lambda: exported.save() if group.rank == 0 else None)
@@ -61,7 +68,9 @@ def _resume(
     model = starting_model(run, checkpoint.weights if checkpoint else None)
     size = sum(parameter.numel() for parameter in model.parameters() if parameter.requires_grad)
     engine = _engine_class(run)(model, run.job, group, device)
-    trainer = Trainer(run, engine, checkpoints, channel)
+    # In this order: a stop makes a report, and a checkpoint holds the figures and the validation.
+    callbacks = Stopping(channel), Logging(channel), Validation(channel), Checkpointing(checkpoints)
+    trainer = Trainer(run, engine, callbacks)
     if checkpoint:
         trainer.restore(checkpoint)
     stage = f" ZeRO-{run.job.cluster.zero}" if run.job.cluster.engine == "deepspeed" else ""

@@ -1,6 +1,6 @@
 """Have a release write what users store, and note what it makes of that. From outside the clone:
 
-    git -C CLONE archive COMMIT pipeline | tar -x -C RELEASE
+    git -C CLONE archive COMMIT pipeline tsloom | tar -x -C RELEASE
     PYTHONPATH=RELEASE python CLONE/tests/released/make.py CLONE/tests/released/VERSION
 
 Commit 7f289d3 wrote 0.1.0. A new format gets a new folder, and the old ones are never made again.

@@ -13,7 +13,7 @@ from pipeline.models.units.layout import Layout
 from pipeline.models.units.tokens import ClassEmbeddings
 from pipeline.models.units.towers import ClsTower
 from pipeline.training.engines.precision import Autocast
-from tests.models import units_equations
+from tests.models.units import equations
 from tests.support import CPU, TINY, mixed_job, run_of
 
 
@@ -56,14 +56,14 @@ def test_the_block_has_the_outputs_and_gradients_of_the_papers_equations(variabl
     block = scrambled(Block(model_config(TINY)))
     x = torch.randn(2, variables, 3 + patches + with_cls, 16, requires_grad=True)
     layout = Layout.of(3, patches, torch.tensor([patches] * 2), with_cls=with_cls, padded=False)
-    assert_alike(block(x, layout), units_equations.block(block, x, 3, patches), [x, *block.parameters()])
+    assert_alike(block(x, layout), equations.block(block, x, 3, patches), [x, *block.parameters()])
 
 
 def test_the_cls_tower_has_the_outputs_and_gradients_of_the_papers_equations():
     tower = scrambled(ClsTower(model_config(TINY)))
     x = torch.randn(2, 3, 9, 16, requires_grad=True)
     layout = Layout.of(3, 5, torch.tensor([5, 5]), with_cls=True, padded=False)
-    assert_alike(tower(x, layout), units_equations.cls_tower(tower, x), [x, *tower.parameters()])
+    assert_alike(tower(x, layout), equations.cls_tower(tower, x), [x, *tower.parameters()])
 
 
 def test_bf16_gives_every_parameter_nearly_its_fp32_gradient(model):
