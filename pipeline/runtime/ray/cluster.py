@@ -13,6 +13,7 @@ import psutil
 from pipeline.config.job import Cluster
 from pipeline.console import notice
 from pipeline.errors import TsloomError, UserError
+from pipeline.runtime.ray.internals import init_on_loopback
 from pipeline.storage import cache_folder
 
 # Ray only counts CPUs; it does not pin them. Spare ones let data tasks and trial drivers run beside
@@ -134,22 +135,13 @@ def _join(address: str, options: dict[str, Any], verbose: bool) -> None:
 
 
 def _embed(cpus: int, options: dict[str, Any]) -> None:
-    import ray
-    from ray._private.node import Node
-
     os.environ.setdefault("GLOO_SOCKET_IFNAME", "lo" if psutil.LINUX else "lo0")
     os.environ.setdefault("NCCL_SOCKET_IFNAME", "lo")
     for name, value in ALLOCATOR.items():
         os.environ.setdefault(name, value)
     # A token of this run's own; Ray would otherwise make one and leave it in the home folder.
     os.environ.setdefault("RAY_AUTH_TOKEN", secrets.token_hex(32))
-    # Even without a dashboard Ray starts its process, whose one remaining task is to probe cloud
-    # metadata addresses for usage statistics. There is no option against it.
-    start_api_server, Node.start_api_server = Node.start_api_server, lambda *_, **__: None
-    try:
-        ray.init("local", num_cpus=cpus, include_dashboard=False, _node_ip_address="127.0.0.1", **options)
-    finally:
-        Node.start_api_server = start_api_server
+    init_on_loopback(num_cpus=cpus, **options)
 
 
 def _end(processes: set[psutil.Process]) -> None:

@@ -11,11 +11,11 @@ from typing import Any
 
 import ray
 import ray.train
-from ray.train.torch import TorchTrainer
+from ray.train.torch import TorchConfig, TorchTrainer
 
 from pipeline.errors import TsloomError, UnreachableError
 from pipeline.runtime.background import in_background
-from pipeline.runtime.ray.rendezvous import torch_config
+from pipeline.runtime.ray.internals import file_rendezvous
 from pipeline.runtime.ray.resources import Share
 from pipeline.runtime.signals import StopRequest
 from pipeline.training.run import Event, Run
@@ -101,9 +101,11 @@ def launch(run: Run, share: Share, listen: Callable[[Event], None], stop: StopRe
 
 def _trainer(run: Run, share: Share, mailbox: Any, scratch: str) -> TorchTrainer:
     cluster = run.job.cluster
+    # torch's TCP rendezvous listens on every interface, so a cluster of one private node meets in a file.
+    private = [node["NodeManagerAddress"] for node in ray.nodes()] == ["127.0.0.1"]
     return TorchTrainer(
         partial(_work, ray.put(run), share, mailbox),
-        torch_config=torch_config(scratch),
+        torch_config=file_rendezvous(scratch) if private else TorchConfig(),
         scaling_config=ray.train.ScalingConfig(
             num_workers=cluster.workers,
             use_gpu=share.gpu,

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pipeline.config.job import Cluster
 from pipeline.errors import UserError
 from pipeline.runtime.ray.cluster import Session, cores
+from pipeline.runtime.ray.internals import autoscaler_groups
 
 # Stands for an autoscaler's group that has no upper limit.
 UNLIMITED_NODES = 100_000
@@ -60,11 +61,9 @@ def capacity(session: Session) -> Capacity:
             UNLIMITED_NODES if count < 0 else count,
         )
 
-    scaling = ray._private.state.state.get_cluster_config()
-    groups = scaling.node_group_configs if scaling else ()
     return Capacity(
         up=tuple(nodes(node["Resources"]) for node in ray.nodes() if node["Alive"]),
-        possible=tuple(nodes(dict(group.resources), group.max_count) for group in groups),
+        possible=tuple(nodes(*group) for group in autoscaler_groups()),
     )
 
 

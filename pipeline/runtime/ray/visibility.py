@@ -28,12 +28,7 @@ def check_visibility(job: Job, output: Location, session: Session) -> None:
             )
         notice(f"MLflow logs to {database}, which only machines that share that folder can read.")
     session.connect()
-    paths = {}
-    for key, folder in (("output", output), ("store", store_root(job.store))):
-        # The nearest folder that exists, so that a refused job leaves none behind.
-        while folder.is_local and not folder.exists():
-            folder = folder.parent
-        paths[key] = folder / f".probe-{uuid.uuid4().hex}"
+    paths = {"output": probe_file(output), "store": probe_file(store_root(job.store))}
     try:
         for probe in paths.values():
             probe.write("")
@@ -44,6 +39,13 @@ def check_visibility(job: Job, output: Location, session: Session) -> None:
     finally:
         paths["output"].delete()
         paths["store"].delete()
+
+
+def probe_file(folder: Location) -> Location:
+    """A name for a trial write. It is in the nearest folder that exists, so that none is left behind."""
+    while folder.is_local and not folder.exists():
+        folder = folder.parent
+    return folder / f".probe-{uuid.uuid4().hex}"
 
 
 def _is_shipped(place: Location) -> bool:

@@ -21,7 +21,7 @@ def compile_parts(parts: Sequence[nn.Module], shapes: int) -> None:
     # torch has by now set this to a temporary folder, unless the user chose one.
     if os.environ.get(_CACHE, tempfile.gettempdir()).startswith(tempfile.gettempdir()):
         os.environ[_CACHE] = str(cache_folder() / "compiled")
-    torch._dynamo.config.recompile_limit = shapes
+    torch.compiler.config.recompile_limit = shapes
     for part in parts:
         part.forward = _in_training(part, part.forward)
 

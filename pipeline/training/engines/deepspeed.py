@@ -12,6 +12,7 @@ from deepspeed.utils import (
 from torch import Tensor, distributed, nn
 
 from pipeline.config.job import Job
+from pipeline.training.engines.deepspeed_internals import skip_gradient_reduction, skip_shared_memory_op
 from pipeline.training.engines.plain import Engine
 
 # DeepSpeed's default bucket is 2 GB, allocated whatever the size of the model.
@@ -23,15 +24,14 @@ class DeepSpeedEngine(Engine):
 
     def _start(self, job: Job) -> None:
         self.stage = job.cluster.zero
-        # On a CPU DeepSpeed would spend a minute compiling a shared-memory all-reduce for inference.
-        deepspeed.ops.__compatible_ops__["deepspeed_shm_comm"] = False
+        skip_shared_memory_op()
         deepspeed.init_distributed(distributed.get_backend(), dist_init_required=False)
         self._engine, *_ = deepspeed.initialize(
             model=self.network, optimizer=self.optimizer, config=self._config(job)
         )
         self.network = self._engine
-        # Without ZeRO, a lone worker would still pack, reduce and unpack its gradients.
-        self._engine.enable_backward_allreduce = bool(self.stage) or self.group.world > 1
+        if not self.stage and self.group.world == 1:
+            skip_gradient_reduction(self._engine)
 
     def _config(self, job: Job) -> dict[str, Any]:
         size = sum(parameter.numel() for parameter in self.model.parameters())
@@ -61,7 +61,7 @@ class DeepSpeedEngine(Engine):
         self._engine.step()
 
     def _whole(self, tensor: Tensor) -> Tensor:
-        if not hasattr(tensor, "ds_id"):
+        if self.stage < 3:
             return tensor
         with deepspeed.zero.GatheredParameters([tensor]):
             return tensor.detach().clone()
