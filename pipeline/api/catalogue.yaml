@@ -3,22 +3,22 @@
 # bytes and sha256: of the content without compression.
 ETTh1:
   - path: forecasting/ETTh1.csv
-    origin: zhouhaoyi/ETDataset/HEAD/ETT-small/ETTh1.csv
+    origin: zhouhaoyi/ETDataset/1d16c8f4f943005d613b5bc962e9eeb06058cf07/ETT-small/ETTh1.csv
     bytes: 2589657
     sha256: f18de3ad269cef59bb07b5438d79bb3042d3be49bdeecf01c1cd6d29695ee066
 ETTh2:
   - path: forecasting/ETTh2.csv
-    origin: zhouhaoyi/ETDataset/HEAD/ETT-small/ETTh2.csv
+    origin: zhouhaoyi/ETDataset/1d16c8f4f943005d613b5bc962e9eeb06058cf07/ETT-small/ETTh2.csv
     bytes: 2417960
     sha256: a3dc2c597b9218c7ce1cd55eb77b283fd459a1d09d753063f944967dd6b9218b
 ETTm1:
   - path: forecasting/ETTm1.csv.gz
-    origin: zhouhaoyi/ETDataset/HEAD/ETT-small/ETTm1.csv
+    origin: zhouhaoyi/ETDataset/1d16c8f4f943005d613b5bc962e9eeb06058cf07/ETT-small/ETTm1.csv
     bytes: 10360719
     sha256: 6ce1759b1a18e3328421d5d75fadcb316c449fcd7cec32820c8dafda71986c9e
 ETTm2:
   - path: forecasting/ETTm2.csv.gz
-    origin: zhouhaoyi/ETDataset/HEAD/ETT-small/ETTm2.csv
+    origin: zhouhaoyi/ETDataset/1d16c8f4f943005d613b5bc962e9eeb06058cf07/ETT-small/ETTm2.csv
     bytes: 9677236
     sha256: db973ca252c6410a30d0469b13d696cf919648d0f3fd588c60f03fdbdbadd1fd
 weather:
@@ -48,7 +48,7 @@ PJM:
     sha256: 58cc0ad32e22e61d9e183b0dc8201747f8c2ef822e469832c5beea8d88251cc0
 BE:
   - path: forecasting/BE.csv.gz
-    origin: thuml/TimeXer/HEAD/dataset/EPF/BE.csv
+    origin: thuml/TimeXer/76011909357972bd55a27adba2e1be994d81b327/dataset/EPF/BE.csv
     bytes: 1793351
     sha256: 93ca5ab6614adef1e93e561d5fd6868588c035ea68a676c9423462113303e8ab
 FR:

@@ -4,15 +4,14 @@ import gzip
 import hashlib
 import io
 import os
-import urllib.request
 import zipfile
 import zlib
 from collections.abc import Sequence
-from http.client import HTTPException
 from pathlib import Path
+from typing import Any
 
+import pooch
 import yaml
-from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn, TransferSpeedColumn
 
 from pipeline.config.strict import Strict
 from pipeline.console import console, notice
@@ -21,7 +20,6 @@ from pipeline.storage import Location
 
 CATALOGUE = Path(__file__).with_name("catalogue.yaml")
 ORIGIN = "https://raw.githubusercontent.com"
-_TIMEOUT_SECONDS = 30
 
 
 class PublicFile(Strict):
@@ -82,12 +80,27 @@ def _check_present(file: PublicFile, place: Location) -> None:
     notice(f"{file.path} is already there.")
 
 
+class _Bounded(io.BytesIO):
+    """Keeps a wrong server from filling the memory."""
+
+    def __init__(self, limit: int) -> None:
+        self.limit = limit
+
+    def write(self, block: Any) -> int:
+        if self.tell() > self.limit:
+            raise OSError("it is far larger than the published file")
+        return super().write(block)
+
+
 def _fetch(file: PublicFile, address: str) -> bytes:
+    """The checksum is that of the content, not of an archive around it, so pooch cannot check it."""
+    notice(f"Downloading {file.path}.")
+    received = _Bounded(2 * file.bytes + (1 << 20))
+    receive = pooch.HTTPDownloader(progressbar=console().is_terminal, chunk_size=1 << 16)
     try:
-        content = _receive(address, file)
-        if file.origin.endswith(".zip"):
-            content = _unzipped(content, file)
-    except (OSError, HTTPException, zipfile.BadZipFile, zlib.error) as error:
+        receive(address, received, None)
+        content = _unzipped(received, file) if file.origin.endswith(".zip") else received.getvalue()
+    except (OSError, zipfile.BadZipFile, zlib.error) as error:
         raise TsloomError(f"Cannot download {address}: {error}. Try again, or give a `mirror`.") from error
     if hashlib.sha256(content).hexdigest() != file.sha256:
         raise TsloomError(
@@ -96,22 +109,7 @@ def _fetch(file: PublicFile, address: str) -> bytes:
     return content
 
 
-def _receive(address: str, file: PublicFile) -> bytes:
-    """Stops well past the expected size, which then fails the checksum."""
-    columns = (TextColumn(file.path, markup=False), BarColumn(), DownloadColumn(), TransferSpeedColumn())
-    content = bytearray()
-    with (
-        urllib.request.urlopen(address, timeout=_TIMEOUT_SECONDS) as response,
-        Progress(*columns, console=console()) as progress,
-    ):
-        task = progress.add_task("", total=response.length or file.bytes)
-        while len(content) <= 2 * file.bytes + (1 << 20) and (block := response.read(1 << 16)):
-            content += block
-            progress.advance(task, len(block))
-    return bytes(content)
-
-
-def _unzipped(content: bytes, file: PublicFile) -> bytes:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+def _unzipped(received: io.BytesIO, file: PublicFile) -> bytes:
+    with zipfile.ZipFile(received) as archive:
         member = next((entry for entry in archive.infolist() if entry.file_size == file.bytes), None)
         return archive.read(member) if member else b""

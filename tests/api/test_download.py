@@ -20,6 +20,7 @@ def served(tmp_path, monkeypatch):
     origin.mkdir()
     (origin / "a.csv").write_bytes(CONTENT)
     (origin / "changed.csv").write_bytes(CONTENT.upper())
+    (origin / "huge.csv").write_bytes(CONTENT * 100_000)
     with zipfile.ZipFile(origin / "b.zip", "w") as archive:
         archive.writestr("../b.csv", CONTENT)
     about = {"bytes": len(CONTENT), "sha256": hashlib.sha256(CONTENT).hexdigest()}
@@ -27,6 +28,7 @@ def served(tmp_path, monkeypatch):
         "Plain": [{"path": "sound/a.csv", "origin": "a.csv", **about}],
         "zipped": [{"path": "sound/b.csv.gz", "origin": "b.zip", **about}],
         "changed": [{"path": "faulty/c.csv", "origin": "changed.csv", **about}],
+        "huge": [{"path": "faulty/e.csv", "origin": "huge.csv", **about}],
         "gone": [{"path": "faulty/d.csv", "origin": "gone.csv", **about}],
     }
     (tmp_path / "catalogue.yaml").write_text(yaml.safe_dump(entries))
@@ -56,7 +58,12 @@ def test_files_land_checked_and_are_fetched_once(served, tmp_path, tsloom):
 
 @pytest.mark.parametrize(
     ("name", "code", "message"),
-    [("changed", 1, "checksum"), ("gone", 1, "404"), ("zip", 2, "Did you mean 'zipped'")],
+    [
+        ("changed", 1, "checksum"),
+        ("huge", 1, "far larger"),
+        ("gone", 1, "404"),
+        ("zip", 2, "Did you mean 'zipped'"),
+    ],
 )
 def test_a_failure_saves_nothing(served, tmp_path, tsloom, name, code, message):
     ended, _, error = tsloom("download", name)
