@@ -1,5 +1,6 @@
 # The public API, a name a line. Editors read this file, and so does __init__.py.
 from pipeline.api.adapt import adapt as adapt
+from pipeline.api.doctor import doctor as doctor
 from pipeline.api.download import download as download
 from pipeline.api.evaluate import evaluate as evaluate
 from pipeline.api.inspect import inspect as inspect
@@ -8,6 +9,7 @@ from pipeline.api.predict import TrainedModel as TrainedModel
 from pipeline.api.predict import load as load
 from pipeline.api.predict import predict as predict
 from pipeline.api.quickstart import quickstart as quickstart
+from pipeline.api.schema import schema as schema
 from pipeline.api.submit import submit as submit
 from pipeline.api.sweep import sweep as sweep
 from pipeline.api.train import train as train

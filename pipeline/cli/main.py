@@ -2,23 +2,30 @@
 
 import signal
 import sys
+from importlib import import_module
+from typing import Annotated
 
 import typer
 
-from pipeline.cli import cluster, data, models, training
+import tsloom
+from pipeline.cli.help import GroupedHelp
 from pipeline.config.secrets import redacted
 from pipeline.errors import Interrupted, TsloomError
 
+# In the order of the help. Each is the function of that name, in the file of that name in commands/.
 COMMANDS = (
-    training.quickstart,
-    training.train,
-    training.adapt,
-    training.sweep,
-    models.evaluate,
-    models.predict,
-    models.leaderboard,
-    *data.COMMANDS,
-    cluster.submit,
+    "quickstart",
+    "train",
+    "adapt",
+    "sweep",
+    "evaluate",
+    "predict",
+    "leaderboard",
+    "inspect",
+    "download",
+    "submit",
+    "doctor",
+    "schema",
 )
 
 app = typer.Typer(
@@ -28,8 +35,26 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in COMMANDS:
-    app.command()(command)
+for name in COMMANDS:
+    command = getattr(import_module(f"tsloom.cli.commands.{name}"), name)
+    summary, _, example = (command.__doc__ or "").partition("Example:")
+    short = summary.partition(".")[0] + "."
+    app.command(cls=GroupedHelp, help=summary.strip(), short_help=short, epilog=example.strip())(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"tsloom {tsloom.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def _with_plot_value(words: list[str]) -> list[str]:

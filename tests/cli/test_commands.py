@@ -1,18 +1,42 @@
 import json
+import shlex
 import subprocess
 import sys
 
 import pandas as pd
 import pytest
+import typer
 import yaml
 
 from pipeline.cli.display import print_leaderboard
+from pipeline.cli.main import COMMANDS, app
 from tests.support import mixed_job, waves, write_csv
+from tsloom import __version__
 
 
 def test_help_loads_nothing_heavy():
     script = "import sys, pipeline.cli.main; print({'torch', 'ray', 'numpy', 'pyarrow'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_version(tsloom):
+    assert tsloom("--version")[:2] == (0, f"tsloom {__version__}\n")
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_has_placeholders_and_an_example_that_parses(tsloom, name):
+    code, out, _ = tsloom(name, "--help")
+    assert code == 0 and "<str>" not in out
+    program, command, *words = shlex.split(out.partition("Example:")[2].partition(">")[0])
+    assert (program, command) == ("tsloom", name)
+    typer.main.get_command(app).commands[name].make_context(name, words)
+
+
+def test_help_groups_the_dataset_keys(tsloom):
+    groups = {part.partition(":")[0]: part for part in tsloom("adapt", "--help")[1].split("\n\n")}
+    assert "--time COLUMN,..." in groups["Columns"]
+    assert "--horizon N" in groups["What to learn or predict"]
+    assert "--encoding ENCODING" in groups["Reading the file"]
 
 
 def test_evaluate_prints_json_alone_on_standard_output(tsloom, pretrained, tmp_path):

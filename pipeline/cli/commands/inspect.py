@@ -1,5 +1,3 @@
-"""The commands about data alone."""
-
 import json
 import sys
 from typing import Annotated, Any
@@ -7,8 +5,14 @@ from typing import Annotated, Any
 import typer
 
 import tsloom
-from pipeline.cli.display import print_places
-from pipeline.cli.options import Data, Json, with_data_options
+from pipeline.cli.display import (
+    print_places,
+)
+from pipeline.cli.options import (
+    Data,
+    Json,
+    with_data_options,
+)
 from pipeline.errors import listing
 
 
@@ -16,11 +20,16 @@ from pipeline.errors import listing
 def inspect(
     data: Data,
     as_json: Json = False,
-    export: Annotated[str | None, typer.Option(help="Write the clean table to this file.")] = None,
+    export: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write the clean table to this file.")
+    ] = None,
     *,
     options: dict[str, Any],
 ) -> None:
-    """Show what tsloom understands of a file, and each decision that it took."""
+    """Show what tsloom understands of a file, and each decision that it took.
+
+    Example: tsloom inspect sales.csv --time date --id shop
+    """
     found = tsloom.inspect(data, export=export, **options)
     if as_json:
         print(json.dumps(found))
@@ -44,23 +53,3 @@ def _printable(text: str) -> str:
     plain = "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
     encoding = sys.stdout.encoding or "utf-8"
     return plain.encode(encoding, "backslashreplace").decode(encoding)
-
-
-def download(
-    names: Annotated[
-        list[str] | None,
-        typer.Argument(help="Datasets, or forecasting, monash, classification or all. None lists them."),
-    ] = None,
-    folder: Annotated[str | None, typer.Option(help="Where to put them. Default: $TSLOOM_DATA.")] = None,
-    mirror: Annotated[str | None, typer.Option(help="A server to ask in place of GitHub.")] = None,
-) -> None:
-    """Fetch public benchmark datasets."""
-    if names:
-        print(*tsloom.download(*names, folder=folder, mirror=mirror), sep="\n")
-        return
-    from pipeline.api.download import catalogue
-
-    print_places({name: ", ".join(file.path for file in files) for name, files in catalogue().items()})
-
-
-COMMANDS = (inspect, download)

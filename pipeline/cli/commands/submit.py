@@ -1,5 +1,3 @@
-"""The command that sends another to a cluster."""
-
 from typing import Annotated, Any
 
 import typer
@@ -10,11 +8,16 @@ from pipeline.errors import UserError, suggest
 
 def submit(
     context: typer.Context,
-    command: Annotated[list[str], typer.Argument(help="After --, a tsloom command and its arguments.")],
-    address: Annotated[str, typer.Option(help="The URL of the cluster's dashboard.")],
+    command: Annotated[
+        list[str], typer.Argument(metavar="-- COMMAND", help="A tsloom command and its arguments.")
+    ],
+    address: Annotated[str, typer.Option(metavar="URL", help="The URL of the cluster's dashboard.")],
     no_wait: Annotated[bool, typer.Option("--no-wait", help="Print the job's id and return.")] = False,
 ) -> None:
-    """Run train, adapt, sweep, evaluate or predict on a Ray cluster."""
+    """Run train, adapt, sweep, evaluate or predict on a Ray cluster.
+
+    Example: tsloom submit --address http://127.0.0.1:8265 -- train job.yaml output=s3://bucket/run
+    """
     name, *words = command[1:] if command[0] == "tsloom" and command[1:] else command
     group: Any = context.find_root().command
     if name not in group.commands:

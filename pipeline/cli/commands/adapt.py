@@ -1,0 +1,32 @@
+from typing import Annotated, Any
+
+import typer
+
+import tsloom
+from pipeline.cli.display import print_comparisons, print_whereabouts
+from pipeline.cli.options import Model, Overrides, RunFolder, Verbose, with_data_options
+
+
+@with_data_options
+def adapt(
+    model: Model,
+    data: Annotated[str, typer.Argument(help="A data file, or a job file that lists several.")],
+    output: RunFolder,
+    overrides: Overrides = None,
+    method: Annotated[str | None, typer.Option(metavar="METHOD", help="prompt, full, lora or head.")] = None,
+    steps: Annotated[int | None, typer.Option(metavar="N", help="Updates to make. Default: 200.")] = None,
+    verbose: Verbose = False,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Adapt a trained model to new data, from a few examples.
+
+    Example: tsloom adapt runs/mine sales.csv --output runs/sales --ratio 0.05 --horizon 24
+    """
+    result = tsloom.adapt(
+        model, data, overrides or (), output=output, method=method, steps=steps, verbose=verbose, **options
+    )
+    print_comparisons(result, "after")
+    if not result.metrics["exported_step"]:
+        print("No step validated better than the unadapted model, so that one was kept.\n")
+    print_whereabouts(result)

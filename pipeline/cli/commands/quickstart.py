@@ -1,0 +1,32 @@
+import tsloom
+from pipeline.cli.display import print_comparisons, print_places, print_tests, print_whereabouts
+from pipeline.cli.options import Overrides, RunFolder, Verbose
+
+
+def quickstart(
+    overrides: Overrides = None,
+    output: RunFolder = "runs/quickstart",
+    verbose: Verbose = False,
+) -> None:
+    """Pretrain a small model on public data, offline, then forecast and adapt to a new series.
+
+    Example: tsloom quickstart --output runs/first
+    """
+    from pipeline.api.quickstart import UNSEEN
+    from pipeline.api.samples import CREDITS
+
+    result = tsloom.quickstart(output, overrides or (), verbose=verbose)
+    print_tests(result.pretraining)
+    print(f"\nPretraining never saw {UNSEEN}.")
+    print_comparisons(result.adaptation, "adapted", before="zero-shot")
+    print("The baselines learn from all of the training windows.\n")
+    print_whereabouts(
+        result.adaptation,
+        {
+            "Pretrained model": result.pretraining.model,
+            "Pretraining report": f"{result.pretraining.output}/report.html",
+            "Forecast": result.forecast,
+        },
+    )
+    print("\nThe data is in the public domain:")
+    print_places(CREDITS)

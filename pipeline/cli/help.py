@@ -1,0 +1,43 @@
+"""A command's help: flags grouped by purpose, each with a placeholder, and then an example."""
+
+from typing import Any
+
+from typer.core import TyperCommand
+
+
+class GroupedHelp(TyperCommand):
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        needed = [_label(each) for each in self.params if each.required and not _is_argument(each)]
+        arguments = [each for each in self.params if _is_argument(each)]
+        return [
+            *needed,
+            "[OPTIONS]",
+            *(_label(each) if each.required else f"[{_label(each)}]" for each in arguments),
+        ]
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
+        parameter: Any
+        for parameter in self.get_params(ctx):
+            group = "Arguments" if _is_argument(parameter) else parameter.rich_help_panel or "Options"
+            default = f" Default: {parameter.default}." if parameter.default else ""
+            groups.setdefault(group, []).append((_label(parameter), parameter.help + default))
+        for group, rows in groups.items():
+            if rows:
+                with formatter.section(group):
+                    formatter.write_dl(rows)
+
+    def format_epilog(self, ctx: Any, formatter: Any) -> None:
+        # Not wrapped, so that it can be pasted.
+        formatter.write(f"\nExample:\n  {self.epilog}\n")
+
+
+def _is_argument(parameter: Any) -> bool:
+    return bool(parameter.param_type_name == "argument")
+
+
+def _label(parameter: Any) -> str:
+    placeholder = parameter.metavar or parameter.name.upper()
+    if _is_argument(parameter):
+        return placeholder + "..." * (parameter.nargs != 1)
+    return str(parameter.opts[0]) if parameter.is_flag else f"{parameter.opts[0]} {placeholder}"

@@ -1,0 +1,56 @@
+import socket
+
+import pytest
+
+from pipeline import doctor
+
+
+@pytest.fixture
+def closed():
+    """An address of our own on which nothing listens."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{held.getsockname()[1]}"
+
+
+def findings(overrides, ok):
+    return {check.name: check.finding for check in doctor(None, overrides) if check.ok == ok}
+
+
+def test_by_default_it_contacts_nothing_and_leaves_nothing(tsloom, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("MLFLOW_TRACKING_URI")
+    monkeypatch.setattr(socket.socket, "connect", lambda *_: pytest.fail("It made a connection"))
+    code, out, _ = tsloom("doctor")
+    assert code == 0 and "torch 2." in out and "runs/mlflow.db" in out, out
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_each_problem_comes_with_its_remedy(tmp_path, closed, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr(
+        "importlib.metadata.requires", lambda _: ["torch<1", "absent", "also; extra == 'dev'"]
+    )
+    (tmp_path / "file").touch()
+    uri = f"http://me:hidden-word@{closed}"
+    found = findings({"cluster.address": closed, "tracking.uri": uri, "output": tmp_path / "file/run"}, False)
+    assert set(found) == {"versions", "cluster", "mlflow", "output"}
+    assert "torch<1 is needed" in found["versions"] and "absent is needed" in found["versions"]
+    assert "also" not in found["versions"]
+    assert closed in found["cluster"] and "RAY_ADDRESS" in found["cluster"]
+    assert "MLFLOW_TRACKING_URI" in found["mlflow"] and "hidden-word" not in found["mlflow"]
+    assert "file/run" in found["output"] and "Set `output`" in found["output"]
+
+
+def test_a_job_that_the_machine_cannot_hold_exits_1(tsloom, tmp_path):
+    (tmp_path / "job.yaml").write_text("datasets: [{path: a.csv}]\ncluster: {device: gpu, workers: 32}")
+    code, out, _ = tsloom("doctor", tmp_path / "job.yaml")
+    assert code == 1 and "asks for 32 GPUs" in out
+
+
+def test_a_cluster_that_answers_is_described(ray_session):
+    import ray
+
+    address = ray.get_runtime_context().gcs_address
+    cpus = int(ray.cluster_resources()["CPU"])
+    assert f"{address} has {cpus} CPUs" in findings({"cluster.address": address}, True)["cluster"]
