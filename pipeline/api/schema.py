@@ -5,13 +5,13 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
 
 from pipeline.config.job import Job
-from pipeline.config.strict import Listed
+from pipeline.config.strict import Listed, Strict
 from pipeline.models.registry import KINDS
 
 
 def schema() -> dict[str, Any]:
     """The JSON Schema of job files, with the keys of each kind of model."""
-    configs = [Job, *KINDS.values()]
+    configs: list[type[Strict]] = [Job, *KINDS.values()]
     _, document = models_json_schema(
         [(config, "validation") for config in configs], schema_generator=_AsWritten
     )

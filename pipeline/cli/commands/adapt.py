@@ -23,9 +23,9 @@ def adapt(
 
     Example: tsloom adapt runs/mine sales.csv --output runs/sales --ratio 0.05 --horizon 24
     """
-    result = tsloom.adapt(
-        model, data, overrides or (), output=output, method=method, steps=steps, verbose=verbose, **options
-    )
+    # The job checks the method, and suggests the nearest one.
+    options = options | {"method": method, "steps": steps}
+    result = tsloom.adapt(model, data, overrides or (), output=output, verbose=verbose, **options)
     print_comparisons(result, "after")
     if not result.metrics["exported_step"]:
         print("No step validated better than the unadapted model, so that one was kept.\n")
