@@ -133,6 +133,23 @@ class Location:
             reason = os.strerror(error.errno) if error.errno else error
             raise TsloomError(f"Cannot write {self}: {reason}.") from error
 
+    @contextlib.contextmanager
+    def writing(self) -> Iterator[Any]:
+        """A stream of bytes that replaces the file once it is complete, and else leaves nothing behind."""
+        draft = self.parent / f".{uuid.uuid4().hex}.partial"
+        try:
+            if self.is_local:
+                self.filesystem.create_dir(self.parent.path)
+            with self.filesystem.open_output_stream(draft.path, compression=None) as stream:
+                yield stream
+            self.filesystem.move(draft.path, self.path)
+        except OSError as error:
+            reason = os.strerror(error.errno) if error.errno else error
+            raise TsloomError(f"Cannot write {self}: {reason}.") from error
+        finally:
+            with contextlib.suppress(OSError):
+                self.filesystem.delete_file(draft.path)
+
     def delete(self) -> None:
         with contextlib.suppress(FileNotFoundError):
             (self.filesystem.delete_dir if self.is_folder() else self.filesystem.delete_file)(self.path)

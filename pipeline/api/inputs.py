@@ -8,9 +8,9 @@ from pipeline.config.dataset import DatasetOptions
 from pipeline.config.loading import JobInput
 from pipeline.console import notice
 from pipeline.data.datasets.dataset import open_stores
-from pipeline.data.store.ingest import store_root
+from pipeline.data.store.ingest import SMALL_SOURCE_BYTES, ingest, store_root
 from pipeline.data.store.store import MemoryStore, Store
-from pipeline.io.reader import read_all, spill_table
+from pipeline.io.reader import read_all, source_files, spill_table
 from pipeline.storage import Location, cache_folder
 
 # A path, or a table held in memory.
@@ -55,11 +55,22 @@ def data_options(data: Data, options: Mapping[str, Any]) -> DatasetOptions:
     return DatasetOptions.parse({**given, "path": os.fspath(data) if is_path(data) else "data"})
 
 
-def in_memory(data: Data, options: DatasetOptions) -> MemoryStore:
-    schema, series = read_all(options.source, None if is_path(data) else data)
-    for note in schema.notes:
+def open_data(data: Data, options: DatasetOptions) -> Store:
+    """Large files go through the store, from which they are read in parts. The rest is held in memory."""
+    files = source_files(options.source) if is_path(data) else []
+    if sum(file.info().size for file in files) >= SMALL_SOURCE_BYTES:
+        return ingest(options.source, store_root())
+    return MemoryStore(*read_all(options.source, None if is_path(data) else data))
+
+
+def in_memory(data: Data, options: DatasetOptions) -> Store:
+    return with_notices(MemoryStore(*read_all(options.source, None if is_path(data) else data)), options)
+
+
+def with_notices(store: Store, options: DatasetOptions) -> Store:
+    for note in store.schema.notes:
         notice(f"{options.title}: {note}")
-    return MemoryStore(schema, series)
+    return store
 
 
 def stores_of(data: Data, options: DatasetOptions, *, portable: bool = False) -> list[Store]:

@@ -6,26 +6,21 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
-from pipeline.api.inputs import Data, data_options, is_path
+from pipeline.api.inputs import Data, data_options, is_path, open_data
 from pipeline.data.datasets.variables import arrange
-from pipeline.data.store.ingest import SMALL_SOURCE_BYTES, ingest, store_root
-from pipeline.data.store.store import MemoryStore, Store
-from pipeline.io.export import check_destination, to_table, write_table
-from pipeline.io.reader import read_all, source_files
+from pipeline.data.store.store import Store
+from pipeline.io.export import to_table
+from pipeline.io.reader import source_files
 from pipeline.io.time.zones import in_zone
+from pipeline.io.writer import check_destination, write_table
 
 
 def inspect(data: Data, *, export: "str | os.PathLike[str] | None" = None, **options: Any) -> dict[str, Any]:
     """What tsloom understands of some data, and each decision that it took. `export` gets the clean table."""
     entry = data_options(data, options)
-    files = source_files(entry.source) if is_path(data) else []
     if export:
-        check_destination(os.fspath(export), *map(str, files))
-    large = sum(file.info().size for file in files) >= SMALL_SOURCE_BYTES
-    if large:
-        store = ingest(entry.source, store_root())
-    else:
-        store = MemoryStore(*read_all(entry.source, None if is_path(data) else data))
+        check_destination(os.fspath(export), *map(str, source_files(entry.source) if is_path(data) else []))
+    store = open_data(data, entry)
     arrange(store.schema.variables, entry)
     if export:
         write_table(to_table(store.schema, store.series()), os.fspath(export))

@@ -13,7 +13,7 @@ from pipeline.console import each_notice_once, notice
 from pipeline.errors import TsloomError, UserError
 from pipeline.evaluation.process_group import SINGLE_PROCESS
 from pipeline.inference.predictor import local_device
-from pipeline.io.export import write_table
+from pipeline.io.writer import write_table
 from pipeline.models.folder import read_weights
 from pipeline.runtime.finish import Result, earlier_summary, finish_run, read_summary
 from pipeline.runtime.launch import is_single

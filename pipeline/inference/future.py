@@ -1,81 +1,97 @@
-"""The steps that a forecast will fill: where they start, and what is known of them."""
+"""The steps that a forecast will fill: where they start, when they are, and what is known of them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from pipeline.config.info import DatasetInfo
 from pipeline.data.datasets.split import Split
 from pipeline.data.datasets.variables import find_columns
-from pipeline.data.store.store import MemoryStore, Store
+from pipeline.data.store.store import Store
 from pipeline.errors import UserError, listing
-from pipeline.io.series import Series
-from pipeline.io.time.calendar import Step
+from pipeline.io.series import Schema, Series, steps_within
+from pipeline.io.time.calendar import future_times
 
 
-def with_future(store: Store, horizon: int) -> MemoryStore:
-    """Each series followed by `horizon` missing steps, with their timestamps."""
-    past = store.series()
-    ends = np.cumsum(past.lengths)
-    places = np.repeat(ends, horizon)
-    times = None
-    if past.times is not None:
-        if not store.schema.frequency:
-            raise UserError("The times do not show a step, so the next is unknown. Set `frequency`.")
-        step = Step.of(store.schema.frequency, store.schema.timezone)
-        ahead = np.tile(np.arange(1, horizon + 1), len(ends))
-        times = np.insert(past.times, places, step.advance(past.times[places - 1], ahead))
-    values = np.insert(past.values, places, np.nan, axis=0)
-    flags = None if past.flags is None else np.insert(past.flags, places, False)
-    longer = Series(past.ids, past.lengths + horizon, values, times, past.labels, flags, past.static)
-    return MemoryStore(store.schema, longer, store.manifest.fingerprint)
+def forecast_origins(store: Store, targets: np.ndarray) -> np.ndarray:
+    """`[series]`, the steps up to the last observed target. A series without one has all its steps."""
+    index, origins = store.index, store.index.lengths.copy()
+    for rows, values in store.scan():
+        observed = rows[~np.isnan(values[:, targets]).all(axis=1)]
+        series = np.searchsorted(index.starts, observed, side="right") - 1
+        last = np.flatnonzero(np.diff(series, append=-1))
+        origins[series[last]] = observed[last] + 1 - index.starts[series[last]]
+    return origins
 
 
-def forecast_origins(store: Store, columns: np.ndarray, info: DatasetInfo) -> np.ndarray:
-    """The length of each series' past. Last rows that hold covariates but no target are its future."""
-    index = store.index
-    if not info.covariates:
-        return index.lengths
-    values = store.take("values", np.arange(store.bounds[-1]))[:, columns[: info.targets]]
-    observed = np.where(np.isnan(values).all(1), -1, np.arange(len(values)))
-    return np.maximum(np.maximum.reduceat(observed, index.starts) + 1 - index.starts, 1)
+def extended(schema: Schema, series: Series, lengths: np.ndarray) -> Series:
+    """Each series continued to its new length with missing steps, timed by its own calendar."""
+    owners, steps = np.repeat(np.arange(len(lengths)), lengths), steps_within(lengths)
+    beyond = steps - series.lengths[owners]
+    longer = series.take(np.cumsum(series.lengths)[owners] + np.minimum(beyond, -1))
+    added = np.flatnonzero(beyond >= 0)
+    longer.values[added] = np.nan
+    if longer.times is not None and len(added):
+        ahead = future_times(schema, series, int(beyond.max()) + 1)
+        longer.times[added] = ahead[owners[added], beyond[added]]
+    return replace(longer, flags=None, texts={})
 
 
-def fill_future(
-    store: Store, columns: np.ndarray, info: DatasetInfo, origins: np.ndarray, future: Store
-) -> None:
-    """Copy the covariates of `future` into `store`, in memory, matching ids and timestamps (or order)."""
-    if not info.covariates:
-        raise UserError(
-            "Future values were given, but the model's dataset has no `covariates`. Leave them out."
+@dataclass(frozen=True)
+class FutureCovariates:
+    """A table of the covariates' values over the horizon, matched to `data` by series and time."""
+
+    store: Store
+    data: Store
+    info: DatasetInfo
+
+    def __post_init__(self) -> None:
+        if not self.info.covariates:
+            raise UserError("Future values were given, but no `covariates`. Name them, or leave those out.")
+
+    @cached_property
+    def _twins(self) -> np.ndarray:
+        """For each series of the data, its series here or -1. A table without keys holds for all."""
+        ours, theirs = self.store.index.ids, self.data.index.ids
+        if len(ours) == 1 and not (self.store.schema.id_columns and self.data.schema.id_columns):
+            return np.zeros(len(theirs), np.int64)
+        return pc.index_in(theirs, ours).fill_null(-1).to_numpy()
+
+    def at(self, members: np.ndarray, steps: np.ndarray, times: np.ndarray | None) -> np.ndarray:
+        """`[series, step, covariate]` for these steps of the data's series; NaN where none is given."""
+        names = self.info.variables[-self.info.covariates :]
+        columns = find_columns(names, self.store.schema.variables, "The future data")
+        twins, found = self._twins[members], np.full((*steps.shape, len(names)), np.nan)
+        if not len(present := np.unique(twins[twins >= 0])):
+            return found
+        given = self.store.read(present)
+        places, origins = steps_within(given.lengths), self.data.index.origins
+        if times is not None and given.times is not None:
+            wanted, places = times, given.times
+        elif origins is not None and given.origins is not None and self.data.schema.time_column:
+            wanted = np.round(origins[members, None] + steps * self.data.schema.count_step, 6)
+            places = np.round(given.origins[given.owners] + places * self.store.schema.count_step, 6)
+        else:
+            wanted = steps - steps[:, :1]
+        index = pd.MultiIndex.from_arrays([present[given.owners], places])
+        last = np.flatnonzero(~index.duplicated(keep="last"))
+        rows = index[last].get_indexer(
+            pd.MultiIndex.from_arrays([np.repeat(twins, steps.shape[1]), wanted.ravel()])
         )
-    timed = all("times" in part.manifest.columns for part in (store, future))
-
-    def keys(part: Store, series: np.ndarray, rows: np.ndarray, order: np.ndarray) -> pd.MultiIndex:
-        lone = len(store.index.ids) == len(future.index.ids) == 1
-        ids = series if lone else part.index.ids.to_numpy(zero_copy_only=False)[series]
-        return pd.MultiIndex.from_arrays([ids, part.take("times", rows) if timed else order])
-
-    series, order = np.divmod(np.arange(len(origins) * info.horizon), info.horizon)
-    rows = (store.index.starts + origins)[series] + order
-    given_rows, given_series = (
-        np.arange(future.bounds[-1]),
-        np.repeat(np.arange(len(future.index.ids)), future.index.lengths),
-    )
-    given = keys(future, given_series, given_rows, given_rows - future.index.starts[given_series])
-    found = (
-        pd.Series(given_rows, given).groupby(level=[0, 1]).last().reindex(keys(store, series, rows, order))
-    )
-    there = found.notna().to_numpy()
-    if there.any():
-        sources = find_columns(info.variables[-info.covariates :], future.schema.variables, "The future data")
-        values = future.take("values", found[there].to_numpy(np.int64))[:, sources]
-        store.shard(0)["values"][rows[there, None], columns[-info.covariates :]] = values
+        found.reshape(len(rows), -1)[rows >= 0] = given.values[last[rows[rows >= 0]]][:, columns]
+        return found
 
 
 def require_future(split: Split) -> None:
+    """Refuse to forecast without the covariates' values over the horizon."""
     info, store, columns = split.info, split.windows.store, split.windows.columns
     rows = (store.index.starts + split.history.ends)[:, None] + np.arange(info.horizon)
     absent = np.isnan(store.take("values", rows)[..., columns[-info.covariates :]])
+    # A series that gets no forecast needs no plan.
+    absent[~observed_targets(split).any(axis=1)] = False
     if absent.any():
         series, step, _ = np.argwhere(absent)[0]
         names = np.array(info.variables[-info.covariates :])[absent.any((0, 1))].tolist()
@@ -84,3 +100,12 @@ def require_future(split: Split) -> None:
             f"series {store.index.ids[series].as_py()!r} has none for step {step + 1}. Give the values with "
             "--future FILE, or as last rows of the data with the target left blank."
         )
+
+
+def observed_targets(split: Split) -> np.ndarray:
+    """`[series, target]`: whether the context before the forecast holds any value."""
+    windows, ends = split.windows, split.history.ends
+    starts, columns = windows.store.index.starts, windows.columns[: split.info.targets]
+    values = windows.store.take("values", np.arange(windows.store.bounds[-1]))[:, columns]
+    counts = np.cumsum(np.vstack([np.zeros(len(columns), bool), ~np.isnan(values)]), axis=0)
+    return counts[starts + ends] > counts[starts + np.maximum(ends - split.info.context, 0)]

@@ -1,44 +1,133 @@
-"""Data to predict from: nothing in it is split off, hidden or scored."""
+"""Data to predict from, read from its store a part at a time. Nothing in it is split off or scored."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from pipeline.config.dataset import DatasetOptions
 from pipeline.config.info import FittedInfo
+from pipeline.console import notice
 from pipeline.data.datasets.dataset import as_known, new_info
+from pipeline.data.datasets.scaling import Scale, fit_scale
 from pipeline.data.datasets.split import History
-from pipeline.data.datasets.trained_scale import recalled_scale, training_scale
+from pipeline.data.datasets.trained_scale import recalled_scale
 from pipeline.data.datasets.variables import find_columns
 from pipeline.data.loading.loader import Loader
 from pipeline.data.loading.windows import ScaledSeries
-from pipeline.data.store.store import Store
-from pipeline.inference.future import fill_future, forecast_origins, with_future
+from pipeline.data.store.store import MemoryStore, Store
+from pipeline.inference.future import FutureCovariates, extended, forecast_origins
+from pipeline.io.series import Schema, Series
+from pipeline.io.time.calendar import season_of
+from pipeline.io.time.zones import to_wall
+from pipeline.tasks.base import Task
 from pipeline.tasks.registry import task_for
 
+# A part holds about this many values, of the past and the horizon together, but at least one series.
+PART_VALUES = 500_000
+# A forecast reads this many last steps of a series, or its context if that is longer.
+HISTORY_STEPS = 65_536
 
-def prediction_loader(
-    options: DatasetOptions,
-    store: Store,
-    known: FittedInfo | None,
-    default: FittedInfo,
-    future: Store | None = None,
-    least_horizon: int = 0,
-) -> Loader:
-    """Sizes that are not given are those of `default`. `future` holds covariates for the steps ahead."""
-    task = task_for(options, store)
-    info = new_info(options, store, task.name)
-    info = as_known(info, known) if known else info
-    columns = find_columns(info.variables, store.schema.variables, options.path)
-    lengths = forecast_origins(store, columns, info) if task.has_horizon else store.index.lengths
-    context = options.context or (int(lengths.max()) if task.per_case else default.context)
-    horizon = max(options.horizon or 0, least_horizon) or store.schema.horizon or default.horizon
-    info = info.but(context=context, horizon=(horizon or default.context) if task.has_horizon else 0)
 
-    scale = training_scale(info, store, lengths, columns, pooled=task.per_case)
-    scale = recalled_scale(scale, known, store, absolute=task.keeps_scale)
-    history = History(store, columns, scale, lengths, np.arange(len(lengths)))
-    if task.has_horizon:
-        store = with_future(store, info.horizon)
-        if future:
-            fill_future(store, columns, info, lengths, future)
-    windows = task.prediction_windows(ScaledSeries(store, columns, scale), info, lengths)
-    return Loader(info, options, windows, history, scored=False, task=task)
+@dataclass(frozen=True)
+class Inputs:
+    options: DatasetOptions
+    store: Store
+    schema: Schema
+    task: Task
+    info: FittedInfo
+    columns: np.ndarray
+    scale: Scale
+    # [series], the step at which each series' past ends.
+    ends: np.ndarray
+    future: FutureCovariates | None = None
+
+    @classmethod
+    def of(
+        cls,
+        options: DatasetOptions,
+        store: Store,
+        known: FittedInfo | None,
+        default: FittedInfo,
+        future: Store | None = None,
+        least_horizon: int = 0,
+    ) -> "Inputs":
+        """Sizes that are not given are those of `default`. `future` holds covariates for the steps ahead."""
+        task, schema, ends = task_for(options, store), store.schema, store.index.lengths
+        info = new_info(options, store, task.name)
+        info = as_known(info, known) if known else info
+        columns = find_columns(info.variables, schema.variables, options.path)
+        context, horizon = options.context or (int(ends.max()) if task.per_case else default.context), 0
+        if task.has_horizon:
+            horizon = max(options.horizon or 0, least_horizon) or schema.horizon or default.horizon
+            horizon = horizon or default.context
+            schema, ends = _with_step(store), forecast_origins(store, columns[: info.targets])
+            if not info.covariates and (early := int((ends < store.index.lengths).sum())):
+                notice(f"{early:,} series end in blank rows, and are forecast from their last value on.")
+        info = info.but(context=context, horizon=horizon)
+        # Covariates too are scaled series by series, so that no forecast depends on the rest of the file.
+        scale = fit_scale(store, ends, columns, pooled=task.per_case)
+        scale = recalled_scale(scale, known, store, absolute=task.keeps_scale)
+        ahead = FutureCovariates(future, store, info) if future else None
+        return cls(options, store, schema, task, info, columns, scale, ends, ahead)
+
+    def parts(self) -> Iterator[np.ndarray]:
+        """The numbers of the series that are in memory together."""
+        series = np.arange(len(self.ends))
+        if not self.task.predicts_in_parts(self.info):
+            return iter([series])
+        sizes = (self.ends - self.skipped(series) + self.info.horizon) * len(self.schema.variables)
+        return iter(np.split(series, np.flatnonzero(np.diff(np.cumsum(sizes) // PART_VALUES)) + 1))
+
+    def by_step(self, members: np.ndarray) -> list[np.ndarray]:
+        """These series in groups of one frequency, since a model is told the frequency of a whole batch."""
+        frequencies = self.store.index.frequencies
+        if frequencies is None or not self.task.has_horizon:
+            return [members]
+        codes, names = pd.factorize(np.array([frequencies[member] for member in members], object))
+        return [members[codes == code] for code in range(len(names))]
+
+    def skipped(self, members: np.ndarray) -> np.ndarray:
+        """How many first steps of these series are left in the store."""
+        ends = self.ends[members]
+        return np.maximum(ends - max(self.info.context, HISTORY_STEPS), 0) * self.task.has_horizon
+
+    def loader(self, members: np.ndarray) -> Loader:
+        """The windows of these series, which it holds in memory."""
+        info, skipped, ends = self.info, self.skipped(members), self.ends[members]
+        stops = np.minimum(ends + info.horizon, self.store.index.lengths[members])
+        series = self.store.read(members, skipped, stops)
+        if info.horizon:
+            series = self._with_horizon(series, members, ends - skipped + info.horizon)
+            frequency = series.frequencies[0] if series.frequencies else self.schema.frequency
+            info = info.but(frequency=frequency, season=self.options.season or season_of(frequency))
+        store = MemoryStore(self.schema, series, self.store.manifest.fingerprint)
+        data = ScaledSeries(store, self.columns, self.scale.select(members))
+        history = History(*data, ends - skipped, np.arange(len(members)))
+        windows = self.task.prediction_windows(data, info, history.ends)
+        return Loader(info, self.options, windows, history, scored=False, task=self.task)
+
+    def _with_horizon(self, series: Series, members: np.ndarray, lengths: np.ndarray) -> Series:
+        series = extended(self.schema, series, lengths)
+        if not self.future:
+            return series
+        ahead = np.arange(self.info.horizon)
+        rows = np.cumsum(lengths)[:, None] - len(ahead) + ahead
+        times = None if series.times is None else series.times[rows]
+        given = self.future.at(members, self.ends[members, None] + ahead, times)
+        cells = rows[..., None], self.columns[-self.info.covariates :]
+        series.values[cells] = np.where(np.isnan(given), series.values[cells], given)
+        return series
+
+
+def _with_step(store: Store) -> Schema:
+    """Series of a single row show no step. The coarsest one on which their times lie is taken."""
+    schema = store.schema
+    if schema.frequency or "times" not in store.manifest.columns or store.index.lengths.max() > 1:
+        return schema
+    times = to_wall(store.take("times", store.index.starts), schema.timezone)
+    units = {"D": "D", "h": "h", "min": "m"}
+    step = next((name for name, unit in units.items() if (times.astype(f"M8[{unit}]") == times).all()), "s")
+    notice(f"One row shows no step, so {step!r} is assumed. Otherwise, set `frequency`.")
+    return schema.but(frequency=step)

@@ -1,10 +1,7 @@
-"""Writing tables for users."""
+"""Series and results as tables in the input's own columns."""
 
-import gzip
-import re
 from collections.abc import Collection
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,16 +9,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipeline.errors import UserError
 from pipeline.io.series import Column, Schema, Series, steps_within
-from pipeline.io.sniffing.names import FORMULA, split_ids
+from pipeline.io.sniffing.names import split_ids
 from pipeline.io.time.writing import write_numbers, write_times
 from pipeline.io.time.zones import in_zone
-from pipeline.storage import Location
-
-_ENDINGS = (".csv", ".csv.gz", ".tsv", ".parquet")
-# A signed number starts like a formula but is none.
-_RUNNABLE = re.compile(rf"(?![+-]\d+\.?\d*$){FORMULA}")
 
 
 class Indexed(Protocol):
@@ -34,39 +25,18 @@ class Indexed(Protocol):
     def origins(self) -> np.ndarray | None: ...
 
 
-def check_destination(path: str, *inputs: str) -> None:
-    """Refuse, before any work, a destination that cannot be written or that would replace an input."""
-    file = Location.of(path)
-    if file.is_folder() or any(_same(file, Location.of(name)) for name in inputs):
-        raise UserError(f"{path} is an input or a folder. Choose another file to write.")
-    if not file.name.lower().endswith(_ENDINGS):
-        raise UserError(f"Cannot tell which format to write to {path}. End it in {', '.join(_ENDINGS)}.")
-
-
-def write_table(frame: pd.DataFrame, path: str) -> None:
-    """In CSV, text that a spreadsheet would run gets a leading apostrophe, which reading takes off again."""
-    file = Location.of(path)
-    name = file.name.lower()
-    if name.endswith(".parquet"):
-        file.write(frame.to_parquet(index=False))
-        return
-    safe = frame.rename(columns=_inert)
-    for position, dtype in enumerate(frame.dtypes):
-        if dtype.kind in "OSU":
-            safe.isetitem(position, frame.iloc[:, position].map(_inert))
-    text = safe.to_csv(index=False, sep="\t" if name.endswith(".tsv") else ",", lineterminator="\n")
-    file.write(gzip.compress(text.encode(), 6, mtime=0) if name.endswith(".gz") else text)
-
-
-def in_input_columns(table: pd.DataFrame, schema: Schema, series: Indexed) -> pd.DataFrame:
+def in_input_columns(
+    table: pd.DataFrame, schema: Schema, series: Indexed, *, several: bool = False
+) -> pd.DataFrame:
     """`table` with the input's own key and time columns in place of `id` and `timestamp`.
 
-    `series` are all those of the input, such as a store's index. For data without dates, `timestamp` is the
-    step counted from 0. Another column whose name the input has taken gets an underscore.
+    `series` are those of the input, such as a store's index, or only the table's out of `several`. For data
+    without dates, `timestamp` is the step counted from 0. Another column whose name the input has taken
+    gets an underscore.
     """
     codes, ids = pd.factorize(table["id"])
     ids = pa.array(ids, pa.string())
-    keys = _keys(schema, ids) or ({"id": ids.to_pandas()} if len(series.ids) > 1 else {})
+    keys = _keys(schema, ids) or ({"id": ids.to_pandas()} if several or len(series.ids) > 1 else {})
     own = {name: cells.take(codes).reset_index(drop=True) for name, cells in keys.items()}
     stamps = table["timestamp"].reset_index(drop=True)
     if stamps.dtype.kind == "M":
@@ -155,12 +125,3 @@ def _across(schema: Schema, series: Series) -> pd.DataFrame:
 
 def _free(name: str, taken: Collection[str]) -> str:
     return _free(f"{name}_", taken) if name in taken else name
-
-
-def _inert(cell: Any) -> Any:
-    return f"'{cell}" if isinstance(cell, str) and _RUNNABLE.match(cell) else cell
-
-
-def _same(file: Location, other: Location) -> bool:
-    local = file.is_local and other.is_local and file.exists() and other.exists()
-    return Path(file.path).samefile(other.path) if local else file == other

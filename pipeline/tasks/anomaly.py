@@ -47,6 +47,9 @@ class Anomaly(Task):
     def prediction_windows(self, data: ScaledSeries, info: FittedInfo, lengths: np.ndarray) -> Windows:
         return Windows.tiling(data, info.context, np.zeros_like(lengths), lengths)
 
+    def predicts_in_parts(self, info: FittedInfo) -> bool:
+        return info.threshold is not None
+
     def hide(self, loader: Loader, cut: WindowBatch, keys: np.ndarray, batch_keys: np.ndarray) -> Arrays:
         arrays = {"target": cut.values[..., : cut.count_below(loader.info.targets)], "fresh": cut.fresh}
         if "flags" in loader.windows.store.manifest.columns:

@@ -70,6 +70,10 @@ class Task:
         ends = lengths + info.horizon
         return Windows.ending(data, info.context + info.horizon, ends, ends)
 
+    def predicts_in_parts(self, info: FittedInfo) -> bool:
+        """Whether the `table` of some series is just their rows of the table of all."""
+        return self.has_horizon or self.per_case
+
     def training_span(self, loader: Loader, key: np.ndarray) -> int:
         return loader.windows.span
 

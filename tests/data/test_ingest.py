@@ -6,7 +6,7 @@ from pipeline import UserError
 from pipeline.config.source import Source
 from pipeline.data.store import ingest as module
 from pipeline.data.store.ingest import ingest
-from pipeline.inference.future import with_future
+from pipeline.inference.future import extended
 from pipeline.io.reader import read_all, spill_table
 from pipeline.storage import Location
 from tests.io.reading import assert_same, read, read_table, shops
@@ -107,7 +107,11 @@ def test_names_and_labels_of_files_decide_the_store(tmp_path, root):
 def test_attributes_reach_the_index_and_the_future(tmp_path, root):
     path = write_csv(tmp_path / "a.csv", shops().assign(town=lambda table: table.shop * 2))
     store = ingest(Source(path=path, id=("shop",), static=("town",)), root)
-    assert with_future(store, 3).index.static["town"].to_pylist() == ["bb", "aa", "007007"]
+    assert extended(store.schema, store.series(), store.index.lengths + 3).static["town"] == [
+        "bb",
+        "aa",
+        "007007",
+    ]
 
 
 def test_ray_data_converts_files_and_its_own_datasets(tmp_path, root, ray_session, monkeypatch):

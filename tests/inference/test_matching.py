@@ -8,7 +8,7 @@ import pytest
 
 import pipeline
 from pipeline.data.store.store import MemoryStore
-from pipeline.inference.inputs import prediction_loader
+from pipeline.inference.inputs import Inputs
 from pipeline.io.reader import read_all
 from tests.support import TINY, run_of, train_here, waves, write_csv, write_ts
 
@@ -79,9 +79,8 @@ def test_a_covariate_keeps_its_units_in_a_history_without_events(tmp_path):
     dataset = run_of({"model": {"kind": "tide"}, "datasets": [entry]}).datasets[0]
     recent = waves(12).assign(shop="new", v0=[*range(10), np.nan, np.nan], v1=[0.0] * 11 + [1.0])
     options = dataset.train.options
-    loader = prediction_loader(
-        options, MemoryStore(*read_all(options.source, recent)), dataset.info, dataset.info
-    )
+    store = MemoryStore(*read_all(options.source, recent))
+    loader = Inputs.of(options, store, dataset.info, dataset.info).loader(np.array([0]))
     trained_event = dataset.train.fixed_batch(np.arange(30))["future"].max()
     assert loader.fixed_batch(np.array([0]))["future"].max() == pytest.approx(trained_event)
 

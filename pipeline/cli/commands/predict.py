@@ -30,12 +30,12 @@ def predict(
 
     Example: tsloom predict runs/mine sales.csv --output forecast.csv --quantiles 0.1,0.9
     """
-    from pipeline.io.export import check_destination, write_table
+    from pipeline.io.writer import check_destination
 
     check_destination(output, *filter(None, [data, future]))
     plot = f"{output.rpartition('.')[0]}.png" if plot == "" else plot
-    table = tsloom.predict(
-        model,
+    rows = tsloom.load(model).predict_to(
+        output,
         data,
         dataset=dataset,
         distributed=distributed,
@@ -44,5 +44,4 @@ def predict(
         plot=plot,
         **options,
     )
-    write_table(table, output)
-    print(f"Wrote {len(table)} rows to {output}" + (f", and a plot to {plot}" if plot else ""))
+    print(f"Wrote {rows} rows to {output}" + (f", and a plot to {plot}" if plot else ""))

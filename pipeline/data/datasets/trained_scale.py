@@ -11,6 +11,8 @@ from pipeline.data.store.store import Store
 MAX_KEPT = 50_000
 # Data whose every target is this many times larger or smaller than in training is in other units.
 OTHER_UNITS = 100.0
+# Series whose means are fewer deviations apart than this are at one level.
+SAME_LEVEL = 3.0
 
 
 def training_scale(
@@ -48,10 +50,19 @@ def recalled_scale(
     if known.scaler and absolute:
         return trained
     if absolute or not scoring:
-        ids = store.index.ids.to_pylist()
-        scalers = [known.series_scalers.get(name, known.scaler if len(ids) == 1 else None) for name in ids]
+        scalers = _scalers(own, known, store)
         scale = _where_known(own, scalers, known, absolute)
     return _with_covariates(scale, trained, known) if known.covariates else scale
+
+
+def _scalers(own: Scale, known: FittedInfo, store: Store) -> list[Scaler | None]:
+    """A model of one series gives its scale to a table without keys, and to any series at its level."""
+    if not known.scaler:
+        return [known.series_scalers.get(name.as_py()) for name in store.index.ids]
+    if len(store.index.ids) == 1 and not store.schema.id_columns:
+        return [known.scaler]
+    distance = (np.abs(own.mean - known.scaler.mean) / known.scaler.std)[:, : known.targets]
+    return [known.scaler if near else None for near in (distance < SAME_LEVEL).all(axis=1).tolist()]
 
 
 def _where_known(own: Scale, scalers: list[Scaler | None], known: FittedInfo, absolute: bool) -> Scale:

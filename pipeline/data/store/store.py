@@ -11,7 +11,7 @@ import pyarrow as pa
 from pipeline.config.strict import Strict
 from pipeline.data.store.cache import map_file
 from pipeline.errors import UserError
-from pipeline.io.series import Schema, Series
+from pipeline.io.series import Schema, Series, steps_within
 from pipeline.storage import Location
 
 FORMAT_VERSION = 1
@@ -58,6 +58,16 @@ class SeriesIndex:
     def starts(self) -> np.ndarray:
         """The row of the store at which each series begins."""
         return np.cumsum(self.lengths) - self.lengths
+
+    def take(self, members: np.ndarray) -> "SeriesIndex":
+        return SeriesIndex(
+            self.ids.take(members),
+            self.lengths[members],
+            None if self.labels is None else self.labels.take(members),
+            {name: texts.take(members) for name, texts in self.static.items()},
+            self.frequencies and [self.frequencies[member] for member in members],
+            None if self.origins is None else self.origins[members],
+        )
 
     def outline(self) -> Series:
         """The series without their rows."""
@@ -108,9 +118,18 @@ class Store:
 
     def series(self) -> Series:
         """Everything, in memory."""
-        names = [*self.manifest.columns, *(name for name in self.shard(0) if name.startswith(TEXT))]
-        columns = {name: np.concatenate([part for _, part in self.scan(name)]) for name in names}
-        return with_rows(self.index.outline(), columns)
+        return self.read(np.arange(len(self.index.lengths)))
+
+    def read(
+        self, members: np.ndarray, start: np.ndarray | int = 0, stop: np.ndarray | None = None
+    ) -> Series:
+        """The steps `start:stop` of these series, in memory."""
+        index = self.index.take(members)
+        lengths = (index.lengths if stop is None else stop) - start
+        rows = np.repeat(self.index.starts[members] + start, lengths) + steps_within(lengths)
+        names = self.shard(int(np.searchsorted(self.bounds, rows[0], side="right")) - 1)
+        outline = replace(index, lengths=lengths).outline()
+        return with_rows(outline, {name: self.take(name, rows) for name in names})
 
     def take(self, column: str, rows: np.ndarray) -> np.ndarray:
         """The column at `rows`, an array of any shape."""

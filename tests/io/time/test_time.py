@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 
 from pipeline import UserError
-from pipeline.data.store.store import MemoryStore
-from pipeline.inference.future import with_future
+from pipeline.inference.future import extended
 from tests.io.reading import NAN, read_table, read_text, read_times, times_of
 
 DAYS = pd.date_range("2024-01-30", periods=4)
@@ -110,7 +109,7 @@ def test_each_step_is_found_gaps_are_masked_and_the_future_continues(frequency, 
     schema, series = read_table(table)
     assert (schema.frequency, schema.timezone) == (frequency, zone)
     assert np.flatnonzero(np.isnan(series.values)).tolist() == sorted(set(range(14)) - set(table.index))
-    longer = with_future(MemoryStore(schema, series), len(times) - 14).series()
+    longer = extended(schema, series, np.array([len(times)]))
     assert times_of(schema, longer) == list(map(str, times))
 
 
@@ -123,7 +122,7 @@ def test_a_declared_frequency_sets_the_grid(tmp_path):
 
 def test_months_keep_their_day(tmp_path):
     schema, series = read_times(tmp_path, ["2024-01-15", "2024-02-15", "2024-04-15"])
-    longer = with_future(MemoryStore(schema, series), 1).series()
+    longer = extended(schema, series, series.lengths + 1)
     assert [time[5:10] for time in times_of(schema, longer)] == ["01-15", "02-15", "03-15", "04-15", "05-15"]
 
 

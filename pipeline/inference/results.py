@@ -1,0 +1,74 @@
+"""A model's predictions, as tables that are made one part of the input at a time."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pipeline.console import notice
+from pipeline.data.loading.loader import Collect, Loader
+from pipeline.errors import listing
+from pipeline.inference.future import observed_targets
+from pipeline.inference.inputs import Inputs
+from pipeline.io.export import in_input_columns
+
+# Gives a loader as a model needs it, and what runs that model on it.
+Prepare = Callable[[Loader], tuple[Loader, Collect]]
+_NAMED = 3
+
+
+@dataclass(frozen=True)
+class Results:
+    inputs: Inputs
+    prepare: Prepare
+    quantiles: Sequence[float] = ()
+    # Whether the input's own key and time columns take the place of `id` and `timestamp`.
+    own_columns: bool = False
+
+    def tables(self) -> Iterator[pd.DataFrame]:
+        """In the order of the input's series."""
+        inputs, blanks, examples = self.inputs, 0, list[str]()
+        for members in inputs.parts():
+            groups = [self._table(group) for group in inputs.by_step(members)]
+            table, series = groups[0][0], inputs.store.index.take(members)
+            if len(groups) > 1:
+                table = pd.concat([table for table, _ in groups])
+                places = pd.Index(series.ids).get_indexer(table["id"])
+                table = table.take(np.argsort(places, kind="stable")).reset_index(drop=True)
+            for _, names in groups:
+                blanks, examples = blanks + len(names), (examples + names)[:_NAMED]
+            if self.own_columns:
+                table = in_input_columns(table, inputs.schema, series, several=len(inputs.ends) > 1)
+            yield table
+        if blanks:
+            more = f" and {blanks - _NAMED:,} more" * (blanks > _NAMED)
+            notice(
+                f"The forecast is left blank where the last {inputs.info.context:,} steps hold no observed "
+                f"value: {listing(examples)}{more}."
+            )
+
+    def table(self) -> pd.DataFrame:
+        return pd.concat(self.tables(), ignore_index=True)
+
+    def picture(self, panels: int = 6) -> bytes:
+        """A PNG of some series of the first part."""
+        loader, collect = self.prepare(self.inputs.loader(self.inputs.by_step(next(self.inputs.parts()))[0]))
+        return self.inputs.task.picture(loader, collect, panels)
+
+    def _table(self, members: np.ndarray) -> tuple[pd.DataFrame, list[str]]:
+        """The predictions for these series, and the names of those that are left blank."""
+        loader, collect = self.prepare(self.inputs.loader(members))
+        table = self.inputs.task.table(loader, collect, self.quantiles)
+        if not self.inputs.task.has_horizon or "forecast" not in table:
+            return table, []
+        if table["timestamp"].dtype.kind == "i":
+            table["timestamp"] += np.repeat(self.inputs.skipped(members), len(table) // len(members))
+        blank = ~observed_targets(loader)
+        if blank.any():
+            table.loc[np.repeat(blank.ravel(), len(table) // blank.size), "forecast":] = np.nan
+        series, targets = np.nonzero(blank)
+        names = [repr(loader.info.variables[target]) for target in targets]
+        if len(self.inputs.ends) > 1:
+            names = [f"{name} of {key!r}" for name, key in zip(names, loader.ids(series), strict=True)]
+        return table, names
