@@ -63,6 +63,10 @@ def released(*attributes: str) -> Callable[[Class], Class]:
     return decorate
 
 
+def with_released_extras(extras: dict[str, Any]) -> dict[str, Any]:
+    return extras | {"chance": extras["uniform"]} if "uniform" in extras else extras
+
+
 def _alias(new: str) -> property:
     def get(self: object) -> Any:
         value = getattr(self, new)

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from pipeline.compat import released
+from pipeline.compat import released, with_released_extras
 from pipeline.data.loading.loader import Arrays, Loader
 
 # What is scored, or used only for scoring, never reaches a model.
@@ -26,7 +26,7 @@ class Batch:
     # How many of the first variables are predicted.
     targets: int
     horizon: int
-    # `chance` [batch], a uniform draw per window, in training; `future` [batch, horizon, covariate];
+    # `uniform` [batch], a draw from [0, 1) per window, in training; `future` [batch, horizon, covariate];
     # and whatever the model's features add.
     extras: dict[str, Tensor]
 
@@ -42,7 +42,7 @@ class Batch:
             padded=bool(arrays["length"].min() < arrays["inputs"].shape[1]),
             targets=int((arrays["variables"] < loader.info.targets).sum()),
             horizon=loader.info.horizon,
-            extras=tensors,
+            extras=with_released_extras(tensors),
         )
 
 

@@ -59,9 +59,10 @@ def prepare(
             test_columns = find_columns(info.variables, test_store.schema.variables, options.test)
             twins = _twins(scale, store, test_store, options)
             data = ScaledSeries(test_store, test_columns, scale if scale.scaler else scale.select(twins))
-        windows = task.windows(data, info, split, *spans[split])
+        start, end = spans[split]
+        windows = task.windows(data, info, split, start, end)
         if split in needs:
-            check_windows(info, options, split, windows, *spans[split], per_case=task.per_case)
+            check_windows(info, options, split, windows, start, end, per_case=task.per_case)
         pretrains = objective == "masked" and not (split == "test" and task.zero_shot)
         history = History(store, columns, scale, edges[1], twins)
         loaders[split] = Loader(

@@ -22,7 +22,7 @@ Predictor = Callable[[Arrays], Arrays]
 # Extra arrays that a model asks for. It runs in Ray's data workers, so it must pickle without torch.
 Feature = Callable[[Windows, WindowBatch], Arrays]
 
-_CHANCE, _VARIABLES, _MIXUP = 100, 101, 102
+_UNIFORM, _VARIABLES, _MIXUP = 100, 101, 102
 # A window's partner in mixup is at most this many windows on, so that it lies in shards already open.
 MIXUP_REACH = 8192
 
@@ -61,7 +61,7 @@ class Loader(Split):
         cut = self.windows.cut(numbers, span, self._sample_variables(step_key))
         if self.options.mixup:
             cut = self._blend(cut, numbers, keys)
-        return self._arrays(cut, keys, step_key) | {"chance": uniform(keys, _CHANCE).astype(np.float32)}
+        return self._arrays(cut, keys, step_key) | {"uniform": uniform(keys, _UNIFORM).astype(np.float32)}
 
     def _blend(self, cut: WindowBatch, numbers: np.ndarray, keys: np.ndarray) -> WindowBatch:
         """Mixup: some windows take up to half of their values from another window of the dataset."""

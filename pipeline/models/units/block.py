@@ -5,7 +5,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from pipeline.models.layers.attention import self_attention
-from pipeline.models.layers.basic import Dropout, for_matmuls, split_heads
+from pipeline.models.layers.basic import Dropout, for_matmuls, mlp, split_heads
 from pipeline.models.layers.permutation import permuted
 from pipeline.models.units.config import UniTSConfig
 from pipeline.models.units.dylinear import DyLinear
@@ -57,7 +57,8 @@ class DynamicFFN(nn.Module):
         super().__init__()
         width, half = config.width, config.width * config.expansion // 2
         columns = max(2 * width, 2 * PROMPT_COLUMNS)
-        self.mix_prompts = DyLinear(PROMPT_COLUMNS, columns, PROMPT_COLUMNS, to_prompts=True)
+        if config.prompts:
+            self.mix_prompts = DyLinear(PROMPT_COLUMNS, columns, PROMPT_COLUMNS, to_prompts=True)
         self.mix_patches = DyLinear(2 * width, columns, PROMPT_COLUMNS)
         self.widen_mixed = nn.Linear(3 * width, half, bias=False)
         self.mixed_bias = nn.Parameter(torch.zeros(half))
@@ -81,12 +82,24 @@ class DynamicFFN(nn.Module):
 
     def _mixing(self, layout: Layout) -> tuple[Tensor, Tensor]:
         """Both DyLinears as one `[batch or 1, token, token]` matrix, which leaves CLS alone; and its bias."""
-        parts = (self.mix_prompts(layout, layout.prompts), self.mix_patches(layout, layout.prompts))
+        layers = (self.mix_prompts, self.mix_patches) if layout.prompts else (self.mix_patches,)
+        parts = [layer(layout, layout.prompts) for layer in layers]
         matrix, bias = (torch.cat(pair, dim=1) for pair in zip(*parts, strict=True))
         if layout.real.shape[1] > matrix.shape[1]:
             matrix, bias = functional.pad(matrix, (0, 1, 0, 1)), functional.pad(bias, (0, 0, 0, 1))
             matrix[:, -1, -1] = 1
         return matrix, bias
+
+
+class PlainFFN(nn.Module):
+    """An MLP on each token alone."""
+
+    def __init__(self, config: UniTSConfig) -> None:
+        super().__init__()
+        self.mlp = mlp(config.width, config.width * config.expansion, config.width, config.dropout)
+
+    def forward(self, x: Tensor, layout: Layout) -> Tensor:
+        return self.mlp(x)
 
 
 class Gated(nn.Module):
@@ -96,20 +109,25 @@ class Gated(nn.Module):
         super().__init__()
         self.norm = nn.LayerNorm(config.width)
         self.branch = branch
-        self.gate = nn.Linear(config.width, 1)
+        self.gate = None if "gates" in config.without else nn.Linear(config.width, 1)
         self.dropout = Dropout(config.dropout)
 
     def forward(self, x: Tensor, layout: Layout) -> Tensor:
         update = self.branch(for_matmuls(self.norm(x)), layout)
-        return x + self.dropout(update * self.gate(update).sigmoid())
+        return x + self.dropout(update if self.gate is None else update * self.gate(update).sigmoid())
 
 
 class Block(nn.Module):
     def __init__(self, config: UniTSConfig) -> None:
         super().__init__()
-        self.time = Gated(TimeAttention(config), config)
-        self.variable = Gated(VariableAttention(config), config)
-        self.ffn = Gated(DynamicFFN(config), config)
+        if "time_attention" not in config.without:
+            self.time = Gated(TimeAttention(config), config)
+        if "variable_attention" not in config.without:
+            self.variable = Gated(VariableAttention(config), config)
+        if "ffn" not in config.without:
+            self.ffn = Gated((PlainFFN if "dylinear" in config.without else DynamicFFN)(config), config)
 
     def forward(self, x: Tensor, layout: Layout) -> Tensor:
-        return self.ffn(self.variable(self.time(x, layout), layout), layout)
+        for part in self.children():
+            x = part(x, layout)
+        return x

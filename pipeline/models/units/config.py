@@ -1,12 +1,15 @@
 """The `model` keys of UniTS."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, PositiveInt, model_validator
+from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
 from pipeline.config.info import DatasetInfo
+from pipeline.config.strict import Listed
 from pipeline.errors import UserError
 from pipeline.models.config import Levels, ModelConfig, Rate, check_heads
+
+Part = Literal["time_attention", "variable_attention", "ffn", "dylinear", "gates"]
 
 
 class UniTSConfig(ModelConfig):
@@ -20,7 +23,11 @@ class UniTSConfig(ModelConfig):
     layers: PositiveInt = 3
     heads: PositiveInt = 8
     patch: PositiveInt = 16
-    prompts: PositiveInt = 10
+    prompts: NonNegativeInt = 10
+    # All datasets and variables get the same prompts.
+    shared_prompts: bool = False
+    # The parts that each block leaves out, as in the paper's ablations. Without DyLinear the FFN is an MLP.
+    without: Annotated[tuple[Part, ...], Listed] = ()
     expansion: PositiveInt = 8
     dropout: Rate = 0.0
     # How often pretraining withholds a dataset's own tokens, which teaches the shared ones zero-shot use.

@@ -58,7 +58,7 @@ class UniTS(Model):
         prompts = {
             name: resized_prompts(weights[name], self.config.prompts)
             for name in weights
-            if name.endswith(".prompt")
+            if name.endswith(".prompt") and self.config.prompts
         }
         classes = folded_classes(weights) if self.config.class_embeddings == "averaged" else {}
         self._afresh = super().inherit(weights | prompts | classes, infos)

@@ -23,7 +23,8 @@ class DatasetTokens(nn.Module):
 
     def __init__(self, config: UniTSConfig, info: DatasetInfo) -> None:
         super().__init__()
-        rows = {"prompt": config.prompts, "gen": 1}
+        rows = {"prompt": config.prompts} if config.prompts and not config.shared_prompts else {}
+        rows["gen"] = 1
         if uses_cls(info):
             rows["cls"] = 1
         if info.classes:
@@ -42,7 +43,8 @@ class Tokens(nn.Module):
     def __init__(self, config: UniTSConfig, infos: Sequence[DatasetInfo]) -> None:
         super().__init__()
         self.token_dropout = config.token_dropout
-        self.prompt = nn.Parameter(0.02 * torch.randn(config.prompts, config.width))
+        if config.prompts:
+            self.prompt = nn.Parameter(0.02 * torch.randn(config.prompts, config.width))
         self.gen = nn.Parameter(torch.zeros(1, config.width))
         if any(map(uses_cls, infos)):
             self.cls = nn.Parameter(0.02 * torch.randn(1, config.width))
@@ -52,10 +54,11 @@ class Tokens(nn.Module):
         """Each kind of token as `[batch, variable, count, width]`."""
         # Copies, because under ZeRO-3 a view of a parameter does not outlive this call.
         tokens = {name: shared.clone()[None, None] for name, shared in self.named_parameters(recurse=False)}
+        tokens.setdefault("prompt", tokens["gen"][:, :, :0])
         if batch.dataset is not None:
             for name, offset in self.datasets[dataset_key(batch.dataset)](batch.variables).items():
                 if self.training and batch.task == "reconstruct":
-                    offset = offset * (batch.extras["chance"] >= self.token_dropout).view(-1, 1, 1, 1)
+                    offset = offset * (batch.extras["uniform"] >= self.token_dropout).view(-1, 1, 1, 1)
                 tokens[name] = tokens.get(name, 0) + offset
         size = (len(batch.inputs), len(batch.variables), -1, -1)
         return {name: token.expand(size) for name, token in tokens.items()}

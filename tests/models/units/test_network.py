@@ -146,7 +146,7 @@ def test_pretraining_calls_every_linear_layer_as_lora_needs(model):
 
 def test_a_dropped_offset_leaves_the_zero_shot_model(model):
     batch = replace(
-        batch_of(torch.randn(2, 32, 3), "reconstruct"), extras={"chance": torch.tensor([0.1, 0.9])}
+        batch_of(torch.randn(2, 32, 3), "reconstruct"), extras={"uniform": torch.tensor([0.1, 0.9])}
     )
     shared, own = (model.train()(replace(batch, dataset=name))["values"] for name in (None, "table"))
     torch.testing.assert_close(own[0], shared[0])
