@@ -62,9 +62,7 @@ class Task:
     def windows(
         self, data: ScaledSeries, info: FittedInfo, split: SplitName, start: np.ndarray, end: np.ndarray
     ) -> Windows:
-        """All that is scored lies in `start:end`; only a context before a horizon may reach back."""
-        span = info.context + info.horizon
-        return Windows.ending(data, span, np.maximum(start + (info.horizon or span), span), end)
+        return Windows.within(data, info.context, info.horizon, start, end)
 
     def prediction_windows(self, data: ScaledSeries, info: FittedInfo, lengths: np.ndarray) -> Windows:
         ends = lengths + info.horizon

@@ -62,7 +62,7 @@ def prepare(
         start, end = spans[split]
         windows = task.windows(data, info, split, start, end)
         if split in needs:
-            check_windows(info, options, split, windows, start, end, per_case=task.per_case)
+            check_windows(info, options, split, windows, spans[split], per_case=task.per_case)
         pretrains = objective == "masked" and not (split == "test" and task.zero_shot)
         history = History(store, columns, scale, edges[1], twins)
         loaders[split] = Loader(

@@ -59,7 +59,7 @@ def test_predict_writes_a_long_table(tsloom, pretrained, tmp_path):
         ("model.widht=3", "Unknown key 'model.widht'"),
         ("model.kind=unit", "Did you mean 'units'"),
         ("datasets.0.path=absent.csv", "absent.csv"),
-        ("datasets.0.context=5000", "table is too short"),
+        ("datasets.0.horizon=5000", "table is too short"),
         ("cluster.workers=4", "4 workers cannot divide"),
         ("cluster={device: gpu, workers: 6}", "asks for 6 GPUs"),
         ("tracking.uri=htp://host", "not a tracking URI"),

@@ -201,7 +201,7 @@ def test_distributed_prediction_and_evaluation_equal_local_ones(pretrained, ray_
     ("words", "message"),
     [
         (["train.stpes=1"], "Did you mean 'steps'"),
-        (["datasets.0.context=5000"], "too short"),
+        (["datasets.0.horizon=5000"], "too short"),
         (["datasets.0.path=absent.csv"], "absent.csv"),
         (["output=runs/here"], "temporary folder"),
         (["tracking.uri=sqlite:///mlflow.db"], "file on this machine"),

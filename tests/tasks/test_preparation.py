@@ -105,8 +105,8 @@ def test_sizes_that_were_not_given_shrink_to_fit(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"context": 500, "horizon": 8}, "train split .* has 420 rows"),
-        ({"horizon": 100}, "validation split .* has 60 rows"),
+        ({"horizon": 600}, "has 600 rows, which cannot show a horizon of 600"),
+        ({"split": [1, 100, 100]}, "train split .* has 1 rows"),
         ({"split": [500, 100, 100]}, "asks for 700 rows"),
         ({"target": "v3"}, "has no variable 'v3'"),
     ],

@@ -1,4 +1,4 @@
-"""Choosing window sizes that fit the data, and refusing those that do not."""
+"""Choosing window sizes that fit the data, and saying where they do not."""
 
 from collections.abc import Mapping
 
@@ -30,7 +30,9 @@ def window_sizes(
     if has_horizon:
         horizon = options.horizon or min(wanted, scored)
         room = (typical["train"] or typical["test"]) - horizon
-        context = options.context or max(1, min(DEFAULT_STEPS, room * 3 // 4))
+        # Where windows are padded in any case, they may as well see all the past that a forecast will.
+        steps = room * 3 // 4 if horizon <= scored and room > 0 else sum(typical.values())
+        context = options.context or max(1, min(DEFAULT_STEPS, steps))
     else:
         context, horizon = options.context or min(DEFAULT_STEPS, scored), 0
     if (not options.context and context < DEFAULT_STEPS) or (not options.horizon and 0 < horizon < wanted):
@@ -44,11 +46,10 @@ def check_windows(
     options: DatasetOptions,
     split: SplitName,
     windows: Windows,
-    start: np.ndarray,
-    end: np.ndarray,
+    span: np.ndarray,
     per_case: bool,
 ) -> None:
-    """Refuse a split without windows, unless `split` leaves it out on purpose; report series left out."""
+    """Refuse a split without windows, unless `split` leaves it out on purpose; report short series."""
     share = dict(zip(("train", "validation", "test"), options.split, strict=True))[split]
     if split != "train" and not share and not (split == "test" and options.test):
         return
@@ -58,11 +59,23 @@ def check_windows(
                 f"{info.name} has too few cases for a {split} split. Add some, or change `split`."
             )
         return
+    rows, longest = span[1] - span[0], int(windows.store.index.lengths.max())
     if not len(windows):
-        sizes = f"context {info.context}" + (f" + horizon {info.horizon}" if info.horizon else "")
         raise UserError(
-            f"{info.name} is too short: the {split} split of {options.path} has {(end - start).max()} rows, "
-            f"too few for a window of {sizes}. Lower `context` or `horizon`, or change `split`."
+            f"{info.name} is too short: the {split} split of {options.path} has {rows.max()} rows. "
+            "Add data, or change `split`."
         )
-    if short := len(start) - len(windows.series):
-        notice(f"{info.name}: {short} of {len(start)} series are too short for a {split} window.")
+    if info.horizon >= longest:
+        raise UserError(
+            f"{info.name} is too short: {options.path} has {longest} rows, which cannot show a horizon of "
+            f"{info.horizon}. Lower `horizon`."
+        )
+    if windows.visible is not None:
+        notice(f"{info.name}: series too short for a window of {windows.span} steps are padded.")
+    if cut := int((rows[windows.series] < info.horizon).sum()):
+        notice(
+            f"{info.name}: in {cut} of {len(rows)} series the {split} split is shorter than the horizon of "
+            f"{info.horizon}, so only the steps within it count (see `split`)."
+        )
+    if empty := len(rows) - len(windows.series):
+        notice(f"{info.name}: {empty} of {len(rows)} series have too few rows for a {split} split.")

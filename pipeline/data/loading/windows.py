@@ -26,7 +26,7 @@ class WindowBatch:
     series: np.ndarray  # [batch]
     ends: np.ndarray  # [batch], the step of the series just after the window
     fresh: np.ndarray  # [batch], how many last steps the window before did not cover
-    rows: np.ndarray  # [batch, step], rows of the store; padding repeats the series' first
+    rows: np.ndarray  # [batch, step], rows of the store; padding repeats the nearest
     variables: np.ndarray  # [variable], positions among the dataset's variables
 
     @property
@@ -53,12 +53,33 @@ class Windows:
     stride: int = 1
     # The step at which each run's split begins. Tiles, which score each step once, have it.
     origin: np.ndarray | None = None
+    # [2, series of the store], the steps between which a series too short for a window may be seen.
+    visible: np.ndarray | None = None
 
     @classmethod
     def ending(cls, data: ScaledSeries, span: int, first: np.ndarray, last: np.ndarray) -> "Windows":
         """Every window that ends from `first` to `last`, both given for each series of the store."""
         series = np.flatnonzero((first <= last) & (last > 0))
         return cls(*data, span, series, first[series], last[series])
+
+    @classmethod
+    def within(
+        cls, data: ScaledSeries, context: int, horizon: int, start: np.ndarray, end: np.ndarray
+    ) -> "Windows":
+        """Every window that is scored in `start:end` alone. A context before a horizon may reach back.
+
+        A series without room for a whole window gets padded ones, which may run past `end`.
+        """
+        span = context + horizon
+        first = np.maximum(start + (horizon or span), span)
+        # A forecast needs some past: the split before, or else the first third of its own.
+        origin = np.where(start > 0, start, np.clip(end // 3, 1, context)) if horizon else start
+        short = (first > end) & (origin < end)
+        if not short.any():
+            return cls.ending(data, span, first, end)
+        first = np.where(short, origin + horizon if horizon else end, first)
+        windows = cls.ending(data, span, first, np.where(short, np.maximum(first, end), end))
+        return replace(windows, visible=np.stack([start * (not horizon), end]))
 
     @classmethod
     def tiling(cls, data: ScaledSeries, span: int, start: np.ndarray, end: np.ndarray) -> "Windows":
@@ -102,11 +123,13 @@ class Windows:
         series, ends, fresh = self.locate(numbers)
         variables = np.arange(len(self.columns)) if variables is None else variables
         steps = ends[:, None] + np.arange(-(span or self.span), 0)
-        rows = self.store.index.starts[series, None] + np.maximum(steps, 0)
+        low, high = (0, None) if self.visible is None else (self.visible[:, series, None] - [[[0]], [[1]]])
+        seen = np.clip(steps, low, high)
+        rows = self.store.index.starts[series, None] + seen
         scale = self.scale.select(series)
         raw = self.store.take("values", rows).take(self.columns[variables], axis=2)
         raw -= scale.mean[:, None, variables]
         raw /= scale.std[:, None, variables]
         values = raw.astype(np.float32)
-        values[steps < 0] = np.nan
+        values[seen != steps] = np.nan
         return WindowBatch(values, series, ends, fresh, rows, variables)
