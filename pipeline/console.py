@@ -22,17 +22,26 @@ def console() -> "Console":
 
 def notice(message: str) -> None:
     """Tell the user about a decision or an event that they did not ask for."""
+    _say(message, "dim")
+
+
+def warn(message: str) -> None:
+    """Tell the user that a setting does nothing, or that a figure is not what it seems."""
+    _say(f"Warning: {message}", "yellow")
+
+
+def _say(message: str, style: str) -> None:
     if (given := _given.get()) is not None:
         if message in given:
             return
         given.add(message)
-    console().print(message, style="dim")
+    console().print(message, style=style)
 
 
 @contextmanager
 def each_notice_once() -> Iterator[None]:
     """For work that reads the same data several times."""
-    before = _given.set(set())
+    before = _given.set(set() if (outer := _given.get()) is None else outer)
     try:
         yield
     finally:

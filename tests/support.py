@@ -1,5 +1,6 @@
 """Small data, jobs and runs that many tests share."""
 
+import json
 import os
 import sys
 from pathlib import Path
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 import torch
 
+import pipeline
 from pipeline.config.loading import with_overrides
 from pipeline.data.mapping import in_process
 from pipeline.evaluation.process_group import SINGLE_PROCESS
@@ -113,6 +115,26 @@ def train_here(job, channel=None, **overrides):
     sampler = run.sampler()
     work(run, lambda steps: map(sampler.batch, steps), channel or Recorder(), SINGLE_PROCESS, CPU)
     return run
+
+
+def trained(folder, table, model=TINY, **entry):
+    """A model trained briefly on one table, or on the file of this path."""
+    path = table if isinstance(table, str) else write_csv(folder / "first.csv", table)
+    train = {"steps": 20, "lr": 0.01, "batch_size": 8, "precision": "fp32", "export": "last"}
+    job = {"output": str(folder / "run"), "objective": "supervised", "model": model, "train": train}
+    return pipeline.load(train_here(job | {"datasets": [{"path": path, **entry}]}).folder.uri)
+
+
+def shops(*tables):
+    return pd.concat([table.assign(shop=f"s{number}") for number, table in enumerate(tables)])
+
+
+def later(table, days=100):
+    return table.assign(date=table.date + pd.Timedelta(days=days))
+
+
+def metrics_of(run):
+    return json.loads((run.folder / "metrics.json").read_bytes())["datasets"]
 
 
 def exported(run):

@@ -4,15 +4,16 @@ import os
 from typing import Any
 
 from pipeline.api.inputs import Data, data_options, is_path, stores_of
+from pipeline.console import warn
 from pipeline.data.datasets.pairing import for_scoring
 from pipeline.errors import UserError
 from pipeline.evaluation.comparison import score_baseline
-from pipeline.tasks.base import Metrics
+from pipeline.evaluation.scores import Scores
 from pipeline.tasks.preparation import prepare
 from pipeline.tasks.registry import baseline_tasks
 
 
-def evaluate(model: "str | os.PathLike[str]", data: Data, **options: Any) -> Metrics:
+def evaluate(model: "str | os.PathLike[str]", data: Data, **options: Any) -> Scores:
     """Score a model or a named baseline on the test split. `options` are the keys of a dataset entry."""
     if (task := baseline_tasks().get(str(model))) is None:
         from pipeline.api.predict import load
@@ -24,4 +25,7 @@ def evaluate(model: "str | os.PathLike[str]", data: Data, **options: Any) -> Met
     entry = data_options(data, options | {"task": task.name})
     entry = for_scoring(entry) if is_path(data) else entry
     dataset = prepare(entry, stores_of(data, entry), needs=task.baselines[str(model)].needs)
-    return score_baseline(str(model), dataset)
+    scores = score_baseline(str(model), dataset)
+    for warning in scores.warnings:
+        warn(f"{entry.title}: {warning}")
+    return scores

@@ -78,4 +78,4 @@ def stores_of(data: Data, options: DatasetOptions, *, portable: bool = False) ->
     if is_path(data) and not portable:
         return open_stores(options, store_root())
     tests = [in_memory(options.test, options.but(path=options.test))] if options.test else []
-    return [in_memory(data, options), *tests]
+    return [in_memory(options.path if is_path(data) else data, options), *tests]

@@ -11,21 +11,25 @@ from pipeline.api.predict import TrainedModel
 from pipeline.config.dataset import DatasetOptions
 from pipeline.config.job import Job
 from pipeline.config.loading import job_values
-from pipeline.console import each_notice_once, notice
+from pipeline.console import each_notice_once, notice, warn
 from pipeline.data.datasets.dataset import Dataset, open_stores
 from pipeline.data.datasets.pairing import for_scoring
+from pipeline.data.recognition.comparison import compare
 from pipeline.data.store.ingest import store_root
-from pipeline.errors import UserError
+from pipeline.errors import UserError, listing
 from pipeline.evaluation.comparison import score_baselines
+from pipeline.evaluation.protocol import Protocol, differences, protocol_of
 from pipeline.tasks.preparation import prepare
 from pipeline.tasks.registry import baseline_tasks
 
 Path = str | os.PathLike[str]
+# What a model may bring from its training, since it changes what the model reads and not what is scored.
+_ITS_OWN = {"covariates", "categorical", "static", "description", "variable_descriptions"}
 
 
 @each_notice_once()
 def leaderboard(models: Sequence[Path], data: Sequence[Path], **options: Any) -> pd.DataFrame:
-    """Score each model and the baselines on the same test windows of each dataset.
+    """Score each model and the baselines on each dataset, all by one `protocol`, which `options` set.
 
     `data` lists data files, and job files whose datasets are meant. `trained_on` marks a model that has
     seen the dataset's content, under whatever name.
@@ -33,12 +37,14 @@ def leaderboard(models: Sequence[Path], data: Sequence[Path], **options: Any) ->
     loaded = {str(model): TrainedModel(model) for model in models if model not in baseline_tasks()}
     rows = []
     for entry in (entry for path in data for entry in _entries(path, options)):
-        dataset = prepare(entry, open_stores(entry, store_root()), needs=("train", "test"))
-        scores = {name: _score(name, model, dataset) for name, model in loaded.items()}
-        scores |= {
-            name: metrics | {"trained_on": False} for name, metrics in score_baselines(dataset).items()
-        }
-        rows += [{"dataset": entry.title, "model": name} | metrics for name, metrics in scores.items()]
+        dataset = prepare(entry.but(ratio=1.0), open_stores(entry, store_root()), needs=("train", "test"))
+        protocol = protocol_of(dataset.test)
+        results = {name: _score(name, model, dataset, protocol) for name, model in loaded.items()}
+        results |= {name: scores | {"trained_on": False} for name, scores in score_baselines(dataset).items()}
+        rows += [
+            {"dataset": entry.title, "model": name, **metrics, "protocol": protocol}
+            for name, metrics in results.items()
+        ]
     return pd.DataFrame(rows).drop(columns="loss", errors="ignore")
 
 
@@ -49,19 +55,27 @@ def _entries(path: Path, options: dict[str, Any]) -> list[DatasetOptions]:
     return [for_scoring(entry) for entry in job.datasets if not entry.is_synthetic]
 
 
-def _score(name: str, model: TrainedModel, dataset: Dataset) -> dict[str, Any]:
-    info, entry = dataset.info, dataset.test.options
-    seen = any(theirs.fingerprint == info.fingerprint for theirs in model.spec.infos)
-    same_windows = {
+def _score(name: str, model: TrainedModel, dataset: Dataset, protocol: Protocol) -> dict[str, Any]:
+    """Every key is given, even at its default, or the model would fill in that of its training."""
+    info, entry, store = dataset.info, dataset.test.options, dataset.train.windows.store
+    seen = [found.info for found in compare(store, model.spec.infos) if found.same]
+    keys = entry.model_dump(exclude=_ITS_OWN - entry.model_fields_set) | {
         "task": info.task,
-        "split": entry.split,
+        "target": info.variables[: info.targets],
         "context": info.context,
         "horizon": info.horizon or None,
     }
-    keys: dict[str, Any] = entry.model_dump(exclude_unset=True, exclude={"path"}) | same_windows
     try:
-        metrics = model.evaluate(entry.path, **keys)
+        scores = model.score(entry.path, DatasetOptions.parse(keys))
+        if differing := differences(scores.protocol, protocol):
+            raise UserError(f"its figures would differ from the others' in {listing(differing)}.")
     except UserError as error:
         notice(f"{name} is not scored on {info.name}: {error}")
-        metrics = {}
-    return metrics | {"trained_on": seen}
+        return {"trained_on": bool(seen)}
+    for warning in scores.warnings:
+        warn(f"{name} on {info.name}: {warning}")
+    if seen and all(theirs.frequency != info.frequency for theirs in seen):
+        notice(
+            f"{name} learnt {info.name} at the step {seen[-1].frequency}. To rank it there, set `resample`."
+        )
+    return scores | {"trained_on": bool(seen)}

@@ -14,11 +14,13 @@ from pipeline.config.dataset import DatasetOptions
 from pipeline.config.info import FittedInfo
 from pipeline.config.secrets import redacted
 from pipeline.config.strict import Strict
+from pipeline.console import warn
 from pipeline.data.datasets.pairing import for_scoring
 from pipeline.data.loading.loader import Collect, Loader, Predictor
 from pipeline.data.store.store import Store
 from pipeline.errors import UserError
-from pipeline.evaluation.evaluator import calibrated, collect, evaluate
+from pipeline.evaluation.evaluator import calibrated, collect, score
+from pipeline.evaluation.scores import Scores
 from pipeline.inference.future import require_future
 from pipeline.inference.inputs import Inputs
 from pipeline.inference.matching import match_dataset
@@ -30,7 +32,6 @@ from pipeline.models.folder import load_model
 from pipeline.runtime.locating import locate_model
 from pipeline.runtime.ray.batch_inference import spreading
 from pipeline.storage import Location
-from pipeline.tasks.base import Metrics
 from pipeline.tasks.preparation import prepare
 from pipeline.tasks.quantiles import require_levels
 
@@ -42,7 +43,7 @@ class _Wanted(Strict):
 @released("blueprint")
 class TrainedModel:
     """`dataset`, in each method, names the training dataset that the data belongs to, or is "none" for
-    new data; left out, names and columns decide. `distributed` runs the model as a Ray Data job.
+    new data; left out, its content decides. `distributed` runs the model as a Ray Data job.
     Other keywords are the keys of a dataset entry.
     """
 
@@ -121,24 +122,31 @@ class TrainedModel:
 
     def evaluate(
         self, data: Data, *, dataset: str | None = None, distributed: bool = False, **options: Any
-    ) -> Metrics:
-        """The metrics over every window of the test split."""
+    ) -> Scores:
+        """The metrics over every window of the test split, with their `protocol` and each `series`' own."""
+        given = data_options(data, options)
+        scores = self.score(data, for_scoring(given) if is_path(data) else given, dataset, distributed)
+        for warning in scores.warnings:
+            warn(f"{given.title}: {warning}")
+        return scores
+
+    def score(
+        self, data: Data, given: DatasetOptions, dataset: str | None = None, distributed: bool = False
+    ) -> Scores:
+        """As `evaluate`, leaving the scores' warnings to the caller."""
 
         def read(entry: DatasetOptions) -> list[Store]:
             return stores_of(data, entry, portable=distributed)
 
-        if is_path(data):
-            paired = for_scoring(data_options(data, options))
-            data, options = paired.path, options | {"test": paired.test}
-        entry, stores, known = match_dataset(
-            self.spec, data_options(data, options), dataset, read, self._name
-        )
-        prepared = prepare(entry, stores, known=known, needs=("test",))
+        entry, stores, known = match_dataset(self.spec, given, dataset, read, self._name, scoring=True)
+        prepared = prepare(entry.but(ratio=1.0), stores, known=known, needs=("test",))
         loader = self.spec.configure(
             calibrated(prepared, lambda loader: self._predictor(loader, known)), known
         )
         with spreading(distributed) as spread:
-            return evaluate(spread(self._predictor(loader, known)), loader)
+            scores = score(spread(self._predictor(loader, known)), loader)
+        scores.note_overlap(loader, self.spec.infos)
+        return scores
 
     def _inputs(
         self, data: Data, given: DatasetOptions, dataset: str | None, future: Data | None

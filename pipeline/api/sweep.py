@@ -170,7 +170,7 @@ def _export_winner(job: Job, template: Template, ledger: Ledger, table: pd.DataF
     run = replace(trial, job=trial.job.but(output=str(output_of(job)), train=train))
     exported = ExportedModel(run, read_weights(trial.folder / "model"), SINGLE_PROCESS, local_device())
     exported.save()
-    for name, metrics in exported.test().items() if train.test_windows != 0 else ():
-        summary["datasets"][name]["test"] = metrics
+    if train.test_windows != 0:
+        exported.add_tests(summary)
     finish_run(run, summary, table.to_dict("records"), earlier=earlier_summary(run), exported=exported)
     return summary

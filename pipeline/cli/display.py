@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
     from pipeline.runtime.finish import Result
 
-_HEADLINE = ("mse", "mae", "accuracy", "f1", "auc_pr", "windows")
+_HEADLINE = ("mse", "mae", "accuracy", "f1", "auc_pr", "windows", "seen_in_training")
 
 
 def print_table(corner: str, rows: Mapping[str, Mapping[str, Any]]) -> None:
@@ -45,16 +45,22 @@ def print_comparisons(result: "Result", title: str, before: str = "before") -> N
     """One table per dataset: the model before and after, and the baselines."""
     for name, dataset in result.metrics["datasets"].items():
         rows = {before: dataset.get("test_before"), title: dataset.get("test")} | dataset.get("baselines", {})
-        print(f"{name}, trained on {dataset['train']['data']} ({dataset['train']['windows']}):")
+        train = dataset["train"]
+        rows_seen = f", which hold {train['rows_share']:.1%} of the training rows" if "rows" in train else ""
+        print(f"{name}, trained on {train['data']} ({train['windows']:,} windows{rows_seen}):")
         print_table("test split", {label: metrics for label, metrics in rows.items() if metrics})
         print()
 
 
 def print_leaderboard(table: "pd.DataFrame") -> None:
     """One table per dataset, with the metrics of its own task."""
+    from pipeline.evaluation.protocol import describe
+
     for number, (dataset, scores) in enumerate(table.groupby("dataset", sort=False)):
         rows = {}
-        for row in scores.drop(columns="dataset").dropna(axis="columns", how="all").to_dict("records"):
+        for row in (
+            scores.drop(columns=["dataset", "protocol"]).dropna(axis="columns", how="all").to_dict("records")
+        ):
             name = f"{dataset}: {row.pop('model')}{' *' if row.pop('trained_on') else ''}"
             # A model that could not be scored leaves gaps, which turn the counts into floats.
             if (windows := row.pop("windows", 0)) > 0:
@@ -63,6 +69,7 @@ def print_leaderboard(table: "pd.DataFrame") -> None:
         if number:
             print()
         print_table("test split", rows)
+        print(f"Scored on: {describe(scores['protocol'].iloc[0])}.")
     if table["trained_on"].any():
         print("\n* This model was trained on this dataset.")
 

@@ -22,6 +22,31 @@ class Attribute(Strict):
     std: float = 1.0
 
 
+class Excerpt(Strict):
+    """A few values in a row, by which a copy of the data is known."""
+
+    series: str
+    variable: str
+    step: int
+    # The times of its first and last value, if the data has times.
+    times: tuple[str, ...] = ()
+    # Separated by spaces.
+    values: str
+
+
+class Footprint(Strict):
+    """Enough of a dataset to know it again, and to tell which of its rows were trained on."""
+
+    fingerprint: str
+    # The time of its first row. Times are in UTC where the data has a zone.
+    start: str | None = None
+    excerpts: tuple[Excerpt, ...] = ()
+    # By series: the first and last step that were trained on, then their times. Empty if none was.
+    trained: dict[str, tuple[int | str, ...]] = {}  # noqa: RUF012
+    # How many series it has. `trained` lists only some of a large collection.
+    series: int = 1
+
+
 class DatasetInfo(Strict):
     """What a dataset holds and what is asked of it: all that a network is built from."""
 
@@ -51,7 +76,11 @@ class FittedInfo(DatasetInfo):
     series_scalers: dict[str, Scaler] = {}  # noqa: RUF012
     # The anomaly score above which a step is flagged.
     threshold: float | None = None
+    # Quantiles of the scores of normal validation steps, from which another threshold can be read.
+    normal_scores: tuple[float, ...] = ()
     # The factor on the width of the model's intervals with which they held on validation data.
     stretch: float | None = None
     # The options that a later `evaluate` or `predict` repeats unless told otherwise.
     options: dict[str, object] = {}  # noqa: RUF012
+    # Models of format version 1, and generated datasets, have none.
+    footprint: Footprint | None = None

@@ -1,6 +1,7 @@
 """The base of every config: unknown keys are refused, in plain words."""
 
 from collections.abc import Mapping
+from datetime import date
 from typing import Annotated, Any, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -12,6 +13,8 @@ def _as_list(value: Any) -> Any:
     """Flags and terse job files give `a,b` or one value where a list is meant."""
     if isinstance(value, str):
         return [item.strip() for item in value.split(",")]
+    if isinstance(value, list | tuple):
+        return [item.isoformat() if isinstance(item, date) else item for item in value]
     return [value] if isinstance(value, int | float) else value
 
 
@@ -40,6 +43,15 @@ class Strict(BaseModel):
 
     def but(self, **changes: Any) -> Self:
         return self.model_copy(update=changes)
+
+    def changed(self) -> set[str]:
+        """The dotted keys whose values are not their defaults."""
+        keys = set()
+        for name, field in type(self).model_fields.items():
+            if (value := getattr(self, name)) != field.default:
+                keys.add(name)
+                keys |= {f"{name}.{key}" for key in value.changed()} if isinstance(value, Strict) else set()
+        return keys
 
 
 def _explain(root: type[BaseModel], problem: Any, prefix: str) -> str:

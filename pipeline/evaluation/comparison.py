@@ -6,13 +6,14 @@ from pipeline.console import notice
 from pipeline.data.datasets.dataset import Dataset
 from pipeline.data.loading.loader import Loader
 from pipeline.errors import UserError
-from pipeline.evaluation.evaluator import calibrated, evaluate
-from pipeline.tasks.base import Metrics, Task
+from pipeline.evaluation.evaluator import calibrated, score
+from pipeline.evaluation.scores import Scores
+from pipeline.tasks.base import Task
 from pipeline.tasks.registry import task_named
 
 
-def score_baseline(name: str, dataset: Dataset, limit: int | None = None) -> Metrics:
-    """Baselines learn from the whole train split, even beside a model that had only a share of it."""
+def score_baseline(name: str, dataset: Dataset, limit: int | None = None) -> Scores:
+    """Baselines learn from every window of the rows that a model had, even if it had only some windows."""
     task = task_named(dataset.info.task)
     baseline = task.baselines[name]
 
@@ -24,10 +25,10 @@ def score_baseline(name: str, dataset: Dataset, limit: int | None = None) -> Met
     info = dataset.info.but(threshold=None)
     dataset = replace(dataset, info=info, whole=whole, validation=validation, test=test)
     predict = baseline.fit(dataset)
-    return evaluate(predict, calibrated(dataset, lambda _: predict), limit=limit)
+    return score(predict, calibrated(dataset, lambda _: predict), limit=limit)
 
 
-def score_baselines(dataset: Dataset, limit: int | None = None) -> dict[str, Metrics]:
+def score_baselines(dataset: Dataset, limit: int | None = None) -> dict[str, Scores]:
     """Every baseline that applies to the dataset's test, by name."""
     scores = {}
     for name in Task.of(dataset.test).baselines if len(dataset.test) else ():

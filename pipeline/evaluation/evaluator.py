@@ -10,6 +10,8 @@ from pipeline.data.datasets.dataset import Dataset
 from pipeline.data.loading.loader import Arrays, Loader, Predictor, Recorder
 from pipeline.data.mapping import Mapper
 from pipeline.evaluation.process_group import SINGLE_PROCESS, ProcessGroup
+from pipeline.evaluation.protocol import protocol_of
+from pipeline.evaluation.scores import Scores
 from pipeline.tasks.base import Metrics, Task
 
 # Batches hold about this many values, however wide or long the windows are.
@@ -32,11 +34,28 @@ def evaluate(
     predict: Predictor, loader: Loader, group: ProcessGroup = SINGLE_PROCESS, limit: int | None = None
 ) -> Metrics:
     """The metrics over every window of `loader`, or over `limit` evenly spaced ones."""
+    return _measure(predict, loader, group, limit)[0]
+
+
+def score(
+    predict: Predictor, loader: Loader, group: ProcessGroup = SINGLE_PROCESS, limit: int | None = None
+) -> Scores:
+    """As `evaluate`, with the protocol and each series' own figures."""
+    metrics, records = _measure(predict, loader, group, limit)
+    return Scores(
+        metrics, protocol_of(loader), Task.of(loader).by_series(loader, records) if records else None
+    )
+
+
+def _measure(
+    predict: Predictor, loader: Loader, group: ProcessGroup, limit: int | None
+) -> tuple[Metrics, Arrays]:
     task, numbers = Task.of(loader), loader.numbers(limit)
     if not len(numbers):
-        return {"windows": 0}
-    metrics = task.summarise(loader, collect(predict, loader, task.record, numbers, group))
-    return {name: float(value) for name, value in metrics.items()} | {"windows": len(numbers)}
+        return {"windows": 0}, {}
+    records = collect(predict, loader, task.record, numbers, group)
+    metrics = {name: float(value) for name, value in task.summarise(loader, records).items()}
+    return metrics | {"windows": len(numbers)}, records
 
 
 def calibrated(

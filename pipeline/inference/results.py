@@ -60,7 +60,7 @@ class Results:
         """The predictions for these series, and the names of those that are left blank."""
         loader, collect = self.prepare(self.inputs.loader(members))
         table = self.inputs.task.table(loader, collect, self.quantiles)
-        if not self.inputs.task.has_horizon or "forecast" not in table:
+        if not self.inputs.task.has_horizon or "variable" not in table:
             return table, []
         if table["timestamp"].dtype.kind == "i":
             table["timestamp"] += np.repeat(self.inputs.skipped(members), len(table) // len(members))

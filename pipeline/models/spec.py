@@ -17,7 +17,8 @@ from pipeline.storage import Location
 if TYPE_CHECKING:
     from pipeline.models.model import Model
 
-FORMAT_VERSION = 1
+# Version 2 adds keys: each dataset's `footprint` and `normal_scores`.
+FORMAT_VERSION = 2
 CONFIG = "config.json"
 WEIGHTS = "model.safetensors"
 

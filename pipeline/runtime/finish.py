@@ -1,10 +1,14 @@
 """Stage 5, finish: the baselines and the report of a run or a sweep."""
 
+import io
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import pandas as pd
+
+from pipeline.console import warn
 from pipeline.data.datasets.dataset import Dataset
 from pipeline.evaluation.comparison import score_baselines
 from pipeline.evaluation.evaluator import picture
@@ -12,7 +16,7 @@ from pipeline.evaluation.report.page import render
 from pipeline.inference.predictor import local_predictor
 from pipeline.models.folder import load_model
 from pipeline.tasks.base import Metrics
-from pipeline.training.export import ExportedModel
+from pipeline.training.export import SERIES_FILE, ExportedModel
 from pipeline.training.run import METRICS_FILE, Run
 
 REPORT = "report.html"
@@ -64,16 +68,37 @@ def finish_run(
         known = _known_baselines(name, summary, earlier or {})
         summary["datasets"][name]["baselines"] = known or score_baselines(dataset, run.job.train.test_windows)
     (run.folder / METRICS_FILE).write(json.dumps(summary, indent=1))
+    give_warnings(summary)
     job = (run.folder / "job.yaml").read_bytes().decode()
-    page = render(run.job.name, summary, _pictures(run, tested[:MAX_PICTURES], exported), job, trials)
+    page = render(
+        run.job.name,
+        summary,
+        _pictures(run, tested[:MAX_PICTURES], exported),
+        job,
+        trials,
+        _series(run, tested),
+    )
     (run.folder / REPORT).write(page)
+
+
+def give_warnings(summary: Mapping[str, Any]) -> None:
+    for name, dataset in summary["datasets"].items():
+        for warning in dataset.get("warnings", ()):
+            warn(f"{name}: {warning}")
+
+
+def _series(run: Run, tested: Sequence[Dataset]) -> pd.DataFrame | None:
+    if not (tested and (file := run.folder / SERIES_FILE).exists()):
+        return None
+    names = dict.fromkeys(["dataset", "id", "variable"], str)
+    return pd.read_csv(io.BytesIO(file.read_bytes()), converters=names)
 
 
 def _known_baselines(name: str, summary: Mapping[str, Any], earlier: Mapping[str, Any]) -> dict[str, Metrics]:
     """A folder's data never changes, but the number of test windows may, and so may a sweep's winner."""
-    scores = earlier.get("datasets", {}).get(name, {}).get("baselines", {})
-    windows = summary["datasets"][name]["test"]["windows"]
-    same_windows = all(metrics["windows"] == windows for metrics in scores.values())
+    old, new = earlier.get("datasets", {}).get(name, {}), summary["datasets"][name]
+    scores = old.get("baselines", {}) if old.get("protocol") == new["protocol"] else {}
+    same_windows = all(metrics["windows"] == new["test"]["windows"] for metrics in scores.values())
     return scores if same_windows and earlier.get("winner") == summary.get("winner") else {}
 
 

@@ -7,6 +7,7 @@ from pipeline.config.info import FittedInfo
 from pipeline.config.job import Job, Masking
 from pipeline.data.datasets.dataset import Dataset, open_stores
 from pipeline.data.mapping import Mapper
+from pipeline.data.recognition.footprint import footprint_of
 from pipeline.data.store.ingest import store_root
 from pipeline.errors import UserError
 from pipeline.models.registry import model_config
@@ -27,6 +28,7 @@ def prepare_run(job: Job, mapper: Mapper) -> Run:
         else prepare(options, open_stores(options, root, mapper), objective=job.objective, seed=job.seed)
         for options in job.datasets
     ]
+    datasets = list(map(_with_footprint, datasets))
     infos = [dataset.info for dataset in datasets]
     config = (
         model_config(job.model).but(learnt=base.spec.config.learnt if base else {}).fitted(datasets, mapper)
@@ -42,6 +44,14 @@ def prepare_run(job: Job, mapper: Mapper) -> Run:
     )
     adapted = tuple(_configured(dataset, spec, job.masking, mapper) for dataset in datasets)
     return Run(job.but(datasets=tuple(entries)), spec, adapted, base)
+
+
+def _with_footprint(dataset: Dataset) -> Dataset:
+    train = dataset.train
+    if train.options.is_synthetic:
+        return dataset
+    footprint = footprint_of(train.windows.store, train.windows.columns[: dataset.info.targets], train.rows)
+    return replace(dataset, info=dataset.info.but(footprint=footprint))
 
 
 def _configured(dataset: Dataset, spec: ModelSpec, masking: Masking, mapper: Mapper) -> Dataset:

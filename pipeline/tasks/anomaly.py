@@ -9,7 +9,7 @@ import pandas as pd
 from pipeline.canvas import ALERT, INK, MODEL, drawing
 from pipeline.config.dataset import DatasetOptions
 from pipeline.config.info import FittedInfo
-from pipeline.console import notice
+from pipeline.console import warn
 from pipeline.data.datasets.dataset import Dataset
 from pipeline.data.datasets.split import Split
 from pipeline.data.datasets.splitting import SplitName
@@ -22,12 +22,17 @@ from pipeline.tasks.base import Baseline, Metrics, Task
 
 CALIBRATION_WINDOWS = 2048
 MAX_PICTURED_STEPS = 20_000
+# The shares of normal steps for which a model keeps the score that they exceed.
+RATIOS = np.geomspace(1e-5, 1, 101)
+# Without a threshold, errors this many robust deviations above their median are flagged.
+OUTLYING = 8.0
 
 
 class Anomaly(Task):
     name = "anomaly"
     baselines: ClassVar = {"z-score": Baseline(z_score, spans=2)}
     keeps_scale = True
+    settings = ("anomaly_ratio",)
 
     def describe(self, info: FittedInfo, options: DatasetOptions, stores: list[Store]) -> FittedInfo:
         if options.label and all("flags" not in store.manifest.columns for store in stores):
@@ -100,16 +105,36 @@ class Anomaly(Task):
             return dataset.info
         records = collect(loader, self.record, loader.numbers(CALIBRATION_WINDOWS))
         normal = records["score"][~records.get("flags", np.zeros(len(records["score"]), bool))]
-        return dataset.info.but(threshold=_threshold(normal, loader.options.anomaly_ratio))
+        if not len(normal := normal[~np.isnan(normal)]):
+            return dataset.info
+        threshold, *scores = np.quantile(normal, 1 - np.r_[loader.options.anomaly_ratio, RATIOS]).tolist()
+        return dataset.info.but(threshold=threshold, normal_scores=tuple(scores))
+
+    def recall(self, known: FittedInfo, options: DatasetOptions, *, scoring: bool) -> FittedInfo:
+        """Another `anomaly_ratio` is a share of training's normal steps, never of the data at hand."""
+        trained = known.options.get("anomaly_ratio", DatasetOptions(path="").anomaly_ratio)
+        if options.anomaly_ratio == trained or known.threshold is None:
+            return known
+        if known.normal_scores:
+            threshold = np.interp(np.log(options.anomaly_ratio), np.log(RATIOS), known.normal_scores)
+            return known.but(threshold=float(threshold))
+        if scoring:  # The data's own validation split sets it.
+            return known.but(threshold=None)
+        warn(
+            f"`anomaly_ratio` has no effect: this model kept only its threshold for {trained}. "
+            "To set another, run `tsloom adapt --steps 0` on normal data."
+        )
+        return known
 
     def table(self, loader: Loader, collect: Collect, quantiles: Sequence[float] = ()) -> pd.DataFrame:
         records, threshold = collect(loader, self.record, loader.numbers()), loader.info.threshold
-        scores, series, ratio = records["score"], records["series"], loader.options.anomaly_ratio
+        scores, series = records["score"], records["series"]
         if threshold is None:
-            notice(
-                f"The model has no threshold for this data, so its highest {ratio:.1%} of scores are flagged."
+            warn(
+                "The model has no threshold for this data, so `anomaly_ratio` does not apply, and only "
+                "scores far above the rest are flagged. For a threshold, run `tsloom adapt` on normal data."
             )
-            threshold = _threshold(scores, ratio) or 0.0
+            threshold = _outlying(scores)
         steps = np.arange(len(series)) - loader.windows.store.index.starts[series]
         return loader.places(series, steps).assign(score=scores, anomaly=(scores > threshold).astype(int))
 
@@ -124,9 +149,11 @@ class Anomaly(Task):
         return _scores_picture(loader, collect(loader, with_values, first))
 
 
-def _threshold(normal_scores: np.ndarray, ratio: float) -> float | None:
-    scores = normal_scores[~np.isnan(normal_scores)]
-    return float(np.quantile(scores, 1 - ratio)) if len(scores) else None
+def _outlying(scores: np.ndarray) -> float:
+    """A score that healthy data need not reach, unlike any quantile of its own."""
+    errors = pd.Series(np.sqrt(scores))
+    deviation = 1.4826 * (errors - errors.median()).abs().median()
+    return float((errors.median() + OUTLYING * deviation) ** 2)
 
 
 def _f1(flagged: np.ndarray, truth: np.ndarray) -> float:

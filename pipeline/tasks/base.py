@@ -17,10 +17,12 @@ from pipeline.data.loading.loader import Arrays, Collect, Loader, Predictor
 from pipeline.data.loading.windows import ScaledSeries, WindowBatch, Windows
 from pipeline.data.store.store import Store
 from pipeline.errors import UserError
+from pipeline.tasks.errors import Errors, record_errors
 from pipeline.tasks.pictures import draw_filled, windows_picture
 
 # `loss` is the figure that validation minimises.
 Metrics = dict[str, float]
+SCALED = "standard deviations of the train split"
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,8 @@ class Task:
     keeps_scale: ClassVar[bool] = False
     # Masked pretraining alone is enough to be tested at it.
     zero_shot: ClassVar[bool] = False
+    # The keys of a dataset entry that it reads and other tasks do not.
+    settings: ClassVar[tuple[str, ...]] = ()
 
     @staticmethod
     def of(loader: Loader) -> "Task":
@@ -84,19 +88,22 @@ class Task:
 
     def record(self, split: Split, arrays: Arrays, output: Arrays) -> Arrays:
         """Records are per window, which makes a metric independent of batch size and worker count."""
-        scored = ~np.isnan(arrays["target"])
-        errors = np.where(scored, output["values"].astype(np.float64) - arrays["target"], 0)
-        return {
-            "squared": np.square(errors).sum((1, 2)),
-            "absolute": np.abs(errors).sum((1, 2)),
-            "count": scored.sum((1, 2)),
-        }
+        return record_errors(split, arrays, output)
 
     def summarise(self, split: Split, records: Arrays) -> Metrics:
-        if not (count := records["count"].sum()):
-            return {}
-        mse = records["squared"].sum() / count
-        return {"mse": mse, "mae": records["absolute"].sum() / count, "loss": mse}
+        return Errors.of(split, records).metrics()
+
+    def by_series(self, split: Split, records: Arrays) -> pd.DataFrame | None:
+        """The metrics of each variable of each series, where the records have errors."""
+        return Errors.of(split, records).table(split) if "squared" in records else None
+
+    def conditions(self, loader: Loader) -> dict[str, object]:
+        """What its metrics depend on, besides the data and its split."""
+        return {"units": SCALED} | {key: getattr(loader.options, key) for key in self.settings}
+
+    def recall(self, known: FittedInfo, options: DatasetOptions, *, scoring: bool) -> FittedInfo:
+        """A trained model's info, with what `calibrate` found brought in line with these options."""
+        return known
 
     def calibrate(self, dataset: Dataset, collect: Collect, levels: Sequence[float]) -> FittedInfo:
         """The info, with what is read off validation data. `levels` are the quantiles to calibrate."""

@@ -63,6 +63,9 @@ class Classify(Task):
         # The Brier score moves before accuracy does, and unlike cross-entropy no one case can swamp it.
         return {"accuracy": (records["true"] == records["chosen"]).mean(), "loss": records["brier"].mean()}
 
+    def conditions(self, loader: Loader) -> dict[str, object]:
+        return {"units": "shares of the cases", "targets": ["class"]}
+
     def table(self, loader: Loader, collect: Collect, quantiles: Sequence[float] = ()) -> pd.DataFrame:
         shares = _softmax(collect(loader, _logits, loader.numbers())["logits"])
         classes, ids = loader.info.classes, loader.ids(loader.windows.series)

@@ -12,15 +12,15 @@ from pipeline.data.datasets.dataset import Dataset
 from pipeline.data.datasets.split import Split
 from pipeline.data.loading.loader import Arrays, Collect, Loader
 from pipeline.data.loading.windows import WindowBatch
+from pipeline.errors import UserError
 from pipeline.models.baselines.linear import linear
 from pipeline.models.baselines.naive import naive, seasonal_naive
 from pipeline.tasks.base import Baseline, Metrics, Task
+from pipeline.tasks.errors import SCALE_STEPS, Errors
 from pipeline.tasks.pictures import Example, windows_picture
 from pipeline.tasks.quantiles import BAND, at_levels, covers
 
 DECILES = np.arange(1, 10) / 10
-# MASE's scale comes from at most this many last steps of the train split.
-SCALE_STEPS = 65_536
 CALIBRATION_WINDOWS = 512
 
 
@@ -32,6 +32,7 @@ class Forecast(Task):
         "linear": Baseline(linear, needs=("train", "test")),
     }
     has_horizon = zero_shot = True
+    settings = ("horizon", "season")
 
     def hide(self, loader: Loader, cut: WindowBatch, keys: np.ndarray, batch_keys: np.ndarray) -> Arrays:
         info = loader.info
@@ -41,22 +42,24 @@ class Forecast(Task):
         return arrays | ({"future": future[..., -info.covariates :]} if info.covariates else {})
 
     def record(self, split: Split, arrays: Arrays, output: Arrays) -> Arrays:
-        errors = np.abs(output["values"].astype(np.float64) - arrays["target"])
-        per_target = {"target_error": np.nansum(errors, 1), "target_count": (~np.isnan(errors)).sum(1)}
-        records = super().record(split, arrays, output) | _record_intervals(split, arrays, output)
-        return records | per_target | {"series": arrays["series"]}
+        return super().record(split, arrays, output) | _record_intervals(split, arrays, output)
+
+    def by_series(self, split: Split, records: Arrays) -> pd.DataFrame:
+        errors = Errors.of(split, records)
+        return errors.table(split, mase=_over_seasonal_error(split, errors) / np.maximum(errors.count, 1))
+
+    def conditions(self, loader: Loader) -> dict[str, object]:
+        return super().conditions(loader) | {"horizon": loader.info.horizon, "season": loader.info.season}
 
     def summarise(self, split: Split, records: Arrays) -> Metrics:
-        metrics = super().summarise(split, records)
-        series, which = np.unique(split.history.twins[records["series"]], return_inverse=True)
-        scales = np.stack([_seasonal_error(split, number) for number in series])[which]
-        # A series that repeats exactly in training has no scale, and is left out.
-        usable = scales > 1e-9
-        if count := records["target_count"][usable].sum():
-            metrics["mase"] = (records["target_error"][usable] / scales[usable]).sum() / count
+        errors = Errors.of(split, records)
+        metrics, scaled = errors.metrics(), _over_seasonal_error(split, errors)
+        usable = errors.counted & ~np.isnan(scaled)
+        if count := errors.count[usable].sum():
+            metrics["mase"] = scaled[usable].sum() / count
         if magnitude := records["magnitude"].sum():
             metrics["wql"] = 2 * records["pinball"].sum() / magnitude
-        if "covered" in records and (count := records["target_count"].sum()):
+        if "covered" in records and (count := errors.count.sum()):
             metrics["coverage_80"] = records["covered"].sum() / count
         return metrics
 
@@ -72,6 +75,10 @@ class Forecast(Task):
         """A model of one size forecasts its whole horizon, of which this keeps what was asked for."""
 
         def columns(_: Split, arrays: Arrays, output: Arrays) -> Arrays:
+            if quantiles and "quantiles" not in output:
+                raise UserError(
+                    "The model has learnt no quantiles. Teach it to forecast with `tsloom adapt`."
+                )
             bands = at_levels(output, quantiles) if quantiles else ()
             return {"forecast": output["values"]} | dict(zip(map(str, quantiles), bands, strict=True))
 
@@ -100,9 +107,15 @@ def _draw_forecast(axes: Any, example: Example) -> None:
         axes.fill_between(ahead, *band, color=MODEL, alpha=0.18, lw=0, label="80% band")
 
 
+def _over_seasonal_error(split: Split, errors: Errors) -> np.ndarray:
+    """`[series, target]`: absolute errors in MASE's scale. A signal that repeats exactly has none."""
+    scales = np.stack([_seasonal_error(split, number) for number in split.reference.twins[errors.series]])
+    return errors.absolute / np.where(scales > 1e-9, scales, np.nan)
+
+
 def _seasonal_error(split: Split, series: int) -> np.ndarray:
     """`[target]`: the mean absolute error of seasonal naive, one step ahead, over the train split."""
-    past = split.history.values(series, SCALE_STEPS)[:, : split.info.targets]
+    past = split.reference.values(series, SCALE_STEPS)[:, : split.info.targets]
     season = split.info.season if split.info.season < len(past) else 1
     changes = np.abs(past[season:] - past[:-season])
     return np.nansum(changes, 0) / np.maximum((~np.isnan(changes)).sum(0), 1)

@@ -25,6 +25,7 @@ from pipeline.tasks.base import Baseline, Task
 class Impute(Task):
     name = "impute"
     baselines: ClassVar = {"interpolation": Baseline(interpolation)}
+    settings = ("hide", "gap")
 
     def sizes(
         self, options: DatasetOptions, spans: Spans, horizon: int | None, needs: tuple[SplitName, ...]

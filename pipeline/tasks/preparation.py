@@ -8,11 +8,17 @@ import pyarrow.compute as pc
 from pipeline.config.dataset import DatasetOptions
 from pipeline.config.info import FittedInfo, Objective
 from pipeline.data.datasets.dataset import Dataset, as_known, class_numbers, new_info
-from pipeline.data.datasets.fewshot import few_shot
-from pipeline.data.datasets.scaling import Scale
+from pipeline.data.datasets.fewshot import few_shot, keeps_period, training_period
 from pipeline.data.datasets.sizing import check_windows
 from pipeline.data.datasets.split import History
-from pipeline.data.datasets.splitting import SPLITS, SplitName, all_test, split_by_case, split_in_time
+from pipeline.data.datasets.splitting import (
+    SPLITS,
+    SplitName,
+    all_test,
+    check_leak,
+    split_by_case,
+    split_in_time,
+)
 from pipeline.data.datasets.trained_scale import recalled_scale, training_scale, with_scale
 from pipeline.data.datasets.variables import find_columns
 from pipeline.data.loading.loader import Loader
@@ -39,43 +45,60 @@ def prepare(
     """Split and scale `stores`. A `known` info fixes the variables and classes to a trained model's."""
     store, test_store, task = stores[0], stores[-1], task_for(options, stores[0])
     info = _describe(task, options, stores, objective, known)
+    find_columns(info.variables, store.schema.variables, options.path)  # To name the file that lacks one.
     classes = [class_numbers(part, info.classes) for part in (store, test_store)]
     lengths = store.index.lengths
     strata = np.zeros_like(lengths) if classes[0] is None else classes[0]
-    edges = split_by_case(lengths, strata, options) if task.per_case else split_in_time(lengths, options)
+    edges = split_by_case(lengths, strata, options) if task.per_case else split_in_time(store, options)
+    if "train" in needs and not (task.per_case or options.test):
+        check_leak(store, edges, options)
     test_edges = all_test(test_store.index.lengths) if options.test else edges
     spans = {"train": edges[0:2], "validation": edges[1:3], "test": test_edges[2:4]}
     context, horizon = task.sizes(options, spans, store.schema.horizon, needs)
-
-    columns = find_columns(info.variables, store.schema.variables, options.path)
-    scale = training_scale(info, store, edges[1], columns, pooled=task.per_case)
-    scale = recalled_scale(scale, known, store, absolute=task.keeps_scale, scoring=True)
-    info = with_scale(info.but(context=context, horizon=horizon), scale, store)
+    period = training_period(edges[1], options)
+    history, units = _histories(task, info, store, period, edges[1], known)
+    info = with_scale(info.but(context=context, horizon=horizon), history.scale, store)
 
     loaders = {}
     for split in SPLITS:
-        data, twins = ScaledSeries(store, columns, scale), np.arange(len(lengths))
+        data, twins = ScaledSeries(store, history.columns, history.scale), history.twins
         if split == "test" and options.test:
-            test_columns = find_columns(info.variables, test_store.schema.variables, options.test)
-            twins = _twins(scale, store, test_store, options)
-            data = ScaledSeries(test_store, test_columns, scale if scale.scaler else scale.select(twins))
+            data, twins = _test_file(info, history, test_store, options)
         start, end = spans[split]
         windows = task.windows(data, info, split, start, end)
         if split in needs:
             check_windows(info, options, split, windows, spans[split], per_case=task.per_case)
         pretrains = objective == "masked" and not (split == "test" and task.zero_shot)
-        history = History(store, columns, scale, edges[1], twins)
         loaders[split] = Loader(
             info,
             options,
             windows,
-            history,
+            replace(history, twins=twins),
             classes[split == "test"],
+            rows=period if split == "train" else spans[split],
+            units=units and replace(units, twins=twins),
             task=Reconstruct() if pretrains else task,
         )
     whole = loaders["train"]
-    share = few_shot(whole.windows, options, strata if task.per_case else None, seed)
-    return Dataset(info, replace(whole, windows=share), loaders["validation"], loaders["test"], whole)
+    train = replace(whole, windows=few_shot(whole, strata if task.per_case else None, seed))
+    return Dataset(
+        info, train, loaders["validation"], loaders["test"], train if keeps_period(options) else whole
+    )
+
+
+def _histories(
+    task: Task, info: FittedInfo, store: Store, period: np.ndarray, ends: np.ndarray, known: FittedInfo | None
+) -> tuple[History, History | None]:
+    """The past as the model may know it; and the whole train split, where that has another scale."""
+    columns, series = find_columns(info.variables, store.schema.variables, info.name), np.arange(len(ends))
+    scale = training_scale(info, store, period, columns, pooled=task.per_case)
+    scale = recalled_scale(scale, known, store, absolute=task.keeps_scale)
+    history = History(store, columns, scale, period[1], series, period[0])
+    if not known and (period[1] - period[0] == ends).all():
+        return history, None
+    if not task.keeps_scale:
+        scale = training_scale(info, store, np.stack([0 * ends, ends]), columns, pooled=task.per_case)
+    return history, History(store, columns, scale, ends, series)
 
 
 def prepare_synthetic(options: DatasetOptions, objective: Objective, seed: int) -> Dataset:
@@ -95,15 +118,18 @@ def _describe(
     return as_known(info, known) if known else info
 
 
-def _twins(scale: Scale, store: Store, test_store: Store, options: DatasetOptions) -> np.ndarray:
-    """For each series of a test file, the series whose training rows scale it."""
+def _test_file(
+    info: FittedInfo, history: History, store: Store, options: DatasetOptions
+) -> tuple[ScaledSeries, np.ndarray]:
+    """The series of a test file, and for each the series whose training rows scale it."""
+    columns, scale = find_columns(info.variables, store.schema.variables, str(options.test)), history.scale
     if scale.scaler:
-        return np.zeros_like(test_store.index.lengths)
-    twins = pc.index_in(test_store.index.ids, store.index.ids)
+        return ScaledSeries(store, columns, scale), np.zeros_like(store.index.lengths)
+    twins = pc.index_in(store.index.ids, history.store.index.ids)
     if twins.null_count:
-        stranger = test_store.index.ids.filter(twins.is_null())[0]
+        stranger = store.index.ids.filter(twins.is_null())[0]
         raise UserError(
             f"Series {str(stranger)!r} of {options.test} is not in {options.path}, so it has no training "
             "rows to be scaled by. Put all series in one file and use `split`."
         )
-    return twins.to_numpy()
+    return ScaledSeries(store, columns, scale.select(twins.to_numpy())), twins.to_numpy()

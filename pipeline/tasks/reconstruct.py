@@ -17,6 +17,14 @@ class Reconstruct(Task):
     def training_span(self, loader: Loader, key: np.ndarray) -> int:
         return crop_length(loader.windows.span, loader.patch, loader.masking, key)
 
+    def conditions(self, loader: Loader) -> dict[str, object]:
+        masks = loader.masking.model_dump(mode="json", exclude={"crop"})
+        return super().conditions(loader) | {
+            "masking": masks,
+            "patch": loader.patch,
+            "steps": loader.windows.span,
+        }
+
     def hide(self, loader: Loader, cut: WindowBatch, keys: np.ndarray, batch_keys: np.ndarray) -> Arrays:
         values, masking = cut.values, loader.masking
         hidden = pretraining_mask(cut.length, values.shape[1], loader.patch, masking, keys, batch_keys)

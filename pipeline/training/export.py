@@ -1,16 +1,24 @@
 """A run's weights as a finished model: calibrated on validation data, and ready for its test."""
 
 from dataclasses import replace
+from typing import Any
 
+import pandas as pd
 import torch
 
+from pipeline.config.info import FittedInfo
 from pipeline.data.loading.loader import Loader, Predictor
-from pipeline.evaluation.evaluator import calibrated, evaluate
+from pipeline.evaluation.evaluator import calibrated, score
 from pipeline.evaluation.process_group import ProcessGroup
+from pipeline.evaluation.scores import OVERLAP, Scores
 from pipeline.inference.predictor import predictor
+from pipeline.io.writer import write_table
 from pipeline.models.folder import Weights, assemble, save_model
-from pipeline.tasks.base import Metrics
 from pipeline.training.run import Run
+
+SERIES_FILE = "series.csv"
+# In a run of more datasets, each is compared only with those from the same file.
+MAX_COMPARED = 32
 
 
 class ExportedModel:
@@ -31,8 +39,34 @@ class ExportedModel:
     def predictor(self, loader: Loader) -> Predictor:
         return predictor(self.model, loader, loader.info.name, self.model.levels)
 
-    def test(self) -> dict[str, Metrics]:
+    def test(self) -> dict[str, Scores]:
         return {
-            name: evaluate(self.predictor(loader), loader, self.group, self._run.job.train.test_windows)
+            name: score(self.predictor(loader), loader, self.group, self._run.job.train.test_windows)
             for name, loader in self.tests.items()
         }
+
+    def add_tests(self, summary: dict[str, Any], before: "ExportedModel | None" = None) -> None:
+        """Test this model, and the one `before` adapting, and put the scores in a `metrics.json`."""
+        tests = self.test()
+        earlier = {} if before is None else tests if before is self else before.test()
+        if self.group.rank:
+            return
+        for name, scores in tests.items():
+            scores.note_overlap(self.tests[name], self._trained_on(self.tests[name]))
+            entry = summary["datasets"][name]
+            entry |= {"test": dict(scores), "protocol": scores.protocol, "warnings": scores.warnings}
+            if name in earlier:
+                entry["test_before"] = earlier[name] | {key: scores[key] for key in {OVERLAP} & scores.keys()}
+        if tables := {name: scores.series for name, scores in tests.items() if scores.series is not None}:
+            table = pd.concat(tables, names=["dataset"]).reset_index(level=0)
+            write_table(table, str(self._run.folder / SERIES_FILE))
+
+    def _trained_on(self, test: Loader) -> list[FittedInfo]:
+        """The datasets that may hold these test rows. An entry's own split keeps them from its training."""
+        latest, file = set(self.spec.latest), test.windows.store.manifest.fingerprint
+        return [
+            info
+            for info in self.spec.infos
+            if info.name != test.info.name or test.options.test
+            if info.name not in latest or len(latest) <= MAX_COMPARED or info.fingerprint == file
+        ]

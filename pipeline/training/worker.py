@@ -5,7 +5,7 @@ from typing import Any
 
 import torch
 
-from pipeline.data.datasets.fewshot import describe_share
+from pipeline.data.datasets.fewshot import describe_training
 from pipeline.errors import Interrupted
 from pipeline.evaluation.process_group import ProcessGroup
 from pipeline.training.callbacks import Checkpointing, Logging, Stopping, Validation
@@ -51,12 +51,7 @@ def _export(
     exported, summary = exported_at(step), _summary(run, state, step)
     group.together(lambda: exported.save() if group.rank == 0 else None)
     if settings.test_windows != 0:
-        tests = {"test": exported.test()}
-        if run.base:
-            tests["test_before"] = exported_at(0).test() if step else tests["test"]
-        for key, scores in tests.items():
-            for name, metrics in scores.items():
-                summary["datasets"][name][key] = metrics
+        exported.add_tests(summary, (exported_at(0) if step else exported) if run.base else None)
     if group.rank == 0:
         (run.folder / METRICS_FILE).write(json.dumps(summary, indent=1))
 
@@ -92,14 +87,12 @@ def _engine_class(run: Run) -> type[Engine]:
 def _summary(run: Run, state: State, exported_step: int) -> dict[str, Any]:
     validations = {entry["step"]: entry for entry in state.validations}
     datasets: dict[str, dict[str, Any]] = {
-        dataset.info.name: {
-            "train": {
-                "data": describe_share(dataset.train.options),
-                "windows": len(dataset.train),
-                "batches": state.batches.get(dataset.info.name, 0),
-            }
+        train.info.name: {
+            "train": describe_training(
+                train, state.batches.get(train.info.name, 0), run.job.batch_size(train.options)
+            )
         }
-        for dataset in run.datasets
+        for train in (dataset.train for dataset in run.datasets)
     }
     for key, step in (("validation_before", 0), ("validation", exported_step)):
         for name, metrics in validations.get(step, {}).get("datasets", {}).items():

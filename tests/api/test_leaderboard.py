@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 import pipeline
-from tests.support import waves, write_csv
+from tests.support import trained, waves, write_csv
 
 
 def test_the_leaderboard_flags_training_data_under_any_name(tsloom, pretrained, tmp_path):
@@ -37,3 +37,18 @@ def test_a_mistyped_model_is_told_from_a_folder_that_holds_none(tsloom, tmp_path
     for model, fault in ((tmp_path / "typo", "does not exist"), (tmp_path, "is not a model")):
         code, _, error = tsloom("leaderboard", model, "--data", "any.csv")
         assert (code, fault in error) == (2, True)
+
+
+@pytest.mark.parametrize("keys", [{"target": "v1"}, {"resample": "2h"}, {"ignore": "v0"}, {"season": 5}])
+def test_no_model_brings_its_own_protocol(tmp_path, keys):
+    model = trained(tmp_path, waves(), context=24, horizon=8, **keys)
+    data, sizes = tmp_path / "first.csv", {"context": 24, "horizon": 8}
+    row = pipeline.leaderboard([model.folder.uri], [data], **sizes).iloc[0]
+    assert row.trained_on
+    assert row.protocol.items() >= {"targets": ["v0", "v1"], "step": "h", "season": 24}.items()
+    dataset = "none" if keys.keys() & {"target", "ignore"} else "first"
+    same = model.evaluate(data, dataset=dataset, **sizes, **({"resample": "h", "season": 24}))
+    assert (row.mse, row.mase, row.windows) == pytest.approx((same["mse"], same["mase"], 113))
+
+    asked = pipeline.leaderboard([model.folder.uri], [data], **sizes, **keys).iloc[0]
+    assert asked.mse == pytest.approx(model.evaluate(data)["mse"])

@@ -47,7 +47,7 @@ def test_a_training_dataset_gets_its_own_tokens_and_its_columns_by_name(model, p
 
 
 def test_the_same_column_names_alone_do_not_make_new_data_a_pretraining_dataset(model, capsys):
-    model.predict(waves(variables=3))
+    model.predict(waves(variables=3, seed=1))
     assert "zero-shot" in capsys.readouterr().err
 
 

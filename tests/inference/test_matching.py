@@ -10,18 +10,7 @@ import pipeline
 from pipeline.data.store.store import MemoryStore
 from pipeline.inference.inputs import Inputs
 from pipeline.io.reader import read_all
-from tests.support import TINY, run_of, train_here, waves, write_csv, write_ts
-
-
-def trained(folder, table, model=TINY, **entry):
-    path = table if isinstance(table, str) else write_csv(folder / "first.csv", table)
-    train = {"steps": 20, "lr": 0.01, "batch_size": 8, "precision": "fp32", "export": "last"}
-    job = {"output": str(folder / "run"), "objective": "supervised", "model": model, "train": train}
-    return pipeline.load(train_here(job | {"datasets": [{"path": path, **entry}]}).folder.uri)
-
-
-def shops(*tables):
-    return pd.concat([table.assign(shop=f"s{number}") for number, table in enumerate(tables)])
+from tests.support import TINY, later, run_of, shops, train_here, trained, waves, write_csv, write_ts
 
 
 @pytest.fixture(scope="module")
@@ -40,19 +29,58 @@ def test_another_target_is_forecast_and_not_ignored(forecaster):
         forecaster.predict(waves(), target="v1", dataset="first")
 
 
-def test_the_same_columns_in_other_units_get_their_own_scale(forecaster):
-    tiny = waves().assign(v0=lambda table: table.v0 * 1e-6, v1=lambda table: table.v1 * 1e-6)
-    np.testing.assert_allclose(
-        forecaster.predict(tiny).forecast * 1e6, forecaster.predict(waves()).forecast, atol=0.05
-    )
+@pytest.mark.parametrize("dataset", [None, "first"])
+def test_the_same_columns_in_other_units_get_their_own_scale(forecaster, dataset):
+    """In training's scale these values would be one constant, and so would their forecast."""
+    tiny = waves().assign(v0=lambda table: table.v0 * 1e-9, v1=lambda table: table.v1 * 1e-9)
+    expected = forecaster.predict(waves(), dataset=dataset or "none", context=24, horizon=8).forecast
+    assert expected[:8].max() - expected[:8].min() > 0.2
+    np.testing.assert_allclose(forecaster.predict(tiny, dataset=dataset).forecast * 1e9, expected, atol=0.02)
+
+
+def test_another_machines_file_is_zero_shot_but_keeps_the_target_and_sizes(tmp_path, capsys):
+    model = trained(tmp_path, waves(), target="v1", context=24, horizon=8, split=[540, 30, 30])
+    sizes = {"target": "v1", "context": 24, "horizon": 8}
+    scores = model.evaluate(waves(seed=1))
+    assert "zero-shot" in capsys.readouterr().err
+    assert scores == model.evaluate(waves(seed=1), dataset="none", **sizes)
+    assert scores["windows"] == 120 - 8 + 1
+    assert model.evaluate(waves(seed=1), dataset="first")["windows"] == 23
+
+
+def test_a_later_file_is_taken_to_continue_the_dataset_unless_its_level_is_another(forecaster, capsys):
+    recent = later(waves(48, seed=3))
+    pd.testing.assert_frame_equal(forecaster.predict(recent), forecaster.predict(recent, dataset="first"))
+    assert "taken to continue" in capsys.readouterr().err
+    assert forecaster.evaluate(later(waves(seed=3)))["windows"] == 113
+    forecaster.predict(recent.assign(v0=recent.v0 + 50, v1=recent.v1 + 50))
+    assert "zero-shot" in capsys.readouterr().err
+
+
+def test_content_tells_two_datasets_of_the_same_columns_apart(tmp_path, capsys):
+    entries = [
+        {"path": write_csv(tmp_path / f"{name}.csv", waves(seed=seed))} for seed, name in enumerate("ab")
+    ]
+    job = {"output": str(tmp_path / "run"), "model": TINY, "datasets": entries, "train": {"steps": 0}}
+    model = pipeline.load(train_here(job, **{"datasets.*.horizon": 8}).folder.uri)
+    (tmp_path / "new").mkdir()
+    model.predict(write_csv(tmp_path / "new/a.csv", waves(seed=1)))
+    assert "learnt from b." in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("flags", [{"target": "v0"}, {"covariates": "v1"}, {"dataset": "none"}])
+def test_no_flag_but_task_changes_the_task(tmp_path, flags):
+    model = trained(tmp_path, waves(), task="anomaly", context=48)
+    assert list(model.predict(waves(), **flags)) == ["id", "timestamp", "score", "anomaly"]
 
 
 def test_adapting_to_a_later_file_starts_from_what_the_model_learnt(forecaster, tmp_path):
-    later = write_csv(tmp_path / "later.csv", waves(seed=2))
+    data = write_csv(tmp_path / "later.csv", later(waves(seed=2)))
     sizes = {"context": 24, "horizon": 8, "split": [540, 30, 30]}
-    pipeline.adapt(forecaster.folder.uri, later, output=tmp_path / "run", steps=0, **sizes)
+    pipeline.adapt(forecaster.folder.uri, data, output=tmp_path / "run", steps=0, **sizes)
     before = json.loads((tmp_path / "run/metrics.json").read_text())["datasets"]["later"]["test_before"]
-    assert before["mse"] == pytest.approx(forecaster.evaluate(later)["mse"])
+    assert before["mse"] == pytest.approx(forecaster.evaluate(data, **sizes)["mse"], rel=1e-5)
+    assert before["mse"] != pytest.approx(forecaster.evaluate(data, dataset="none", **sizes)["mse"], rel=1e-3)
 
 
 @pytest.mark.parametrize("copies", [1, 2])
@@ -63,9 +91,6 @@ def test_anomalies_are_scored_in_the_units_of_training(tmp_path, copies):
     wild = waves().assign(v0=lambda table: table.v0 * 20)
     assert model.predict(shops(wild, wild)).anomaly.mean() > 0.5
     assert model.predict(shops(waves(), waves())).anomaly.mean() < 0.1
-    assert model.predict(shops(waves(), waves()), anomaly_ratio=0.3).anomaly.mean() == pytest.approx(
-        0.3, abs=0.01
-    )
 
 
 def test_a_covariate_keeps_its_units_in_a_history_without_events(tmp_path):

@@ -1,5 +1,7 @@
 import json
-from typing import Any
+from typing import Annotated, Any
+
+import typer
 
 import tsloom
 from pipeline.cli.display import (
@@ -22,6 +24,10 @@ def evaluate(
     dataset: Dataset = None,
     distributed: Distributed = False,
     as_json: Json = False,
+    per_series: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Write each series' errors to this CSV or Parquet file."),
+    ] = None,
     *,
     options: dict[str, Any],
 ) -> None:
@@ -29,8 +35,19 @@ def evaluate(
 
     Example: tsloom evaluate runs/mine sales.csv --horizon 24 --json
     """
+    from pipeline.console import warn
+    from pipeline.evaluation.protocol import describe
+    from pipeline.io.writer import check_destination, write_table
+
+    if per_series:
+        check_destination(per_series, data)
     metrics = tsloom.evaluate(model, data, dataset=dataset, distributed=distributed, **options)
+    if per_series and metrics.series is None:
+        warn(f"--per-series has no effect: the task {metrics.protocol['task']} has no errors to list.")
+    elif per_series:
+        write_table(metrics.series, per_series)
     if as_json:
-        print(json.dumps(metrics))
+        print(json.dumps({**metrics, "protocol": metrics.protocol}))
     else:
         print_table("model", {model: metrics})
+        print(f"Scored on: {describe(metrics.protocol)}.")

@@ -34,7 +34,7 @@ class Dataset:
     train: Loader
     validation: Loader
     test: Loader
-    # The train split before any few-shot share was taken.
+    # What baselines learn from: every window of the rows that the model may learn from.
     whole: Loader
 
 
@@ -66,7 +66,7 @@ def new_info(options: DatasetOptions, store: Store, task: str) -> FittedInfo:
         covariates=len(set(options.covariates)),
         context=0,
         frequency=schema.frequency,
-        season=options.season or season_of(schema.frequency),
+        season=options.season or season_of(schema.frequency or options.frequency),
         description=options.description,
         variable_descriptions={
             schema.variables[column]: text
@@ -87,6 +87,7 @@ def _remembered(options: DatasetOptions) -> dict[str, object]:
 
 def as_known(info: FittedInfo, known: FittedInfo) -> FittedInfo:
     """New data in the terms of the dataset that a model was trained on."""
-    kept = ["variables", "targets", "covariates", "attributes", "classes", "threshold", "stretch"]
+    kept = ["variables", "targets", "covariates", "attributes", "classes"]
+    kept += ["threshold", "normal_scores", "stretch"]
     kept += [key for key in ("description", "variable_descriptions") if not getattr(info, key)]
     return info.but(**{key: getattr(known, key) for key in kept})

@@ -31,26 +31,31 @@ class Scale:
         return Scale(self.mean[rows], self.std[rows])
 
 
-def fit_scale(store: Store, train_ends: np.ndarray, columns: np.ndarray, *, pooled: bool) -> Scale:
-    """The scale of each series' first `train_ends` rows, or of all of those together."""
-    name = f"scale-{digest(train_ends.tobytes(), str(pooled))}.safetensors"
+def fit_scale(
+    store: Store, ends: np.ndarray, columns: np.ndarray, *, pooled: bool, starts: np.ndarray | None = None
+) -> Scale:
+    """The scale of each series' rows from `starts` (or the first) to `ends`, or of all of those together."""
+    starts = np.zeros_like(ends) if starts is None else starts
+    later = [starts.tobytes()] if starts.any() else []
+    name = f"scale-{digest(ends.tobytes(), str(pooled), *later)}.safetensors"
     saved = store.location / name if store.location else None
     if saved and saved.exists():
         moments = safetensors.numpy.load(saved.read_bytes())
     else:
-        moments = _measure(store, train_ends, pooled)
+        moments = _measure(store, starts, ends, pooled)
         if saved:
             saved.write(safetensors.numpy.save(moments))
     return Scale(moments["mean"][:, columns], moments["std"][:, columns])
 
 
-def _measure(store: Store, train_ends: np.ndarray, pooled: bool) -> dict[str, np.ndarray]:
+def _measure(store: Store, begins: np.ndarray, ends: np.ndarray, pooled: bool) -> dict[str, np.ndarray]:
     """One pass over the shards, merging their moments by Chan's update."""
     starts = store.index.starts
     count, mean, squares = np.zeros((3, 1 if pooled else len(starts), len(store.schema.variables)))
     for rows, values in store.scan():
         series = np.searchsorted(starts, rows, side="right") - 1
-        training = rows - starts[series] < train_ends[series]
+        steps = rows - starts[series]
+        training = (begins[series] <= steps) & (steps < ends[series])
         if not training.any():
             continue
         series, values = series[training] * (not pooled), values[training]

@@ -50,8 +50,7 @@ def check_windows(
     per_case: bool,
 ) -> None:
     """Refuse a split without windows, unless `split` leaves it out on purpose; report short series."""
-    share = dict(zip(("train", "validation", "test"), options.split, strict=True))[split]
-    if split != "train" and not share and not (split == "test" and options.test):
+    if not options.asks_for(split):
         return
     if per_case:
         if not len(windows):

@@ -1,6 +1,6 @@
 """One split of a dataset: its windows, and how to say what they hold in the user's terms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -20,14 +20,17 @@ class History:
     store: Store
     columns: np.ndarray
     scale: Scale
-    # How many first steps of each series belong to it.
+    # The step of each series before which it ends.
     ends: np.ndarray
     # For each series of a split, its series here. They differ when the test data is a file of its own.
     twins: np.ndarray
+    # The step at which it begins, where that is not the first.
+    starts: np.ndarray | None = None
 
     def values(self, series: int, most: int) -> np.ndarray:
         """`[step, variable]`: the last `most` steps of one series, scaled."""
-        steps = np.arange(max(0, self.ends[series] - most), self.ends[series])
+        start = 0 if self.starts is None else self.starts[series]
+        steps = np.arange(max(start, self.ends[series] - most), self.ends[series])
         if not len(steps):
             return np.empty((0, len(self.columns)))
         scale = self.scale.select(np.array([series]))
@@ -45,6 +48,15 @@ class Split:
     classes: np.ndarray | None = None
     # False at prediction, where nothing is hidden and nothing is scored.
     scored: bool = True
+    # [2, series], the steps at which the split begins and ends. Generated and unscored data have none.
+    rows: np.ndarray = field(default_factory=lambda: np.zeros((2, 1), np.int64))
+    # The whole train split in its own scale, where the model sees less of it or another scale.
+    units: History | None = None
+
+    @property
+    def reference(self) -> History:
+        """What errors are measured against, so that they compare between models and few-shot shares."""
+        return self.units or self.history
 
     def __len__(self) -> int:
         return len(self.windows)
@@ -60,6 +72,14 @@ class Split:
         """`[window, step, target]`, in the user's units."""
         scale, targets = self.windows.scale.select(series), self.info.targets
         return values * scale.std[:, None, :targets] + scale.mean[:, None, :targets]
+
+    def rescaled(self, values: np.ndarray, series: np.ndarray) -> np.ndarray:
+        """`[window, step, variable]`, from the model's scale to that of `reference`."""
+        if self.units is None:
+            return values
+        ours, theirs = self.windows.scale.select(series), self.units.scale.select(self.units.twins[series])
+        factor, shift = ours.std / theirs.std, (ours.mean - theirs.mean) / theirs.std
+        return values * factor[:, None, : values.shape[2]] + shift[:, None, : values.shape[2]]
 
     def ids(self, series: np.ndarray) -> np.ndarray:
         return self.windows.store.index.ids.to_numpy(zero_copy_only=False)[series]

@@ -1,21 +1,33 @@
 """Where each series is cut into train, validation and test."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
-from pipeline.config.dataset import DatasetOptions
+from pipeline.config.dataset import REST, DatasetOptions
+from pipeline.console import warn
+from pipeline.data.datasets.times import is_timed, steps_before, times_at
 from pipeline.data.hashing import mix
+from pipeline.data.store.store import Store
 from pipeline.errors import UserError
+from pipeline.io.time.zones import from_wall, shown
 
 SplitName = Literal["train", "validation", "test"]
 SPLITS: tuple[SplitName, ...] = ("train", "validation", "test")
 
 
-def split_in_time(lengths: np.ndarray, options: DatasetOptions) -> np.ndarray:
+def split_in_time(store: Store, options: DatasetOptions) -> np.ndarray:
     """The edges of the three splits within each series: `[4, series]`."""
-    train, validation, test = options.split
-    if isinstance(train, int):
+    lengths = store.index.lengths
+    if options.split_by == "dates":
+        return np.stack([np.zeros_like(lengths), *_at_dates(store, options), lengths])
+    sizes: Any = options.split
+    train, validation, test = sizes
+    if options.split_by == "last rows":
+        held = np.array([validation, 0, 0]) + np.array([test, test, 0]) * (not options.test)
+        return np.stack([np.zeros_like(lengths), *np.maximum(lengths - held[:, None], 0)])
+    if options.split_by == "rows":
         needed = train + validation + (0 if options.test else test)
         if needed > lengths.max():
             raise UserError(
@@ -32,11 +44,48 @@ def split_in_time(lengths: np.ndarray, options: DatasetOptions) -> np.ndarray:
     return np.stack([np.zeros_like(lengths), train_end, validation_end, lengths])
 
 
+def _at_dates(store: Store, options: DatasetOptions) -> list[np.ndarray]:
+    """A date without an offset is read in the data's own zone."""
+    if not is_timed(store):
+        raise UserError(f"{options.title} has no timestamps to `split` by. Give rows or fractions.")
+    edges, zone = [], store.schema.timezone
+    for date in map(pd.Timestamp, options.split):
+        wall = np.array([date.tz_localize(None)], "datetime64[us]")
+        time = date.tz_convert(None).to_datetime64() if date.tz and zone else from_wall(wall, zone)[0]
+        edges.append(steps_before(store, np.full(len(store.index.lengths), time)))
+    return edges
+
+
+def check_leak(store: Store, edges: np.ndarray, options: DatasetOptions) -> None:
+    """Series move together, so a model that trains on one has seen the future of another."""
+    trained, tested = np.flatnonzero(edges[1] > 0), np.flatnonzero(edges[3] > edges[2])
+    if not (is_timed(store) and len(store.index.lengths) > 1 and len(trained) and len(tested)):
+        return
+    latest = times_at(store, trained, edges[1, trained] - 1).max()
+    if early := int((times_at(store, tested, edges[2, tested]) <= latest).sum()):
+        warn(
+            f"{options.title}: `split` leaks across time. {early:,} of {len(tested):,} series are tested on "
+            f"dates on which others train (up to {shown(latest, store.schema.timezone)}). If the series are "
+            "related, give the two dates on which validation and test begin."
+        )
+
+
 def split_by_case(lengths: np.ndarray, classes: np.ndarray, options: DatasetOptions) -> np.ndarray:
     """Edges `[4, series]` that put each case whole in one split, each class in proportion."""
-    shares = np.array(options.split, float) * [1, 1, 0 if options.test else 1]
-    limits = np.cumsum(shares / (shares.sum() or 1))
+    if options.split_by == "dates":
+        raise UserError(f"{options.title}: cases are not split by date. Give `split` three fractions.")
+    sizes = np.array([0 if size == REST else size for size in options.split], float)
+    sizes *= [1, 1, 0 if options.test else 1]
+    if options.split_by == "last rows":
+        sizes[0] = max(0, len(lengths) - sizes.sum())
+    limits = np.cumsum(sizes / (sizes.sum() or 1))
     homes = np.searchsorted(limits[:2], stratified_ranks(classes, seed=0), side="right")
+    counts = np.bincount(homes, minlength=3)
+    if options.split_by != "fractions" and (counts != sizes).any():
+        warn(
+            f"{options.title}: `split` divides whole cases, each class in proportion, so its counts are "
+            f"taken as shares: {counts[0]} train, {counts[1]} validation and {counts[2]} test cases."
+        )
     return np.stack([np.where(homes < edge, lengths, 0) for edge in range(4)])
 
 

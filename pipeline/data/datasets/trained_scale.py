@@ -13,16 +13,18 @@ MAX_KEPT = 50_000
 OTHER_UNITS = 100.0
 # Series whose means are fewer deviations apart than this are at one level.
 SAME_LEVEL = 3.0
+_NO_SERIES = "\0"
 
 
 def training_scale(
-    info: FittedInfo, store: Store, ends: np.ndarray, columns: np.ndarray, *, pooled: bool
+    info: FittedInfo, store: Store, rows: np.ndarray, columns: np.ndarray, *, pooled: bool
 ) -> Scale:
     """Each series has its own, unless `pooled`. Covariates share one: a promotion is the same anywhere."""
-    scale = fit_scale(store, ends, columns, pooled=pooled)
+    starts, ends = rows
+    scale = fit_scale(store, ends, columns, pooled=pooled, starts=starts)
     if not info.covariates:
         return scale
-    return _with_covariates(scale, fit_scale(store, ends, columns, pooled=True), info)
+    return _with_covariates(scale, fit_scale(store, ends, columns, pooled=True, starts=starts), info)
 
 
 def with_scale(info: FittedInfo, scale: Scale, store: Store) -> FittedInfo:
@@ -35,24 +37,24 @@ def with_scale(info: FittedInfo, scale: Scale, store: Store) -> FittedInfo:
     return info.but(series_scalers={name: Scaler(mean=(*mean,), std=(*std,)) for name, mean, std in rows})
 
 
-def recalled_scale(
-    own: Scale, known: FittedInfo | None, store: Store, *, absolute: bool, scoring: bool = False
-) -> Scale:
+def recalled_scale(own: Scale, known: FittedInfo | None, store: Store, *, absolute: bool) -> Scale:
     """The scale that training used, where the info has it, and else the data's `own`.
 
-    When `scoring` errors, targets keep their own, since that is the unit of the metrics. An
-    `absolute` task, to which the level itself matters, keeps training's even then.
+    An `absolute` task, to which the level itself matters, keeps training's even for data in other units.
     """
     if known is None or known.objective == "masked":
         return own
     trained = Scale.of(known.scaler or next(iter(known.series_scalers.values())))
-    scale = own
     if known.scaler and absolute:
         return trained
-    if absolute or not scoring:
-        scalers = _scalers(own, known, store)
-        scale = _where_known(own, scalers, known, absolute)
+    scale = _where_known(own, _scalers(own, known, store), known, absolute)
     return _with_covariates(scale, trained, known) if known.covariates else scale
+
+
+def without_scale(known: FittedInfo) -> FittedInfo:
+    """The info for other series of the same kind, to which only its covariates' scale applies."""
+    scaler = known.scaler or next(iter(known.series_scalers.values()), None)
+    return known.but(scaler=None, series_scalers={_NO_SERIES: scaler} if scaler else {})
 
 
 def _scalers(own: Scale, known: FittedInfo, store: Store) -> list[Scaler | None]:
@@ -72,7 +74,7 @@ def _where_known(own: Scale, scalers: list[Scaler | None], known: FittedInfo, ab
             mean[series], std[series] = scaler.mean, scaler.std
         else:
             strangers += 1
-    if strangers:
+    if strangers and _NO_SERIES not in known.series_scalers:
         notice(
             f"{strangers} series are new to the model or in other units, and are scaled by their own past."
         )

@@ -5,10 +5,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from pipeline.canvas import FAINT, MODEL, drawing
+from pipeline.evaluation.protocol import describe
 from pipeline.figures import figure_text
 
 MAX_CURVES = 24
+MAX_SERIES = 10
 
 
 def render(
@@ -17,12 +21,14 @@ def render(
     pictures: Mapping[str, bytes],
     job: str,
     trials: Sequence[Mapping[str, Any]] = (),
+    series: pd.DataFrame | None = None,
 ) -> str:
-    """`summary` is a `metrics.json`, and `pictures` has a PNG for some of its datasets."""
+    """`summary` is a `metrics.json`, `series` a `series.csv`, and `pictures` has some datasets' PNGs."""
     from jinja2 import Environment, StrictUndefined
 
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     environment.filters["figure"] = figure_text
+    environment.filters["protocol"] = describe
     environment.filters["source"] = lambda png: f"data:image/png;base64,{base64.b64encode(png).decode()}"
     datasets = summary["datasets"]
     return environment.from_string((Path(__file__).parent / "page.html").read_text()).render(
@@ -37,7 +43,9 @@ def render(
             for name, dataset in datasets.items()
             if dataset.get("test", {}).get("windows")
         },
-        scaled=any("mse" in dataset.get("test", {}) for dataset in datasets.values()),
+        series={}
+        if series is None
+        else {name: _worst(rows) for name, rows in series.groupby("dataset") if len(rows) > 1},
         pictures=pictures,
         job=job,
     )
@@ -51,6 +59,11 @@ def _scores(dataset: Mapping[str, Any]) -> list[dict[str, Any]]:
     return [
         {"": name} | {key: metrics.get(key) for key in columns} for name, metrics in rows.items() if metrics
     ]
+
+
+def _worst(series: pd.DataFrame) -> dict[str, Any]:
+    rows = series.nlargest(MAX_SERIES, "mse").drop(columns="dataset").to_dict("records")
+    return {"count": len(series), "median": float(series.mse[series.counted].median()), "rows": rows}
 
 
 def _curves(summary: Mapping[str, Any]) -> bytes | None:

@@ -135,6 +135,8 @@ class LTSMConfig(TextReadingConfig):
             return ()
         if self.prompt == "text":
             return (self.text("text", self.template, "words", self.words, loader, known, mapper),)
-        kept = self.learnt["prompts"].get(known.name) if known and len(loader.history.ends) == 1 else None
+        # A prompt is measured on scaled values, so it applies where the dataset's scale does.
+        lone = getattr(known, "scaler", None) and len(loader.history.ends) == 1
+        kept = self.learnt["prompts"].get(known.name) if known and lone else None
         table = self._prompts(loader, mapper) if kept is None else np.array(kept, np.float32)
         return (prompts.SeriesPrompt(table[loader.history.twins]),)

@@ -46,9 +46,11 @@ def test_a_relaunch_scores_the_baselines_again_only_on_other_windows(tmp_path):
         return pipeline.train(job, overrides).metrics["datasets"]["table"]["baselines"]["naive"]
 
     marked = naive() | {"mse": -1.0}
-    file.write_text(json.dumps({"datasets": {"table": {"baselines": {"naive": marked}}}}))
-    assert naive() == marked
-    again = naive(**{"train.test_windows": 4})
+    summary = json.loads(file.read_text())
+    summary["datasets"]["table"]["baselines"] = {"naive": marked}
+    file.write_text(json.dumps(summary))
+    assert naive(**{"train.steps": 7}) == marked
+    again = naive(**{"train.steps": 7, "train.test_windows": 4})
     assert (again["windows"], again["mse"] > 0) == (4, True)
 
 
