@@ -28,7 +28,7 @@ from pipeline.io.formats.parser import SERIES_BEGUN, Parser
 from pipeline.io.limits import batched
 from pipeline.io.series import Schema, Series, concatenate
 from pipeline.io.sniffing.encoding import WHOLE, Indivisible, Span
-from pipeline.io.sniffing.input_columns import typed_keys
+from pipeline.io.sniffing.columns.types import typed_keys
 from pipeline.io.time.calendar import Step
 from pipeline.io.time.dates import SECOND
 

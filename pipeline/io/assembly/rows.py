@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from pipeline.errors import UserError
 from pipeline.io.formats.sheet import Cells
-from pipeline.io.sniffing.layout import Layout
+from pipeline.io.sniffing.columns.layout import Layout
 from pipeline.io.sniffing.names import join_ids, key
 from pipeline.io.sniffing.numbers import as_names, as_text
 from pipeline.io.time.zones import Localiser

@@ -14,7 +14,7 @@ from pipeline.io.formats.parser import SERIES_BEGUN, Parser, own_id
 from pipeline.io.formats.sheet import Expected, Sheet
 from pipeline.io.series import Series
 from pipeline.io.sniffing.encoding import WHOLE, Span
-from pipeline.io.sniffing.layout import find_layout
+from pipeline.io.sniffing.columns.layout import find_layout
 from pipeline.io.sniffing.names import find, is_unnamed
 from pipeline.io.sniffing.sample import Sample
 from pipeline.io.time.zones import Localiser

@@ -8,13 +8,13 @@ import numpy as np
 from pipeline.config.source import Source
 from pipeline.errors import UserError, listing
 from pipeline.io.series import Column, Schema
-from pipeline.io.sniffing import roles
-from pipeline.io.sniffing.input_columns import key_column, time_columns
+from pipeline.io.sniffing.columns import roles
+from pipeline.io.sniffing.columns.types import key_column, time_columns
 from pipeline.io.sniffing.names import find, is_none, is_unnamed, require
 from pipeline.io.sniffing.numbers import NumberStyle
 from pipeline.io.sniffing.sample import Sample
-from pipeline.io.sniffing.time_columns import find_time_columns
-from pipeline.io.sniffing.time_notation import find_time_format
+from pipeline.io.sniffing.columns.time_columns import find_time_columns
+from pipeline.io.sniffing.columns.time_notation import find_time_format
 from pipeline.io.time.columns import TimeFormat
 
 
