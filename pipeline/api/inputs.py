@@ -10,7 +10,9 @@ from pipeline.console import notice
 from pipeline.data.datasets.dataset import open_stores
 from pipeline.data.store.ingest import SMALL_SOURCE_BYTES, ingest, store_root
 from pipeline.data.store.store import MemoryStore, Store
-from pipeline.io.reader import read_all, source_files, spill_table
+from pipeline.io.reader import open_source, read_all, source_files, spill_table
+from pipeline.io.series import Schema
+from pipeline.io.sniffing.names import find
 from pipeline.storage import Location, cache_folder
 
 # A path, or a table held in memory.
@@ -55,12 +57,21 @@ def data_options(data: Data, options: Mapping[str, Any]) -> DatasetOptions:
     return DatasetOptions.parse({**given, "path": os.fspath(data) if is_path(data) else "data"})
 
 
-def open_data(data: Data, options: DatasetOptions) -> Store:
+def open_data(data: Data, options: DatasetOptions, *, texts: bool = False) -> Store:
     """Large files go through the store, from which they are read in parts. The rest is held in memory."""
     files = source_files(options.source) if is_path(data) else []
-    if sum(file.info().size for file in files) >= SMALL_SOURCE_BYTES:
-        return ingest(options.source, store_root())
-    return MemoryStore(*read_all(options.source, None if is_path(data) else data))
+    if files and sum(file.info().size for file in files) >= SMALL_SOURCE_BYTES:
+        return ingest(options.source, store_root(), texts=texts)
+    return MemoryStore(*read_all(options.source, None if is_path(data) else data, texts=texts))
+
+
+def open_future(future: Data, options: DatasetOptions, schema: Schema) -> Store:
+    """The covariates' values ahead of data with this `schema`. Its keys are the data's, if it has them."""
+    entry = options.but(path=data_options(future, {}).path, static=(), categories=schema.categories, id=())
+    columns = open_source(entry.source, None if is_path(future) else future).parser.schema.columns
+    keyed = schema.id_columns and all(find(name, columns) for name in schema.id_columns)
+    entry = entry.but(id=schema.id_columns if keyed else ())
+    return with_notices(open_data(future, entry), entry)
 
 
 def in_memory(data: Data, options: DatasetOptions) -> Store:
@@ -77,5 +88,6 @@ def stores_of(data: Data, options: DatasetOptions, *, portable: bool = False) ->
     """Files go through the store, which spares the next call the reading. `portable` ones stay in memory."""
     if is_path(data) and not portable:
         return open_stores(options, store_root())
-    tests = [in_memory(options.test, options.but(path=options.test))] if options.test else []
-    return [in_memory(options.path if is_path(data) else data, options), *tests]
+    store = in_memory(options.path if is_path(data) else data, options)
+    test = options.but(path=options.test, categories=store.schema.categories)
+    return [store, in_memory(options.test, test)] if options.test else [store]

@@ -20,8 +20,8 @@ def inspect(data: Data, *, export: "str | os.PathLike[str] | None" = None, **opt
     entry = data_options(data, options)
     if export:
         check_destination(os.fspath(export), *map(str, source_files(entry.source) if is_path(data) else []))
-    store = open_data(data, entry)
-    arrange(store.schema.variables, entry)
+    store = open_data(data, entry, texts=bool(export))
+    arrange(store.schema, entry)
     if export:
         write_table(to_table(store.schema, store.series()), os.fspath(export))
     return _summary(store)
@@ -46,7 +46,8 @@ def _summary(store: Store) -> dict[str, Any]:
         "rows": int(index.lengths.sum()),
         "shortest": int(index.lengths.min()),
         "longest": int(index.lengths.max()),
-        "variables": list(schema.variables),
+        "variables": list(dict.fromkeys(schema.indicators.get(name, name) for name in schema.variables)),
+        "categories": {name: list(own) for name, own in schema.categories.items()},
         "time": schema.time_column if start else None,
         "id": list(schema.id_columns),
         "static": list(index.static),

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from pipeline.api.inputs import Data, data_options, is_path, open_data, stores_of, with_notices
+from pipeline.api.inputs import Data, data_options, is_path, open_data, open_future, stores_of, with_notices
 from pipeline.compat import released
 from pipeline.config.dataset import DatasetOptions
 from pipeline.config.info import FittedInfo
@@ -34,6 +34,7 @@ from pipeline.runtime.ray.batch_inference import spreading
 from pipeline.storage import Location
 from pipeline.tasks.preparation import prepare
 from pipeline.tasks.quantiles import require_levels
+from pipeline.tasks.registry import task_named
 
 
 class _Wanted(Strict):
@@ -156,13 +157,12 @@ class TrainedModel:
         if future is not None and not config.reads_future:
             raise UserError(f"A {config.kind} model does not read future values. Leave them out.")
 
-        def read(table: Data, entry: DatasetOptions) -> list[Store]:
-            return [with_notices(open_data(table, entry), entry)]
+        def read(entry: DatasetOptions) -> list[Store]:
+            texts = entry.task is not None and task_named(entry.task).returns_input
+            return [with_notices(open_data(data, entry, texts=texts), entry)]
 
-        entry, (store,), known = match_dataset(self.spec, given, dataset, partial(read, data), self._name)
-        ahead = None
-        if future is not None:
-            (ahead,) = read(future, entry.but(path=data_options(future, {}).path, static=()))
+        entry, (store,), known = match_dataset(self.spec, given, dataset, read, self._name)
+        ahead = None if future is None else open_future(future, entry, store.schema)
         latest = next(info for info in self.spec.infos if info.name in self.spec.latest)
         return Inputs.of(entry, store, known, latest, ahead, config.fixed_horizon or 0), known
 

@@ -31,6 +31,8 @@ class Source(Strict):
     static: Names = Field((), description="Columns that hold one attribute per series.")
     covariates: Names = Field((), description="Variables whose future is known in advance.")
     categorical: Names = Field((), description="Covariates that hold categories. Default: those of text.")
+    # The categories of such covariates, where they must be those of other data. A model remembers them.
+    categories: dict[str, Names] = {}  # noqa: RUF012
     layout: Literal["down", "across"] | None = Field(
         None, description="Whether time runs down the rows, or across the columns with a series per row."
     )

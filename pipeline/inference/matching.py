@@ -13,6 +13,7 @@ from pipeline.data.datasets.variables import folded
 from pipeline.data.recognition.comparison import Comparison, compare, has_variables
 from pipeline.data.store.store import Store
 from pipeline.errors import UserError, listing, suggest
+from pipeline.io.series import Schema, indicator_name
 from pipeline.models.spec import ModelSpec
 from pipeline.tasks.registry import task_for, task_named
 
@@ -38,6 +39,9 @@ def match_dataset(
         if guess.source == given.source:
             raise
         guess, stores = given, read(given)
+    if len(infos) == 1 and not guess.id and _sets_aside(stores[0].schema, infos[0]):
+        given, guess = (entry.but(id=stores[0].schema.id_columns or ("none",)) for entry in (given, guess))
+        stores = read(guess)
     found = None if dataset else _by_content(spec, infos, given, stores[0])
     like = found.info if found else infos[0] if dataset and infos else _by_columns(infos, given, stores[0])
     entry = _as_trained(given, like) if like else _as_new(given, spec)
@@ -106,6 +110,11 @@ def _fitting_split(entry: DatasetOptions, given: DatasetOptions, store: Store) -
     return entry.but(split=given.split)
 
 
+def _sets_aside(schema: Schema, known: FittedInfo) -> bool:
+    """Whether a variable of the model is taken for a series' attribute, as a store's number may be."""
+    return any(column.name in known.variables for column in schema.input_texts)
+
+
 def _as_trained(given: DatasetOptions, known: FittedInfo) -> DatasetOptions:
     """The options given, over those with which the model's dataset was read, split and cut."""
     per_case = task_named(known.task).per_case
@@ -153,10 +162,16 @@ def _same_roles(info: FittedInfo, options: DatasetOptions) -> bool:
     """Whether the info has the targets and covariates that the options ask for, so far as they ask."""
     roles = (
         (options.target, info.variables[: info.targets]),
-        (options.covariates, info.variables[len(info.variables) - info.covariates :]),
+        (options.covariates, _covariate_columns(info)),
     )
     same = all(not asked or set(map(folded, asked)) == set(map(folded, learnt)) for asked, learnt in roles)
     return same or task_named(info.task).per_case
+
+
+def _covariate_columns(info: FittedInfo) -> list[str]:
+    categories = _as_trained(DatasetOptions(path=""), info).categories
+    columns = {indicator_name(name, one): name for name, own in categories.items() for one in own}
+    return [columns.get(name, name) for name in info.variables[len(info.variables) - info.covariates :]]
 
 
 def _by_content(

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipeline.io.series import Column, Schema, Series, steps_within
+from pipeline.io.sniffing.columns.types import typed_keys
 from pipeline.io.sniffing.names import split_ids
 from pipeline.io.time.writing import write_numbers, write_times
 from pipeline.io.time.zones import in_zone
@@ -65,8 +66,9 @@ def to_table(schema: Schema, series: Series) -> pd.DataFrame:
     table = pd.DataFrame(series.static | about, index=range(len(series.ids)))[[*(about | series.static)]]
     if schema.step_columns:
         starts = np.cumsum(series.lengths) - series.lengths
-        texts = {name: _spread(cells, series)[starts] for name, cells in series.texts.items()}
-        return pd.concat([table.assign(**texts), _across(schema, series)], axis=1)
+        table = table.assign(**{name: cells[starts].array for name, cells in _texts(schema, series).items()})
+        order = sorted(table, key=lambda name: schema.columns.index(name) if name in schema.columns else -1)
+        return pd.concat([table[order], _across(schema, series)], axis=1)
 
     columns: dict[str, Any] = {}
     if series.times is not None:
@@ -74,7 +76,9 @@ def to_table(schema: Schema, series: Series) -> pd.DataFrame:
     elif series.origins is not None:
         columns |= _counted(schema, series.origins[series.owners], steps_within(series.lengths))
     columns |= dict(zip(schema.variables, series.values.T, strict=True))
-    columns |= {name: _spread(cells, series) for name, cells in series.texts.items()}
+    if series.texts:
+        columns = {name: cells for name, cells in columns.items() if name not in schema.indicators}
+        columns |= _texts(schema, series)
     if series.flags is not None:
         columns[schema.label_column or _free("anomaly", taken)] = series.flags.astype(np.int8)
     table = pd.concat([table.take(series.owners).reset_index(drop=True), pd.DataFrame(columns)], axis=1)
@@ -87,16 +91,28 @@ def to_table(schema: Schema, series: Series) -> pd.DataFrame:
 def _keys(schema: Schema, ids: pa.Array) -> dict[str, pd.Series]:
     """The columns that these ids were made of."""
     columns = schema.input_keys or tuple(Column(name=name) for name in schema.id_columns)
-    keys = {}
-    for column, text in zip(columns, split_ids(ids, len(columns)) if columns else (), strict=True):
-        cells = pc.if_else(pc.equal(text, ""), None, text)
-        # A key that was a zoned time cannot be cast back, and stays text.
-        with suppress(pa.ArrowInvalid):
-            cells = cells.cast(pa.type_for_alias(column.type))
-        key = cells.to_pandas()
-        key = key.map(column.padded).fillna(key).astype(key.dtype) if column.padded else key
-        keys[column.name] = key.astype("category") if column.categorical else key
-    return keys
+    parts = split_ids(ids, len(columns)) if columns else ()
+    return {column.name: _typed(text, column) for column, text in zip(columns, parts, strict=True)}
+
+
+def _texts(schema: Schema, series: Series) -> dict[str, pd.Series]:
+    """The columns that were set aside."""
+    texts = {}
+    for column in schema.input_texts if series.texts else ():
+        cells = series.texts[column.name]
+        cells = pa.array(cells if column.name in schema.categories else _spread(cells, series), pa.string())
+        texts[column.name] = _typed(cells, *typed_keys((column,), cells))
+    return texts
+
+
+def _typed(text: pa.Array, column: Column) -> pd.Series:
+    cells = pc.if_else(pc.equal(text, ""), None, text)
+    # A zoned time cannot be cast back, and stays text.
+    with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        cells = cells.cast(pa.type_for_alias(column.type))
+    typed = cells.to_pandas()
+    typed = typed.map(column.padded).fillna(typed).astype(typed.dtype) if column.padded else typed
+    return typed.astype("category") if column.categorical else typed
 
 
 def _counted(schema: Schema, origins: np.ndarray, steps: np.ndarray) -> dict[str, pd.Series]:

@@ -51,7 +51,7 @@ class RangeLabelled(Parser):
     """Another parser, whose rows get their flags from ranges."""
 
     def __init__(self, parser: Parser, files: Sequence[DataFile], labels: DataFile) -> None:
-        self._parser, self._labels = parser, labels
+        self._parser, self._files, self._labels = parser, files, labels
         self.source, self.schema, self.text_columns = parser.source, parser.schema, parser.text_columns
         self.row_wise, self.counted = parser.row_wise, parser.counted
         entries = _json_entries(labels) if labels.extension == "json" else _table_entries(labels)
@@ -66,6 +66,15 @@ class RangeLabelled(Parser):
     def spans(self, file: DataFile, size: int) -> list[Span]:
         by_row = file in self._ranges and self._ranges[file].dtype == np.int64
         return [WHOLE] if by_row else self._parser.spans(file, size)
+
+    def respelt(self, ids: pa.Array) -> Parser | None:
+        return self._around(self._parser.respelt(ids))
+
+    def rekeyed(self, repeat: np.datetime64, notes: list[str]) -> Parser | None:
+        return self._around(self._parser.rekeyed(repeat, notes))
+
+    def _around(self, parser: Parser | None) -> Parser | None:
+        return parser and RangeLabelled(parser, self._files, self._labels)
 
     def read(self, file: DataFile, span: Span, tally: Counter[str]) -> Iterator[Series]:
         bounds, done = self._ranges.get(file, np.empty((0, 2), np.int64)), 0

@@ -63,8 +63,11 @@ def source_files(source: Source) -> list[Location]:
     return list(dict.fromkeys(file.location for file in files))
 
 
-def open_source(source: Source, table: Any = None) -> Reader:
-    """A reader of `source.path`, or of the in-memory `table`. Mistakes in the head are raised here."""
+def open_source(source: Source, table: Any = None, *, texts: bool = False) -> Reader:
+    """A reader of `source.path`, or of the in-memory `table`. Mistakes in the head are raised here.
+
+    With `texts`, the cells of the columns that are set aside are kept too.
+    """
     labels = ranges_file(source)
     files = data_files(source) if table is None else [DataFile(Location(source.path), 0)]
     source = source.but(label=None) if labels else source
@@ -72,23 +75,23 @@ def open_source(source: Source, table: Any = None) -> Reader:
     kind: Any = (lambda *_: sheet) if sheet else _FORMATS[files[0].extension]
     with files[0].reading():
         is_table = sheet or issubclass(kind, Sheet)
-        parser = _table_parser(files, source, kind) if is_table else kind(files, source)
+        parser = _table_parser(files, source, kind, texts) if is_table else kind(files, source)
     return Reader(RangeLabelled(parser, files, labels) if labels else parser, files)
 
 
-def read_all(source: Source, table: Any = None) -> tuple[Schema, Series]:
-    reader = open_source(source, table)
+def read_all(source: Source, table: Any = None, *, texts: bool = False) -> tuple[Schema, Series]:
+    reader = open_source(source, table, texts=texts)
     return reader.schema, reader.series()
 
 
-def _table_parser(files: Sequence[DataFile], source: Source, sheet_of: SheetOf) -> Parser:
+def _table_parser(files: Sequence[DataFile], source: Source, sheet_of: SheetOf, texts: bool) -> Parser:
     """Rows that each hold a list as their `target` are whole series."""
     if sheet_of not in (Delimited, Workbook):
         records = partial(_records, sheet_of)
         _, first = next(records(files[0], source, most=1), ("", {}))
         if isinstance(first.get("target"), list):
             return GluonParser(files, source, records)
-    return TableParser(files, source, sheet_of)
+    return TableParser(files, source, sheet_of, texts)
 
 
 def _records(

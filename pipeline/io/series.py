@@ -41,8 +41,10 @@ class Schema(Strict):
     input_times: tuple[Column, ...] = ()
     # How far a time column of plain numbers goes with each step.
     count_step: float = 1.0
-    # Variables whose numbers stand for categories, and have no order.
-    categorical: tuple[str, ...] = ()
+    # Columns that are set aside. Their cells are in `Series.texts` where those were asked for.
+    input_texts: tuple[Column, ...] = ()
+    # The categories of each covariate that holds any. Each is a variable, named by `indicator_name`.
+    categories: dict[str, tuple[str, ...]] = {}  # noqa: RUF012
     label_column: str | None = None
     # The table's columns in the user's order.
     columns: tuple[str, ...] = ()
@@ -54,6 +56,15 @@ class Schema(Strict):
     horizon: int | None = None
     # Each decision that the reader took, in words for the user.
     notes: tuple[str, ...] = ()
+
+    @property
+    def indicators(self) -> dict[str, str]:
+        """The variables that are 1 where a column holds some category, and that column."""
+        return {indicator_name(name, one): name for name, own in self.categories.items() for one in own}
+
+
+def indicator_name(column: str, category: str) -> str:
+    return f"{column}={category}"
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,8 @@ class Task:
     has_horizon: ClassVar[bool] = False
     # The level of the values matters, so new data is always scaled as in training.
     keeps_scale: ClassVar[bool] = False
+    # Its table is the input completed, so the columns that are set aside must be read too.
+    returns_input: ClassVar[bool] = False
     # Masked pretraining alone is enough to be tested at it.
     zero_shot: ClassVar[bool] = False
     # The keys of a dataset entry that it reads and other tasks do not.

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,6 @@ from pipeline.data.loading.masks import gap_count, gap_mask
 from pipeline.data.loading.windows import ScaledSeries, WindowBatch, Windows
 from pipeline.errors import UserError
 from pipeline.io.export import to_table
-from pipeline.io.series import Series
 from pipeline.models.baselines.interpolation import interpolation
 from pipeline.tasks.base import Baseline, Task
 
@@ -26,6 +25,7 @@ class Impute(Task):
     name = "impute"
     baselines: ClassVar = {"interpolation": Baseline(interpolation)}
     settings = ("hide", "gap")
+    returns_input = True
 
     def sizes(
         self, options: DatasetOptions, spans: Spans, horizon: int | None, needs: tuple[SplitName, ...]
@@ -56,18 +56,17 @@ class Impute(Task):
         steps = ends[:, None] + np.arange(-windows.span, 0)
         real, rows = steps >= 0, store.index.starts[series, None] + steps
         taper = np.broadcast_to(np.hanning(windows.span + 2)[1:-1], steps.shape)[real]
-        columns: dict[str, Any] = {
-            name: store.take(name, np.arange(store.bounds[-1])) for name in store.manifest.columns
-        }
+        table, empty = store.series(), 0
         for target, column in enumerate(windows.columns[: loader.info.targets]):
-            blended = np.bincount(rows[real], guesses[..., target][real] * taper) / np.bincount(
-                rows[real], taper
-            )
-            np.copyto(columns["values"][:, column], blended, where=np.isnan(columns["values"][:, column]))
-        static = {name: values.to_pylist() for name, values in store.index.static.items()}
-        return to_table(
-            store.schema, Series(store.index.ids.to_pylist(), store.index.lengths, static=static, **columns)
-        )
+            weighted = np.bincount(rows[real], guesses[..., target][real] * taper)
+            blended = weighted / np.bincount(rows[real], taper)
+            gaps = np.isnan(table.values[:, column])
+            unobserved = np.logical_and.reduceat(gaps, store.index.starts)
+            np.copyto(table.values[:, column], blended, where=gaps & ~unobserved[table.owners])
+            empty += int(unobserved.sum())
+        if empty:
+            notice(f"Variables of a series that have no observed value are left blank: {empty:,}.")
+        return to_table(store.schema, table)
 
 
 def _check_gaps(options: DatasetOptions, context: int) -> None:

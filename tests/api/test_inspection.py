@@ -39,10 +39,10 @@ def test_the_export_is_the_clean_table_in_the_users_terms_and_runs_nothing(tmp_p
     (tmp_path / "a.csv").write_text(MESSY.replace("Wert", "@Wert"))
     pipeline.inspect(tmp_path / "a.csv", id="Ort,Lager", export=tmp_path / "clean.csv")
     assert (tmp_path / "clean.csv").read_text().splitlines()[:4] == [
-        "'@Wert,Ort,Lager,Datum",
-        "1.5,'=cmd(),a/b,2024-03-01 00:00:00+01:00",
-        "-2.5,'=cmd(),a/b,2024-03-02 00:00:00+01:00",
-        ",'=cmd(),a/b,2024-03-03 00:00:00+01:00",
+        "'@Wert,Ort,Lager,Datum,Notiz",
+        "1.5,'=cmd(),a/b,2024-03-01 00:00:00+01:00,x",
+        "-2.5,'=cmd(),a/b,2024-03-02 00:00:00+01:00,z",
+        ",'=cmd(),a/b,2024-03-03 00:00:00+01:00,",
     ]
 
 

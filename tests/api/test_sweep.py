@@ -30,7 +30,7 @@ def job(pretrained, tmp_path, ray_session):
 
 
 def test_a_grid_with_a_failing_trial(job, capsys):
-    space = {"datasets.0.horizon": [16, 5000], "adapt.method": ["prompt", "full"]}
+    space = {"datasets.0.split": ["0.7,0.1,0.2", "1,100,100"], "adapt.method": ["prompt", "full"]}
     result = pipeline.sweep(job | {"sweep": {"space": space}})
     assert capsys.readouterr().out == ""
     trials, folder = result.trials, Path(result.output)

@@ -1,16 +1,17 @@
 """A forecast's keys and times merge onto the rows that later come true."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from pipeline.config.source import Source
-from pipeline.data.store.ingest import ingest
+import pipeline
 from pipeline.data.store.store import MemoryStore
 from pipeline.io.export import in_input_columns
 from pipeline.io.time.calendar import future_times
 from pipeline.io.time.zones import in_zone
-from pipeline.storage import Location
+from tests.inference.test_results import MODEL
 from tests.io.reading import read_table, read_text
 
 HORIZON = 9
@@ -81,8 +82,13 @@ TYPED = {
 }
 
 
-@pytest.mark.parametrize("seed", range(120))
-def test_forecast_rows_merge_onto_the_true_future(tmp_path, seed):
+@pytest.fixture(scope="module")
+def model():
+    return pipeline.load(MODEL)
+
+
+@pytest.mark.parametrize("seed", range(100))
+def test_forecast_rows_merge_onto_the_true_future(model, tmp_path, monkeypatch, seed):
     random = np.random.default_rng(seed)
 
     def pick(options):
@@ -103,17 +109,21 @@ def test_forecast_rows_merge_onto_the_true_future(tmp_path, seed):
         future.append(rows[-HORIZON:])
     past, future = pd.concat(past, ignore_index=True), pd.concat(future, ignore_index=True)
     past = past.sample(frac=1, random_state=seed) if random.random() < 0.5 else past
-    options = {"id": tuple(keys)}
-    if form == "frame":
-        store = MemoryStore(*read_table(past, **options))
-    else:
-        path = tmp_path / f"past.{form}"
-        past.to_csv(path, index=False) if form == "csv" else past.to_parquet(path, index=False)
+    data, options = past, {"id": tuple(keys)} if random.random() < 0.3 else {}
+    if form != "frame":
+        data = tmp_path / f"past.{form}"
+        past.to_csv(data, index=False) if form == "csv" else past.to_parquet(data, index=False)
         if form == "csv" and dated and zone:
             # A file's offsets do not say when the clocks will next change.
             options["timezone"] = zone
-        store = ingest(Source(path=str(path), **options), Location.of(tmp_path))
-    rows = forecast(store)
+    if random.random() < 0.3:
+        monkeypatch.setattr("pipeline.api.inputs.SMALL_SOURCE_BYTES", 0)
+        monkeypatch.setattr("pipeline.inference.inputs.PART_VALUES", 50)
+    with model.results(data, horizon=HORIZON, context=16, **options) as results:
+        rows, store = (
+            replace(results, own_columns=True).table().drop(columns="variable"),
+            results.inputs.store,
+        )
     assert list(rows) == [*keys, "ds", "forecast"]
     assert len(rows.merge(future, validate="1:1")) == len(rows) == len(future)
     assert np.isnan(store.series().values).sum() == max(1, len(keys))

@@ -12,7 +12,7 @@ from pipeline.config.info import FittedInfo
 from pipeline.config.source import Source
 from pipeline.console import notice
 from pipeline.data.datasets.covariates import describe_attributes
-from pipeline.data.datasets.variables import arrange, find_columns
+from pipeline.data.datasets.variables import arrange, covariate_columns, find_columns
 from pipeline.data.loading.loader import Loader
 from pipeline.data.mapping import Mapper, in_process
 from pipeline.data.store.ingest import ingest
@@ -40,8 +40,10 @@ class Dataset:
 
 def open_stores(options: DatasetOptions, root: Location, mapper: Mapper = in_process) -> list[Store]:
     """The store of the entry's `path`, then that of its `test` file if it has one."""
-    paths = filter(None, [options.path, options.test])
-    stores = [ingest(options.source.but(path=path), root, mapper) for path in paths]
+    stores = [ingest(options.source, root, mapper)]
+    if options.test:
+        test = options.source.but(path=options.test, categories=stores[0].schema.categories)
+        stores.append(ingest(test, root, mapper))
     for note in dict.fromkeys(note for store in stores for note in store.schema.notes):
         notice(f"{options.title}: {note}")
     return stores
@@ -56,14 +58,14 @@ def class_numbers(store: Store, classes: tuple[str, ...]) -> np.ndarray | None:
 def new_info(options: DatasetOptions, store: Store, task: str) -> FittedInfo:
     """What can be said of a dataset before it is split."""
     schema, described = store.schema, options.variable_descriptions
-    variables, targets = arrange(schema.variables, options)
+    variables, targets = arrange(schema, options)
     return FittedInfo(
         name=options.title,
         fingerprint=store.manifest.fingerprint,
         task=task,
         variables=variables,
         targets=targets,
-        covariates=len(set(options.covariates)),
+        covariates=len(covariate_columns(schema, options)),
         context=0,
         frequency=schema.frequency,
         season=options.season or season_of(schema.frequency or options.frequency),
@@ -75,7 +77,7 @@ def new_info(options: DatasetOptions, store: Store, task: str) -> FittedInfo:
             )
         },
         attributes=describe_attributes(store),
-        options=_remembered(options),
+        options=_remembered(options.but(categories=schema.categories)),
     )
 
 

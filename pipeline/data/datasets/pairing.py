@@ -1,8 +1,12 @@
 """Classification archives come as two files, NAME_TRAIN and NAME_TEST."""
 
 import re
+from contextlib import suppress
 
 from pipeline.config.dataset import DatasetOptions
+from pipeline.config.source import Source
+from pipeline.errors import UserError
+from pipeline.io.reader import open_source
 from pipeline.storage import Location
 
 
@@ -12,6 +16,8 @@ def with_test_file(options: DatasetOptions) -> DatasetOptions:
         return options
     place = Location.of(options.path)
     trains = [file for file in (place.children() if place.is_folder() else [place]) if _is(file, "TRAIN")]
+    # An archive's folder may hold the same cases in several formats.
+    trains = [file for file in trains if ".ts." in f"{file.name}."] or trains
     if len(trains) != 1:
         return options
     return options.but(path=str(trains[0]), test=_partner(trains[0], "TRAIN", "TEST"))
@@ -26,6 +32,10 @@ def for_scoring(options: DatasetOptions) -> DatasetOptions:
 
 
 def _is(file: Location, part: str) -> bool:
+    if re.search(rf"_{part}\.(tsv|txt)(\.gz)?$", file.name):
+        # Such a name may as well be that of a table to forecast.
+        with suppress(UserError):
+            return open_source(Source(path=str(file))).parser.schema.cases
     return bool(re.search(rf"_{part}\.ts(\.gz)?$", file.name))
 
 

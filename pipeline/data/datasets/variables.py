@@ -6,6 +6,7 @@ import numpy as np
 
 from pipeline.config.dataset import DatasetOptions
 from pipeline.errors import UserError, suggest
+from pipeline.io.series import Schema
 
 
 def folded(name: str) -> str:
@@ -23,9 +24,16 @@ def find_columns(wanted: Sequence[str], present: Sequence[str], where: str) -> n
     return np.array([exact.get(name, loose[folded(name)]) for name in wanted], np.int64)
 
 
-def arrange(present: Sequence[str], options: DatasetOptions) -> tuple[tuple[str, ...], int]:
+def covariate_columns(schema: Schema, options: DatasetOptions) -> list[int]:
+    """Their positions among the variables. A covariate that holds categories has one for each."""
+    columns = [schema.indicators.get(name, name) for name in schema.variables]
+    named = dict.fromkeys(columns[at] for at in find_columns(options.covariates, columns, options.path))
+    return [position for name in named for position, column in enumerate(columns) if column == name]
+
+
+def arrange(schema: Schema, options: DatasetOptions) -> tuple[tuple[str, ...], int]:
     """The variables in an info's order (targets, the rest, covariates), and the number of targets."""
-    known = dict.fromkeys(find_columns(options.covariates, present, options.path).tolist())
+    present, known = schema.variables, dict.fromkeys(covariate_columns(schema, options))
     chosen = dict.fromkeys(find_columns(options.target, present, options.path).tolist())
     rest = [position for position in range(len(present)) if position not in chosen and position not in known]
     if chosen.keys() & known or not (chosen or rest):

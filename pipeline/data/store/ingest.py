@@ -31,16 +31,16 @@ SHARD_BYTES = 8 << 20
 # Below this, converting in this process is over sooner than Ray can start.
 SMALL_SOURCE_BYTES = 32 << 20
 # Raised when the same files come to be read differently, so that their stores are made again.
-READING_VERSION = 3
+READING_VERSION = 4
 
 
 def store_root(configured: str | None = None) -> Location:
     return Location.of(configured or cache_folder() / "store")
 
 
-def ingest(source: Source, root: Location, mapper: Mapper = in_process) -> Store:
+def ingest(source: Source, root: Location, mapper: Mapper = in_process, *, texts: bool = False) -> Store:
     """The store of `source` under `root`. An unchanged source is not converted again."""
-    reader = open_source(source)
+    reader = open_source(source, texts=texts)
     content = fingerprint(source)
     options = source.but(path="", label=source.label and source.label.rpartition("/")[2]).model_dump_json()
     folder = root / digest(content, options, reader.identity, f"{FORMAT_VERSION} {READING_VERSION}")

@@ -127,7 +127,9 @@ class Store:
         index = self.index.take(members)
         lengths = (index.lengths if stop is None else stop) - start
         rows = np.repeat(self.index.starts[members] + start, lengths) + steps_within(lengths)
-        names = self.shard(int(np.searchsorted(self.bounds, rows[0], side="right")) - 1)
+        stored = self.shard(int(np.searchsorted(self.bounds, rows[0], side="right")) - 1)
+        # A time of plain numbers is in the shards, but is no column of the store.
+        names = [name for name in stored if name in self.manifest.columns or name.startswith(TEXT)]
         outline = replace(index, lengths=lengths).outline()
         return with_rows(outline, {name: self.take(name, rows) for name in names})
 

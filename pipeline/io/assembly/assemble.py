@@ -7,6 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from pipeline.errors import UserError
 from pipeline.io.assembly.frequency import FrequencyRules
@@ -27,8 +28,8 @@ from pipeline.io.files import DataFile
 from pipeline.io.formats.parser import SERIES_BEGUN, Parser
 from pipeline.io.limits import batched
 from pipeline.io.series import Schema, Series, concatenate
-from pipeline.io.sniffing.encoding import WHOLE, Indivisible, Span
 from pipeline.io.sniffing.columns.types import typed_keys
+from pipeline.io.sniffing.encoding import WHOLE, Indivisible, Span
 from pipeline.io.time.calendar import Step
 from pipeline.io.time.dates import SECOND
 
@@ -176,11 +177,13 @@ def _parse(parser: Parser, writer: RunWriter, parts: list[Part]) -> tuple[list[R
 
 def _first_appearances(runs: Sequence[Run]) -> tuple[pa.Array, bool]:
     """The ids in the order in which they appear, and whether each one's rows lie together."""
-    seen: dict[str, None] = {}
+    seen, waiting = pa.array([], pa.large_string()), list[pa.Array]()
     stretches, previous = 0, None
     for run in runs:
         ids = run.stored.outline().ids
-        seen.update(dict.fromkeys(ids))
+        waiting.append(pa.array(ids, seen.type))
         stretches += len(ids) - (ids[0] == previous)
         previous = ids[-1]
-    return pa.array(seen.keys(), pa.large_string()), stretches == len(seen)
+        if run is runs[-1] or sum(map(len, waiting)) > len(seen):
+            seen, waiting = pc.unique(pa.chunked_array([seen, *waiting])), []
+    return seen, stretches == len(seen)

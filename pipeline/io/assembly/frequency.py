@@ -69,7 +69,7 @@ class FrequencyRules:
         if spacing.forward and not self.step:
             raise UserError(self._uneven())
         step = self.step or Step(ELAPSED)
-        categorical = np.isin(schema.variables, schema.categorical)
+        categorical = np.isin(schema.variables, list(schema.indicators))
         # A day without sales still had a price.
         unknown = np.isin(
             schema.variables, [find(name, schema.variables) or "" for name in source.covariates]

@@ -9,13 +9,17 @@ import pyarrow.compute as pc
 
 from pipeline.errors import UserError
 from pipeline.io.formats.sheet import Cells
+from pipeline.io.sniffing.columns.categories import indicators
 from pipeline.io.sniffing.columns.layout import Layout
 from pipeline.io.sniffing.names import join_ids, key
 from pipeline.io.sniffing.numbers import as_names, as_text
+from pipeline.io.sniffing.units import bare
 from pipeline.io.time.zones import Localiser
 
 _SUMMARY = re.compile(
-    r"#|(grand |sub)?(totals?|sum|summe|gesamt|average|mean|source|notes?)\b", re.IGNORECASE
+    r"#|(grand |sub)?(totals?|sum|summe|gesamt|average|mean|source|notes?)\b"
+    r"|\(\d+ rows?|\d+ rows? (selected|in set)|[-+=]{3}",
+    re.IGNORECASE,
 )
 
 
@@ -29,7 +33,7 @@ class Rows:
         for name in filter(cells.columns.__contains__, layout.empty):
             if (row := pc.index(pc.not_equal(as_text(cells.columns[name]), ""), True).as_py()) >= 0:
                 raise cells.refuse(row, name, "has no name above it. Name the column, or `ignore` it.")
-        values, words = self._numbers()
+        values, words = self._numbers(tally)
         times, in_utc = layout.time_format.read(cells) if layout.time_format else (None, None)
         names = [as_names(cells.columns[name]) for name in layout.ids]
         lost = np.zeros(len(cells), bool) if times is None else np.isnat(times)
@@ -38,11 +42,21 @@ class Rows:
         skipped = self._no_data(values, words, lost, tally)
         self.kept = np.flatnonzero(~skipped)
         rows = self.kept if skipped.any() else slice(None)
-        self.values = layout.style.mask(values[rows], tally) if len(self.kept) else values[rows]
-        self.ids = join_ids(names).take(self.kept) if names else None
+        self.values = layout.style.mask(values[rows], tally) if values[rows].size else values[rows]
+        self.ids = _respelt(join_ids(names).take(self.kept), layout.respellings) if names else None
+        for name, categories in layout.categories.items():
+            columns, others = indicators(cells.columns[name].take(self.kept), categories)
+            self.values = np.hstack([self.values, columns])
+            tally[f"Cells of {name!r} with another category than those known, read as none"] += others
         self.times = None
         if times is not None and in_utc is not None:
             self.times = self._in_utc(times[rows], in_utc[rows], localiser)
+
+    def text(self, name: str) -> np.ndarray:
+        """A column that is set aside, which a later file need not have."""
+        if name not in self._cells.columns:
+            return np.full(len(self.kept), "", object)
+        return as_names(self._cells.columns[name].take(self.kept)).to_numpy(zero_copy_only=False)
 
     def flags(self) -> np.ndarray | None:
         if not (name := self._layout.flags):
@@ -75,11 +89,17 @@ class Rows:
             name: per_series(name) for name in self._layout.static
         }
 
-    def _numbers(self) -> tuple[np.ndarray, dict[int, str]]:
+    def _numbers(self, tally: Counter[str]) -> tuple[np.ndarray, dict[int, str]]:
         """The values, and for each row with a cell that is no number, its column."""
-        columns, words = [], dict[int, str]()
-        for name in self._layout.numbers:
-            numbers, rows = self._layout.style.parse(self._cells.columns[name])
+        layout, columns, words = self._layout, [], dict[int, str]()
+        if not layout.numbers:
+            return np.empty((len(self._cells), 0)), words
+        for name in layout.numbers:
+            numbers, rows = layout.style.parse(self._cells.columns[name])
+            if marked := len(rows):
+                numbers, rows = layout.style.parse(bare(self._cells.columns[name], layout.units.get(name)))
+                flagged = 0 if name in layout.units else marked - len(rows)
+                tally["Flags after values, such as p for provisional, left out"] += flagged
             columns.append(numbers)
             words = dict.fromkeys(rows.tolist(), name) | words if len(rows) else words
         batch = pa.record_batch(columns, self._layout.numbers)
@@ -143,3 +163,10 @@ class Rows:
         if wrong.any():
             raise self._cells.refuse(self.kept[wrong.argmax()], time_format.columns[0], problem)
         return times
+
+
+def _respelt(ids: pa.Array, respellings: dict[str, str]) -> pa.Array:
+    if not respellings:
+        return ids
+    odd, kept = (pa.array(texts, ids.type) for texts in (respellings.keys(), respellings.values()))
+    return pc.coalesce(kept.take(pc.index_in(ids, odd)), ids)

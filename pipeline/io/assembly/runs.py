@@ -15,6 +15,8 @@ from pipeline.io.time.spacing import Spacing
 Map = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
 # One task takes on about this many runs' worth of data.
 RUNS_PER_TASK = 8
+# What working on a row, and on a series' name, takes beside the values.
+_ROW_BYTES, _SERIES_BYTES = 24, 100
 
 
 class Stored(Protocol):
@@ -68,6 +70,7 @@ class Run:
     stored: Stored
     series: int
     rows: int
+    # The bytes of memory that it takes to work on.
     size: int
     first: Edge
     last: Edge
@@ -107,7 +110,7 @@ class RunWriter:
             self.storage.write(series),
             len(series.ids),
             len(series.values),
-            series.values.nbytes,
+            series.values.nbytes + _ROW_BYTES * len(series.values) + _SERIES_BYTES * len(series.ids),
             first,
             last,
             spacing,

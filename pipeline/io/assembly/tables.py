@@ -2,9 +2,10 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pyarrow as pa
 
 from pipeline.config.source import Source
 from pipeline.errors import UserError, listing
@@ -13,28 +14,81 @@ from pipeline.io.files import DataFile
 from pipeline.io.formats.parser import SERIES_BEGUN, Parser, own_id
 from pipeline.io.formats.sheet import Expected, Sheet
 from pipeline.io.series import Series
-from pipeline.io.sniffing.encoding import WHOLE, Span
+from pipeline.io.sniffing.columns.keys import KeySearch, respellings
 from pipeline.io.sniffing.columns.layout import find_layout
-from pipeline.io.sniffing.names import find, is_unnamed
+from pipeline.io.sniffing.encoding import WHOLE, Span
+from pipeline.io.sniffing.names import find, is_none, is_unnamed, join_ids, names_entity
+from pipeline.io.sniffing.numbers import as_names
 from pipeline.io.sniffing.sample import Sample
 from pipeline.io.time.zones import Localiser
 
 
+@dataclass
 class TableParser(Parser):
-    def __init__(
-        self, files: Sequence[DataFile], source: Source, sheet_of: Callable[[DataFile, Source], Sheet]
-    ) -> None:
-        self.source, self._sheet_of = source, sheet_of
-        self._first = files[0], sheet_of(files[0], source)
-        sample = Sample(lambda: map(self._sheet, files), source.missing, files[0])
-        self.layout = layout = find_layout(sample, source, several_files=bool(files[-1].title))
-        self.schema = layout.schema(source)
+    files: Sequence[DataFile]
+    source: Source
+    sheet_of: Callable[[DataFile, Source], Sheet]
+    # Whether the cells of the columns that are set aside are kept.
+    keeps_texts: bool = False
+    # What the whole table has shown of its series, and its head did not.
+    keys: tuple[str, ...] = ()
+    respellings: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        files, source = self.files, self.source
+        self._first = files[0], self.sheet_of(files[0], source)
+        layout = find_layout(self._sample(), source, bool(files[-1].title), self.keys)
+        self.layout = layout = replace(layout, respellings=self.respellings)
         self.row_wise = not layout.across or layout.step_times is not None
         self.counted = layout.time_format is not None and layout.time_format.notation == "count"
-        self.text_columns = layout.texts
+        self.origin, self.text_columns, self.identity = layout.first_step, layout.texts, str(self.keeps_texts)
+        notes = list(layout.notes)
         if len(files) > 1 and not layout.ids and not layout.across and self.sole_id(files[-1]) != "0":
-            note = f"Each of the {len(files):,} files is a series of its own (see `join_files`)."
-            self.schema = self.schema.but(notes=(*self.schema.notes, note))
+            notes.append(f"Each of the {len(files):,} files is a series of its own (see `join_files`).")
+        if self.respellings:
+            examples = listing((f"{odd!r} as {kept!r}" for odd, kept in self.respellings.items()), 3)
+            notes.append(f"Ids that differ only in their spaces or invisible marks are one: {examples}.")
+        self.schema = layout.schema(source).but(notes=tuple(notes))
+
+    def respelt(self, ids: pa.Array) -> Parser | None:
+        layout, clock = self.layout, self.layout.time_format
+        if self.respellings or layout.across or not layout.ids:
+            return None
+
+        def rows() -> Iterator[tuple[pa.Array, np.ndarray]]:
+            for cells in self._sample().everything([*layout.ids, *clock.columns]) if clock else ():
+                assert clock
+                yield join_ids([as_names(cells.columns[name]) for name in layout.ids]), clock.read(cells)[0]
+
+        found = respellings(ids, rows())
+        return replace(self, respellings=found) if found else None
+
+    def rekeyed(self, repeat: np.datetime64, notes: list[str]) -> Parser | None:
+        layout, source, clock = self.layout, self.source, self.layout.time_format
+        if not clock or not layout.key_candidates or is_none(source.id):
+            return None
+        sample = self._sample()
+        batches = sample.everything([*clock.columns, *layout.ids, *layout.key_candidates])
+        if not layout.ids and self.sole_id(self.files[-1]) != "0":
+            # Each file is a series, so times that files share are no repeats.
+            batches = self._sample(self.files[:1]).everything([*clock.columns, *layout.key_candidates])
+        search = KeySearch.of(batches, clock, layout.ids, layout.key_candidates, repeat)
+        if not source.id and (more := search.find(sample, source)):
+            return replace(self, keys=(*layout.ids, *more), respellings={})
+        if differing := [name for name in search.differing() if sample.may_be_key(name)]:
+            choice = (
+                f"Rows of one time differ in {listing(map(repr, differing))}. If they belong to different "
+                "series, name all columns that tell those apart with `id`"
+            )
+            if any(map(names_entity, differing)) and not (source.id or source.duplicates or source.resample):
+                raise UserError(
+                    f"{source.path}: {choice}. If they are parts of one, set `duplicates` to sum."
+                )
+            notes += [] if source.duplicates else [f"{choice}."]
+        return None
+
+    def _sample(self, files: Sequence[DataFile] = ()) -> Sample:
+        return Sample(lambda: map(self._sheet, files or self.files), self.source.missing, self.files[0])
 
     def spans(self, file: DataFile, size: int) -> list[Span]:
         # Numbering rows, and telling the passes of a repeated hour apart, need the rows that came before.
@@ -45,7 +99,7 @@ class TableParser(Parser):
     def read(self, file: DataFile, span: Span, tally: Counter[str]) -> Iterator[Series]:
         layout, sheet = self.layout, self._sheet(file)
         own = self._own_names(sheet, file)
-        expected = Expected([own[name] for name in layout.numbers], layout.style)
+        expected = Expected([own[name] for name in layout.numbers if name not in layout.units], layout.style)
         clock = layout.time_format
         localiser = (
             Localiser(clock.zone, clock.newest_first) if clock and clock.local and clock.zone else None
@@ -59,7 +113,7 @@ class TableParser(Parser):
                 done += len(rows.kept)
 
     def _sheet(self, file: DataFile) -> Sheet:
-        return self._first[1] if file == self._first[0] else self._sheet_of(file, self.source)
+        return self._first[1] if file == self._first[0] else self.sheet_of(file, self.source)
 
     def _own_names(self, sheet: Sheet, file: DataFile) -> dict[str, str]:
         """What this file calls the columns of the first."""
@@ -86,7 +140,11 @@ class TableParser(Parser):
             order = np.argsort(owners, kind="stable") if (np.diff(owners) < 0).any() else order
         times, flags = (None if column is None else column[order] for column in (rows.times, rows.flags()))
         labels, static = rows.attributes(owners, len(ids))
-        return Series(ids, np.bincount(owners), rows.values[order], times, labels, flags, static)
+        texts = {name: cells[order] for name, cells in self._texts(rows).items()}
+        return Series(ids, np.bincount(owners), rows.values[order], times, labels, flags, static, texts=texts)
+
+    def _texts(self, rows: Rows) -> dict[str, np.ndarray]:
+        return {column.name: rows.text(column.name) for column in self.layout.input_texts if self.keeps_texts}
 
     def _across(self, rows: Rows, file: DataFile, done: int, tally: Counter[str]) -> Series:
         """One row per series. Without dates, blank cells at the end of a row make the series shorter."""
@@ -98,6 +156,6 @@ class TableParser(Parser):
         tally[SERIES_BEGUN] += count
         values = rows.values[np.arange(width) < lengths[:, None]][:, None]
         labels, static = rows.attributes(np.arange(count), count)
-        return Series(
-            ids, lengths, values, None if times is None else np.tile(times, count), labels, None, static
-        )
+        texts = {name: np.repeat(cells, lengths) for name, cells in self._texts(rows).items()}
+        times = None if times is None else np.tile(times, count)
+        return Series(ids, lengths, values, times, labels, None, static, texts=texts)

@@ -21,6 +21,8 @@ from pipeline.io.sniffing.header import HEAD_ROWS, find_header, is_value
 
 _DELIMITERS = "\t;|,"
 _NAMES = {"\t": "tabs", ";": "semicolons", " ": "spaces"}
+# Above a header, unlike a name such as "#" or "# of units" above a line of units.
+_ANNOTATION = re.compile(r"#[a-z_]+:?$|##")
 _COMMA_NUMBER = re.compile(r"\s*[-+]?[\d.]*(,\d+)?\s*")
 
 
@@ -37,7 +39,7 @@ class Delimited(Sheet):
         self.delimiter = source.delimiter or (declared[1] if declared else _delimiter(lines, file))
         numbered = list(_rows(lines, self.delimiter, file))
         firsts = [line for line, _ in numbered]
-        rows = [_uncommented(row, numbered[-1][1]) for _, row in numbered]
+        rows = _uncommented([row for _, row in numbered])
         header = find_header(rows, firsts, source.header, file)
         self.names = header.names
         self._body = start + sum(map(len, raw[: [*firsts, len(raw) + 1][header.body] - 1]))
@@ -167,12 +169,19 @@ def _rows(
         ) from None
 
 
-def _uncommented(row: list[str], last: list[str]) -> list[str]:
-    """A comment is a blank row, unless it is as wide as the table: NumPy writes its header so."""
-    if not row or not row[0].startswith("#") or "".join(last).startswith("#"):
-        return row
-    cells = row[1:] if row[0] == "#" and len(row) > len(last) else row
-    return cells if len(cells) == len(last) else []
+def _uncommented(rows: list[list[str]]) -> list[list[str]]:
+    """A comment is a blank row, unless it is as wide as a table that has no other header, as NumPy writes."""
+    last = rows[-1]
+    if "".join(last).startswith("#"):
+        return rows
+    first = next((row for row in rows if any(row) and not row[0].startswith("#")), [])
+    has_header = len(first) == len(last) and not any(map(is_value, first)) and any(map(is_value, last))
+
+    def uncommented(row: list[str]) -> list[str]:
+        cells = row[1:] if row[0] == "#" and len(row) > len(last) else row
+        return cells if len(cells) == len(last) and not (has_header and _ANNOTATION.match(row[0])) else []
+
+    return [uncommented(row) if row and row[0].startswith("#") else row for row in rows]
 
 
 def _delimiter(lines: list[str], where: object) -> str:

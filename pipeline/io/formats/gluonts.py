@@ -30,7 +30,7 @@ _DYNAMIC = ("target", "past_feat_dynamic_real", "feat_dynamic_real", "dynamic_fe
 class GluonParser(Parser):
     def __init__(self, files: Sequence[DataFile], source: Source, records: Records) -> None:
         self.source, self._records = source, records
-        self.refuse("time")
+        self.refuse("layout", "categorical", "time")
         place, first = next(records(files[0], source))
         keys = list(first)
         usual = [name for name in keys if key(name) in ID_NAMES][:1]

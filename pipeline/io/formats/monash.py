@@ -26,7 +26,7 @@ _FREQUENCIES |= {"monthly": "MS", "quarterly": "QS", "yearly": "YS"}
 class TsfParser(Parser):
     def __init__(self, files: Sequence[DataFile], source: Source) -> None:
         self.source = source
-        self.refuse("time", "id", "ignore", "timezone")
+        self.refuse("layout", "categorical", "time", "id", "ignore", "timezone")
         self.schema = self._schema(Archive(files[0], source))
 
     def spans(self, file: DataFile, size: int) -> list[Span]:

@@ -26,7 +26,7 @@ _USUAL_ARRAYS = ("data", "values", "x", "X")
 class ArrayParser(Parser):
     def __init__(self, files: Sequence[DataFile], source: Source) -> None:
         self.source = source
-        self.refuse("time", "id", "static", "timezone")
+        self.refuse("layout", "categorical", "time", "id", "static", "timezone")
         file, notes = self._array(files[0])
         with file.open() as stream:
             shape = _header(stream, file)[0]

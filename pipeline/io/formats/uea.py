@@ -19,7 +19,7 @@ from pipeline.io.sniffing.numbers import NumberStyle
 class TsParser(Parser):
     def __init__(self, files: Sequence[DataFile], source: Source) -> None:
         self.source = source
-        self.refuse("time", "id", "ignore", "static", "timezone")
+        self.refuse("layout", "categorical", "time", "id", "ignore", "static", "timezone")
         self.schema = self._schema(Archive(files[0], source))
 
     def read(self, file: DataFile, span: Span, tally: Counter[str]) -> Iterator[Series]:

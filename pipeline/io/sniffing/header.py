@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 from pipeline.errors import UserError
 from pipeline.io.limits import check_columns
@@ -17,6 +17,7 @@ _MONTH = "|".join(MONTHS)
 _VALUE = re.compile(
     rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[., ]+)?(?:(?:{_MONTH}|q[1-4])\W+)?[-+\u2212($€£¥₹.,'=\" ]*\d"
     rf"(?:[\W\d_年月日]|[tzeqwm]|st|nd|rd|th|[ap]m|utc|gmt|[cepm][esd]s?t|{_MONTH})*"
+    r"(?: [bcdefnprsuz]{1,3})?"
 )
 _DATE = re.compile(rf"\d+[-/.]\d+[-/.]\d+.*|\d{{4}}[-/ ]?[qm]\d+|\d{{4}}[-/]\d\d|(?:{_MONTH})\W+\d+")
 
@@ -56,9 +57,13 @@ def find_header(rows: Sequence[list[str]], lines: Sequence[int], given: int | No
     if top is None:
         notes.append("There is no header, so the columns are named 0, 1, ... (see `header`).")
         return Header([str(position) for position in range(width)], body, tuple(notes))
-    if units := sum(top < at < body for at in used):
+    names, levels = rows[top], [top]
+    if given is None:
+        names, levels = _stacked(rows, top, body)
+    if len(levels) > 1:
+        notes = [f"The column names are put together from {len(levels)} lines (see `header`)."]
+    elif units := sum(top < at < body for at in used):
         notes.append(f"Lines of text under the column names, such as units, skipped: {units}.")
-    names = rows[top]
     if width == len(names) + 1 and _counts_from(1, [row[0] for row in data]):
         # R writes no name above its row numbers.
         names = ["", *names]
@@ -113,6 +118,39 @@ def _locate(rows: Sequence[list[str]], used: list[int]) -> tuple[int | None, int
         return bool(cells) and not any(map(is_value, cells))
 
     return top, max((at for at in above if at > top and is_caption(at)), default=top) + 1
+
+
+def _stacked(rows: Sequence[list[str]], top: int, body: int) -> tuple[list[str], list[int]]:
+    """The names, and their rows: several where one leaves them alike, as that of fields above tickers."""
+    first = top
+    while first > max(0, top - 2) and _count(rows[first - 1][1:]):
+        first -= 1
+    width = max(map(_extent, rows[first : body + 1]))
+    cells = {at: [cell.strip() for cell in (*rows[at], *[""] * width)][:width] for at in range(first, body)}
+    # pandas gives the name of its index a line of its own.
+    index = cells[body - 1][0] if body - 1 > top and not any(cells[body - 1][1:]) else ""
+    index = index if key(index) in TIME_NAMES or body - top > 2 else ""
+
+    def joined(levels: list[int]) -> list[str]:
+        # A cell that is merged over several columns is saved in the first.
+        upper = [_carried(cells[at]) for at in levels[:-1]]
+        return [" ".join(filter(None, parts)) for parts in zip(*upper, cells[levels[-1]], strict=True)]
+
+    levels = [top]
+    for at in sorted(cells, key=lambda at: abs(at - top))[1:]:
+        wider = sorted([*levels, at])
+        before, after = (list(filter(None, joined(some)[1:])) for some in (levels, wider))
+        merged = at > top and 2 * len(before) <= sum(map(bool, cells[at][1:]))
+        if (merged or len({*before}) < len(before)) and len({*after}) > len({*before}):
+            levels = wider
+    names = joined(levels) if len(levels) > 1 else list(rows[top])
+    if index or len(levels) > 1:
+        names[0] = index or next((cells[at][0] for at in reversed(levels) if cells[at][0]), "")
+    return names, levels
+
+
+def _carried(cells: list[str]) -> list[str]:
+    return list(accumulate(cells, lambda before, cell: cell or before, initial=""))[1:]
 
 
 def _has_values_for_names(row: list[str], below: list[list[str]], valued: list[int]) -> bool:

@@ -19,42 +19,11 @@ TIME_NAMES = (
     *("epoch", "unixtime", "timeidx", "timestep"),
 )
 ID_NAMES = ("uniqueid", "itemid", "seriesid", "seriesname", "series", "id")
-_KEY_NAMES = {"store", "shop", "branch", "outlet", "dept", "department", "item", "product", "article", "sku"}
-_KEY_NAMES |= {
-    "site",
-    "station",
-    "location",
-    "region",
-    "country",
-    "state",
-    "city",
-    "zone",
-    "warehouse",
-    "plant",
-}
-_KEY_NAMES |= {
-    "sensor",
-    "meter",
-    "device",
-    "machine",
-    "unit",
-    "host",
-    "customer",
-    "account",
-    "patient",
-    "subject",
-}
-_KEY_NAMES |= {
-    "ticker",
-    "symbol",
-    "category",
-    "family",
-    "channel",
-    "building",
-    "filiale",
-    "artikel",
-    *ID_NAMES,
-}
+# What series are series of. Other names of keys may as well be those of a state that changes.
+_ENTITIES = """store shop branch outlet dept department item product article sku site station location region
+country city warehouse plant sensor meter device machine host patient subject ticker symbol building filiale
+artikel"""
+_KEY_NAMES = {*ID_NAMES, "state", "zone", "unit", "customer", "account", "category", "family", "channel"}
 _KEY_ENDING = re.compile(r"(?i:(^|[\W_])(id|no|nr|nbr|number|code|key|name))$|[a-z](Id|ID|No|Code|Key|Name)$")
 # A spreadsheet runs a cell that starts like this.
 FORMULA = r"'*[=+\-@\t\r]"
@@ -65,13 +34,15 @@ def key(name: str) -> str:
     return re.sub(r"[\W_]+", "", name).casefold()
 
 
+def names_entity(name: str) -> bool:
+    """Whether a column is called after a kind of thing that has a series each, as `store_nbr` is."""
+    return re.sub("(id|no|nr|nbr|number|code|key|name)$", "", key(name)) in _ENTITIES.split()
+
+
 def names_key(name: str) -> bool:
     """Whether a column is called what keys are often called."""
-    return (
-        key(name) in _KEY_NAMES
-        or key(name).removesuffix("id") in _KEY_NAMES
-        or bool(_KEY_ENDING.search(name))
-    )
+    usual = {key(name), key(name).removesuffix("id")} & _KEY_NAMES
+    return bool(usual or names_entity(name) or _KEY_ENDING.search(name))
 
 
 def clean_names(raw: Iterable[object]) -> list[str]:

@@ -14,7 +14,7 @@ from pipeline.io.sniffing.names import FORMULA
 
 BLANKS = frozenset(
     {"", "na", "n/a", "n.a.", "nan", "-nan", "nat", "null", "none", "nil", "missing", "<na>", "\\n"}
-    | {"?", "-", "--", "---", "\u2013", "\u2014", ".", "..", "..."}
+    | {"?", ":", "-", "--", "---", "\u2013", "\u2014", ".", "..", "..."}
     | {"#n/a", "#na", "#div/0!", "#value!", "#ref!", "#num!", "#null!", "#name?"}
 )
 BOOLEANS = {"true": "1", "false": "0", "yes": "1", "no": "0", "on": "1", "off": "0"}

@@ -12,8 +12,9 @@ import pyarrow.compute as pc
 from pipeline.errors import UserError
 from pipeline.io.formats.sheet import Cells, Expected, Sheet
 from pipeline.io.sniffing.encoding import WHOLE
-from pipeline.io.sniffing.names import join_ids, names_key
+from pipeline.io.sniffing.names import find, join_ids, names_key
 from pipeline.io.sniffing.numbers import NumberStyle, as_text, filled, holds_numbers, is_numeric
+from pipeline.io.sniffing.units import bare
 
 _HEAD_ROWS = 5000
 _DEEP_BATCHES = 5
@@ -36,6 +37,13 @@ class Sample:
         self.head = Cells({name: column[:_HEAD_ROWS] for name, column in first.columns.items()}, first.place)
         self._filled: dict[str, pa.Array] = {}
         self._numeric: dict[str, bool] = {}
+        self._units: dict[str, str | None] = {}
+
+    def strip(self, name: str, unit: str | None) -> None:
+        """From now on, see a column without its unit or its flags."""
+        self._units[name] = unit
+        self._filled[name] = self._filled_of(bare(self.filled(name), unit))
+        self._numeric.pop(name, None)
 
     def filled(self, name: str) -> pa.Array:
         """Cells of a column that say something, from further down if the head has none."""
@@ -45,13 +53,19 @@ class Sample:
         return self._filled[name]
 
     def deep(self, name: str) -> pa.Array:
-        return pa.concat_arrays([self._filled_of(cells.columns[name]) for cells in self._deep])
+        found = pa.concat_arrays([self._filled_of(cells.columns[name]) for cells in self._deep])
+        return self._filled_of(bare(found, self._units[name])) if name in self._units else found
 
     def whole(self, name: str) -> Iterator[pa.Array]:
         """A column of every file, for as long as the caller keeps asking."""
+        return (cells.columns[name] for cells in self.everything([name]))
+
+    def everything(self, names: Sequence[str]) -> Iterator[Cells]:
+        """These columns of every file that has them."""
         for sheet in self._sheets():
-            if name in sheet.names:
-                yield from (cells.columns[name] for cells in _batches(sheet))
+            own = {name: find(name, sheet.names) or "" for name in names}
+            for cells in _batches(sheet) if all(own.values()) else ():
+                yield Cells({name: cells.columns[theirs] for name, theirs in own.items()}, cells.place)
 
     def is_text(self, name: str) -> bool:
         kind = self.head.columns[name].type

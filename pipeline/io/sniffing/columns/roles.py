@@ -1,5 +1,6 @@
 """What the names and cells of a table say about its columns, where the options do not."""
 
+import re
 from difflib import get_close_matches
 
 import numpy as np
@@ -7,14 +8,15 @@ import pyarrow as pa
 
 from pipeline.config.source import Source
 from pipeline.errors import UserError, listing
-from pipeline.io.sniffing.names import ID_NAMES, find, is_unnamed, key
-from pipeline.io.sniffing.numbers import decimal_votes
+from pipeline.io.sniffing.names import ID_NAMES, find, is_unnamed, key, names_key
+from pipeline.io.sniffing.numbers import NumberStyle, decimal_votes, filled, holds_numbers
 from pipeline.io.sniffing.sample import Sample
-from pipeline.io.time.date_order import decide_order
-from pipeline.io.time.dates import Dates, parse_dates
+from pipeline.io.sniffing.units import units_in, without_flags
 
 _COUNTER_NAMES = {"", "index", "idx", "level0", "row", "rowid", "rownumber", "id", "no", "nr"}
 _COUNTER_NAMES |= {"step", "sample"}
+_ARCHIVED = re.compile(r"_(TRAIN|TEST)\.(tsv|txt)")
+MIXED_UNITS = "holds numbers in several units"
 _LABEL_NAMES = {"classes": ("label", "class"), "flags": ("anomaly", "isanomaly", "label")}
 
 
@@ -31,12 +33,28 @@ def label_column(sample: Sample, source: Source, notes: list[str]) -> str | None
     label = next(
         (name for name in sample.names if key(name) in usual and not find(name, source.ignore)), None
     )
+    label = label or ("0" if _leads_with_labels(sample, source) else None)
     if label:
         notes.append(f"Column {label!r} holds the labels (see `label`).")
     return label
 
 
-def usual_id(sample: Sample, free: list[str], source: Source, notes: list[str]) -> tuple[str, ...]:
+def _leads_with_labels(sample: Sample, source: Source) -> bool:
+    """The UCR archive has no header, and a case in each row after its class."""
+    names, archived = sample.names, _ARCHIVED.search(str(sample.where))
+    headerless = len(names) > 3 and names == [str(position) for position in range(len(names))]
+    if not headerless or source.id or source.time or source.ignore or source.layout == "down":
+        return False
+    if source.labels != "classes" and (source.task or not archived):
+        return False
+    first, second = sample.numbers("0"), sample.numbers("1")
+    if not len(first):
+        return sample.repeats("0") and not re.search(r"\d[-/.:]\d", sample.filled("0")[0].as_py())
+    coded = (first % 1 == 0).all() and np.abs(first).max() < 1000
+    return bool(coded and ((second % 1).any() or (archived and sample.repeats("0"))))
+
+
+def usual_id(sample: Sample, free: list[str], source: Source) -> tuple[str, ...]:
     for name in sorted(
         (name for name in free if key(name) in ID_NAMES), key=lambda name: ID_NAMES.index(key(name))
     ):
@@ -44,7 +62,6 @@ def usual_id(sample: Sample, free: list[str], source: Source, notes: list[str]) 
         # A plain "id" that differs on every row numbers the rows.
         plausible = (sample.repeats(name) and (numbers % 1 == 0).all()) or len(sample.head) == 1
         if key(name) in ID_NAMES[:4] or plausible or (source.labels == "classes" and key(name) == "id"):
-            notes.append(f"Column {name!r} tells the series apart (see `id`).")
             return (name,)
     return ()
 
@@ -69,18 +86,24 @@ def counters(sample: Sample, numbers: list[str]) -> tuple[str, ...]:
     return found if len(found) < len(numbers) else ()
 
 
-def dated_columns(numbers: list[str], source: Source, where: object) -> dict[str, np.datetime64]:
-    """The time of each column, if most are named after one."""
-    names = pa.array(numbers)
-    parts = Dates.of(names).parts
-    dated = names.filter(
-        (parts >= 0).all(axis=0) & ((parts[0] < 100) | ((parts[0] > 1600) & (parts[0] < 2200)))
-    )
-    if len(dated) < max(3, 0.75 * len(numbers)):
-        return {}
-    order = source.date_order or decide_order(dated, [dated], f"{where}: the header")[0]
-    times = parse_dates(dated, order)[0]
-    return {} if np.isnat(times).any() else dict(zip(dated.to_pylist(), times, strict=True))
+def find_units(sample: Sample, free: list[str], notes: list[str]) -> dict[str, str]:
+    """The unit in the cells of each column that has one. The sample then sees neither those nor flags."""
+    found = {}
+    for name in free:
+        if names_key(name) or not sample.is_text(name):
+            continue
+        cells = sample.filled(name)
+        if not len(NumberStyle(".").parse(cells)[1]):
+            continue
+        units = units_in(cells)
+        if len(units) == 1:
+            found[name] = units[0]
+            notes.append(f"The numbers of {name!r} are in {units[0]}.")
+        elif units:
+            notes.append(f"Column {name!r} {MIXED_UNITS} ({listing(units)}). Convert it to one.")
+        if len(units) == 1 or (not units and holds_numbers(filled(without_flags(cells)))):
+            sample.strip(name, found.get(name))
+    return found
 
 
 def holds_classes(
@@ -91,6 +114,8 @@ def holds_classes(
         return source.labels == "classes"
     numbers = sample.numbers(label)
     if not len(numbers) or not np.isin(numbers, (0, 1)).all():
+        return True
+    if label == "0" and not timed and _ARCHIVED.search(str(sample.where)):
         return True
     if not ids and not timed:
         raise UserError(f"{sample.where}: column {label!r} could hold classes or anomaly flags. Set `task`.")

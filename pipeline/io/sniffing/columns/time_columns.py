@@ -8,9 +8,9 @@ import pyarrow.compute as pc
 
 from pipeline.config.source import DateOrder, Source
 from pipeline.errors import UserError, listing
+from pipeline.io.sniffing.columns.time_notation import ZONE_WORDS, notation_of
 from pipeline.io.sniffing.names import ID_NAMES, TIME_NAMES, is_none, is_unnamed, key, require
 from pipeline.io.sniffing.sample import Sample
-from pipeline.io.sniffing.columns.time_notation import ZONE_WORDS, notation_of
 from pipeline.io.time.columns import TimeFormat
 from pipeline.io.time.dates import DAY, MONTHS, Dates
 

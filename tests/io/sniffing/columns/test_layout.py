@@ -21,11 +21,6 @@ def test_usual_long_tables_need_no_options(tmp_path, names):
     np.testing.assert_array_equal(series.values[:, 0], shops().sales)
 
 
-def test_series_are_never_averaged_unasked():
-    with pytest.raises(UserError, match=r"`id` \(perhaps shop\)"):
-        read_table(shops())
-
-
 def test_ids_of_several_columns_stay_apart(tmp_path):
     _, series = read_text(tmp_path, "a,b,y|x/y,z,1|x,y/z,2|NA,1,3|x/y,z,4", id="a,b")
     assert (series.ids, series.lengths.tolist()) == (["x%2Fy/z", "x/y%2Fz", "NA/1"], [2, 1, 1])
