@@ -1,33 +1,61 @@
-"""The model of jobs/units-base.yaml on five unseen datasets: zero-shot, and from 5% of the windows."""
+"""The bundled model on long series that it never saw: zero-shot, and adapted to a few of their windows."""
 
 from statistics import geometric_mean
 
-from shared import ETT_HOURLY, ETT_QUARTERLY, adapt, from_scratch, only
+from shared import ETT_HOURLY, ETT_QUARTERLY, adapt, data, only, run_parts
 
+import pipeline
 from pipeline.cli.display import print_table
 
 PRICE = {"target": "OT", "context": 168, "horizon": 24}
 HELD_OUT = {
-    "ETTh2.csv": ETT_HOURLY | {"context": 336},
-    "ETTm2.csv.gz": ETT_QUARTERLY | {"context": 336},
-    "weather.csv.gz": {"context": 336, "keep_rows": True, "max_variables": 7},
+    "ETTh2.csv": ETT_HOURLY | {"context": 336, "horizon": 96},
+    "ETTm2.csv.gz": ETT_QUARTERLY | {"context": 336, "horizon": 96},
+    "weather.csv.gz": {"context": 336, "horizon": 96, "keep_rows": True, "max_variables": 7},
     "BE.csv.gz": PRICE,
     "FR.csv.gz": PRICE,
 }
 
-rows = {}
-for file, options in HELD_OUT.items():
-    name = file.partition(".")[0]
-    result, _ = adapt(f"forecasting/{file}", f"held-out-{name}", ratio=0.05, **options)
-    scores = only(result)
-    rows[name] = {
+
+def compared(file: str, name: str, **options: object) -> dict[str, float]:
+    scores = only(adapt(file, name, ratio=0.05, **options)[0])
+    return {
         "seasonal naive": scores["baselines"]["seasonal-naive"]["mse"],
         "zero-shot": scores["test_before"]["mse"],
         "linear": scores["baselines"]["linear"]["mse"],
         "adapted": scores["test"]["mse"],
-        "scratch": only(from_scratch(result, f"held-out-{name}-scratch", "train.lr=0.002"))["test"]["mse"],
         "coverage": scores["test"]["coverage_80"],
     }
-print_table("test MSE", rows)
-ratio = geometric_mean(row["adapted"] / row["linear"] for row in rows.values())
-print(f"Adapted over linear, geometric mean: {ratio:.3f}")
+
+
+def long_horizons() -> None:
+    rows = {
+        (name := file.partition(".")[0]): compared(f"forecasting/{file}", f"held-out-{name}", **options)
+        for file, options in HELD_OUT.items()
+    }
+    print_table("test MSE", rows)
+    ratio = geometric_mean(row["adapted"] / row["linear"] for row in rows.values())
+    print(f"Adapted over linear, geometric mean: {ratio:.3f}")
+
+
+def covariates() -> None:
+    """The same markets, told the day-ahead forecasts of load and generation."""
+    rows = {}
+    for name in ("BE", "FR"):
+        file = f"forecasting/{name}.csv.gz"
+        known = [column for column in pipeline.inspect(data(file))["variables"] if column != "OT"]
+        rows[name] = compared(file, f"covariates-{name}", covariates=known, **PRICE)
+    print_table("test MSE", rows)
+
+
+def half_hours() -> None:
+    """Prompt tuning on the demand for New York's taxis, a day ahead."""
+    file, sizes = "anomaly/NAB/realKnownCause/nyc_taxi.csv", {"context": 672, "horizon": 48}
+    rows = {
+        sampling: compared(file, f"taxi-{sampling}", method="prompt", sampling=sampling, **sizes)
+        for sampling in ("random", "last")
+    }
+    print_table("test MSE", rows)
+
+
+run_parts(long_horizons, covariates, half_hours)

@@ -64,10 +64,8 @@ def from_scratch(adapted: Result, name: str, *overrides: str) -> Result:
 
 
 def base_model() -> str:
-    """The model of jobs/units-base.yaml, trained the first time that it is asked for."""
-    if not Path(output("units-base/model")).exists():
-        train(JOBS / "units-base.yaml", "units-base")
-    return output("units-base")
+    """The bundled model, unless $TSLOOM_MODEL names another."""
+    return os.environ.get("TSLOOM_MODEL", "base")
 
 
 def only(result: Result) -> dict[str, Any]:

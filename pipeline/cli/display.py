@@ -25,6 +25,15 @@ def print_table(corner: str, rows: Mapping[str, Mapping[str, Any]]) -> None:
         print("  ".join([name.ljust(widths[0]), *map(str.rjust, figures, widths[1:])]).rstrip())
 
 
+def print_frame(table: "pd.DataFrame") -> None:
+    """Numbers keep five significant digits, or more rather than an exponent."""
+
+    def number(value: float) -> str:
+        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.5g}"
+
+    print(table.rename_axis(columns=None).to_string(index=False, na_rep="", float_format=number))
+
+
 def print_places(places: Mapping[str, Any]) -> None:
     width = max(map(len, places)) + 1
     for name, place in places.items():

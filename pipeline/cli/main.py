@@ -14,6 +14,8 @@ from pipeline.errors import Interrupted, TsloomError
 
 # In the order of the help. Each is the function of that name, in the file of that name in commands/.
 COMMANDS = (
+    "forecast",
+    "backtest",
     "quickstart",
     "train",
     "adapt",
@@ -29,7 +31,7 @@ COMMANDS = (
 )
 
 app = typer.Typer(
-    help="Pretrain one model on many time-series datasets, and adapt it to new ones from a few examples.",
+    help="Forecast any time series, adapt the model to yours from a few examples, or pretrain your own.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,

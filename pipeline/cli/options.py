@@ -13,7 +13,7 @@ from pipeline.config.source import Source
 Command = Callable[..., None]
 
 Model = Annotated[
-    str, typer.Argument(help="A model folder, a run folder, or an MLflow runs:/ or models:/ URI.")
+    str, typer.Argument(help="base, a model folder, a run folder, or an MLflow runs:/ or models:/ URI.")
 ]
 Data = Annotated[str, typer.Argument(help="A data file.")]
 JobFile = Annotated[str, typer.Argument(help="A YAML job file.")]
@@ -24,6 +24,9 @@ RunFolder = Annotated[str, typer.Option(metavar="DIR", help="The run folder.")]
 Verbose = Annotated[bool, typer.Option("--verbose", help="Show Ray's and DeepSpeed's own logs.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Distributed = Annotated[bool, typer.Option("--distributed", help="Run the model as a Ray Data job.")]
+Future = Annotated[
+    str | None, typer.Option(metavar="FILE", help="A file of the covariates' values over the horizon.")
+]
 Dataset = Annotated[
     str | None,
     typer.Option(metavar="NAME", help="The model's dataset that DATA belongs to, or 'none' for zero-shot."),

@@ -1,7 +1,7 @@
 """A job file, typed."""
 
 from collections import Counter
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
@@ -12,12 +12,16 @@ from pipeline.config.sweep import Sweep
 from pipeline.config.tasks import TaskName
 
 Precision = Literal["auto", "fp32", "bf16", "fp16"]
+Beta = Annotated[float, Field(ge=0, lt=1)]
 Method = Literal["prompt", "full", "lora", "head"]
 
 
 class Masking(Strict):
-    """Masked pretraining: each range is drawn from uniformly."""
+    """Masked pretraining."""
 
+    # `unified` hides patches at random or at the right, as in the UniTS paper. `task` hides what each
+    # dataset's task asks for, its horizon or else gaps, and reads only `crop` of the keys below.
+    scheme: Literal["unified", "task"] = "unified"
     crop: tuple[Share, Share] = (0.5, 1.0)
     random: tuple[Share, Share] = (0.7, 0.8)
     right: tuple[Share, Share] = (0.7, 0.8)
@@ -36,10 +40,12 @@ class Train(Strict):
     batch_size: PositiveInt = 32
     accumulate: PositiveInt = 1
     lr: PositiveFloat = 0.002
+    optimizer: Literal["adamw", "muon"] = "adamw"
+    betas: tuple[Beta, Beta] = (0.9, 0.999)
     weight_decay: NonNegativeFloat = 0.0
     clip: NonNegativeFloat = 1.0
     warmup: NonNegativeFloat = 0.05
-    schedule: Literal["cosine", "step", "constant"] = "cosine"
+    schedule: Literal["cosine", "linear", "step", "constant"] = "cosine"
     decay_at: tuple[Share, ...] = (0.6, 0.85)
     decay_by: Share = 0.1
     precision: Precision = "auto"
@@ -127,6 +133,8 @@ class Job(Strict):
     def _engine_fits(self) -> Self:
         if self.train.compile and self.cluster.zero == 3:
             raise ValueError("ZeRO-3 fetches weights between layers, which undoes train.compile. Use zero 2.")
+        if self.train.optimizer == "muon" and self.cluster.zero:
+            raise ValueError("Muon needs whole matrices, which ZeRO splits. Set cluster.zero to 0.")
         if self.cluster.engine == "torch" and self.cluster.zero:
             raise ValueError("cluster.zero needs DeepSpeed. Set it to 0, or drop `engine: torch`.")
         return self

@@ -31,7 +31,9 @@ def score_baseline(name: str, dataset: Dataset, limit: int | None = None) -> Sco
 def score_baselines(dataset: Dataset, limit: int | None = None) -> dict[str, Scores]:
     """Every baseline that applies to the dataset's test, by name."""
     scores = {}
-    for name in Task.of(dataset.test).baselines if len(dataset.test) else ():
+    for name, baseline in Task.of(dataset.test).baselines.items() if len(dataset.test) else ():
+        if baseline.on_request:
+            continue
         try:
             scores[name] = score_baseline(name, dataset, limit)
         except UserError as error:

@@ -1,7 +1,7 @@
 """Data to predict from, read from its store a part at a time. Nothing in it is split off or scored."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from pipeline.config.dataset import DatasetOptions
 from pipeline.config.info import FittedInfo
 from pipeline.console import notice
 from pipeline.data.datasets.dataset import as_known, new_info
+from pipeline.data.datasets.pace import Pace
 from pipeline.data.datasets.scaling import Scale, fit_scale
 from pipeline.data.datasets.split import History
 from pipeline.data.datasets.trained_scale import recalled_scale
@@ -41,6 +42,7 @@ class Inputs:
     scale: Scale
     # [series], the step at which each series' past ends.
     ends: np.ndarray
+    known: FittedInfo | None = None
     future: FutureCovariates | None = None
 
     @classmethod
@@ -49,20 +51,31 @@ class Inputs:
         options: DatasetOptions,
         store: Store,
         known: FittedInfo | None,
-        default: FittedInfo,
+        default: FittedInfo | int,
         future: Store | None = None,
         least_horizon: int = 0,
     ) -> "Inputs":
-        """Sizes that are not given are those of `default`. `future` holds covariates for the steps ahead."""
+        """`future` holds covariates for the steps ahead.
+
+        Sizes that are not given are those of `default`, or else follow from the data, of which a model
+        reads at most `default` steps.
+        """
         task, schema, ends = task_for(options, store), store.schema, store.index.lengths
         info = new_info(options, store, task.name)
         info = as_known(info, known) if known else info
         columns = find_columns(info.variables, schema.variables, options.path)
-        context, horizon = options.context or (int(ends.max()) if task.per_case else default.context), 0
+        usual = min(default, int(ends.max())) if isinstance(default, int) else default.context
+        context, horizon = options.context or (int(ends.max()) if task.per_case else usual), 0
         if task.has_horizon:
-            horizon = max(options.horizon or 0, least_horizon) or schema.horizon or default.horizon
-            horizon = horizon or default.context
             schema, ends = _with_step(store), forecast_origins(store, columns[: info.targets])
+            horizon = max(options.horizon or 0, least_horizon) or schema.horizon or 0
+            if isinstance(default, int):
+                planned = (
+                    future.index.lengths if future else (store.index.lengths - ends) * bool(info.covariates)
+                )
+                horizon = horizon or int(planned.min()) or Pace.of(schema.frequency).horizon
+            else:
+                horizon = horizon or default.horizon or default.context
             if not info.covariates and (early := int((ends < store.index.lengths).sum())):
                 notice(f"{early:,} series end in blank rows, and are forecast from their last value on.")
         info = info.but(context=context, horizon=horizon)
@@ -70,14 +83,25 @@ class Inputs:
         scale = fit_scale(store, ends, columns, pooled=task.per_case)
         scale = recalled_scale(scale, known, store, absolute=task.keeps_scale)
         ahead = FutureCovariates(future, store, info) if future else None
-        return cls(options, store, schema, task, info, columns, scale, ends, ahead)
+        return cls(options, store, schema, task, info, columns, scale, ends, known, ahead)
+
+    @property
+    def horizon(self) -> int:
+        """The steps that a result holds. A model of one size may forecast more."""
+        return self.options.horizon or self.info.horizon
+
+    def rewound(self, steps: int, least: int) -> "Inputs":
+        """As the data stood `steps` earlier, without the series that then had fewer than `least`."""
+        ends = np.where(self.ends - steps >= least, self.ends - steps, 0)
+        scale = fit_scale(self.store, ends, self.columns, pooled=False)
+        return replace(self, ends=ends, scale=recalled_scale(scale, self.known, self.store, absolute=False))
 
     def parts(self) -> Iterator[np.ndarray]:
         """The numbers of the series that are in memory together."""
-        series = np.arange(len(self.ends))
+        series = np.flatnonzero(self.ends)
         if not self.task.predicts_in_parts(self.info):
             return iter([series])
-        sizes = (self.ends - self.skipped(series) + self.info.horizon) * len(self.schema.variables)
+        sizes = (self.ends[series] - self.skipped(series) + self.info.horizon) * len(self.schema.variables)
         return iter(np.split(series, np.flatnonzero(np.diff(np.cumsum(sizes) // PART_VALUES)) + 1))
 
     def by_step(self, members: np.ndarray) -> list[np.ndarray]:

@@ -61,6 +61,11 @@ class ModelConfig(Strict):
         return None
 
     @property
+    def longest_history(self) -> int | None:
+        """For a model that takes any history and horizon: how many steps it reads, unless told."""
+        return None
+
+    @property
     def mask_patch(self) -> int:
         """The number of steps that masked pretraining hides together."""
         return 1

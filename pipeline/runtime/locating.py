@@ -5,9 +5,21 @@ import tempfile
 from pathlib import Path
 
 from pipeline.config.secrets import redacted
+from pipeline.console import notice
 from pipeline.errors import UserError
 from pipeline.models.spec import CONFIG
 from pipeline.storage import Location, cache_folder, digest
+
+BASE = "base"
+BUNDLED = Path(__file__).parents[1] / "models" / BASE
+
+
+def holds_model(name: str) -> bool:
+    return any(Path(name, folder, CONFIG).exists() for folder in ("", "model"))
+
+
+def is_bundled(model: str) -> bool:
+    return model == BASE and not holds_model(model)
 
 
 def is_mlflow_uri(model: str) -> bool:
@@ -15,14 +27,20 @@ def is_mlflow_uri(model: str) -> bool:
 
 
 def locate_model(model: "str | os.PathLike[str]", tracking: str | None = None) -> Location:
-    """`model` is a model folder, a run folder, or an MLflow `runs:/` or `models:/` URI."""
+    """`model` is `base`, a model folder, a run folder, or an MLflow `runs:/` or `models:/` URI."""
     name = str(model)
+    if is_bundled(name):
+        if Path(name).exists():
+            notice(f"./{name} holds no finished model, so the bundled one is used.")
+        return Location.of(BUNDLED)
     place = _download(name, tracking) if is_mlflow_uri(name) else Location.of(name)
     for folder in (place, place / "model"):
         if (folder / CONFIG).exists():
             return folder
     fault = "is not a model" if place.exists() else "does not exist"
-    raise UserError(f"{name} {fault}. Give a model folder, a finished run's folder, or an MLflow URI.")
+    raise UserError(
+        f"{name} {fault}. Give {BASE}, a model folder, a finished run's folder, or an MLflow URI."
+    )
 
 
 def _download(uri: str, tracking: str | None) -> Location:

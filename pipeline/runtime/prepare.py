@@ -22,10 +22,17 @@ def prepare_run(job: Job, mapper: Mapper) -> Run:
     """Convert the data, and fit the model's spec to it."""
     assert job.objective
     root, base = store_root(job.store), _read_base(job)
+    history = model_config(job.model).longest_history
     datasets = [
         prepare_synthetic(options, job.objective, job.seed)
         if options.is_synthetic
-        else prepare(options, open_stores(options, root, mapper), objective=job.objective, seed=job.seed)
+        else prepare(
+            options,
+            open_stores(options, root, mapper),
+            objective=job.objective,
+            seed=job.seed,
+            longest_history=history,
+        )
         for options in job.datasets
     ]
     datasets = list(map(_with_footprint, datasets))

@@ -12,7 +12,7 @@ from pipeline.errors import UserError, listing
 from pipeline.io.reader import source_files
 from pipeline.models.registry import model_config
 from pipeline.models.spec import ModelSpec
-from pipeline.runtime.locating import is_mlflow_uri, locate_model
+from pipeline.runtime.locating import is_bundled, is_mlflow_uri, locate_model
 from pipeline.runtime.ray.cluster import cluster_address
 from pipeline.runtime.tracking.client import tracking_uri
 from pipeline.storage import Location, safe_name
@@ -61,7 +61,7 @@ def _adapting(job: Job, where: str) -> Job:
         "lr": base.methods[method],
         "batch_size": BATCH_SIZE + -BATCH_SIZE % job.cluster.workers,
     }
-    model = job.adapt.model if is_mlflow_uri(job.adapt.model) else str(folder)
+    model = job.adapt.model if is_mlflow_uri(job.adapt.model) or is_bundled(job.adapt.model) else str(folder)
     return job.but(
         adapt=job.adapt.but(model=model, method=method),
         model=values,

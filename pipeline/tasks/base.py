@@ -32,6 +32,10 @@ class Baseline:
     needs: tuple[SplitName, ...] = ("test",)
     # It reads this many windows' worth of steps at a time.
     spans: int = 1
+    # The levels of the quantiles that it gives.
+    levels: tuple[float, ...] = ()
+    # Too slow, or needing an extra, to be run beside every model.
+    on_request: bool = False
 
 
 class Task:

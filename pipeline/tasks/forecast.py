@@ -1,6 +1,7 @@
 """Forecasting: the horizon, from the context before it."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,12 +16,12 @@ from pipeline.data.loading.windows import WindowBatch
 from pipeline.errors import UserError
 from pipeline.models.baselines.linear import linear
 from pipeline.models.baselines.naive import naive, seasonal_naive
+from pipeline.models.baselines.statistical import LEVELS, METHODS, statistical
 from pipeline.tasks.base import Baseline, Metrics, Task
 from pipeline.tasks.errors import SCALE_STEPS, Errors
 from pipeline.tasks.pictures import Example, windows_picture
-from pipeline.tasks.quantiles import BAND, at_levels, covers
+from pipeline.tasks.quantiles import BAND, DECILES, at_levels, covers
 
-DECILES = np.arange(1, 10) / 10
 CALIBRATION_WINDOWS = 512
 
 
@@ -30,6 +31,7 @@ class Forecast(Task):
         "naive": Baseline(naive),
         "seasonal-naive": Baseline(seasonal_naive),
         "linear": Baseline(linear, needs=("train", "test")),
+        **{name: Baseline(partial(statistical, name), levels=LEVELS, on_request=True) for name in METHODS},
     }
     has_horizon = zero_shot = True
     settings = ("horizon", "season")
@@ -80,12 +82,18 @@ class Forecast(Task):
                     "The model has learnt no quantiles. Teach it to forecast with `tsloom adapt`."
                 )
             bands = at_levels(output, quantiles) if quantiles else ()
-            return {"forecast": output["values"]} | dict(zip(map(str, quantiles), bands, strict=True))
+            found = {"forecast": output["values"]} | dict(zip(map(str, quantiles), bands, strict=True))
+            if "floor" not in output:
+                return found
+            # Marked, since unscaling would leave a rounding error on either side of the user's zero.
+            floor = np.nextafter(output["floor"], np.inf)
+            return {name: np.where(column <= floor, -np.inf, column) for name, column in found.items()}
 
         info, windows, kept = loader.info, loader.windows, slice(loader.options.horizon)
         series, ends, _ = windows.locate(loader.numbers())
         records = collect(loader, columns, loader.numbers())
         values = {name: loader.unscaled(column[:, kept], series) for name, column in records.items()}
+        values = {name: np.where(np.isneginf(column), 0.0, column) for name, column in values.items()}
         names = np.array(windows.store.schema.variables)[windows.columns[: info.targets]]
 
         def long(array: np.ndarray) -> np.ndarray:
@@ -129,7 +137,7 @@ def _record_intervals(split: Split, arrays: Arrays, output: Arrays) -> Arrays:
     if "quantiles" not in output or not covers(output["levels"], BAND):
         return records | {"pinball": np.nansum(np.abs(target - output["values"]) * std, (1, 2)) / 2}
     misses = target - at_levels(output, DECILES)
-    pinball = (misses * (DECILES[:, None, None, None] - (misses < 0))).mean(0)
+    pinball = (misses * (np.array(DECILES)[:, None, None, None] - (misses < 0))).mean(0)
     covered = (misses[0] >= 0) & (misses[-1] <= 0)
     return records | {"pinball": np.nansum(pinball * std, (1, 2)), "covered": covered.sum((1, 2))}
 

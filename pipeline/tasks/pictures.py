@@ -39,6 +39,10 @@ def windows_picture(
     """Each panel has a window, and what `draw` adds of the model's outputs."""
     targets, ids = loader.info.targets, loader.windows.store.index.ids
     count = min(panels, len(loader) * targets)
+    # A long history would squeeze a forecast into a corner.
+    shown = slice(
+        max(0, loader.info.context - max(100, 5 * horizon)) if (horizon := loader.info.horizon) else 0, None
+    )
     with drawing(count, columns=2) as canvas:
         for panel, axes in enumerate(canvas.axes):
             place = (2 * panel + 1) / (2 * count)
@@ -46,9 +50,11 @@ def windows_picture(
             output = collect(loader, lambda _, arrays, output: output | {"inputs": arrays["inputs"]}, number)
             example = Example(loader, loader.windows.cut(number), int(place * targets), output)
             if loader.scored:
-                axes.plot(example.steps, example.line(example.cut.values), color=FAINT, label="actual")
+                axes.plot(
+                    example.steps[shown], example.line(example.cut.values)[shown], color=FAINT, label="actual"
+                )
             given = example.line(output["inputs"])
-            axes.plot(example.steps[: len(given)], given, color=INK, label="given")
+            axes.plot(example.steps[: len(given)][shown], given[shown], color=INK, label="given")
             draw(axes, example)
             series = f"{ids[example.cut.series[0]].as_py()}: " if len(ids) > 1 else ""
             axes.set_title(f"{series}{loader.info.variables[example.target]}"[:70])

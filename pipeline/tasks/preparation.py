@@ -9,7 +9,7 @@ from pipeline.config.dataset import DatasetOptions
 from pipeline.config.info import FittedInfo, Objective
 from pipeline.data.datasets.dataset import Dataset, as_known, class_numbers, new_info
 from pipeline.data.datasets.fewshot import few_shot, keeps_period, training_period
-from pipeline.data.datasets.sizing import check_windows
+from pipeline.data.datasets.sizing import check_windows, with_long_context
 from pipeline.data.datasets.split import History
 from pipeline.data.datasets.splitting import (
     SPLITS,
@@ -30,7 +30,7 @@ from pipeline.storage import digest
 from pipeline.tasks.base import Task
 from pipeline.tasks.forecast import Forecast
 from pipeline.tasks.reconstruct import Reconstruct
-from pipeline.tasks.registry import task_for
+from pipeline.tasks.registry import task_for, task_named
 
 
 def prepare(
@@ -41,6 +41,7 @@ def prepare(
     seed: int = 0,
     known: FittedInfo | None = None,
     needs: tuple[SplitName, ...] = SPLITS,
+    longest_history: int | None = None,
 ) -> Dataset:
     """Split and scale `stores`. A `known` info fixes the variables and classes to a trained model's."""
     store, test_store, task = stores[0], stores[-1], task_for(options, stores[0])
@@ -54,6 +55,9 @@ def prepare(
         check_leak(store, edges, options)
     test_edges = all_test(test_store.index.lengths) if options.test else edges
     spans = {"train": edges[0:2], "validation": edges[1:3], "test": test_edges[2:4]}
+    if longest_history and task.has_horizon:
+        # Half of what the model can read, which leaves more windows to learn from.
+        options = with_long_context(options, spans, store.schema, longest_history // 2)
     context, horizon = task.sizes(options, spans, store.schema.horizon, needs)
     period = training_period(edges[1], options)
     history, units = _histories(task, info, store, period, edges[1], known)
@@ -102,10 +106,13 @@ def _histories(
 
 
 def prepare_synthetic(options: DatasetOptions, objective: Objective, seed: int) -> Dataset:
-    if options.task not in (None, Forecast.name):
-        raise UserError(f"{options.path} is generated for the task {Forecast.name}. Leave `task` out.")
-    task = Reconstruct() if objective == "masked" else Forecast()
-    return synthetic_dataset(options.but(task=Forecast.name), task, objective, seed)
+    if options.labels not in (None, "none"):
+        raise UserError(f"{options.path} has no labels, which {options.task} needs. Leave `task` out.")
+    task = task_named(options.task or Forecast.name)
+    posed = Reconstruct() if objective == "masked" else task
+    return synthetic_dataset(
+        options.but(task=task.name), posed, objective, seed, has_horizon=task.has_horizon
+    )
 
 
 def _describe(

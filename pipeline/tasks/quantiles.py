@@ -8,6 +8,7 @@ from pipeline.data.loading.loader import Arrays
 from pipeline.errors import UserError
 
 BAND = (0.1, 0.9)
+DECILES = tuple(level / 10 for level in range(1, 10))
 
 
 def covers(levels: Sequence[float] | np.ndarray, wanted: Sequence[float]) -> bool:
@@ -32,4 +33,5 @@ def at_levels(output: Arrays, wanted: "Sequence[float] | np.ndarray") -> np.ndar
 
 def stretched(output: Arrays, factor: float) -> np.ndarray:
     median = at_levels(output, [0.5])
-    return median + factor * (output["quantiles"] - median)
+    quantiles = median + factor * (output["quantiles"] - median)
+    return np.maximum(quantiles, output.get("floor", -np.inf))

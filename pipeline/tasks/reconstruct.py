@@ -2,9 +2,16 @@
 
 import numpy as np
 
+from pipeline.data.datasets.split import Split
 from pipeline.data.hashing import uniform
 from pipeline.data.loading.loader import Arrays, Loader
-from pipeline.data.loading.masks import crop_length, pretraining_mask
+from pipeline.data.loading.masks import (
+    crop_length,
+    early_mask,
+    history_length,
+    mixed_gap_mask,
+    pretraining_mask,
+)
 from pipeline.data.loading.windows import WindowBatch
 from pipeline.tasks.base import Task
 
@@ -15,6 +22,9 @@ class Reconstruct(Task):
     name = "reconstruct"
 
     def training_span(self, loader: Loader, key: np.ndarray) -> int:
+        if loader.masking.scheme == "task":
+            horizon = loader.info.horizon
+            return history_length(loader.windows.span - horizon, loader.patch, loader.masking, key) + horizon
         return crop_length(loader.windows.span, loader.patch, loader.masking, key)
 
     def conditions(self, loader: Loader) -> dict[str, object]:
@@ -27,9 +37,33 @@ class Reconstruct(Task):
 
     def hide(self, loader: Loader, cut: WindowBatch, keys: np.ndarray, batch_keys: np.ndarray) -> Arrays:
         values, masking = cut.values, loader.masking
+        if masking.scheme == "task":
+            return _as_its_task(loader, cut, keys)
         hidden = pretraining_mask(cut.length, values.shape[1], loader.patch, masking, keys, batch_keys)
         arrays = {"inputs": np.where(hidden[..., None], np.nan, values), "target": values}
         if masking.score_visible < 1:
             scored = hidden | (uniform(batch_keys, _SCORED) < masking.score_visible)[:, None]
             arrays["target"] = np.where(scored[..., None], values, np.nan)
         return arrays
+
+    def record(self, split: Split, arrays: Arrays, output: Arrays) -> Arrays:
+        """A network need not give the first steps or the last variables, where nothing is scored."""
+        _, steps, variables = output["values"].shape
+        return super().record(split, arrays | {"target": arrays["target"][:, -steps:, :variables]}, output)
+
+
+def _as_its_task(loader: Loader, cut: WindowBatch, keys: np.ndarray) -> Arrays:
+    """Hide the horizon of all but the covariates; or, in a dataset without one, gaps."""
+    info, values, arrays = loader.info, cut.values, {}
+    context, unknown = values.shape[1] - info.horizon, values.shape[2] - info.covariates
+    if info.horizon:
+        hidden = np.zeros(values.shape, bool)
+        hidden[:, context:, :unknown] = True
+        arrays["future"] = values[:, context:, unknown:]
+    else:
+        hidden = mixed_gap_mask(context, cut.variables, keys)
+    target = np.where(hidden, values, np.nan)
+    target[..., cut.count_below(info.targets) :] = np.nan
+    if info.horizon:
+        hidden[:, :context] = early_mask(context, keys)[..., None]
+    return arrays | {"inputs": np.where(hidden, np.nan, values), "target": target}

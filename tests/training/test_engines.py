@@ -33,6 +33,8 @@ CASES = {
         for half in ("bf16", "fp16")
     },
     "compiled": ({"cluster.zero": 2, "train.compile": True, "train.compile_shapes": 1}, None),
+    "muon": ({"train.optimizer": "muon"}, None),
+    "muon-resumed": ({"train.optimizer": "muon"}, 3),
     "shrunk": ({"cluster.zero": 2}, 3),
     "grown": ({"cluster.zero": 3}, None),
 }
@@ -97,7 +99,13 @@ def test_updates_are_those_of_plain_torch(runs, expected, name):
     torch.testing.assert_close(exported(runs[name]), expected, atol=2e-5, rtol=0)
 
 
-@pytest.mark.parametrize("name", ENGINES)
+def test_muon_on_two_deepspeed_workers_is_muon_on_one_plain_worker(runs, expected, tmp_path):
+    alone = exported(train_here(mixed_job(tmp_path, **STEPS, **{"train.optimizer": "muon"})))
+    torch.testing.assert_close(exported(runs["muon"]), alone, atol=2e-5, rtol=0)
+    assert max((alone[name] - expected[name]).abs().max() for name in alone) > 1e-3
+
+
+@pytest.mark.parametrize("name", [*ENGINES, "muon"])
 def test_resuming_is_bit_identical(runs, name):
     torch.testing.assert_close(exported(runs[f"{name}-resumed"]), exported(runs[name]), atol=0, rtol=0)
 

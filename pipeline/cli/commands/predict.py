@@ -3,7 +3,7 @@ from typing import Annotated, Any
 import typer
 
 import tsloom
-from pipeline.cli.options import Data, Dataset, Distributed, Model, with_data_options
+from pipeline.cli.options import Data, Dataset, Distributed, Future, Model, with_data_options
 
 
 @with_data_options
@@ -13,9 +13,7 @@ def predict(
     output: Annotated[str, typer.Option(metavar="FILE", help="The CSV or Parquet file to write.")],
     dataset: Dataset = None,
     distributed: Distributed = False,
-    future: Annotated[
-        str | None, typer.Option(metavar="FILE", help="A file of the covariates' values over the horizon.")
-    ] = None,
+    future: Future = None,
     quantiles: Annotated[
         str | None, typer.Option(metavar="LEVEL,...", help="Levels to add as columns, such as 0.1,0.9.")
     ] = None,

@@ -8,7 +8,7 @@ def quickstart(
     output: RunFolder = "runs/quickstart",
     verbose: Verbose = False,
 ) -> None:
-    """Pretrain a small model on public data, offline, then forecast and adapt to a new series.
+    """Demonstrate the whole stack: pretrain a toy model offline, then adapt it to a new series.
 
     Example: tsloom quickstart --output runs/first
     """
@@ -19,7 +19,8 @@ def quickstart(
     print_tests(result.pretraining)
     print(f"\nPretraining never saw {UNSEEN}.")
     print_comparisons(result.adaptation, "adapted", before="zero-shot")
-    print("The baselines learn from all of the training windows.\n")
+    print("The baselines learn from all of the training windows.")
+    print("This one-minute model only demonstrates the stack. For real forecasts: tsloom forecast DATA\n")
     print_whereabouts(
         result.adaptation,
         {

@@ -7,9 +7,11 @@ import numpy as np
 from pipeline.config.dataset import DatasetOptions
 from pipeline.config.info import DatasetInfo
 from pipeline.console import notice
+from pipeline.data.datasets.pace import Pace
 from pipeline.data.datasets.splitting import SplitName
 from pipeline.data.loading.windows import Windows
 from pipeline.errors import UserError
+from pipeline.io.series import Schema
 
 DEFAULT_STEPS = 96
 # Where each split starts and ends within each series: `[2, series]`.
@@ -39,6 +41,17 @@ def window_sizes(
         sizes = f"context {context}" + (f" and horizon {horizon}" if horizon else "")
         notice(f"{options.title}: the series are short, so windows use {sizes}.")
     return context, horizon
+
+
+def with_long_context(options: DatasetOptions, spans: Spans, schema: Schema, most: int) -> DatasetOptions:
+    """The entry for a model that takes any history: the step's usual horizon, and up to `most` steps."""
+    typical = {split: int(np.median(end - start)) for split, (start, end) in spans.items()}
+    usual = schema.horizon or Pace.of(schema.frequency).horizon
+    horizon = options.horizon or min(usual, typical["test"] or usual)
+    room = typical["train"] - horizon
+    # A context longer than the train split makes every window a padded one, and so none is lost.
+    context = min(most, room // 2 if room >= most else max(1, sum(typical.values())))
+    return options.but(context=options.context or context, horizon=horizon)
 
 
 def check_windows(

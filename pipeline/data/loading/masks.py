@@ -5,7 +5,7 @@ import numpy as np
 from pipeline.config.job import Masking
 from pipeline.data.hashing import uniform
 
-_CROP, _SCHEME, _RATIO, _PATCH, _GAP, _PHASE, _COUNT = range(7)
+_CROP, _SCHEME, _RATIO, _PATCH, _GAP, _PHASE, _COUNT, _HISTORY, _STYLE = range(9)
 
 
 def crop_length(span: int, patch: int, masking: Masking, key: np.ndarray) -> int:
@@ -13,6 +13,30 @@ def crop_length(span: int, patch: int, masking: Masking, key: np.ndarray) -> int
     low, high = masking.crop
     steps = span * (low + (high - low) * uniform(key, _CROP).item())
     return min(span, patch * max(2, round(steps / patch)))
+
+
+def history_length(context: int, patch: int, masking: Masking, key: np.ndarray) -> int:
+    """A share of `context` in whole patches, drawn evenly in the logarithm from four sizes an octave."""
+    low, high = np.log2(np.maximum(np.multiply(masking.crop, context / patch), 1))
+    octaves = round(4 * (low + (high - low) * uniform(key, _CROP).item())) / 4
+    return min(context, patch * round(2**octaves))
+
+
+def early_mask(context: int, keys: np.ndarray) -> np.ndarray:
+    """`[batch, step]`: some first steps, so that every length of history occurs, down to one step."""
+    short, share = uniform(keys, _HISTORY, np.arange(2)[:, None])
+    kept = np.where(short < 0.04, context**share, context - share * min(context - 1, 4 + context / 6))
+    return np.arange(context) < context - kept.round()[:, None]
+
+
+def mixed_gap_mask(span: int, variables: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    """`[batch, step, variable]`: gaps of one step to a sixth of the window, some across all variables."""
+    keys = keys[:, None, None]
+    length, share, shared = (uniform(keys, _STYLE, draw) for draw in range(3))
+    gap = np.maximum((span / 6) ** (1.3 * length - 0.3), 1).astype(np.int64)
+    variables = variables * (shared > 0.25)
+    blocks = (np.arange(span)[:, None] + (uniform(keys, _PHASE, variables) * gap).astype(np.int64)) // gap
+    return uniform(keys, _GAP, blocks, variables) < 0.08 + 0.3 * share
 
 
 def pretraining_mask(

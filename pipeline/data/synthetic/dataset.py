@@ -1,5 +1,9 @@
-"""The dataset `synthetic://N`: N generated variables, made as the sampler asks for them and never stored."""
+"""Datasets that are generated as the sampler asks for them, and never stored.
 
+`synthetic://N` is N variables of cycles, and `synthetic://everyday/N` N of the kinds that people forecast.
+"""
+
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +12,7 @@ from pipeline.config.dataset import SYNTHETIC, DatasetOptions
 from pipeline.config.info import Objective
 from pipeline.console import notice
 from pipeline.data.datasets.dataset import Dataset, new_info
+from pipeline.data.datasets.pace import Pace
 from pipeline.data.datasets.scaling import Scale
 from pipeline.data.datasets.sizing import DEFAULT_STEPS
 from pipeline.data.datasets.split import History
@@ -15,9 +20,10 @@ from pipeline.data.hashing import mix
 from pipeline.data.loading.loader import Loader, Transform
 from pipeline.data.loading.windows import WindowBatch, Windows
 from pipeline.data.store.store import MemoryStore
-from pipeline.data.synthetic.cycles import generate
+from pipeline.data.synthetic import cycles
 from pipeline.errors import UserError
 from pipeline.io.series import Schema, Series
+from pipeline.storage import digest
 
 # It has no test split: a score on made-up data would say nothing.
 WINDOWS = {"train": 100_000_000, "validation": 1024, "test": 0}
@@ -26,40 +32,58 @@ WINDOWS = {"train": 100_000_000, "validation": 1024, "test": 0}
 @dataclass(frozen=True)
 class GeneratedWindows(Windows):
     key: int = 0
+    # Given for everyday series alone.
+    pace: Pace | None = None
+    covariates: int = 0
 
     def cut(
         self, numbers: np.ndarray, span: int | None = None, variables: np.ndarray | None = None
     ) -> WindowBatch:
         span, variables = span or self.span, np.arange(len(self.columns)) if variables is None else variables
-        values = generate(mix(self.key, numbers), span, len(variables))
+        keys = mix(self.key, numbers)
+        if self.pace:
+            # It needs scipy, which is slow to import.
+            from pipeline.data.synthetic import everyday
+
+            values = everyday.generate(keys, span, len(variables), self.covariates, self.pace)
+        else:
+            values = cycles.generate(keys, span, len(variables))
         whole = np.full(len(numbers), span)
         return WindowBatch(values, 0 * whole, whole, whole, np.zeros(values.shape[:2], np.int64), variables)
 
 
-def synthetic_dataset(options: DatasetOptions, task: Transform, objective: Objective, seed: int) -> Dataset:
-    count = options.path.removeprefix(SYNTHETIC) or "1"
+def synthetic_dataset(
+    options: DatasetOptions, task: Transform, objective: Objective, seed: int, *, has_horizon: bool
+) -> Dataset:
+    count, is_everyday = re.subn("^everyday/?", "", options.path.removeprefix(SYNTHETIC))
+    count = count or "1"
     if not count.isdecimal() or not 0 < int(count) <= 1000:
-        raise UserError(f"{options.path}: write {SYNTHETIC}N for N variables (1 to 1000).")
+        raise UserError(
+            f"{options.path}: write {SYNTHETIC}N or {SYNTHETIC}everyday/N for N variables (1 to 1000)."
+        )
     if options.ratio != 1 or options.split != DatasetOptions.model_fields["split"].default:
         notice(f"{options.title} is generated without end, so `ratio` and `split` do not apply to it.")
         options = options.but(ratio=1.0)
     columns = np.arange(int(count))
-    schema = Schema(variables=tuple(map(str, columns)))
-    store = MemoryStore(
-        schema, Series(["0"], np.array([1]), np.zeros((1, len(columns)))), f"synthetic-{count}"
-    )
+    schema = Schema(variables=tuple(map(str, columns)), frequency=options.frequency if is_everyday else None)
+    series = Series(["0"], np.array([1]), np.zeros((1, len(columns))))
+    store = MemoryStore(schema, series, f"{'everyday' if is_everyday else 'synthetic'}-{count}")
     info = new_info(options, store, str(options.task)).but(
         objective=objective,
         context=options.context or DEFAULT_STEPS,
-        horizon=options.horizon or DEFAULT_STEPS,
+        horizon=(options.horizon or DEFAULT_STEPS) * has_horizon,
     )
+    pace = Pace.of(options.frequency, options.season) if is_everyday else None
+    # Entries of everyday series would otherwise draw the same dice.
+    salt = [int(digest(options.title)[:8], 16)] * is_everyday
     scale = Scale(np.zeros((1, len(columns))), np.ones((1, len(columns))))
     history = History(store, columns, scale, ends=np.array([0]), twins=np.array([0]))
     loaders = []
     for split, size in enumerate(WINDOWS.values()):
         runs = np.array([0]), np.array([1]), np.array([size])
+        key, span = mix(seed, split, *salt).item(), info.context + info.horizon
         windows = GeneratedWindows(
-            store, columns, scale, info.context + info.horizon, *runs, key=mix(seed, split).item()
+            store, columns, scale, span, *runs, key=key, pace=pace, covariates=info.covariates
         )
         loaders.append(Loader(info, options, windows, history, task=task))
     train, validation, test = loaders

@@ -1,15 +1,26 @@
 """The `model` keys of UniTS."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Sequence
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
 from pipeline.config.info import DatasetInfo
 from pipeline.config.strict import Listed
+from pipeline.console import notice
+from pipeline.data.datasets.pace import Paces, zeros
+from pipeline.data.loading.loader import Feature, Loader
+from pipeline.data.mapping import Mapper
 from pipeline.errors import UserError
 from pipeline.models.config import Levels, ModelConfig, Rate, check_heads
 
+if TYPE_CHECKING:
+    from pipeline.models.model import Model
+
 Part = Literal["time_attention", "variable_attention", "ffn", "dylinear", "gates"]
+ANCHORED = "tsloom.models.units.anchored.network:AnchoredUniTS"
+LONGEST_HISTORY = 2048
 
 
 class UniTSConfig(ModelConfig):
@@ -19,6 +30,8 @@ class UniTSConfig(ModelConfig):
     methods = {"full": 0.0002, "prompt": 0.02, "lora": 0.001}  # noqa: RUF012
     adjustable = ("dropout", "token_dropout", "prompts", "class_embeddings", "anomaly_passes")
 
+    # `anchored` corrects a statistical forecast, and is what the base model uses. See docs/models/units.md.
+    variant: Literal["paper", "anchored"] = "paper"
     width: PositiveInt = 64
     layers: PositiveInt = 3
     heads: PositiveInt = 8
@@ -29,6 +42,8 @@ class UniTSConfig(ModelConfig):
     # The parts that each block leaves out, as in the paper's ablations. Without DyLinear the FFN is an MLP.
     without: Annotated[tuple[Part, ...], Listed] = ()
     expansion: PositiveInt = 8
+    # Anchored only: the last steps of a history that become tokens. Its statistics read all of it.
+    reach: PositiveInt = 256
     dropout: Rate = 0.0
     # How often pretraining withholds a dataset's own tokens, which teaches the shared ones zero-shot use.
     token_dropout: float = Field(0.5, ge=0, le=1)
@@ -42,12 +57,45 @@ class UniTSConfig(ModelConfig):
         check_heads(self.width, self.heads)
         return self
 
+    @model_validator(mode="after")
+    def _anchors_fit(self) -> Self:
+        if self.anchored and not {0.1, 0.5, 0.9} <= set(self.quantiles):
+            raise ValueError("the anchored variant learns quantiles, which must include 0.1, 0.5 and 0.9.")
+        if self.anchored and self.without:
+            raise ValueError("`without` names parts of the paper's block. Use it with `variant: paper`.")
+        if self.anchored and self.reach < self.patch:
+            raise ValueError(f"reach must be at least one patch ({self.patch} steps).")
+        return self
+
+    @property
+    def anchored(self) -> bool:
+        return self.variant == "anchored"
+
+    @property
+    def reads_future(self) -> bool:  # type: ignore[override]
+        return self.anchored
+
+    @property
+    def longest_history(self) -> int | None:
+        return LONGEST_HISTORY if self.anchored else None
+
+    def features(self, loader: Loader, known: DatasetInfo | None, mapper: Mapper) -> tuple[Feature, ...]:
+        return (Paces.of(loader), zeros) if self.anchored else ()
+
+    def build(self, infos: Sequence[DatasetInfo]) -> "Model":
+        return resolve_name(ANCHORED if self.anchored else self.network)(self, infos)
+
     @property
     def mask_patch(self) -> int:
         return self.patch
 
     def check(self, info: DatasetInfo, known: DatasetInfo | None) -> None:
         super().check(info, known)
+        if info.covariates and info.horizon and not self.anchored:
+            notice(
+                f"{info.name}: the paper's UniTS does not read the future values of `covariates`. "
+                "The base model and `model.variant: anchored` do."
+            )
         if info.task == "classify" and info.objective == "supervised" and not (known and known.classes):
             raise UserError(
                 f"The model has not learnt the classes of {info.name}. Teach it with `tsloom adapt`, "

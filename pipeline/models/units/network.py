@@ -7,26 +7,22 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from pipeline.config.info import DatasetInfo
-from pipeline.config.job import Method
 from pipeline.models.batch import Batch
 from pipeline.models.layers.basic import WindowScale, ordered_offsets
 from pipeline.models.layers.losses import squared_error
-from pipeline.models.model import Model, Output, dataset_key
-from pipeline.models.tuning import Tuning
-from pipeline.models.units.adaptation import folded_classes, resized_prompts, units_tuning
+from pipeline.models.model import Output, dataset_key
 from pipeline.models.units.block import PROMPT_COLUMNS, Block
 from pipeline.models.units.config import UniTSConfig
 from pipeline.models.units.embedding import Embedding
 from pipeline.models.units.layout import Layout
-from pipeline.models.units.tokens import ClassEmbeddings, Tokens, uses_cls
+from pipeline.models.units.prompted import PromptedModel
+from pipeline.models.units.tokens import uses_cls
 from pipeline.models.units.towers import ClsTower, GenTower, QuantileTower
 
 
-class UniTS(Model):
+class UniTS(PromptedModel):
     def __init__(self, config: UniTSConfig, infos: Sequence[DatasetInfo]) -> None:
         super().__init__(config, infos)
-        self.config = config
-        self._afresh: set[str] = set()
         self.embedding = Embedding(config)
         self.blocks = nn.ModuleList(Block(config) for _ in range(config.layers))
         # Only the towers that these datasets train exist.
@@ -39,42 +35,11 @@ class UniTS(Model):
             self.cls_tower = ClsTower(config)
         if pretrained:
             self.echo_tower = GenTower(config, prefix_columns=1)
-        self.tokens = Tokens(config, infos)
-        self.classes = nn.ModuleDict(
-            {dataset_key(info.name): ClassEmbeddings(config, info) for info in infos if info.classes}
-        )
-
-    def forward(self, batch: Batch) -> Output:
-        return getattr(self, batch.task)(batch)
+        self.add_tokens(infos)
 
     def loss(self, output: Output, target: Tensor) -> Tensor:
         loss = super().loss(output, target)
         return loss + squared_error(output["echo"], target) if "echo" in output else loss
-
-    def repeated_parts(self) -> Sequence[nn.Module]:
-        return list(self.blocks)
-
-    def inherit(self, weights: dict[str, Tensor], infos: Sequence[DatasetInfo]) -> set[str]:
-        prompts = {
-            name: resized_prompts(weights[name], self.config.prompts)
-            for name in weights
-            if name.endswith(".prompt") and self.config.prompts
-        }
-        classes = folded_classes(weights) if self.config.class_embeddings == "averaged" else {}
-        self._afresh = super().inherit(weights | prompts | classes, infos)
-        return self._afresh
-
-    def tuning(self, method: Method | None, infos: Sequence[DatasetInfo]) -> Tuning:
-        return units_tuning(method, infos)
-
-    def wants_examples(self, info: DatasetInfo, *, first: bool) -> bool:
-        new = first and f"classes.{dataset_key(info.name)}.bias" in self._afresh
-        return bool(info.classes) and (new or self.config.class_embeddings == "averaged")
-
-    def take_examples(self, info: DatasetInfo, records: dict[str, Tensor]) -> None:
-        embeddings = self.classes[dataset_key(info.name)]
-        assert isinstance(embeddings, ClassEmbeddings)
-        embeddings.average(records["embedding"], records["target"])
 
     def reconstruct(self, batch: Batch) -> Output:
         """Unified pretraining: the window from the prompts, and again from CLS."""
@@ -95,18 +60,6 @@ class UniTS(Model):
     def impute(self, batch: Batch, inputs: Tensor | None = None) -> Output:
         x, layout, scale = self.encode(batch, batch.inputs if inputs is None else inputs)
         return self.generate(x, layout, scale, slice(-batch.inputs.shape[1], None), batch.targets)
-
-    def anomaly(self, batch: Batch) -> Output:
-        """Each patch as the others predict it: a network that sees a patch learns to copy its anomalies."""
-        passes = self.config.anomaly_passes
-        if passes == 1:
-            return self.impute(batch)
-        back = torch.arange(batch.inputs.shape[1], device=batch.inputs.device).flip(0)
-        turns = [(back // self.config.patch % passes == turn)[:, None] for turn in range(passes)]
-        parts = [
-            self.impute(batch, batch.inputs.masked_fill(turn, torch.nan))["values"] * turn for turn in turns
-        ]
-        return {"values": torch.stack(parts).sum(0)}
 
     def classify(self, batch: Batch) -> Output:
         assert batch.dataset is not None

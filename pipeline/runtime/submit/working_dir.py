@@ -10,7 +10,7 @@ from pipeline.data.datasets.pairing import with_test_file
 from pipeline.errors import UserError
 from pipeline.io.ranges import ranges_file
 from pipeline.io.reader import source_files
-from pipeline.runtime.locating import is_mlflow_uri, locate_model
+from pipeline.runtime.locating import is_bundled, is_mlflow_uri, locate_model
 from pipeline.storage import Location
 from pipeline.tasks.registry import baseline_tasks
 
@@ -46,7 +46,7 @@ class WorkingDir:
         )
 
     def model(self, model: str) -> str:
-        if model in baseline_tasks() or is_mlflow_uri(model) or not is_here(model):
+        if model in baseline_tasks() or is_bundled(model) or is_mlflow_uri(model) or not is_here(model):
             return model
         folder = locate_model(model)
         return self._pack(str(folder), folder.children())

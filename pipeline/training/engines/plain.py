@@ -10,12 +10,11 @@ from pipeline.models.model import Model
 from pipeline.training.engines.compilation import compile_parts
 from pipeline.training.engines.cpu import tune_process
 from pipeline.training.engines.precision import Autocast, LossScaler, choose_precision
-
-_MOMENTS = ("exp_avg", "exp_avg_sq")
+from pipeline.training.optimizer import make_optimizer
 
 
 class Engine:
-    """AdamW over the model's trainable parameters, averaging gradients among `group`."""
+    """An optimizer over the model's trainable parameters, averaging gradients among `group`."""
 
     name = "torch"
 
@@ -24,9 +23,7 @@ class Engine:
         self.precision = choose_precision(job.train.precision, device)
         self.network: nn.Module = Autocast(model, self.precision)
         self.trainable = {name: tensor for name, tensor in model.named_parameters() if tensor.requires_grad}
-        self.optimizer = torch.optim.AdamW(
-            self.trainable.values(), job.train.lr, weight_decay=job.train.weight_decay, fused=True
-        )
+        self.optimizer = make_optimizer(model, self.trainable, job.train)
         self.scaler = LossScaler(self.trainable.values(), device) if self.precision == "fp16" else None
         tune_process()
         if job.train.compile:
@@ -70,17 +67,22 @@ class Engine:
         whole = (
             (f"{moment}.{name}", self._moment(parameter, moment))
             for name, parameter in self.trainable.items()
-            for moment in _MOMENTS
+            for moment in self._moment_names(parameter)
         )
         return {name: _copy(tensor) for name, tensor in whole if self.group.rank == 0}
 
     def load_moments(self, moments: Weights, step: int) -> None:
         """Overwrite Adam's state, which one update must already have created."""
         for name, parameter in self.trainable.items():
-            for moment in _MOMENTS:
+            for moment in self._moment_names(parameter):
                 self._set_moment(parameter, moment, moments[f"{moment}.{name}"].to(self.device))
         for state in self.optimizer.state.values():
-            state["step"].fill_(step)
+            if "step" in state:
+                state["step"].fill_(step)
+
+    def _moment_names(self, parameter: nn.Parameter) -> tuple[str, ...]:
+        by_muon = "momentum_buffer" in self.optimizer.state.get(parameter, ())
+        return ("momentum_buffer",) if by_muon else ("exp_avg", "exp_avg_sq")
 
     def _whole(self, tensor: Tensor) -> Tensor:
         return tensor

@@ -1,0 +1,70 @@
+"""A baseline in the place of a model."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pipeline.api.inputs import Data, data_options, is_path, stores_of
+from pipeline.api.loaded import LoadedModel, read_store
+from pipeline.config.dataset import DatasetOptions
+from pipeline.config.info import FittedInfo
+from pipeline.console import notice, warn
+from pipeline.data.datasets.dataset import Dataset
+from pipeline.data.datasets.pairing import for_scoring
+from pipeline.data.datasets.sizing import DEFAULT_STEPS
+from pipeline.data.loading.loader import Loader, Predictor
+from pipeline.data.loading.windows import ScaledSeries
+from pipeline.errors import UserError
+from pipeline.evaluation.comparison import score_baseline
+from pipeline.evaluation.scores import Scores
+from pipeline.inference.inputs import Inputs
+from pipeline.tasks.preparation import prepare
+from pipeline.tasks.registry import baseline_tasks
+
+LONGEST_HISTORY = 4096
+
+
+class BaselineModel(LoadedModel):
+    def __init__(self, name: str) -> None:
+        self.name, self._task = name, baseline_tasks()[name]
+        self._baseline = self._task.baselines[name]
+        self._learns, self.levels = "train" in self._baseline.needs, self._baseline.levels
+
+    def evaluate(self, data: Data, **options: Any) -> Scores:
+        options = {key: value for key, value in options.items() if key not in ("dataset", "distributed")}
+        entry = self._for_task(data_options(data, options))
+        entry = for_scoring(entry) if is_path(data) else entry
+        scores = score_baseline(self.name, prepare(entry, stores_of(data, entry), needs=self._baseline.needs))
+        for warning in scores.warnings:
+            warn(f"{entry.title}: {warning}")
+        return scores
+
+    def _for_task(self, given: DatasetOptions) -> DatasetOptions:
+        if given.task not in (None, self._task.name):
+            raise UserError(f"{self.name} is a baseline for the task {self._task.name}, not {given.task}.")
+        return given.but(task=self._task.name)
+
+    def _inputs(self, data: Data, given: DatasetOptions, dataset: str | None, future: Data | None) -> Inputs:
+        entry = self._for_task(given)
+        if self._baseline.needs != ("test",) and not self._task.has_horizon:
+            raise UserError(f"{self.name} needs labelled or normal data. Score it with `tsloom evaluate`.")
+        if future is not None or given.covariates:
+            notice(f"{self.name} does not read `covariates` or `future`.")
+        inputs = Inputs.of(entry, read_store(data, entry), None, LONGEST_HISTORY)
+        if given.context:
+            return inputs
+        context = max(inputs.info.context, inputs.info.season)
+        if self._learns:
+            context = int(np.clip((np.median(inputs.ends) - inputs.horizon) // 4, 1, DEFAULT_STEPS))
+        return replace(inputs, info=inputs.info.but(context=context))
+
+    def _prepared(self, loader: Loader, known: FittedInfo | None) -> tuple[Loader, Predictor]:
+        """One that learns does so from the windows that end before the forecast begins."""
+        past, windows, ends = loader, loader.windows, loader.history.ends
+        if self._learns:
+            data = ScaledSeries(windows.store, windows.columns, windows.scale)
+            past = replace(loader, windows=self._task.windows(data, loader.info, "train", 0 * ends, ends))
+            if not len(past):
+                raise UserError(f"The series are too short to fit {self.name}. Lower `horizon` or `context`.")
+        return loader, self._baseline.fit(Dataset(loader.info, past, past, loader, past))

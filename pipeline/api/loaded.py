@@ -1,0 +1,124 @@
+"""What trained models and baselines both offer: predictions for new data."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from pipeline.api.inputs import Data, data_options, is_path, open_data, with_notices
+from pipeline.config.dataset import DatasetOptions
+from pipeline.config.info import FittedInfo
+from pipeline.config.strict import Strict
+from pipeline.data.loading.loader import Collect, Loader, Predictor
+from pipeline.data.store.store import Store
+from pipeline.errors import UserError
+from pipeline.evaluation.evaluator import collect
+from pipeline.evaluation.scores import Scores
+from pipeline.inference.inputs import Inputs
+from pipeline.inference.results import Results
+from pipeline.io.writer import check_destination, write_tables
+from pipeline.models.config import Levels
+from pipeline.runtime.ray.batch_inference import spreading
+from pipeline.storage import Location
+from pipeline.tasks.quantiles import require_levels
+from pipeline.tasks.registry import task_named
+
+
+class _Wanted(Strict):
+    quantiles: Levels
+
+
+class LoadedModel:
+    """`dataset`, in each method, names the training dataset that the data belongs to, or is "none" for
+    new data; left out, its content decides. `distributed` runs the model as a Ray Data job.
+    Other keywords are the keys of a dataset entry.
+    """
+
+    name: str
+    # The levels of the quantiles that it gives.
+    levels: tuple[float, ...]
+
+    def predict(
+        self,
+        data: Data,
+        *,
+        dataset: str | None = None,
+        future: Data | None = None,
+        quantiles: Sequence[float] | str = (),
+        plot: "str | os.PathLike[str] | None" = None,
+        distributed: bool = False,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """Forecasts, labels, the data with its gaps filled, or anomaly scores, as the task asks.
+
+        `future` is a file or table of the covariates' values over the horizon. `quantiles` adds a column
+        for each level to a forecast. `plot` is a PNG file to draw in.
+        """
+        with self.results(
+            data,
+            dataset=dataset,
+            future=future,
+            quantiles=quantiles,
+            plot=plot,
+            distributed=distributed,
+            **options,
+        ) as results:
+            return results.table()
+
+    def predict_to(self, output: "str | os.PathLike[str]", data: Data, **options: Any) -> int:
+        """As `predict`, but streamed to a CSV or Parquet file. Returns the number of rows written."""
+        inputs = (str(path) for path in (data, options.get("future")) if is_path(path))
+        check_destination(os.fspath(output), *inputs)
+        with self.results(data, **options) as results:
+            return write_tables(results.tables(), os.fspath(output))
+
+    @contextmanager
+    def results(
+        self,
+        data: Data,
+        *,
+        dataset: str | None = None,
+        future: Data | None = None,
+        quantiles: Sequence[float] | str = (),
+        plot: "str | os.PathLike[str] | None" = None,
+        distributed: bool = False,
+        **options: Any,
+    ) -> Iterator[Results]:
+        """As `predict`, but the model runs only as the result's `tables()` are drawn."""
+        levels = _Wanted.parse({"quantiles": quantiles}).quantiles
+        if levels:
+            require_levels(self.levels, levels)
+        if plot and not str(plot).lower().endswith(".png"):
+            raise UserError(f"The plot is a PNG picture. End {plot} in .png.")
+        inputs = self._inputs(data, data_options(data, options), dataset, future)
+        if levels and not inputs.task.has_horizon:
+            raise UserError(
+                f"Only forecasts have quantiles, and the task is {inputs.task.name}. Leave them out."
+            )
+
+        def configure(spread: Callable[[Predictor], Predictor], loader: Loader) -> tuple[Loader, Collect]:
+            loader, predict = self._prepared(loader, inputs.known)
+            return loader, partial(collect, spread(predict))
+
+        if plot:
+            Location.of(plot).write(Results(inputs, partial(configure, lambda predict: predict)).picture())
+        with spreading(distributed) as spread:
+            yield Results(inputs, partial(configure, spread), levels)
+
+    def evaluate(self, data: Data, **options: Any) -> Scores:
+        """The metrics over every window of the test split."""
+        raise NotImplementedError
+
+    def _inputs(self, data: Data, given: DatasetOptions, dataset: str | None, future: Data | None) -> Inputs:
+        raise NotImplementedError
+
+    def _prepared(self, loader: Loader, known: FittedInfo | None) -> tuple[Loader, Predictor]:
+        raise NotImplementedError
+
+
+def read_store(data: Data, entry: DatasetOptions) -> Store:
+    texts = entry.task is not None and task_named(entry.task).returns_input
+    return with_notices(open_data(data, entry, texts=texts), entry)

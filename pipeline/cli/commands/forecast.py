@@ -1,0 +1,62 @@
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import tsloom
+from pipeline.cli.display import print_frame
+from pipeline.cli.options import Data, Dataset, Distributed, Future, with_data_options
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SHOWN_ROWS = 14
+
+
+@with_data_options
+def forecast(
+    data: Data,
+    output: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A CSV or Parquet file to write, with a PNG beside it.")
+    ] = None,
+    model: Annotated[
+        str, typer.Option(metavar="NAME|DIR", help="A model, or a baseline such as seasonal-naive or ets.")
+    ] = "base",
+    quantiles: Annotated[
+        str | None, typer.Option(metavar="LEVEL,...", help="Levels to add as columns. Default: 0.1,0.9.")
+    ] = None,
+    future: Future = None,
+    dataset: Dataset = None,
+    distributed: Distributed = False,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Forecast a file, with no training. The step of the data chooses the horizon, unless you do.
+
+    Example: tsloom forecast sales.csv --horizon 12 --output forecast.csv
+    """
+    from pipeline.api.forecast import forecasting
+    from pipeline.io.writer import check_destination, write_tables
+
+    plot = None
+    if output:
+        check_destination(output, *filter(None, [data, future]))
+        plot = f"{output.removesuffix('.gz').rpartition('.')[0]}.png"
+    options |= {"future": future, "dataset": dataset, "distributed": distributed, "plot": plot}
+    with forecasting(tsloom.load(model), data, quantiles, **options) as results:
+        inputs = results.inputs
+        tables: Iterator[pd.DataFrame] = replace(results, own_columns=True).tables()
+        first = next(tables)
+        if output:
+            write_tables(chain([first], tables), output)
+        elif len(first) == len(inputs.ends) * inputs.info.targets * inputs.horizon:
+            # Run to the end, where the notices are.
+            next(tables, None)
+    rows = len(inputs.ends) * inputs.info.targets * inputs.horizon
+    print_frame(first.head(SHOWN_ROWS))
+    if output:
+        print(f"\nWrote {rows:,} rows to {output}, and a plot to {plot}")
+    elif rows > SHOWN_ROWS:
+        print(f"\n{SHOWN_ROWS} of {rows:,} rows. For all of them and a plot, add --output forecast.csv")

@@ -1,0 +1,159 @@
+"""The anchored UniTS. Prompts, patches and GEN tokens pass through the blocks as in the paper."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from pipeline.config.info import DatasetInfo
+from pipeline.models.batch import Batch
+from pipeline.models.layers.basic import WindowScale
+from pipeline.models.layers.losses import masked_mean
+from pipeline.models.model import Output, dataset_key
+from pipeline.models.units.anchored.anchors import FILL_HINTS, FORECAST_HINTS, Anchors
+from pipeline.models.units.anchored.block import UNSEEN, Block
+from pipeline.models.units.anchored.regression import Effect, covariate_effect, peer_effect
+from pipeline.models.units.anchored.towers import Embedding, QuantileTower
+from pipeline.models.units.config import UniTSConfig
+from pipeline.models.units.prompted import PromptedModel
+
+
+class Encoded(NamedTuple):
+    tokens: Tensor  # [batch, variable, patch, width]
+    anchors: Anchors
+    effect: Effect
+    # [batch, variable, patch], whether a patch of the past is no padding.
+    real: Tensor
+
+
+class AnchoredUniTS(PromptedModel):
+    def __init__(self, config: UniTSConfig, infos: Sequence[DatasetInfo]) -> None:
+        super().__init__(config, infos)
+        self.embedding = Embedding(config)
+        middle = (config.layers - 1) // 2
+        self.blocks = nn.ModuleList(Block(config, across_variables=n == middle) for n in range(config.layers))
+        self.gen_tower = nn.ModuleDict(
+            {"ahead": QuantileTower(config, FORECAST_HINTS), "within": QuantileTower(config, FILL_HINTS)}
+        )
+        self.add_tokens(infos)
+
+    def reconstruct(self, batch: Batch) -> Output:
+        """Pretraining. Under `masking.scheme: task`, a horizon is hidden at the end, or else gaps."""
+        if "future" in batch.extras:
+            return self.forecast(replace(batch, inputs=batch.inputs[:, : -batch.horizon]))
+        return self.impute(batch)
+
+    def forecast(self, batch: Batch) -> Output:
+        patch, past = self.config.patch, batch.inputs.mT
+        ahead = -(-batch.horizon // patch) * patch
+        values = functional.pad(past, (-past.shape[2] % patch, ahead), value=torch.nan)
+        effect = Effect.none(values)
+        if "future" in batch.extras and batch.extras["future"].shape[2]:
+            future = functional.pad(batch.extras["future"].mT, (0, ahead - batch.horizon), value=torch.nan)
+            covariates = torch.cat([values[:, -future.shape[1] :, :-ahead], future], dim=2)
+            zero, season = batch.extras["zero"][:, : batch.targets, None], batch.extras["pace"][:, :1, None]
+            with torch.autocast(values.device.type, enabled=False):
+                found = covariate_effect(values[:, : batch.targets], zero, covariates, season.long())
+            for part, known in zip(effect, found, strict=True):
+                part[:, : batch.targets] = known
+        encoded = self.encode(batch, values, effect, ahead)
+        return self.generate(batch, "ahead", encoded, batch.inputs, slice(batch.horizon))
+
+    def impute(self, batch: Batch, inputs: Tensor | None = None) -> Output:
+        inputs = batch.inputs if inputs is None else inputs
+        values = functional.pad(inputs.mT, (-inputs.shape[1] % self.config.patch, 0), value=torch.nan)
+        with torch.autocast(values.device.type, enabled=False):
+            effect = peer_effect(values) if values.shape[1] > 1 else Effect.none(values)
+        encoded = self.encode(batch, values, effect)
+        return self.generate(batch, "within", encoded, inputs, slice(-inputs.shape[1], None))
+
+    def classify(self, batch: Batch) -> Output:
+        assert batch.dataset is not None
+        values = functional.pad(
+            batch.inputs.mT, (-batch.inputs.shape[1] % self.config.patch, 0), value=torch.nan
+        )
+        patches, _, _, real = self.encode(batch, values, Effect.none(values))
+        normal = functional.layer_norm(patches.float(), patches.shape[-1:])
+        scale, tokens = WindowScale.of(batch.inputs), self.tokens(batch)
+        level = torch.stack([scale.mean.asinh(), scale.std.log()], dim=-1).transpose(1, 2) @ tokens["level"]
+        summary = (normal * real[..., None]).sum(2) / real.sum(2, keepdim=True) + (level + tokens["cls"])[
+            :, :, 0
+        ]
+        logits = self.classes[dataset_key(batch.dataset)](summary, batch.variables)
+        return {"logits": logits, "embedding": summary}
+
+    def encode(self, batch: Batch, values: Tensor, effect: Effect, ahead: int = 0) -> Encoded:
+        """`values` is `[batch, variable, step]` in whole patches, and its last `ahead` are to be forecast."""
+        patch, (size, variables, steps) = self.config.patch, values.shape
+        kept = min(steps, self.config.reach // patch * patch + ahead) if ahead else steps
+        with torch.autocast(values.device.type, enabled=False):
+            anchors = Anchors.of(
+                values.flatten(0, 1),
+                Effect(*(part.flatten(0, 1) for part in effect)),
+                batch.extras["zero"].view(-1, 1),
+                batch.extras["pace"].repeat_interleave(variables, dim=0),
+                ahead,
+                kept,
+            )
+        patches, facts = (x.unflatten(0, (size, variables)) for x in self.embedding(anchors, ahead // patch))
+        tokens = self.tokens(batch)
+        hidden = values[..., -kept:].isnan().unflatten(-1, (-1, patch)).float().mean(-1, keepdim=True)
+        x = torch.cat([tokens["prompt"] + facts, patches + hidden * tokens["gen"]], dim=2)
+
+        ends = torch.arange(steps - kept, steps - ahead, patch, device=x.device) + patch
+        real = (ends > anchors.first).view(size, variables, -1)
+        mask = functional.pad(~real * UNSEEN, (self.config.prompts, 0))
+        # Targets are forecast apart, so that one series of a file never moves another.
+        sources = ~torch.eye(variables, dtype=torch.bool, device=x.device)
+        sources[:, : batch.targets if ahead else 0] = False
+        alone = variables == (batch.targets if ahead else 1)
+        for block in self.blocks:
+            first = (mask.shape[-1] if ahead else self.config.prompts) if block is self.blocks[-1] else 0
+            x = block(x, mask, None if alone else sources, first)
+        return Encoded(x, anchors, effect, real)
+
+    def generate(self, batch: Batch, tower: str, encoded: Encoded, inputs: Tensor, steps: slice) -> Output:
+        tokens, anchors, effect, _ = encoded
+        raw = self.gen_tower[tower](tokens.flatten(0, 1), anchors)
+        raw, median = raw if self.training else raw.sort().values, self.config.levels.index(0.5)
+        raw = raw - raw[..., median, None] * anchors.constant[..., None]
+
+        def of_targets(x: Tensor) -> Tensor:
+            """`[series, step, ...]` to `[..., batch, step, target]`."""
+            return x.unflatten(0, tokens.shape[:2])[:, : batch.targets, steps].permute(3, 0, 2, 1)
+
+        factor, shift = (part.flatten(0, 1)[:, -raw.shape[1] :, None] for part in effect)
+        unit = anchors.unit[..., None] * factor
+        quantiles = of_targets(raw * unit + (anchors.origin[..., None] * factor + shift))
+        zero = batch.extras["zero"][:, None, : batch.targets]
+        floor = zero.masked_fill((inputs[..., : batch.targets] < zero).any(1, keepdim=True), -torch.inf)
+        if not self.training:
+            quantiles = quantiles.clamp(min=floor)
+        return {
+            "values": quantiles[median],
+            "quantiles": quantiles,
+            "floor": floor,
+            "unit": of_targets(unit)[0],
+        }
+
+    def loss(self, output: Output, target: Tensor) -> Tensor:
+        """The quantile loss over the width of the model's own band, so that every series counts alike."""
+        if "quantiles" not in output:
+            return super().loss(output, target)
+        quantiles, floor, unit = output["quantiles"], output["floor"], output["unit"]
+        target = target[:, -unit.shape[1] :, : unit.shape[2]]
+        scored, target = ~target.isnan() & (unit > 0), target.nan_to_num()
+        # Under the floor a quantile is as good as on it, unless the truth lies above.
+        quantiles = torch.where(target <= floor, quantiles.clamp(min=floor), quantiles)
+        with torch.no_grad():
+            band = [self.config.levels.index(level) for level in (0.1, 0.9)]
+            width = output["quantiles"][band].clamp(min=floor).diff(dim=0)[0].abs()
+            typical = (width * scored).sum(1, keepdim=True) / scored.sum(1, keepdim=True).clamp(min=1)
+            weights = torch.where(scored, 1 / ((width + typical) / 2 + 0.15 * unit), 0)
+        misses = quantiles - target
+        losses = (misses * ((misses > 0).float() - self.levels.view(-1, 1, 1, 1))).mean(0) * weights
+        # One freak value may pull as hard as any other, but not swamp the reported loss.
+        return masked_mean(losses - (losses.detach() - 10).clamp(min=0), scored)

@@ -1,0 +1,99 @@
+"""What other variables explain of a series, by regressions within its own window."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from pipeline.models.units.anchored.smoothing import Gaps, average, fading, lagged, ratio, rms
+
+# Covariates' effects drift, so older steps count less.
+HALF_LIFE = 512
+
+
+class Effect(NamedTuple):
+    """A series is `factor * rest + shift`. Both are `[batch, target, step]`."""
+
+    factor: Tensor
+    shift: Tensor
+
+    @classmethod
+    def none(cls, values: Tensor) -> "Effect":
+        return cls(torch.ones_like(values), torch.zeros_like(values))
+
+
+def covariate_effect(values: Tensor, zero: Tensor, covariates: Tensor, season: Tensor) -> Effect:
+    """The effect of `covariates` on `values`, added or in proportion, whichever fits the past better.
+
+    Both are `[batch, variable, step]`, with NaN where unknown. Changes over a season are regressed, so
+    that a trend or season which the two merely share is not taken for an effect.
+    """
+    seen = ~values.isnan()
+    gaps, step = Gaps(seen), torch.arange(values.shape[-1], device=values.device)
+    lag = torch.where(seen.sum(-1, keepdim=True) >= 3 * season, season, 1)
+    recent = fading(gaps.last - step, HALF_LIFE) * seen
+    weights = recent * lagged(seen, lag)
+    drivers = _drivers(covariates, recent)
+    changes = drivers - lagged(drivers, lag[..., None])
+
+    def fitted(series: Tensor) -> Tensor:
+        return (_ridge(series - lagged(series, lag), changes, weights)[..., None] * drivers).sum(2)
+
+    def misfit(effect: Effect) -> Tensor:
+        rest = (values - effect.shift) / effect.factor
+        return rms((rest - lagged(rest, lag)) * effect.factor, weights)
+
+    values = torch.where(seen, values, zero)
+    # A floor a little under zero keeps the logarithm of a count finite.
+    floor = zero - 0.1 * average((values - zero).abs(), recent) - 1e-9
+    factor = fitted((values - floor).clamp(min=1e-9).log()).clamp(-4, 4).exp()
+    added, scaled = Effect(torch.ones_like(values), fitted(values)), Effect(factor, floor * (1 - factor))
+    proportional = (values >= zero).all(-1, keepdim=True) & (misfit(scaled) < 0.98 * misfit(added))
+    return Effect(*(torch.where(proportional, one, other) for one, other in zip(scaled, added, strict=True)))
+
+
+def peer_effect(values: Tensor) -> Effect:
+    """For filling gaps: each variable as the others' movements predict it."""
+    seen = ~values.isnan()
+    lines = Gaps(seen).bridge(values.nan_to_num())
+    paired = (seen & lagged(seen, 1)).float()
+    changes = (lines - lagged(lines, 1)) * paired
+    spread = rms(changes, paired) + 1e-9
+    changes, lines = changes / spread, (lines - average(lines, seen)) / spread
+    count = values.shape[1]
+    identity = torch.eye(count, device=values.device)
+    # One inverse holds the regression of every variable on all the others.
+    gram = changes @ changes.mT
+    precision = torch.linalg.inv(gram + (count + 2) * identity)
+    slopes = identity - precision / precision.diagonal(dim1=1, dim2=2)[..., None]
+    fit = slopes @ changes
+    # Gaps were counted as no change, which flattens the slopes.
+    agreement = average(changes * fit, paired)
+    gain = ratio(agreement, average(fit.square(), paired)).clamp(0, 3)
+    by_chance = (count - 1) / paired.sum(-1, keepdim=True).clamp(min=1)
+    shrink = gain * (1 - ratio(by_chance, gain * agreement.abs())).clamp(0, 1)
+    return Effect(torch.ones_like(values), shrink * spread * (slopes @ lines))
+
+
+def _drivers(covariates: Tensor, weights: Tensor) -> Tensor:
+    """`[batch, target, driver, step]`: each covariate, standardised, and a bend at its mean."""
+    lines = Gaps(~covariates.isnan()).bridge(covariates.nan_to_num())[:, None]
+    centred = lines - average(lines, weights[:, :, None])
+    spread = rms(centred, weights[:, :, None])
+    standard = torch.where(spread > 1e-6, ratio(centred, spread), 0).clamp(-30, 30)
+    bend = standard.abs()
+    return torch.cat([standard, 0.15 * (bend - average(bend, weights[:, :, None]))], dim=2)
+
+
+def _ridge(changes: Tensor, drivers: Tensor, weights: Tensor) -> Tensor:
+    """`[batch, target, driver]`: slopes, shrunk by as much as chance would explain (James and Stein)."""
+    changes = changes - average(changes, weights)
+    drivers = drivers - average(drivers, weights[:, :, None])
+    weighted = drivers * weights[:, :, None]
+    gram, cross = weighted @ drivers.mT, (weighted * changes[:, :, None]).sum(-1)
+    size = weights.sum(-1)[..., None, None]
+    slopes = torch.linalg.solve(gram + (0.5 + 0.003 * size) * torch.eye(gram.shape[-1]).to(gram), cross)
+    explained = (slopes * cross).sum(-1, keepdim=True)
+    rest = (changes.square() * weights).sum(-1, keepdim=True) - explained
+    by_chance = drivers.shape[2] * rest / (size[..., 0] - drivers.shape[2]).clamp(min=1)
+    return slopes * (1 - ratio(by_chance, explained)).clamp(0, 1)

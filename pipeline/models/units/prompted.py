@@ -1,0 +1,73 @@
+"""What both UniTS networks share: tokens for each dataset and task, and how they are adapted."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+
+from pipeline.config.info import DatasetInfo
+from pipeline.config.job import Method
+from pipeline.models.batch import Batch
+from pipeline.models.model import Model, Output, dataset_key
+from pipeline.models.tuning import Tuning
+from pipeline.models.units.adaptation import folded_classes, resized_prompts, units_tuning
+from pipeline.models.units.config import UniTSConfig
+from pipeline.models.units.tokens import ClassEmbeddings, Tokens
+
+
+class PromptedModel(Model):
+    blocks: nn.ModuleList
+
+    def __init__(self, config: UniTSConfig, infos: Sequence[DatasetInfo]) -> None:
+        super().__init__(config, infos)
+        self.config = config
+        self._afresh: set[str] = set()
+
+    def add_tokens(self, infos: Sequence[DatasetInfo]) -> None:
+        self.tokens = Tokens(self.config, infos)
+        self.classes = nn.ModuleDict(
+            {dataset_key(info.name): ClassEmbeddings(self.config, info) for info in infos if info.classes}
+        )
+
+    def forward(self, batch: Batch) -> Output:
+        return getattr(self, batch.task)(batch)
+
+    def impute(self, batch: Batch, inputs: Tensor | None = None) -> Output:
+        raise NotImplementedError
+
+    def anomaly(self, batch: Batch) -> Output:
+        """Each patch as the others predict it: a network that sees a patch learns to copy its anomalies."""
+        passes = self.config.anomaly_passes
+        if passes == 1:
+            return self.impute(batch)
+        back = torch.arange(batch.inputs.shape[1], device=batch.inputs.device).flip(0)
+        turns = [(back // self.config.patch % passes == turn)[:, None] for turn in range(passes)]
+        parts = [
+            self.impute(batch, batch.inputs.masked_fill(turn, torch.nan))["values"] * turn for turn in turns
+        ]
+        return {"values": torch.stack(parts).sum(0)}
+
+    def repeated_parts(self) -> Sequence[nn.Module]:
+        return list(self.blocks)
+
+    def inherit(self, weights: dict[str, Tensor], infos: Sequence[DatasetInfo]) -> set[str]:
+        prompts = {
+            name: resized_prompts(weights[name], self.config.prompts)
+            for name in weights
+            if name.endswith(".prompt") and self.config.prompts
+        }
+        classes = folded_classes(weights) if self.config.class_embeddings == "averaged" else {}
+        self._afresh = super().inherit(weights | prompts | classes, infos)
+        return self._afresh
+
+    def tuning(self, method: Method | None, infos: Sequence[DatasetInfo]) -> Tuning:
+        return units_tuning(method, infos)
+
+    def wants_examples(self, info: DatasetInfo, *, first: bool) -> bool:
+        new = first and f"classes.{dataset_key(info.name)}.bias" in self._afresh
+        return bool(info.classes) and (new or self.config.class_embeddings == "averaged")
+
+    def take_examples(self, info: DatasetInfo, records: dict[str, Tensor]) -> None:
+        embeddings = self.classes[dataset_key(info.name)]
+        assert isinstance(embeddings, ClassEmbeddings)
+        embeddings.average(records["embedding"], records["target"])
