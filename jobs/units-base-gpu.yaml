@@ -1,31 +1,56 @@
-# A general UniTS for zero-shot and few-shot forecasting, sized for eight GPUs. It scales up units-base.yaml and
-# has not been run: check the learning rate on validation data, and add all the real data that you have.
-# ETTh2, ETTm2, weather, BE and FR are left out, so that they can measure it.
+# units-base.yaml, scaled up for eight GPUs. It has not been run: check the learning rate on validation data, and add
+# all the real data that you have. A core generates about 2,000 everyday series a second.
 name: units-base-gpu
 objective: masked
-model: {kind: units, width: 256, layers: 6, heads: 8, patch: 24, prompts: 10, expansion: 4, dropout: 0.05, token_dropout: 0.8}
+model:
+  {kind: units, variant: anchored, width: 256, layers: 8, heads: 8, patch: 8, prompts: 2, expansion: 3, reach: 1024, token_dropout: 1,
+   quantiles: [0.025, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.975]}
 datasets:
-  - {name: synthetic-1, path: "synthetic://1", context: 504, horizon: 96, batch_size: 1536, weight: 8}
-  - {name: synthetic-3, path: "synthetic://3", context: 504, horizon: 96, weight: 14}
-  - {name: synthetic-8, path: "synthetic://8", context: 504, horizon: 96, batch_size: 192, weight: 12}
-  - {path: "${TSLOOM_DATA}/forecasting/ETTh1.csv", context: 408, horizon: 96, split: [8640, 2880, 2880], batch_size: 224, weight: 1.8, mixup: 0.7}
-  - {path: "${TSLOOM_DATA}/forecasting/ETTm1.csv.gz", context: 504, horizon: 96, split: [34560, 11520, 11520], batch_size: 224, weight: 2.2, mixup: 0.5}
-  - {path: "${TSLOOM_DATA}/forecasting/exchange_rate.csv", context: 336, horizon: 96, batch_size: 192, weight: 0.3, mixup: 0.5}
-  - {path: "${TSLOOM_DATA}/forecasting/NP.csv.gz", context: 336, horizon: 48, mixup: 0.3}
-  - {path: "${TSLOOM_DATA}/forecasting/PJM.csv.gz", context: 336, horizon: 48, mixup: 0.3}
-  - {path: "${TSLOOM_DATA}/forecasting/DE.csv.gz", context: 336, horizon: 48, mixup: 0.3, weight: 1.5}
-  - {name: m4_hourly, path: "${TSLOOM_DATA}/monash/m4_hourly_dataset.tsf.gz", context: 336, horizon: 48, batch_size: 1536, mixup: 0.3}
-  - {name: nn5, path: "${TSLOOM_DATA}/monash/nn5_daily_dataset_with_missing_values.tsf.gz", context: 160, horizon: 56, batch_size: 1536, weight: 0.4, mixup: 0.5}
-  - {name: tourism, path: "${TSLOOM_DATA}/monash/tourism_monthly_dataset.tsf", context: 96, horizon: 24, batch_size: 1536, weight: 0.3}
-  - {name: saugeen, path: "${TSLOOM_DATA}/monash/saugeenday_dataset.tsf", context: 336, horizon: 96, batch_size: 1536, weight: 0.1, mixup: 0.5}
-masking: {crop: [0.15, 1.0], right: [0.06, 0.5], random: [0.2, 0.6], right_share: 0.9, score_visible: 0.1}
+  - {name: everyday-yearly, path: "synthetic://everyday", frequency: YS, context: 72, horizon: 8, batch_size: 1024, weight: 9}
+  - {name: everyday-quarterly, path: "synthetic://everyday", frequency: QS, context: 160, horizon: 8, batch_size: 896, weight: 10}
+  - {name: everyday-monthly, path: "synthetic://everyday", frequency: MS, context: 320, horizon: 24, batch_size: 640, weight: 22}
+  - {name: everyday-weekly, path: "synthetic://everyday", frequency: W, context: 400, horizon: 24, batch_size: 448, weight: 6}
+  - {name: everyday-daily, path: "synthetic://everyday", frequency: D, context: 1024, horizon: 56, weight: 13}
+  - {name: everyday-working-days, path: "synthetic://everyday", frequency: B, context: 1024, horizon: 32, weight: 2}
+  - {name: everyday-hourly, path: "synthetic://everyday", frequency: h, context: 1536, horizon: 96, weight: 10}
+  - {name: everyday-half-hourly, path: "synthetic://everyday", frequency: 30min, context: 2048, horizon: 96, weight: 2.5}
+  - {name: everyday-quarter-hourly, path: "synthetic://everyday", frequency: 15min, context: 2048, horizon: 96, weight: 2.5}
+  - {name: everyday-five-minutely, path: "synthetic://everyday", frequency: 5min, context: 2048, horizon: 144, weight: 1.5}
+  - {name: everyday-minutely, path: "synthetic://everyday", frequency: min, context: 2048, horizon: 64, weight: 0.7}
+  - {name: everyday-untimed, path: "synthetic://everyday", context: 512, horizon: 48, weight: 4}
+  - {name: everyday-yearly-far, path: "synthetic://everyday", frequency: YS, context: 96, horizon: 32, batch_size: 512, weight: 0.5}
+  - {name: everyday-monthly-far, path: "synthetic://everyday", frequency: MS, context: 320, horizon: 96, weight: 0.7}
+  - {name: everyday-daily-far, path: "synthetic://everyday", frequency: D, context: 1536, horizon: 368, batch_size: 160, weight: 1}
+  - {name: everyday-hourly-far, path: "synthetic://everyday", frequency: h, context: 2048, horizon: 720, batch_size: 96, weight: 0.7}
+  - {name: everyday-daily-driven, path: "synthetic://everyday/2", covariates: [1], frequency: D, context: 512, horizon: 32, batch_size: 224, weight: 2}
+  - {name: everyday-monthly-driven, path: "synthetic://everyday/2", covariates: [1], frequency: MS, context: 160, horizon: 16, batch_size: 448, weight: 1}
+  - {name: everyday-hourly-driven, path: "synthetic://everyday/4", target: [0], covariates: [2, 3], frequency: h, context: 1024, horizon: 48, batch_size: 96, weight: 1.5}
+  - {name: everyday-daily-gaps, path: "synthetic://everyday", task: impute, frequency: D, context: 256, batch_size: 512, weight: 2}
+  - {name: everyday-hourly-gaps, path: "synthetic://everyday/4", task: impute, frequency: h, context: 512, batch_size: 96, weight: 2.5}
+  - {name: everyday-untimed-gaps, path: "synthetic://everyday/3", task: impute, context: 384, batch_size: 128, weight: 2}
+  - {path: "${TSLOOM_DATA}/forecasting/NP.csv.gz", context: 1024, horizon: 48, mixup: 0.3, batch_size: 96, weight: 0.8}
+  - {path: "${TSLOOM_DATA}/forecasting/PJM.csv.gz", context: 1024, horizon: 48, mixup: 0.3, batch_size: 96, weight: 0.8}
+  - {path: "${TSLOOM_DATA}/forecasting/DE.csv.gz", context: 1024, horizon: 96, mixup: 0.3, batch_size: 96, weight: 1}
+  - {name: m4_hourly, path: "${TSLOOM_DATA}/monash/m4_hourly_dataset.tsf.gz", context: 384, horizon: 48, weight: 2}
+  - {name: m4_weekly, path: "${TSLOOM_DATA}/monash/m4_weekly_dataset.tsf.gz", context: 256, horizon: 16, batch_size: 512, weight: 3}
+  - {name: us_births, path: "${TSLOOM_DATA}/monash/us_births_dataset.tsf", context: 1024, horizon: 32, weight: 0.2}
+  - {name: saugeenday, path: "${TSLOOM_DATA}/monash/saugeenday_dataset.tsf", context: 1024, horizon: 32, weight: 0.3}
+masking: {scheme: task, crop: [0.08, 1.0]}
 train:
   steps: 50000
-  batch_size: 512
-  lr: 0.0006
-  weight_decay: 0.05
-  warmup: 2000
-  validate_every: 1000
-  checkpoint_every: 1000
-  validation_windows: 1024
-cluster: {workers: 8, zero: 1, device: gpu}
+  batch_size: 320
+  accumulate: 2
+  optimizer: muon
+  lr: 0.001
+  betas: [0.9, 0.98]
+  weight_decay: 0.02
+  clip: 0.3
+  warmup: 1000
+  schedule: linear
+  export: last
+  log_every: 100
+  validate_every: 4000
+  checkpoint_every: 500
+  validation_windows: 64
+  test_windows: 2000
+cluster: {workers: 8, device: gpu}

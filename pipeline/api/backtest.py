@@ -13,7 +13,7 @@ from pipeline.api.predict import load
 from pipeline.config.strict import Strict
 from pipeline.console import each_notice_once, notice
 from pipeline.errors import UserError
-from pipeline.evaluation.backtest import Backtest, run_backtest
+from pipeline.evaluation.backtest import Backtest, run_backtest, with_overlap
 from pipeline.inference.results import Results
 from pipeline.runtime.locating import BASE
 from pipeline.tasks.quantiles import DECILES
@@ -44,7 +44,7 @@ def backtest(
     counts = _Counts.parse({"windows": windows, "mase_season": mase_season})
     if not (names := [model] if isinstance(model, str | os.PathLike) else list(model)):
         raise UserError("Name at least one model to backtest.")
-    models = [load(name) for name in names]
+    models = [load(name) for name in dict.fromkeys(map(str, names))]
 
     def asked(stack: ExitStack, horizon: int | None) -> dict[str, Results]:
         results: dict[str, Results] = {}
@@ -65,4 +65,5 @@ def backtest(
             notice(f"The series are short, so the horizon is {spare} steps.")
             results = asked(stack, spare)
         fitting = min(WINDOWS, max(1, spare // inputs.horizon))
-        return run_backtest(results, counts.windows or fitting, counts.mase_season)
+        result = run_backtest(results, counts.windows or fitting, counts.mase_season)
+        return with_overlap(result, inputs, [model.infos for model in models])

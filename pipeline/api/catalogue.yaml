@@ -86,6 +86,11 @@ m4_hourly:
     origin: JonathanBechtel/time-series-ensembles/HEAD/data/m4_hourly_dataset.tsf
     bytes: 1688095
     sha256: f3c0112e09ce616777ead9e57c9d85499ebab329d41a851b4edcec2944c92eb8
+m4_weekly:
+  - path: monash/m4_weekly_dataset.tsf.gz
+    origin: JonathanBechtel/time-series-ensembles/cf81f944d963d059c3fb36e99c828e34ecd13e4a/data/m4_weekly_dataset.tsf
+    bytes: 2736081
+    sha256: 1b6b9cd34d5898e1def551a997b880f4add150736095e0f2f07084513131b006
 saugeenday:
   - path: monash/saugeenday_dataset.tsf
     origin: naymatkhaana/llm4cast/HEAD/dataset/datam/saugeenday_dataset/saugeenday_dataset.tsf

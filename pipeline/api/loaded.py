@@ -40,6 +40,8 @@ class LoadedModel:
     name: str
     # The levels of the quantiles that it gives.
     levels: tuple[float, ...]
+    # The datasets that it was trained on.
+    infos: tuple[FittedInfo, ...] = ()
 
     def predict(
         self,

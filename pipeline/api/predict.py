@@ -35,7 +35,7 @@ class TrainedModel(LoadedModel):
     def __init__(self, model: "str | os.PathLike[str]") -> None:
         self.name, self.folder = redacted(str(model)), locate_model(model)
         self.spec, self.network = load_model(self.folder)
-        self.levels = self.spec.config.levels
+        self.levels, self.infos = self.spec.config.levels, self.spec.infos
 
     def evaluate(
         self, data: Data, *, dataset: str | None = None, distributed: bool = False, **options: Any

@@ -1,13 +1,16 @@
 """Rolling origins: forecasts of the last horizons of each series, each from what came before it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from pipeline.console import notice
+from pipeline.config.info import FittedInfo
+from pipeline.console import notice, warn
+from pipeline.data.recognition.comparison import trained_share
 from pipeline.errors import UserError
+from pipeline.evaluation.scores import OVERLAP
 from pipeline.inference.inputs import Inputs
 from pipeline.inference.results import Results
 from pipeline.io.export import in_input_columns
@@ -71,6 +74,18 @@ def run_backtest(models: Mapping[str, Results], windows: int, mase_season: int |
         series.drop(columns=times.columns[-max(1, len(inputs.schema.input_times)) :]),
         in_input_columns(table.reindex(columns=shown), inputs.schema, inputs.store.index),
     )
+
+
+def with_overlap(result: Backtest, inputs: Inputs, infos: Sequence[Sequence[FittedInfo]]) -> Backtest:
+    """Flag each model, given by its training datasets, that has been trained on the scored rows."""
+    rows = np.stack([np.maximum(inputs.ends - result.windows * result.horizon, 0), inputs.ends])
+    shares = [max(trained_share(inputs.store, rows, own).values(), default=0.0) for own in infos]
+    for name, share in zip(result.scores["model"], shares, strict=True):
+        if share:
+            warn(
+                f"{name} was trained on {share:.0%} of the rows that are scored, so its figures are flattered."
+            )
+    return replace(result, scores=result.scores.assign(**{OVERLAP: shares})) if any(shares) else result
 
 
 def _common_inputs(models: Mapping[str, Results]) -> Inputs:

@@ -83,3 +83,11 @@ def test_the_command_prints_scores_or_json_and_writes_the_forecasts(tmp_path, ts
     assert (found["horizon"], found["windows"], len(found["series"])) == (48, 1, 2)
     assert found["models"]["naive"]["coverage_80"] is None
     assert found["models"]["naive"]["mase"] > 3
+
+
+def test_a_model_that_was_trained_on_the_scored_rows_is_flagged(pretrained, capsys):
+    table = pd.read_csv(pretrained.parent / "table.csv")
+    scores = pipeline.backtest(table[:300], 16, model=[pretrained, "base"]).scores
+    assert list(scores["seen_in_training"]) == [1, 0]
+    assert "trained on 100% of the rows that are scored" in capsys.readouterr().err
+    assert "seen_in_training" not in pipeline.backtest(table, 16, model=pretrained).scores

@@ -73,7 +73,7 @@ def _as_json(result: "Backtest") -> dict[str, Any]:
 
 def _print_series(result: "Backtest") -> None:
     """MASE for the series on which the first model does worst, and how often it beats each other model."""
-    *keys, model = result.series.columns[: 1 - len(result.scores.columns)]
+    *keys, model = result.series.loc[:, :"mase"].columns[:-1]
     mase = result.series.set_index([*keys, model]).iloc[:, 0].unstack(model)[list(result.scores["model"])]
     first, *others = mase.columns
     if len(mase) > 1:
