@@ -82,9 +82,7 @@ def with_overlap(result: Backtest, inputs: Inputs, infos: Sequence[Sequence[Fitt
     shares = [max(trained_share(inputs.store, rows, own).values(), default=0.0) for own in infos]
     for name, share in zip(result.scores["model"], shares, strict=True):
         if share:
-            warn(
-                f"{name} was trained on {share:.0%} of the rows that are scored, so its figures are flattered."
-            )
+            warn(f"{name} was trained on {share:.0%} of the rows that are scored, which flatters it.")
     return replace(result, scores=result.scores.assign(**{OVERLAP: shares})) if any(shares) else result
 
 

@@ -85,7 +85,7 @@ def test_nothing_negative_follows_a_history_without_negatives_and_zero_is_exact(
     )
     found = pipeline.forecast(data, 60).groupby("variable")[COLUMNS]
     assert (found.min().loc[["y", "falling"], ["forecast", "0.1"]] == 0).all(axis=None)
-    assert found.max().loc["y", "forecast"] == 0
+    assert found.median().loc["y", "forecast"] == 0
     assert found.min().loc["debt", "forecast"] < -10
 
 

@@ -161,13 +161,16 @@ class _Seasons:
         usable = (period > 1) & (period <= gaps.last + 1 - gaps.first)
         trend = moving_trend(self.level, gaps, period)
         swing, phase = self.level - trend, self._age % period.clamp(max=self._age.shape[1])
-        weights = fading(self._age, STEADY * period) * self._seen * usable
+        # A bridged step counts a little, for the phases that were observed in no other cycle.
+        inside = (self._age >= 0) & (self._age <= gaps.last - gaps.first)
+        present = torch.where(self._seen, 1, 0.03 * inside) * usable
+        weights = fading(self._age, STEADY * period) * present
         # Above a true zero, seasons swell with the level.
         size = (trend - self._floor).clamp(min=0.05)
         fits = [profile(swing, weights, phase, size / size[:, -1:])]
         if quick:
-            fits.insert(0, profile(swing, fading(self._age, QUICK * period) * self._seen * usable, phase))
-        trusts = [trust(swing, fit, weights) for fit in fits]
+            fits.insert(0, profile(swing, fading(self._age, QUICK * period) * present, phase))
+        trusts = [trust(swing, fit, weights * self._seen) for fit in fits]
         if searched:
             # The best of many periods fits a little by chance alone.
             fits = [fits[0] * trusts[0]]

@@ -146,11 +146,11 @@ class AnchoredUniTS(PromptedModel):
         quantiles, floor, unit = output["quantiles"], output["floor"], output["unit"]
         target = target[:, -unit.shape[1] :, : unit.shape[2]]
         scored, target = ~target.isnan() & (unit > 0), target.nan_to_num()
-        # Under the floor a quantile is as good as on it, unless the truth lies above.
-        quantiles = torch.where(target <= floor, quantiles.clamp(min=floor), quantiles)
+        # Zeros are learnt as lying well under the floor, so that their quantiles land exactly on it.
+        target = torch.where(target <= floor, floor - 0.25 * unit, target)
         with torch.no_grad():
             band = [self.config.levels.index(level) for level in (0.1, 0.9)]
-            width = output["quantiles"][band].clamp(min=floor).diff(dim=0)[0].abs()
+            width = quantiles[band].clamp(min=floor).diff(dim=0)[0].abs()
             typical = (width * scored).sum(1, keepdim=True) / scored.sum(1, keepdim=True).clamp(min=1)
             weights = torch.where(scored, 1 / ((width + typical) / 2 + 0.15 * unit), 0)
         misses = quantiles - target

@@ -87,7 +87,8 @@ def test_the_base_model_adapts_to_the_other_tasks(tmp_path, task, metric, bound)
     }
     run = train_here(job | {"train": {"steps": 2, "validation_windows": 8, "test_windows": 16}})
     (found,) = json.loads((run.folder / "metrics.json").read_bytes())["datasets"].values()
-    assert found["test"][metric] < bound if bound else found["test"][metric] == 1
+    score = found["test"][metric]
+    assert 0 < score < bound if bound else score == 1, score
 
 
 @pytest.mark.parametrize("keys", [{"quantiles": []}, {"without": ["ffn"]}, {"reach": 4}])
