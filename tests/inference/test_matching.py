@@ -1,6 +1,7 @@
 """New data for a model that was trained on one dataset."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -116,3 +117,11 @@ def test_a_classifier_keeps_its_context_and_does_nothing_else(tmp_path):
     pd.testing.assert_frame_equal(model.predict(data), model.predict(data, context=16))
     with pytest.raises(pipeline.UserError, match="only learnt to classify"):
         model.predict(waves(), task="forecast")
+
+
+def test_a_variable_that_looks_like_a_key_stays_the_variable_that_the_model_learnt(tmp_path):
+    table = waves().assign(store=3)
+    model = trained(tmp_path, table, context=24, horizon=8, id="none")
+    # As the first release stored it, which took no column for a key.
+    model.spec = replace(model.spec, infos=tuple(info.but(options={}) for info in model.spec.infos))
+    assert set(model.predict(table).variable) == {"v0", "v1", "store"}

@@ -118,6 +118,11 @@ class Rows:
                 skipped = blank
             else:
                 tally["Rows without any value, read as missing steps"] += int(blank.sum())
+        elif layout.across:
+            # A footnote under the table has no values, and unlike a name it is a sentence or a rule.
+            for row in np.flatnonzero(np.isnan(values).all(axis=1)).tolist():
+                name = as_text(cells.columns[layout.ids[0]][row : row + 1])[0].as_py()
+                skipped[row] = bool(_SUMMARY.match(name)) or not key(name)
         skipped[lost] = np.isnan(values[lost]).all(axis=1)
         skipped[list(words)] = False
         for row in sorted({*words, *np.flatnonzero(lost & ~skipped).tolist()}):

@@ -173,7 +173,8 @@ def _has_values_for_names(row: list[str], below: list[list[str]], valued: list[i
 
 
 def _are_years(cells: list[str]) -> bool:
-    in_range = all(len(cell) == 4 and cell.isdecimal() and "1600" < cell < "2200" for cell in cells)
+    """Years, perhaps with a month or week and a day, in order."""
+    in_range = all(re.fullmatch(r"(1[6-9]|2[01])\d\d([0-5]\d([0-3]\d)?)?", cell) for cell in cells)
     return len(cells) > 1 and in_range and sorted(set(cells)) in (cells, cells[::-1])
 
 

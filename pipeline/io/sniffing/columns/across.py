@@ -8,6 +8,7 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from pipeline.config.source import Source
 from pipeline.io.sniffing.columns.keys import combined, hashed, subsets
@@ -41,19 +42,18 @@ class Steps:
 
 
 def numbered_columns(sample: Sample, free: Sequence[str]) -> Steps | None:
-    """The longest run of columns of numbers whose names count up, if it is most of the columns of numbers."""
-    found = [match for name in free if (match := _NUMBERED.fullmatch(name))]
-    runs = groupby(enumerate(found), lambda item: (item[1][1], int(item[1][2]) - item[0]))
-    run = max(([match for _, match in members] for _, members in runs), key=len, default=[])
-    if len(run) < _LEAST_STEPS:
-        return None
+    """The columns of numbers whose names count up without a gap, if they are most of those."""
+    found = sorted(filter(None, map(_NUMBERED.fullmatch, free)), key=lambda match: (match[1], int(match[2])))
+    run = max((list(alike) for _, alike in groupby(found, lambda match: match[1])), key=len, default=[])
     # M4 calls its column of names V1.
-    run = run if sample.holds_numbers(run[0][0]) else run[1:]
+    run = run[1:] if len(run) >= _LEAST_STEPS and not sample.holds_numbers(run[0][0]) else run
+    if len(run) < _LEAST_STEPS or int(run[-1][2]) - int(run[0][2]) != len(run) - 1:
+        return None
     columns = [match[0] for match in run]
     others = [name for name in set(free).difference(columns) if not names_key(name)]
-    if len(columns) < max(_LEAST_STEPS, 2 * sum(map(sample.holds_numbers, others))):
+    if len(columns) < 2 * sum(map(sample.holds_numbers, others)) or not sample.holds_numbers(columns[-1]):
         return None
-    return Steps(columns, run[0][1], int(run[0][2])) if sample.holds_numbers(columns[len(run) // 2]) else None
+    return Steps(columns, run[0][1], int(run[0][2]))
 
 
 def runs_across(
@@ -63,6 +63,8 @@ def runs_across(
     rows = len(sample.head)
     names = given or [name for name in about if _may_name_rows(sample, name, steps)]
     if names and sample.distinct(names) == rows:
+        if timed:
+            return steps.named and len(steps.columns) >= 2 * _MANY_STEPS
         return steps.named or len(steps.columns) > 5
     if given or timed or len(steps.columns) < max(_MANY_STEPS, rows):
         return False
@@ -91,6 +93,8 @@ def _may_name_rows(sample: Sample, name: str, steps: Steps) -> bool:
 def dated_columns(numbers: list[str], source: Source, where: object) -> dict[str, np.datetime64]:
     """The time of each column, if most are named after one."""
     written = pa.array([_AROUND_DATE.sub("", name) for name in numbers], pa.string())
+    if any(re.fullmatch(r"(19|20)\d\d(1[3-9]|[2-5]\d)", name) for name in numbers):
+        written = pc.replace_substring_regex(written, r"^(\d{4})(\d\d)$", r"\1-w\2")
     parts = Dates.of(written).parts
     fits = (parts >= 0).all(axis=0) & ((parts[0] < 100) | ((parts[0] > 1600) & (parts[0] < 2200)))
     dated, others = written.filter(fits), np.array(numbers)[~fits]

@@ -23,7 +23,9 @@ _MOST_ROWS, _LEAST_TIMES = 300_000, 3
 _DUPLICATES = 0.1
 # A series of readings has a row at this share of the table's times.
 _DENSE = 0.75
-_MANY_DAYS = 12
+_MANY_DAYS = 8
+# Zero-width spaces, soft hyphens, NUL, and a terminal's colour codes.
+_INVISIBLE = r"[\x{200b}\x{2060}\x{feff}\x{ad}\x00]|\x1b\[[\d;]*m"
 _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 _BLANK = pd.util.hash_array(np.array([""], object))[0]
 
@@ -137,7 +139,7 @@ class KeySearch:
             return False
         # Rows that the user has asked to merge may be events, of which any set of details is unique.
         needs_proof = source.duplicates or not all(map(sample.may_be_key, keys))
-        if needs_proof and not self._is_dense(series):
+        if needs_proof and not (self._is_dense(series) or self._is_no_accident(keys, series)):
             return False
         return all(names_key(name) or self._runs_alongside(name, keys) for name in keys)
 
@@ -146,6 +148,13 @@ class KeySearch:
         order = np.lexsort((ranks, series))
         steps = np.diff(ranks[order])[np.diff(series[order]) == 0]
         return len(steps) >= len(series) / 2 and bool((steps <= 1).mean() >= _DENSE)
+
+    def _is_no_accident(self, keys: tuple[str, ...], series: np.ndarray) -> bool:
+        """Whether sparse series would have met at some time, had their rows been dealt out at random."""
+        together = np.bincount(pd.factorize(combined([self._series(()), self.times], len(series)))[0])
+        cells = np.bincount(pd.factorize(combined((self.cells[name] for name in keys), len(series)))[0])
+        meetings = (together * (together - 1) / 2).sum() * np.square(cells / len(series)).sum()
+        return bool(len(cells) <= 4 * together.max() and meetings > 4 + 10 * self._repeats(keys))
 
     def _runs_alongside(self, name: str, keys: tuple[str, ...]) -> bool:
         """Whether the series that a column splits off share their times. Summer and winter time hardly do."""
@@ -162,14 +171,17 @@ def _asks_for_totals(source: Source) -> bool:
     return source.duplicates in ("sum", "mean") and not source.resample
 
 
-def named_key(sample: Sample, texts: Sequence[str]) -> tuple[str, ...]:
+def named_key(sample: Sample, names: Sequence[str]) -> tuple[str, ...]:
     """Series that never share a time show only in a column that is called after a shop, a sensor or such."""
-    counts = {name: len(pc.unique(sample.filled(name))) for name in texts if names_entity(name)}
-    whole = len(sample.head)
-    usable = [
-        name for name in counts if 1 < counts[name] <= whole / 3 and len(sample.filled(name)) >= 0.95 * whole
-    ]
-    return (max(usable, key=counts.__getitem__),) if usable else ()
+    counts, rows = {}, len(sample.head)
+    for name in filter(names_entity, names):
+        cells = sample.filled(name)
+        count, stretches = len(pc.unique(cells)), pc.not_equal(cells[1:], cells[:-1]).true_count + 1
+        # A number that comes back may be a reading.
+        steady = sample.may_be_key(name) and (stretches == count or not sample.holds_numbers(name))
+        if steady and 1 < count <= rows / 3 and len(cells) >= 0.95 * rows:
+            counts[name] = count
+    return (max(counts, key=counts.__getitem__),) if counts else ()
 
 
 def is_constant(sample: Sample, name: str) -> bool:
@@ -189,7 +201,7 @@ def respellings(ids: pa.Array, batches: Iterable[tuple[pa.Array, np.ndarray]]) -
     odd = ids.filter(pc.match_substring_regex(ids, r"[^ -~]|  "))
     if not len(odd):
         return {}
-    plain = pc.replace_substring_regex(pc.utf8_normalize(odd, "NFC"), r"[\x{200b}\x{2060}\x{feff}\x{ad}]", "")
+    plain = pc.replace_substring_regex(pc.utf8_normalize(odd, "NFC"), _INVISIBLE, "")
     plain = pc.utf8_trim_whitespace(pc.replace_substring_regex(plain, r"[\s\pZ]+", " "))
     usual = plain.filter(pc.is_in(plain, ids)).to_pylist()
     forms = pd.Series([*usual, *plain.to_pylist()], [*usual, *odd.to_pylist()])

@@ -13,7 +13,7 @@ from pipeline.io.sniffing.columns.categories import find_categories
 from pipeline.io.sniffing.columns.time_columns import find_time_columns
 from pipeline.io.sniffing.columns.time_notation import find_time_format
 from pipeline.io.sniffing.columns.types import key_column, time_columns
-from pipeline.io.sniffing.names import find, is_none, is_unnamed, names_entity, names_key, require
+from pipeline.io.sniffing.names import find, is_none, is_unnamed, key, names_entity, names_key, require
 from pipeline.io.sniffing.numbers import NumberStyle
 from pipeline.io.sniffing.sample import Sample, is_opaque
 from pipeline.io.time.columns import TimeFormat
@@ -141,7 +141,7 @@ class _Roles:
             times = (Column(name=steps.prefix if steps.named else "step", type="int64", notation="count"),)
         layout = Layout(
             names=names,
-            numbers=list(self.free),
+            numbers=steps.columns if steps else list(self.free),
             style=replace(
                 sample.style, decimal=source.decimal or roles.decimal_mark(sample, list(self.free))
             ),
@@ -232,27 +232,25 @@ class _Roles:
         self.notes += [f"Column {name!r} counts the rows and is not a variable." for name in counters]
         if source.id:
             return ids, texts
-        more, candidates = tuple[str, ...](), self._candidates(texts)
-        if time_format and not source.keep_rows and (candidates or found):
+        candidates = self._candidates(texts)
+        more: tuple[str, ...] = ()
+        numbers = [name for name in candidates if name in self.free and sample.may_be_key(name)]
+        attributes = [name for name in numbers if names_entity(name) and keys.is_constant(sample, name)]
+        if time_format and candidates and not source.keep_rows:
             search = keys.KeySearch.of([sample.first], time_format, ids, candidates)
             more = () if found else search.find(sample, source)
-            named = [name for name in candidates if name in self.free and sample.may_be_key(name)]
-            if more or found:
-                texts += self._spare(name for name in named if search.is_attribute(name, more))
-        if not (ids or more or source.duplicates or source.keep_rows or labelled or source.labels):
-            more = keys.named_key(sample, [name for name in texts if name in candidates])
+            likely = numbers if more or found else filter(names_entity, numbers if ids else ())
+            attributes += [name for name in likely if search.is_attribute(name, more)]
+        if source.duplicates:
+            # The numbers of shops and customers are not to be added up.
+            attributes += [name for name in numbers if names_entity(name) or key(name).endswith("id")]
+        elif not (ids or more or source.keep_rows or labelled or source.labels):
+            more = keys.named_key(sample, candidates)
         self.take(more)
-        entities = (name for name in candidates if name in self.free and names_entity(name))
-        texts += self._spare(
-            name for name in entities if sample.may_be_key(name) and keys.is_constant(sample, name)
-        )
+        attributes = [name for name in self.free if name in attributes]
+        texts += self.take(attributes if len(attributes) < len(self.free) else ())
         self._note_keys(ids := tuple(name for name in sample.names if name in (*ids, *more)))
         return ids, tuple(name for name in sample.names if name in texts and name not in ids)
-
-    def _spare(self, numbers: Iterable[str]) -> tuple[str, ...]:
-        """Take these columns of numbers, unless that would leave no variable."""
-        taken = list(numbers)
-        return self.take(taken if len(taken) < len(self.free) else ())
 
     def _candidates(self, texts: Iterable[str]) -> list[str]:
         numbers = list(self.free) if len(self.free) > 1 else []

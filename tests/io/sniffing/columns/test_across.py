@@ -73,3 +73,17 @@ def test_an_archive_has_the_class_before_each_case(tmp_path, labels):
     assert with_test_file(DatasetOptions(path=str(tmp_path))).test.endswith("Gait_TEST.tsv")
     table.drop(columns="label").to_csv(tmp_path / "new.tsv", sep="\t", header=False, index=False)
     assert read(tmp_path / "new.tsv", task="classify")[1].labels is None
+
+
+@pytest.mark.parametrize(("step", "pattern"), [("MS", "%Y%m"), ("W-MON", "%G%V"), ("D", "%Y%m%d")])
+def test_columns_named_after_dates_without_marks(tmp_path, step, pattern):
+    times = pd.date_range("2023-10-01", periods=20, freq=step)
+    table = pd.concat([pd.DataFrame({"sku": ["a", "b"]}), block(2, times.strftime(pattern))], axis=1)
+    schema, series = read(write_csv(tmp_path / "a.csv", table))
+    assert (schema.frequency, series.times[-1]) == (step, times[-1])
+
+
+def test_steps_are_put_in_order_and_a_footnote_is_no_series(tmp_path):
+    text = "name,t3,t1,t4,t2|a,3,1,4,2|b,7,5,8,6|new,,,,|Source: our own,,,,"
+    _, series = read_text(tmp_path, text)
+    assert (series.ids, series.values[:8, 0].tolist()) == (["a", "b", "new"], [1, 2, 3, 4, 5, 6, 7, 8])

@@ -128,3 +128,18 @@ def test_ids_keep_an_odd_space_that_they_always_have_or_that_tells_two_apart(tmp
     assert read_table(grid(unique_id=["a\xa0b", "c"]))[1].ids == ["a\xa0b", "c"]
     assert read_table(grid(unique_id=["a  b", "a b"]))[1].ids == ["a  b", "a b"]
     assert read_text(tmp_path, "unique_id,y|caf\u00e9,1|cafe\u0301,2")[1].lengths.tolist() == [2]
+
+
+def test_a_numeric_key_of_any_name_shows_in_sparse_series_that_never_meet():
+    table = grid(k=[11, 12, 13, 14]).sample(frac=0.5, random_state=0)
+    assert understood(table) == (("k",), 4, ("sold",))
+    with pytest.raises(UserError, match="repeat a time"):
+        read_table(table.assign(k=np.random.default_rng(0).integers(0, 4, len(table))))
+
+
+def test_the_numbers_of_shops_and_customers_are_no_variables():
+    assert understood(grid().assign(shop=[1] * 10 + [2] * 10)) == (("shop",), 2, ("sold",))
+    assert understood(grid().assign(sensor=[1, 2, 2, 1] * 5))[2] == ("sold", "sensor")
+    assert understood(grid(unique_id=["a", "b"]).assign(store_id=[7] * 20 + [8] * 20))[2] == ("sold",)
+    orders = pd.concat([grid()] * 3).assign(customer_id=np.random.default_rng(0).integers(0, 9, 60))
+    assert understood(orders, duplicates="sum") == ((), 1, ("sold",))
