@@ -39,9 +39,8 @@ def match_dataset(
         if guess.source == given.source:
             raise
         guess, stores = given, read(given)
-    if len(infos) == 1 and not guess.id and _takes_for_key(stores[0].schema, infos[0]):
-        keys = tuple(name for name in stores[0].schema.id_columns if name not in infos[0].variables)
-        given, guess = (entry.but(id=keys or ("none",)) for entry in (given, guess))
+    if len(infos) == 1 and (roles := _keeping_variables(stores[0].schema, infos[0], guess)):
+        given, guess = given.but(**roles), guess.but(**roles)
         stores = read(guess)
     found = None if dataset else _by_content(spec, infos, given, stores[0])
     like = found.info if found else infos[0] if dataset and infos else _by_columns(infos, given, stores[0])
@@ -111,9 +110,14 @@ def _fitting_split(entry: DatasetOptions, given: DatasetOptions, store: Store) -
     return entry.but(split=given.split)
 
 
-def _takes_for_key(schema: Schema, known: FittedInfo) -> bool:
-    """Whether a variable of the model is read as a key or an attribute, as a store's number may be."""
-    return any(column.name in known.variables for column in (*schema.input_keys, *schema.input_texts))
+def _keeping_variables(schema: Schema, known: FittedInfo, options: DatasetOptions) -> dict[str, object]:
+    """The options under which the model's variables are not taken for steps, keys or attributes."""
+    if not options.layout and set(known.variables) & set(schema.step_columns):
+        return {"layout": "down"}
+    about = {column.name for column in (*schema.input_keys, *schema.input_texts)}
+    if not options.id and about & set(known.variables):
+        return {"id": tuple(name for name in schema.id_columns if name not in known.variables) or ("none",)}
+    return {}
 
 
 def _as_trained(given: DatasetOptions, known: FittedInfo) -> DatasetOptions:

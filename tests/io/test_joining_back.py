@@ -17,17 +17,6 @@ from tests.io.reading import read_table, read_text
 HORIZON = 9
 
 
-def forecast(store, horizon=HORIZON):
-    """The rows of a forecast, in the input's columns."""
-    series = store.series()
-    if series.times is None:
-        stamps = (series.lengths[:, None] + np.arange(horizon)).ravel()
-    else:
-        stamps = in_zone(future_times(store.schema, series, horizon).ravel(), store.schema.timezone)
-    table = pd.DataFrame({"id": np.repeat(series.ids, horizon), "timestamp": stamps, "forecast": 1.0})
-    return in_input_columns(table, store.schema, store.index)
-
-
 def every(frequency, rows=90):
     return pd.date_range(
         "2019-02-11 09:00" if "h" in frequency else "2019-02-11", periods=rows, freq=frequency
@@ -82,13 +71,8 @@ TYPED = {
 }
 
 
-@pytest.fixture(scope="module")
-def model():
-    return pipeline.load(MODEL)
-
-
 @pytest.mark.parametrize("seed", range(100))
-def test_forecast_rows_merge_onto_the_true_future(model, tmp_path, monkeypatch, seed):
+def test_forecast_rows_merge_onto_the_true_future(tmp_path, monkeypatch, seed):
     random = np.random.default_rng(seed)
 
     def pick(options):
@@ -119,14 +103,11 @@ def test_forecast_rows_merge_onto_the_true_future(model, tmp_path, monkeypatch, 
     if random.random() < 0.3:
         monkeypatch.setattr("pipeline.api.inputs.SMALL_SOURCE_BYTES", 0)
         monkeypatch.setattr("pipeline.inference.inputs.PART_VALUES", 50)
-    with model.results(data, horizon=HORIZON, context=16, **options) as results:
-        rows, store = (
-            replace(results, own_columns=True).table().drop(columns="variable"),
-            results.inputs.store,
-        )
+    rows = pipeline.forecast(data, HORIZON, quantiles=(), **options).drop(columns="variable")
     assert list(rows) == [*keys, "ds", "forecast"]
     assert len(rows.merge(future, validate="1:1")) == len(rows) == len(future)
-    assert np.isnan(store.series().values).sum() == max(1, len(keys))
+    assert rows.forecast.notna().all()
+    assert pipeline.inspect(data, **options)["missing"] == max(1, len(keys))
     if form == "frame":
         assert list(map(str, rows.dtypes))[:-1] == list(map(str, future.dtypes))[:-1]
 
@@ -139,12 +120,14 @@ def test_forecast_rows_merge_onto_the_true_future(model, tmp_path, monkeypatch, 
         ("Year,Month,y|2023,Oct,5|2023,Nov,7", {}, {"Year": [2023, 2024], "Month": ["Dec", "Jan"]}),
         ("time,y|0.1,5|0.2,7", {}, {"time": [0.3, 0.4]}),
         ("ds,y|10,5|20,7|50,1", {"keep_rows": True, "frequency": "10s"}, {"ds": [60, 70]}),
+        ("sku,d_7,d_8,d_9,d_10|A,1,2,3,4", {}, {"sku": ["A", "A"], "d": [11, 12]}),
         ("y|5.5|7.5|1.5", {}, {"timestamp": [3, 4]}),
         ("forecast,ds,y|007,1,5|007,2,7", {"id": "forecast"}, {"forecast": ["007"] * 2, "ds": [3, 4]}),
     ],
 )
 def test_times_come_back_in_the_columns_that_they_came_in(tmp_path, text, options, expected):
-    rows = forecast(MemoryStore(*read_text(tmp_path, text, **options)), 2)
+    (tmp_path / "a.csv").write_text(text.replace("|", "\n"))
+    rows = pipeline.forecast(tmp_path / "a.csv", 2, model="naive", **options).drop(columns="variable")
     assert rows.iloc[:, :-1].to_dict("list") == expected
     assert rows.columns[-1] == ("forecast_" if "forecast" in expected else "forecast")
 
@@ -152,5 +135,5 @@ def test_times_come_back_in_the_columns_that_they_came_in(tmp_path, text, option
 def test_padded_keys_and_wall_clock_times_come_back_as_they_were():
     times = pd.date_range("2024-06-01", periods=5, freq="h")
     table = pd.DataFrame({"unique_id": "a  ", "ds": times, "y": 1.5})
-    rows = forecast(MemoryStore(*read_table(table[:3], timezone="Europe/Berlin")), 2)
+    rows = pipeline.forecast(table[:3], 2, model="naive", timezone="Europe/Berlin")
     assert len(rows.merge(table)) == 2
