@@ -11,7 +11,6 @@ from pipeline.data.datasets.dataset import open_stores
 from pipeline.data.store.ingest import SMALL_SOURCE_BYTES, ingest, store_root
 from pipeline.data.store.store import MemoryStore, Store
 from pipeline.io.reader import open_source, read_all, source_files, spill_table
-from pipeline.io.series import Schema
 from pipeline.io.sniffing.names import find
 from pipeline.storage import Location, cache_folder
 
@@ -65,12 +64,15 @@ def open_data(data: Data, options: DatasetOptions, *, texts: bool = False) -> St
     return MemoryStore(*read_all(options.source, None if is_path(data) else data, texts=texts))
 
 
-def open_future(future: Data, options: DatasetOptions, schema: Schema) -> Store:
-    """The covariates' values ahead of data with this `schema`. Its keys are the data's, if it has them."""
+def open_future(future: Data, options: DatasetOptions, data: Store) -> Store:
+    """The covariates' values ahead of `data`, read with its step, its categories and, if there, its keys."""
+    schema = data.schema
     entry = options.but(path=data_options(future, {}).path, static=(), categories=schema.categories, id=())
     columns = open_source(entry.source, None if is_path(future) else future).parser.schema.columns
     keyed = schema.id_columns and all(find(name, columns) for name in schema.id_columns)
     entry = entry.but(id=schema.id_columns if keyed else ())
+    if schema.frequency and not (entry.resample or data.index.frequencies):
+        entry = entry.but(frequency=schema.frequency)
     return with_notices(open_data(future, entry), entry)
 
 

@@ -75,7 +75,7 @@ class TrainedModel(LoadedModel):
         entry, (store,), known = match_dataset(
             self.spec, given, dataset, lambda entry: [read_store(data, entry)], self.name
         )
-        ahead = None if future is None else open_future(future, entry, store.schema)
+        ahead = None if future is None else open_future(future, entry, store)
         latest = next(info for info in self.spec.infos if info.name in self.spec.latest)
         return Inputs.of(
             entry, store, known, config.longest_history or latest, ahead, config.fixed_horizon or 0

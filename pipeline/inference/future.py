@@ -60,6 +60,23 @@ class FutureCovariates:
             return np.zeros(len(theirs), np.int64)
         return pc.index_in(theirs, ours).fill_null(-1).to_numpy()
 
+    def steps_after(self, ends: np.ndarray) -> np.ndarray:
+        """`[series]`, the steps given after the data's first `ends`. The table may hold the past too."""
+        ours, theirs, twins = self.store.index, self.data.index, self._twins
+        counts = ours.lengths
+        if all("times" in store.manifest.columns for store in (self.store, self.data)):
+            last = np.full(len(counts), np.iinfo(np.int64).min)
+            times = self.data.take("times", theirs.starts + ends - 1).view(np.int64)
+            np.maximum.at(last, twins[twins >= 0], times[twins >= 0])
+            counts = np.zeros_like(counts)
+            for rows, given in self.store.scan("times"):
+                series = np.searchsorted(ours.starts, rows, side="right") - 1
+                counts += np.bincount(series[given.view(np.int64) > last[series]], minlength=len(counts))
+        elif ours.origins is not None and theirs.origins is not None and self.data.schema.time_column:
+            before = np.round((ours.origins[twins] - theirs.origins) / self.data.schema.count_step)
+            return np.maximum(before.astype(np.int64) + counts[twins] - ends, 0) * (twins >= 0)
+        return counts[twins] * (twins >= 0)
+
     def at(self, members: np.ndarray, steps: np.ndarray, times: np.ndarray | None) -> np.ndarray:
         """`[series, step, covariate]` for these steps of the data's series; NaN where none is given."""
         names = self.info.variables[-self.info.covariates :]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -64,6 +65,7 @@ class Inputs:
         info = new_info(options, store, task.name)
         info = as_known(info, known) if known else info
         columns = find_columns(info.variables, schema.variables, options.path)
+        ahead = FutureCovariates(future, store, info) if future else None
         usual = min(default, int(ends.max())) if isinstance(default, int) else default.context
         context, horizon = options.context or (int(ends.max()) if task.per_case else usual), 0
         if task.has_horizon:
@@ -71,7 +73,7 @@ class Inputs:
             horizon = max(options.horizon or 0, least_horizon) or schema.horizon or 0
             if isinstance(default, int):
                 planned = (
-                    future.index.lengths if future else (store.index.lengths - ends) * bool(info.covariates)
+                    ahead.steps_after(ends) if ahead else (store.index.lengths - ends) * bool(info.covariates)
                 )
                 horizon = horizon or int(planned.min()) or Pace.of(schema.frequency).horizon
             else:
@@ -82,7 +84,6 @@ class Inputs:
         # Covariates too are scaled series by series, so that no forecast depends on the rest of the file.
         scale = fit_scale(store, ends, columns, pooled=task.per_case)
         scale = recalled_scale(scale, known, store, absolute=task.keeps_scale)
-        ahead = FutureCovariates(future, store, info) if future else None
         return cls(options, store, schema, task, info, columns, scale, ends, known, ahead)
 
     @property
@@ -104,13 +105,14 @@ class Inputs:
         sizes = (self.ends[series] - self.skipped(series) + self.info.horizon) * len(self.schema.variables)
         return iter(np.split(series, np.flatnonzero(np.diff(np.cumsum(sizes) // PART_VALUES)) + 1))
 
-    def by_step(self, members: np.ndarray) -> list[np.ndarray]:
-        """These series in groups of one frequency, since a model is told the frequency of a whole batch."""
-        frequencies = self.store.index.frequencies
-        if frequencies is None or not self.task.has_horizon:
+    def groups(self, members: np.ndarray) -> list[np.ndarray]:
+        """These series by what a whole batch must share: the frequency, and the variables that are read."""
+        if not self.task.has_horizon or not (self.store.index.frequencies or self.schema.categories):
             return [members]
-        codes, names = pd.factorize(np.array([frequencies[member] for member in members], object))
-        return [members[codes == code] for code in range(len(names))]
+        kinds = pd.DataFrame(self._read(members)).assign(
+            step=self.store.index.take(members).frequencies or ""
+        )
+        return [members[rows] for rows in kinds.groupby(list(kinds)).indices.values()]
 
     def skipped(self, members: np.ndarray) -> np.ndarray:
         """How many first steps of these series are left in the store."""
@@ -127,10 +129,18 @@ class Inputs:
             frequency = series.frequencies[0] if series.frequencies else self.schema.frequency
             info = info.but(frequency=frequency, season=self.options.season or season_of(frequency))
         store = MemoryStore(self.schema, series, self.store.manifest.fingerprint)
-        data = ScaledSeries(store, self.columns, self.scale.select(members))
+        scale, read = self.scale.select(members), self._read(members).any(axis=0)
+        variables = tuple(compress(info.variables, read))
+        info = info.but(variables=variables, covariates=info.covariates - int((~read).sum()))
+        data = ScaledSeries(store, self.columns[read], Scale(scale.mean[:, read], scale.std[:, read]))
         history = History(*data, ends - skipped, np.arange(len(members)))
         windows = self.task.prediction_windows(data, info, history.ends)
         return Loader(info, self.options, windows, history, scored=False, task=self.task)
+
+    def _read(self, members: np.ndarray) -> np.ndarray:
+        """`[series, variable]`. A series of new data is spared the categories that only others have had."""
+        spared = self.schema.indicators if self.task.has_horizon and not self.known else {}
+        return ~np.isin(self.info.variables, list(spared)) | (self.scale.select(members).mean != 0)
 
     def _with_horizon(self, series: Series, members: np.ndarray, lengths: np.ndarray) -> Series:
         series = extended(self.schema, series, lengths)

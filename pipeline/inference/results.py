@@ -30,7 +30,7 @@ class Results:
         """In the order of the input's series."""
         inputs, blanks, examples = self.inputs, 0, list[str]()
         for members in inputs.parts():
-            groups = [self._table(group) for group in inputs.by_step(members)]
+            groups = [self._table(group) for group in inputs.groups(members)]
             table, series = groups[0][0], inputs.store.index.take(members)
             if len(groups) > 1:
                 table = pd.concat([table for table, _ in groups])
@@ -53,7 +53,7 @@ class Results:
 
     def picture(self, panels: int = 6) -> bytes:
         """A PNG of some series of the first part."""
-        loader, collect = self.prepare(self.inputs.loader(self.inputs.by_step(next(self.inputs.parts()))[0]))
+        loader, collect = self.prepare(self.inputs.loader(self.inputs.groups(next(self.inputs.parts()))[0]))
         return self.inputs.task.picture(loader, collect, panels)
 
     def _table(self, members: np.ndarray) -> tuple[pd.DataFrame, list[str]]:

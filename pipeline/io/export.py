@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from contextlib import suppress
 from typing import Any, Protocol
+from uuid import UUID
 
 import numpy as np
 import pandas as pd
@@ -52,7 +53,8 @@ def in_input_columns(
         own[_free(name, own)] = cells
     others = table.drop(columns=["id", "timestamp"]).reset_index(drop=True)
     others = others.rename(columns={name: _free(name, [*own, *others]) for name in others if name in own})
-    return pd.concat([pd.DataFrame(own), others], axis=1)
+    written = {column.name: column.written for column in (*schema.input_keys, *schema.input_times)}
+    return pd.concat([pd.DataFrame({written.get(name) or name: own[name] for name in own}), others], axis=1)
 
 
 def to_table(schema: Schema, series: Series) -> pd.DataFrame:
@@ -108,9 +110,10 @@ def _texts(schema: Schema, series: Series) -> dict[str, pd.Series]:
 def _typed(text: pa.Array, column: Column) -> pd.Series:
     cells = pc.if_else(pc.equal(text, ""), None, text)
     # A zoned time cannot be cast back, and stays text.
-    with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
+    with suppress(ValueError, pa.ArrowNotImplementedError):
         cells = cells.cast(pa.type_for_alias(column.type))
     typed = cells.to_pandas()
+    typed = typed.map(UUID, na_action="ignore") if column.type == "uuid" else typed
     typed = typed.map(column.padded).fillna(typed).astype(typed.dtype) if column.padded else typed
     return typed.astype("category") if column.categorical else typed
 

@@ -17,13 +17,17 @@ class Column(Strict):
     """A key or time column as the input has it, so that results can be given in the same terms."""
 
     name: str
-    # The name of an Arrow type, or "period[ALIAS]".
+    # The name in a table with types, if that has odd spaces.
+    written: str | None = None
+    # The name of an Arrow type, "uuid", or "period[ALIAS]".
     type: str = "string"
     categorical: bool = False
     # Of a time: a strftime pattern, "count", "excel" or a unit since 1970. None if the type says it all.
     notation: str | None = None
     # Whether times are given by the wall clock, without their zone.
     naive: bool = False
+    # Whether hours are numbered 1 to 24, so that midnight belongs to the day before.
+    hour_ending: bool = False
     # Keys that the input pads with spaces, by their trimmed text.
     padded: dict[str, str] = {}  # noqa: RUF012
 

@@ -97,7 +97,7 @@ def test_each_series_is_told_its_own_step_and_keeps_its_place(model):
         [waves(40, 1, freq=step).assign(series=f"s{n}") for n, step in enumerate(["D", "MS", "D"])]
     )
     with model.results(table, horizon=1) as results:
-        forecast, groups = results.table(), results.inputs.by_step(np.arange(3))
+        forecast, groups = results.table(), results.inputs.groups(np.arange(3))
         assert [results.inputs.loader(group).info.season for group in groups] == [7, 12]
     assert list(forecast.id) == ["s0", "s1", "s2"]
     assert list(forecast.timestamp.astype(str)) == ["2024-02-10", "2027-05-01", "2024-02-10"]
@@ -152,3 +152,10 @@ assert not heavy & set(sys.modules), heavy & set(sys.modules)
 """
     files = [MODEL, tmp_path / "out.csv", write_csv(tmp_path / "a.csv", waves(50))]
     subprocess.run([sys.executable, "-c", script, *files], check=True, cwd=Path(__file__).parents[2])
+
+
+@pytest.mark.parametrize("times", [pd.date_range("2024-01-01", periods=45), range(100, 190, 2)])
+def test_a_plan_that_holds_the_past_too_sets_the_horizon_by_its_future(times):
+    table = waves(45).drop(columns="date").assign(ds=times)
+    rows = pipeline.forecast(table[:40], covariates="v1", future=table[["ds", "v1"]])
+    assert list(rows.ds) == list(table.ds[40:])

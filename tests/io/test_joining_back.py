@@ -1,18 +1,12 @@
 """A forecast's keys and times merge onto the rows that later come true."""
 
-from dataclasses import replace
+from uuid import UUID
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import pipeline
-from pipeline.data.store.store import MemoryStore
-from pipeline.io.export import in_input_columns
-from pipeline.io.time.calendar import future_times
-from pipeline.io.time.zones import in_zone
-from tests.inference.test_results import MODEL
-from tests.io.reading import read_table, read_text
 
 HORIZON = 9
 
@@ -137,3 +131,18 @@ def test_padded_keys_and_wall_clock_times_come_back_as_they_were():
     table = pd.DataFrame({"unique_id": "a  ", "ds": times, "y": 1.5})
     rows = pipeline.forecast(table[:3], 2, model="naive", timezone="Europe/Berlin")
     assert len(rows.merge(table)) == 2
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_date_and_an_hour_come_back_however_hours_are_numbered(first):
+    days = pd.date_range("2024-02-27", periods=4).strftime("%Y-%m-%d")
+    table = pd.DataFrame({"Date": days.repeat(24), "Hour": [*range(first, first + 24)] * 4, "y": 1.5})
+    rows = pipeline.forecast(table[:66], 30, model="naive")
+    assert rows[["Date", "Hour"]].to_dict("list") == table[66:][["Date", "Hour"]].to_dict("list")
+
+
+def test_uuids_and_names_with_odd_spaces_come_back_as_they_were():
+    table = pd.DataFrame(
+        {"meter ": [UUID(int=1), UUID(int=2)] * 5, " day": every("D", 5).repeat(2), "y": 1.5}
+    )
+    assert len(pipeline.forecast(table[:6], 2, model="naive").merge(table, on=["meter ", " day"])) == 4

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from importlib import import_module
 from itertools import islice
+from uuid import UUID
 
 import pandas as pd
 import pyarrow as pa
@@ -33,6 +34,8 @@ class Columnar(Sheet):
         ]
         self.names = clean_names(schema[position].name for position in self._fields)
         self.types = {name: schema[at].type for name, at in zip(self.names, self._fields, strict=True)}
+        stored = zip(self.names, (schema[at].name for at in self._fields), strict=True)
+        self.written = {name: own for name, own in stored if name != own and name.split() == own.split()}
         if not self.names:
             raise UserError(f"{where} has no columns.")
 
@@ -136,6 +139,10 @@ def is_list(kind: pa.DataType) -> bool:
     return bool(pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind))
 
 
+def is_uuid(kind: pa.DataType) -> bool:
+    return getattr(kind, "extension_name", None) == "arrow.uuid"
+
+
 def _ipc_reader(stream: pa.NativeFile) -> "pa.ipc.RecordBatchFileReader | pa.ipc.RecordBatchStreamReader":
     indexed = stream.read(6) == b"ARROW1"
     stream.seek(0)
@@ -144,6 +151,10 @@ def _ipc_reader(stream: pa.NativeFile) -> "pa.ipc.RecordBatchFileReader | pa.ipc
 
 def _plain(column: pa.Array) -> pa.Array:
     if isinstance(column.type, pa.BaseExtensionType):
+        if is_uuid(column.type):
+            encoded = column.storage.dictionary_encode()
+            texts = [str(UUID(bytes=key)) for key in encoded.dictionary.to_pylist()]
+            return pa.array(texts, pa.string()).take(encoded.indices)
         is_period = column.type.extension_name == "pandas.period"
         return pa.array(pd.PeriodIndex(column.to_pandas()).to_timestamp()) if is_period else column.storage
     if pa.types.is_duration(column.type):

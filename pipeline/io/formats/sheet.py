@@ -43,6 +43,8 @@ class Sheet(ABC):
     delimiter: str | None = None
     # Each column's type as stored, in formats that have types.
     types: Mapping[str, pa.DataType] = {}
+    # In such formats, the names as stored, where only their spaces were cleaned.
+    written: Mapping[str, str] = {}
 
     def spans(self, size: int) -> list[Span]:
         return [WHOLE]

@@ -15,6 +15,8 @@ def write_times(times: np.ndarray, zone: str | None, column: Column) -> pd.Serie
     """`times` are as held: in UTC if there is a zone."""
     codes, distinct = pd.factorize(times)
     shown = in_zone(distinct, zone)
+    if column.hour_ending:
+        shown = shown.tz_localize(None) - pd.Timedelta(hours=1)
     wall, notation = shown.tz_localize(None), column.notation
     if period := re.fullmatch(r"period\[(.*)\]", column.type):
         cells = pd.Series(wall.to_period(pd.PeriodDtype(period[1]).freq))
@@ -24,6 +26,9 @@ def write_times(times: np.ndarray, zone: str | None, column: Column) -> pd.Serie
         cells = write_numbers(distinct.view(np.int64) * 1000, column)
     elif notation in MICROSECONDS:
         cells = write_numbers(distinct.view(np.int64) / MICROSECONDS[notation], column)
+    elif column.hour_ending and notation in ("%H", "%-H"):
+        hours = pa.array([f"{hour + 1:0{2 if notation == '%H' else 1}}" for hour in shown.hour], pa.string())
+        cells = hours.cast(pa.type_for_alias(column.type)).to_pandas()
     elif notation:
         texts = pa.array([_formatted(time, notation) for time in shown], pa.string())
         cells = texts.cast(pa.type_for_alias(column.type)).to_pandas()

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipeline.config.source import Source
-from pipeline.errors import UserError
+from pipeline.errors import UserError, listing
 from pipeline.io.sniffing.names import find
 from pipeline.io.sniffing.numbers import BLANKS, as_names
 from pipeline.io.sniffing.sample import Sample, is_opaque
@@ -39,8 +39,10 @@ def find_categories(
                 counts.update(dict(zip(*(part.to_pylist() for part in counted.flatten()), strict=True)))
             del counts[""]
             found[name] = tuple(sorted(sorted(counts, key=lambda one: (-counts[one], one))[:MOST_CATEGORIES]))
-            kept = f", of which the {MOST_CATEGORIES} most frequent count" * (len(counts) > MOST_CATEGORIES)
-            notes.append(f"The covariate {name!r} holds {len(counts):,} categories{kept}.")
+            kept = f", of which these {MOST_CATEGORIES} are the most frequent" * (
+                len(counts) > MOST_CATEGORIES
+            )
+            notes.append(f"The covariate {name!r} holds categories{kept}: {listing(map(repr, found[name]))}.")
     return {name: categories for name, categories in found.items() if categories}
 
 

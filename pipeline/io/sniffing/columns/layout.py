@@ -91,7 +91,7 @@ class _Roles:
     """Each role takes its columns from those that are still free; numbers that remain are the variables."""
 
     def __init__(self, sample: Sample, source: Source) -> None:
-        self.sample, self.source = sample, source
+        self.sample, self.source, self.by_case = sample, source, source.labels == "classes"
         self.free, self.notes = dict.fromkeys(sample.names), list(sample.sheet.notes)
 
     def take(self, columns: Iterable[str | None]) -> tuple[str, ...]:
@@ -131,7 +131,9 @@ class _Roles:
         if not self.free and not categories:
             raise UserError(self._without_numbers())
         cases = roles.holds_classes(sample, source, label, ids, timed=time_format is not None)
-        by_row = cases and not time_format and source.layout != "down"
+        by_row = (
+            (cases or (label == "0" and not source.label)) and not time_format and source.layout != "down"
+        )
         by_row = by_row and roles.has_row_per_series(sample, ids, label, several_files)
         if cases and label and not len(sample.filled(label)):
             notes.append(f"Column {label!r} is blank, so the data has no labels.")
@@ -174,7 +176,7 @@ class _Roles:
         """Time runs down a column, or across numbered columns, or neither."""
         sample, source, free = self.sample, self.source, list(self.free)
         parts = find_time_columns(sample, source, free)
-        open_to = source.layout == "across" or not (source.layout or source.time or source.labels or label)
+        open_to = source.layout == "across" or not (source.layout or source.time or label or self.by_case)
         steps = across.numbered_columns(sample, free) if open_to else None
         if steps and source.layout != "across":
             about = [name for name in free if name not in (*steps.columns, *parts.values())]
@@ -244,7 +246,7 @@ class _Roles:
         if source.duplicates:
             # The numbers of shops and customers are not to be added up.
             attributes += [name for name in numbers if names_entity(name) or key(name).endswith("id")]
-        elif not (ids or more or source.keep_rows or labelled or source.labels):
+        elif not (ids or more or source.keep_rows or labelled or self.by_case):
             more = keys.named_key(sample, candidates)
         self.take(more)
         attributes = [name for name in self.free if name in attributes]

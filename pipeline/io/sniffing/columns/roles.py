@@ -45,7 +45,7 @@ def _leads_with_labels(sample: Sample, source: Source) -> bool:
     headerless = len(names) > 3 and names == [str(position) for position in range(len(names))]
     if not headerless or source.id or source.time or source.ignore or source.layout == "down":
         return False
-    if source.labels != "classes" and (source.task or not archived):
+    if source.labels != "classes" and not (archived and sample.repeats("0")):
         return False
     first, second = sample.numbers("0"), sample.numbers("1")
     if not len(first):

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pandas.tseries.api import guess_datetime_format
 
+from pipeline.io.formats.parquet import is_uuid
 from pipeline.io.series import UNTYPED, Column
 from pipeline.io.sniffing.names import split_ids
 from pipeline.io.sniffing.numbers import as_names, as_text
@@ -62,7 +63,11 @@ def key_column(sample: Sample, name: str) -> Column:
             zip(*(text.filter(odd)[:_MOST_PADDED].to_pylist() for text in (trimmed, written)), strict=True)
         )
     return Column(
-        name=name, type=_type_name(cells.type), categorical=pa.types.is_dictionary(stored), padded=padded
+        name=name,
+        written=sample.sheet.written.get(name),
+        type="uuid" if is_uuid(stored) else _type_name(cells.type),
+        categorical=pa.types.is_dictionary(stored),
+        padded=padded,
     )
 
 
@@ -88,9 +93,12 @@ def time_columns(sample: Sample, time_format: TimeFormat, resampled: bool) -> tu
         return ()
     rows = rows[np.unique(np.linspace(0, len(rows) - 1, _TRIED).astype(np.int64))]
     zone, columns = time_format.zone if in_utc.any() else None, []
+    hours = time_format.parts.get("hour")
+    ending = hours is not None and bool(sample.numbers(hours).max(initial=0) == 24)
     for part, name in time_format.parts.items():
         cells = sample.head.columns[name].take(rows)
         plain = Column(name=name, type=_stored_type(sample, name, cells), naive=not zone)
+        plain = plain.but(written=sample.sheet.written.get(name), hour_ending=ending)
         if len(time_format.parts) == 1 and (own := _as_it_is(plain, time_format, resampled)):
             return (own,)
         options = _options(plain, part, cells, time_format, typed=name in sample.sheet.types)

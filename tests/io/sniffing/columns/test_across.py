@@ -24,7 +24,7 @@ def numbered(pattern, count, first=1):
 def test_named_rows_under_numbered_columns_are_series(tmp_path, pattern, rows):
     steps = block(rows, numbered(pattern, 14))
     table = pd.concat([pd.DataFrame({"name": numbered("n{}", rows), "kind": "x"}), steps], axis=1)
-    schema, series = read(write_csv(tmp_path / "a.csv", table))
+    schema, series = read(write_csv(tmp_path / "a.csv", table), task=[None, "forecast"][rows % 2])
     assert (schema.id_columns, series.ids) == (("name",), numbered("n{}", rows))
     np.testing.assert_array_equal(series.values[:, 0], steps.to_numpy().ravel())
 
@@ -70,6 +70,7 @@ def test_an_archive_has_the_class_before_each_case(tmp_path, labels):
         table.to_csv(tmp_path / f"Gait_{part}.tsv", sep="\t", header=False, index=False, na_rep="NaN")
     found = pipeline.inspect(tmp_path / "Gait_TRAIN.tsv")
     assert (found["classes"], found["shortest"], found["longest"]) == (dict.fromkeys(labels, 3), 7, 9)
+    assert pipeline.inspect(tmp_path / "Gait_TRAIN.tsv", task="forecast")["series"] == 6
     assert with_test_file(DatasetOptions(path=str(tmp_path))).test.endswith("Gait_TEST.tsv")
     table.drop(columns="label").to_csv(tmp_path / "new.tsv", sep="\t", header=False, index=False)
     assert read(tmp_path / "new.tsv", task="classify")[1].labels is None

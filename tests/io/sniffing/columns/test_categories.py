@@ -51,3 +51,12 @@ def test_a_model_learns_a_category_and_knows_it_in_data_that_has_others(tmp_path
     )
     assert (planned - plain).tolist() == pytest.approx([0, 6, 0, 0], abs=2.5)
     assert "another category" in capsys.readouterr().err
+
+
+def test_the_categories_of_another_series_change_nothing():
+    one = offers(124).assign(shop="a", v0=lambda table: table.v0[:120])
+    other = one.assign(shop="b", offer=one.offer.replace("flyer", "advert"))
+    alone, beside = (
+        pipeline.forecast(rows, covariates="offer").forecast for rows in (one, pd.concat([one, other]))
+    )
+    np.testing.assert_allclose(alone, beside[:4], atol=2e-5)
