@@ -129,7 +129,7 @@ class Inputs:
             frequency = series.frequencies[0] if series.frequencies else self.schema.frequency
             info = info.but(frequency=frequency, season=self.options.season or season_of(frequency))
         store = MemoryStore(self.schema, series, self.store.manifest.fingerprint)
-        scale, read = self.scale.select(members), self._read(members).any(axis=0)
+        scale, read = self.scale.select(members), self._read(members).max(axis=0)
         variables = tuple(compress(info.variables, read))
         info = info.but(variables=variables, covariates=info.covariates - int((~read).sum()))
         data = ScaledSeries(store, self.columns[read], Scale(scale.mean[:, read], scale.std[:, read]))
