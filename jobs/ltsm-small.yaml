@@ -4,9 +4,8 @@ model:
   kind: ltsm
   prompt: series
   stride: 16
-  layers: 1
-  # So few windows overfit at once. Heavy dropout, and a layer norm that barely divides, keep it close to linear.
-  architecture: {hidden_size: 32, num_attention_heads: 2, n_inner: 64, resid_pdrop: 0.8, embd_pdrop: 0.0, layer_norm_epsilon: 10.0}
+  layers: 2
+  architecture: {hidden_size: 32, num_attention_heads: 4}
   dropout: 0.2
 datasets:
   - {path: "${TSLOOM_DATA}/forecasting/ETTh1.csv", split: [8640, 2880, 2880], context: 336, horizon: 96, ratio: 0.05}
@@ -14,4 +13,4 @@ datasets:
   - {path: "${TSLOOM_DATA}/forecasting/ETTm1.csv.gz", split: [34560, 11520, 11520], context: 336, horizon: 96, ratio: 0.05}
   - {path: "${TSLOOM_DATA}/forecasting/ETTm2.csv.gz", split: [34560, 11520, 11520], context: 336, horizon: 96, ratio: 0.05}
 mixing: {by: size, temperature: 2}
-train: {steps: 800, batch_size: 16, lr: 0.004, precision: fp32, validate_every: 400, checkpoint_every: 400, validation_windows: 256}
+train: {steps: 800, batch_size: 16, lr: 0.002, precision: fp32, validate_every: 400, checkpoint_every: 400, validation_windows: 256}

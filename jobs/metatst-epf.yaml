@@ -1,4 +1,4 @@
-# One MetaTST for five day-ahead electricity markets, sized for two CPU cores.
+# One MetaTST for five day-ahead electricity markets, sized for two CPU cores. metatst-epf-paper.yaml has the paper's size.
 name: metatst-epf
 model:
   kind: metatst

@@ -6,10 +6,10 @@ model:
   backbone: ${TSLOOM_BACKBONE:-openai-community/gpt2}
   encoder: "${TSLOOM_TEXT_ENCODER:-sentence-transformers/all-MiniLM-L6-v2}"
 datasets:
-  - &ETTh1 {path: "${TSLOOM_DATA}/forecasting/ETTh1.csv", split: [8640, 2880, 2880], description: Loads and oil temperature of a transformer., context: 336, horizon: 96, ratio: 0.05, sampling: every}
-  - &ETTh2 {path: "${TSLOOM_DATA}/forecasting/ETTh2.csv", split: [8640, 2880, 2880], description: Loads and oil temperature of a transformer., context: 336, horizon: 96, ratio: 0.05, sampling: every}
-  - &ETTm1 {path: "${TSLOOM_DATA}/forecasting/ETTm1.csv.gz", split: [34560, 11520, 11520], description: Loads and oil temperature of a transformer., context: 336, horizon: 96, ratio: 0.05, sampling: every}
-  - &ETTm2 {path: "${TSLOOM_DATA}/forecasting/ETTm2.csv.gz", split: [34560, 11520, 11520], description: Loads and oil temperature of a transformer., context: 336, horizon: 96, ratio: 0.05, sampling: every}
+  - &ETTh1 {path: "${TSLOOM_DATA}/forecasting/ETTh1.csv", split: [8640, 2880, 2880], description: Loads and oil temperature of a transformer., context: 336, horizon: 96, sampling: every}
+  - &ETTh2 {path: "${TSLOOM_DATA}/forecasting/ETTh2.csv", split: [8640, 2880, 2880], description: Loads and oil temperature of a transformer., context: 336, horizon: 96, sampling: every}
+  - &ETTm1 {path: "${TSLOOM_DATA}/forecasting/ETTm1.csv.gz", split: [34560, 11520, 11520], description: Loads and oil temperature of a transformer., context: 336, horizon: 96, sampling: every}
+  - &ETTm2 {path: "${TSLOOM_DATA}/forecasting/ETTm2.csv.gz", split: [34560, 11520, 11520], description: Loads and oil temperature of a transformer., context: 336, horizon: 96, sampling: every}
 train: {steps: 1000, batch_size: 16, lr: 0.0003, validate_every: 100}
 sweep:
   search: optuna

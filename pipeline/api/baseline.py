@@ -9,8 +9,10 @@ from pipeline.api.inputs import Data, data_options, is_path, stores_of
 from pipeline.api.loaded import LoadedModel, read_store
 from pipeline.config.dataset import DatasetOptions
 from pipeline.config.info import FittedInfo
-from pipeline.console import notice, warn
+from pipeline.config.unused import unless, warn_unused
+from pipeline.console import each_notice_once, notice, warn
 from pipeline.data.datasets.dataset import Dataset
+from pipeline.data.datasets.fewshot import keeps_period
 from pipeline.data.datasets.pairing import for_scoring
 from pipeline.data.datasets.sizing import DEFAULT_STEPS
 from pipeline.data.loading.loader import Loader, Predictor
@@ -19,6 +21,7 @@ from pipeline.errors import UserError
 from pipeline.evaluation.comparison import score_baseline
 from pipeline.evaluation.scores import Scores
 from pipeline.inference.inputs import Inputs
+from pipeline.inference.unused import unused_in_prediction, unused_in_scoring
 from pipeline.tasks.preparation import prepare
 from pipeline.tasks.registry import baseline_tasks
 
@@ -31,10 +34,17 @@ class BaselineModel(LoadedModel):
         self._baseline = self._task.baselines[name]
         self._learns, self.levels = "train" in self._baseline.needs, self._baseline.levels
 
+    @each_notice_once()
     def evaluate(self, data: Data, **options: Any) -> Scores:
-        options = {key: value for key, value in options.items() if key not in ("dataset", "distributed")}
+        for_models = {key for key in ("dataset", "distributed") if options.pop(key, None)}
         entry = self._for_task(data_options(data, options))
         entry = for_scoring(entry) if is_path(data) else entry
+        unused = unused_in_scoring(self._task.name, None) | unless(False, "this is a baseline", *for_models)
+        if self._learns and keeps_period(entry):
+            del unused["ratio"], unused["sampling"]
+        else:
+            entry = entry.but(ratio=1.0)
+        warn_unused(unused, for_models | {key for key, value in options.items() if value is not None})
         scores = score_baseline(self.name, prepare(entry, stores_of(data, entry), needs=self._baseline.needs))
         for warning in scores.warnings:
             warn(f"{entry.title}: {warning}")
@@ -51,6 +61,8 @@ class BaselineModel(LoadedModel):
             raise UserError(f"{self.name} needs labelled or normal data. Score it with `tsloom evaluate`.")
         if future is not None or given.covariates:
             notice(f"{self.name} does not read `covariates` or `future`.")
+        unused = unused_in_prediction(self._task.name, None) | unless(False, "this is a baseline", "dataset")
+        warn_unused(unused, given.model_fields_set | ({"dataset"} if dataset else set()))
         inputs = Inputs.of(entry, read_store(data, entry), None, LONGEST_HISTORY)
         if given.context:
             return inputs

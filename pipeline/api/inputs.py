@@ -7,7 +7,7 @@ from typing import Any
 from pipeline.config.dataset import DatasetOptions
 from pipeline.config.loading import JobInput
 from pipeline.console import notice
-from pipeline.data.datasets.dataset import open_stores
+from pipeline.data.datasets.dataset import check_time_options, open_stores
 from pipeline.data.store.ingest import SMALL_SOURCE_BYTES, ingest, store_root
 from pipeline.data.store.store import MemoryStore, Store
 from pipeline.io.reader import open_source, read_all, source_files, spill_table
@@ -83,6 +83,7 @@ def in_memory(data: Data, options: DatasetOptions) -> Store:
 def with_notices(store: Store, options: DatasetOptions) -> Store:
     for note in store.schema.notes:
         notice(f"{options.title}: {note}")
+    check_time_options(options, store)
     return store
 
 

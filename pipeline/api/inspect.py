@@ -7,6 +7,10 @@ import numpy as np
 import pyarrow.compute as pc
 
 from pipeline.api.inputs import Data, data_options, is_path, open_data
+from pipeline.config.dataset import DatasetOptions
+from pipeline.config.source import Source
+from pipeline.config.unused import unless, warn_unused
+from pipeline.data.datasets.dataset import check_time_options
 from pipeline.data.datasets.variables import arrange
 from pipeline.data.store.store import Store
 from pipeline.io.export import to_table
@@ -22,6 +26,9 @@ def inspect(data: Data, *, export: "str | os.PathLike[str] | None" = None, **opt
         check_destination(os.fspath(export), *map(str, source_files(entry.source) if is_path(data) else []))
     store = open_data(data, entry, texts=bool(export))
     arrange(store.schema, entry)
+    check_time_options(entry, store)
+    learning = sorted(DatasetOptions.model_fields.keys() - Source.model_fields.keys())
+    warn_unused(unless(False, "inspect only reads the data", *learning), entry.model_fields_set)
     if export:
         write_table(to_table(store.schema, store.series()), os.fspath(export))
     return _summary(store)

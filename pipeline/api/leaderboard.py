@@ -11,6 +11,7 @@ from pipeline.api.predict import TrainedModel
 from pipeline.config.dataset import DatasetOptions
 from pipeline.config.job import Job
 from pipeline.config.loading import job_values
+from pipeline.config.unused import warn_unused
 from pipeline.console import each_notice_once, notice, warn
 from pipeline.data.datasets.dataset import Dataset, open_stores
 from pipeline.data.datasets.pairing import for_scoring
@@ -19,12 +20,13 @@ from pipeline.data.store.ingest import store_root
 from pipeline.errors import UserError, listing
 from pipeline.evaluation.comparison import score_baselines
 from pipeline.evaluation.protocol import Protocol, differences, protocol_of
+from pipeline.inference.unused import unused_in_scoring
 from pipeline.tasks.preparation import prepare
 from pipeline.tasks.registry import baseline_tasks
 
 Path = str | os.PathLike[str]
 # What a model may bring from its training, since it changes what the model reads and not what is scored.
-_ITS_OWN = {"covariates", "categorical", "static", "description", "variable_descriptions"}
+_ITS_OWN = {"covariates", "categorical", "categories", "static", "description", "variable_descriptions"}
 
 
 @each_notice_once()
@@ -39,6 +41,9 @@ def leaderboard(models: Sequence[Path], data: Sequence[Path], **options: Any) ->
     for entry in (entry for path in data for entry in _entries(path, options)):
         dataset = prepare(entry.but(ratio=1.0), open_stores(entry, store_root()), needs=("train", "test"))
         protocol = protocol_of(dataset.test)
+        for_each = [unused_in_scoring(dataset.info.task, model.spec.config) for model in loaded.values()]
+        unused = unused_in_scoring(dataset.info.task, None)
+        warn_unused(unused, set(options).intersection(*for_each), entry.title)
         results = {name: _score(name, model, dataset, protocol) for name, model in loaded.items()}
         results |= {name: scores | {"trained_on": False} for name, scores in score_baselines(dataset).items()}
         rows += [

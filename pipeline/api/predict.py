@@ -1,6 +1,7 @@
 """A trained model: `load`, then `predict` or `evaluate`."""
 
 import os
+from functools import partial
 from typing import Any, cast
 
 import pandas as pd
@@ -12,7 +13,8 @@ from pipeline.compat import released
 from pipeline.config.dataset import DatasetOptions
 from pipeline.config.info import FittedInfo
 from pipeline.config.secrets import redacted
-from pipeline.console import warn
+from pipeline.config.unused import warn_unused
+from pipeline.console import each_notice_once, warn
 from pipeline.data.datasets.pairing import for_scoring
 from pipeline.data.loading.loader import Loader, Predictor
 from pipeline.data.store.store import Store
@@ -23,11 +25,12 @@ from pipeline.inference.future import require_future
 from pipeline.inference.inputs import Inputs
 from pipeline.inference.matching import match_dataset
 from pipeline.inference.predictor import local_predictor
+from pipeline.inference.unused import unused_in_prediction, unused_in_scoring
 from pipeline.models.folder import load_model
 from pipeline.runtime.locating import holds_model, locate_model
 from pipeline.runtime.ray.batch_inference import spreading
 from pipeline.tasks.preparation import prepare
-from pipeline.tasks.registry import baseline_tasks
+from pipeline.tasks.registry import baseline_tasks, task_for
 
 
 @released("blueprint")
@@ -37,12 +40,14 @@ class TrainedModel(LoadedModel):
         self.spec, self.network = load_model(self.folder)
         self.levels, self.infos = self.spec.config.levels, self.spec.infos
 
+    @each_notice_once()
     def evaluate(
         self, data: Data, *, dataset: str | None = None, distributed: bool = False, **options: Any
     ) -> Scores:
         """The metrics over every window of the test split, with their `protocol` and each `series`' own."""
         given = data_options(data, options)
         scores = self.score(data, for_scoring(given) if is_path(data) else given, dataset, distributed)
+        warn_unused(unused_in_scoring(scores.protocol["task"], self.spec.config), given.model_fields_set)
         for warning in scores.warnings:
             warn(f"{given.title}: {warning}")
         return scores
@@ -60,14 +65,14 @@ class TrainedModel(LoadedModel):
         prepared = prepare(
             entry.but(ratio=1.0), stores, known=known, needs=("test",), longest_history=history
         )
-        loader = self.spec.configure(
-            calibrated(prepared, lambda loader: self._predictor(loader, known)), known
-        )
+        configure = partial(self.spec.configure, known=known)
+        loader = calibrated(prepared, partial(self._predictor, known=known), configure=configure)
         with spreading(distributed) as spread:
             scores = score(spread(self._predictor(loader, known)), loader)
         scores.note_overlap(loader, self.spec.infos)
         return scores
 
+    @each_notice_once()
     def _inputs(self, data: Data, given: DatasetOptions, dataset: str | None, future: Data | None) -> Inputs:
         config = self.spec.config
         if future is not None and not config.reads_future:
@@ -75,6 +80,7 @@ class TrainedModel(LoadedModel):
         entry, (store,), known = match_dataset(
             self.spec, given, dataset, lambda entry: [read_store(data, entry)], self.name
         )
+        warn_unused(unused_in_prediction(task_for(entry, store).name, config), given.model_fields_set)
         ahead = None if future is None else open_future(future, entry, store)
         latest = next(info for info in self.spec.infos if info.name in self.spec.latest)
         return Inputs.of(

@@ -10,7 +10,7 @@ from typing import Any
 from pipeline.api.adapt import adaptation_values
 from pipeline.api.inputs import data_options
 from pipeline.config.job import Job
-from pipeline.config.loading import JobInput, Overrides, job_values, with_overrides
+from pipeline.config.loading import JobInput, Overrides, change_choices, job_values, with_overrides
 from pipeline.config.secrets import redacted
 from pipeline.console import notice
 from pipeline.data.datasets.dataset import open_stores
@@ -63,15 +63,32 @@ def _write_job(working_dir: WorkingDir, values: Mapping[str, Any], where: str) -
     job = Job.parse(values, where)
     check_output(job.output)
     _check_tracker(job.tracking.uri or os.environ.get("MLFLOW_TRACKING_URI", ""))
-    changes: dict[str, Any] = {}
-    for number, options in enumerate(job.datasets):
-        changes |= {f"datasets.{number}.{key}": value for key, value in working_dir.dataset(options).items()}
-    if job.adapt:
-        changes["adapt.model"] = working_dir.model(job.adapt.model)
+    changes = _pack_inputs(working_dir, job)
     _rehearse(job, values, where, changes)
     shipped = with_overrides(values, changes)
+
+    def pack(trial: dict[str, Any]) -> None:
+        trial |= with_overrides(trial, _pack_inputs(working_dir, Job.parse(trial, where)))
+
+    if job.sweep:
+        local = with_overrides(values, {})
+        change_choices(local, pack)
+        shipped["sweep"] = local["sweep"]
     (working_dir.folder / JOB_FILE).write_text(redacted(job_text(shipped)))
     return shipped
+
+
+def _pack_inputs(working_dir: WorkingDir, job: Job) -> dict[str, Any]:
+    """The keys that change on the cluster."""
+    # A name and a test file follow from the path, so they are not fixed where a sweep varies that.
+    varies = job.sweep and any(key.endswith(".path") for key in job.sweep.space)
+    changes = {
+        f"datasets.{number}.{key}": value
+        for number, options in enumerate(job.datasets)
+        for key, value in working_dir.dataset(options).items()
+        if getattr(options, key) or not varies
+    }
+    return changes | ({"adapt.model": working_dir.model(job.adapt.model)} if job.adapt else {})
 
 
 def _rehearse(job: Job, values: Mapping[str, Any], where: str, changes: Mapping[str, str]) -> None:

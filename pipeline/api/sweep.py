@@ -9,31 +9,32 @@ import pandas as pd
 from pipeline.api.inputs import with_tables_as_files
 from pipeline.config.job import Job
 from pipeline.config.loading import JobInput, Overrides, job_values
-from pipeline.console import each_notice_once, notice
-from pipeline.errors import TsloomError, UserError
+from pipeline.config.sweep import Sweep
+from pipeline.console import each_notice_once, notice, warn
+from pipeline.errors import UserError, listing
 from pipeline.evaluation.process_group import SINGLE_PROCESS
-from pipeline.inference.predictor import local_device
 from pipeline.io.writer import write_table
+from pipeline.models.device import local_device, on_device
 from pipeline.models.folder import read_weights
-from pipeline.runtime.finish import Result, earlier_summary, finish_run, read_summary
+from pipeline.runtime.finish import Result, earlier_summary, finish_run, read_summary, recall_result
 from pipeline.runtime.launch import is_single
 from pipeline.runtime.ray.cluster import Session
 from pipeline.runtime.ray.resources import Share, capacity, least_share, worker_share
 from pipeline.runtime.ray.visibility import check_visibility
 from pipeline.runtime.resolve import output_of, store_of
 from pipeline.runtime.run_folder import RunFolder
-from pipeline.runtime.sweep.search import propose, trial_count
+from pipeline.runtime.sweep.averages import averages
+from pipeline.runtime.sweep.ranking import Ranking
+from pipeline.runtime.sweep.rehearsal import Rehearsal
+from pipeline.runtime.sweep.search import trial_count
 from pipeline.runtime.sweep.template import Template
 from pipeline.runtime.sweep.trials import Ledger, Trial
 from pipeline.runtime.tracking.tracker import Tracker
+from pipeline.runtime.unused import warn_of_unused_keys
 from pipeline.training.export import ExportedModel
-from pipeline.training.run import Run
+from pipeline.training.run import METRICS_FILE, Run
 
-# The job keys that preparing a run does not read.
-_AFTER_PREPARATION: dict[str, Any] = {
-    **dict.fromkeys(["train", "cluster", "lora", "mixing"], True),
-    "adapt": {"method"},
-}
+TRIALS_FILE, AVERAGES_FILE = "trials.csv", "averages.csv"
 
 
 @dataclass(frozen=True)
@@ -41,34 +42,63 @@ class SweepResult(Result):
     # One row per trial, best first.
     trials: pd.DataFrame
 
+    @property
+    def averages(self) -> pd.DataFrame:
+        """Test metrics over the keys of `sweep.average`."""
+        return pd.DataFrame(self.metrics.get("averages", []))
+
 
 @each_notice_once()
 def sweep(job: JobInput, overrides: Overrides = (), *, verbose: bool = False) -> SweepResult:
-    """Search over job keys, or resume the search. The winner alone is scored on test, and exported."""
-    values, where = job_values(with_tables_as_files(job), overrides)
-    parsed, template = sweep_template(values, where)
-    output = output_of(parsed)
+    """Search over job keys, or resume the search. The winner is scored on test, and exported."""
+    parsed, template = sweep_template(*job_values(with_tables_as_files(job), overrides))
+    output, stored = output_of(parsed), parsed.but(store=template.values["store"])
     with Session(parsed.cluster, verbose) as session:
-        check_visibility(parsed.but(store=template.values["store"]), output, session)
-        runs = rehearse(parsed, template, session)
-        folder = _folder(runs[0], parsed)
+        # A sweep that has results may need no cluster at all.
+        if not (has_results := (output / METRICS_FILE).exists()):
+            check_visibility(stored, output, session)
+        rehearsal = rehearse(parsed, template, session)
+        rehearsal.warn_of_overrides()
+        warn_of_unused_keys(rehearsal.runs, trials=True)
+        folder = _folder(rehearsal.runs[0], parsed)
         folder.check()
-        share, parallel = _resources(parsed, runs, session)
-        with folder.claimed(template.values), Tracker(parsed, output) as tracker:
+        if folder.is_finished(parsed):
+            whole = replace(rehearsal.runs[0], job=parsed.but(output=str(output)))
+            result = recall_result(whole, folder, template.values)
+            return SweepResult(**vars(result), trials=_rank(rehearsal, Ledger(output)).table())
+        if has_results:
+            check_visibility(stored, output, session)
+        return _search(rehearsal, folder, session)
+
+
+def _search(rehearsal: Rehearsal, folder: RunFolder, session: Session) -> SweepResult:
+    job, template, runs, output = rehearsal.job, rehearsal.template, rehearsal.runs, folder.place
+    share, parallel = _resources(job, runs, session)
+    with folder.claimed(template.values):
+        with Tracker(job, output) as tracker:
             ledger = Ledger(output)
             ledger.retry_failures()
-            tracker.start(parsed.name, template.values, runs[0].fingerprints)
+            tracker.start(job.name, template.values, runs[0].fingerprints)
+            searched, single = job.but(sweep=_fair(rehearsal)), all(is_single(run.job) for run in runs)
             session.connect()
             from pipeline.runtime.sweep.tuner import run_trials
 
-            single = all(is_single(run.job) for run in runs)
             run_trials(
-                parsed, template, ledger, tracker, share, parallel=parallel, single=single, announce=_announce
+                searched,
+                template,
+                ledger,
+                tracker,
+                share,
+                parallel=parallel,
+                single=single,
+                announce=_announce,
             )
-            table = _table(ledger)
-            write_table(table, str(output / "trials.csv"))
-            summary = _export_winner(parsed, template, ledger, table)
+            ranking = _rank(rehearsal, ledger)
+            write_table(table := ranking.table(), str(output / TRIALS_FILE))
+            summary = _export_winner(rehearsal, ledger, ranking)
             tracker.finish(summary)
+        if not any(trial.status == "failed" for trial in ledger.trials):
+            folder.mark_finished(job, tracker.run_id if tracker.caught_up else None)
     return SweepResult(str(output), str(output / "model"), summary, tracker.uri, tracker.run_id, table)
 
 
@@ -79,36 +109,42 @@ def sweep_template(values: Mapping[str, Any], where: str) -> tuple[Job, Template
             f"{where} has no `sweep` section. Add one, such as sweep: {{space: {{seed: [0, 1]}}}}."
         )
     return job, Template(
-        {**values, "output": str(output_of(job)), "store": store_of(job)}, where, job.sweep.judge
+        {**values, "output": str(output_of(job)), "store": store_of(job)},
+        where,
+        job.sweep.judge,
+        bool(job.sweep.average),
     )
 
 
-def rehearse(job: Job, template: Template, session: Session) -> list[Run]:
-    """A first trial's run with each listed value: data is converted once, and mistakes show early.
-
-    A value that does not work fails only its own trials, unless nothing works.
-    """
+def rehearse(job: Job, template: Template, session: Session) -> Rehearsal:
     assert job.sweep
-    first = propose(job.sweep, job.seed, [])
-    variants = [first] + [
-        first | {key: value}
-        for key, item in job.sweep.space.items()
-        for value in item.choice or ()
-        if value != first[key]
-    ]
-    runs, errors, prepared = [], [], dict[str, Run]()
-    for params in variants:
-        try:
-            variant = template.job(Trial(0, params))
-            if (inputs := variant.model_dump_json(exclude=_AFTER_PREPARATION)) not in prepared:
-                prepared[inputs] = template.prepare(variant, session.map)
-            run = prepared[inputs]
-            runs.append(replace(run, job=variant.but(datasets=run.job.datasets)))
-        except UserError as error:
-            errors.append(error)
-    if not runs:
-        raise errors[0]
-    return runs
+    return Rehearsal(job, job.sweep, template, session.map).rehearse()
+
+
+def _fair(rehearsal: Rehearsal) -> Sweep:
+    """ASHA and Optuna compare losses too, and would favour whichever protocol is easiest."""
+    plan, keys = rehearsal.sweep, listing(f"`{key}`" for key in sorted(rehearsal.incomparable))
+    if not keys:
+        return plan
+    warn(
+        f"{keys} in `sweep.space` changes what validation measures, so trials that differ there are not "
+        "ranked against each other. To report over it, name it in `sweep.average`."
+    )
+    if plan.asha or plan.search == "optuna":
+        warn(
+            "`sweep.asha` and `search: optuna` need comparable losses, so trials run in full, and at random."
+        )
+    return plan.but(asha=None, search="random" if plan.search == "optuna" else plan.search)
+
+
+def _rank(rehearsal: Rehearsal, ledger: Ledger) -> Ranking:
+    ranking = Ranking.of(rehearsal.sweep, ledger.trials, rehearsal.protocol)
+    if ranking.divided:
+        warn(
+            f"The trials were validated by {max(ranking.protocols.values())} protocols, and there is no "
+            "winner across them. The exported model is the best of the first protocol alone."
+        )
+    return ranking
 
 
 def _folder(first: Run, job: Job) -> RunFolder:
@@ -134,43 +170,22 @@ def _announce(trial: Trial) -> None:
     notice(f"trial {trial.name} {trial.status} after {trial.seconds:.0f} s: {result}")
 
 
-def _table(ledger: Ledger) -> pd.DataFrame:
-    rows = [
-        {
-            "trial": trial.name,
-            "status": trial.status,
-            "validation_loss": trial.loss,
-            **{
-                key: str(value) if isinstance(value, list | dict) else value
-                for key, value in trial.params.items()
-            },
-            "seconds": trial.seconds,
-            "error": trial.error,
-        }
-        for trial in ledger.trials
-    ]
-    rows.sort(
-        key=lambda row: (
-            row["status"] != "finished",
-            row["validation_loss"] is None,
-            row["validation_loss"] or 0,
-        )
-    )
-    return pd.DataFrame(rows)
-
-
-def _export_winner(job: Job, template: Template, ledger: Ledger, table: pd.DataFrame) -> dict[str, Any]:
-    if (winner := ledger.winner()) is None:
-        raise TsloomError(f"No trial finished. The first failed with: {ledger.trials[0].error}")
-    trial = template.run(winner)
-    summary: dict[str, Any] = read_summary(trial) | {
-        "winner": {"trial": winner.name, "params": winner.params}
-    }
+def _export_winner(rehearsal: Rehearsal, ledger: Ledger, ranking: Ranking) -> dict[str, Any]:
+    job, winner = rehearsal.job, ranking.winner()
+    trial = rehearsal.template.run(winner)
+    chosen = {"trial": winner.name, "params": winner.params}
+    among = {"protocol": ranking.protocols[winner.number]} if ranking.divided else {}
+    summary: dict[str, Any] = read_summary(trial) | {"winner": chosen | among}
+    if rehearsal.sweep.average:
+        summary["averages"] = averages(rehearsal.sweep, ranking.settings, ledger.folder)
+        write_table(pd.DataFrame(summary["averages"]), str(output_of(job) / AVERAGES_FILE))
     train = trial.job.train.but(test_windows=job.train.test_windows)
     run = replace(trial, job=trial.job.but(output=str(output_of(job)), train=train))
-    exported = ExportedModel(run, read_weights(trial.folder / "model"), SINGLE_PROCESS, local_device())
+    with on_device(job.cluster.device):
+        exported = ExportedModel(run, read_weights(trial.folder / "model"), SINGLE_PROCESS, local_device())
     exported.save()
     if train.test_windows != 0:
         exported.add_tests(summary)
-    finish_run(run, summary, table.to_dict("records"), earlier=earlier_summary(run), exported=exported)
+    trials = ranking.table().to_dict("records")
+    finish_run(run, summary, trials, earlier=earlier_summary(run), exported=exported)
     return summary

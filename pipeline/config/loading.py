@@ -4,7 +4,7 @@ import copy
 import glob
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -51,6 +51,7 @@ def job_values(job: JobInput, overrides: Overrides = ()) -> tuple[dict[str, Any]
     if not isinstance(job, Mapping):
         values.setdefault("name", Path(job).stem)
         find_beside(values, Path(job).parent)
+        change_choices(values, lambda trial: find_beside(trial, Path(job).parent))
     return values, where
 
 
@@ -62,6 +63,33 @@ def with_overrides(values: Mapping[str, Any], overrides: Overrides) -> dict[str,
         path = key.split(".", 2) if key.startswith("sweep.space.") else key.split(".")
         _set(changed, path, _plain(value), key)
     return dict(changed)
+
+
+def values_at(section: Any, key: str) -> list[Any]:
+    """What stands at a dotted key: nothing, one value, or with `*` several."""
+    name, _, rest = key.partition(".")
+    if isinstance(section, list):
+        found = [item for place, item in enumerate(section) if name in ("*", str(place))]
+    else:
+        found = [section[name]] if isinstance(section, Mapping) and name in section else []
+    return [value for item in found for value in values_at(item, rest)] if rest else found
+
+
+def change_choices(values: dict[str, Any], change: Callable[[dict[str, Any]], None]) -> None:
+    """Have each value that a sweep lists follow what `change` does to the inputs of a job with that value."""
+    for space in values_at(values, "sweep.space"):
+        for key, dimension in space.items() if isinstance(space, dict) else ():
+            choices = dimension.get("choice") if isinstance(dimension, dict) else dimension
+            if not isinstance(choices, list) or not str(key).startswith(("datasets", "adapt", "model")):
+                continue
+            for place, choice in enumerate(choices):
+                # A key that fits only beside another's value is the rehearsal's to judge.
+                try:
+                    trial = with_overrides({**values, "sweep": None}, {key: choice})
+                except UserError:
+                    continue
+                change(trial)
+                choices[place] = next(iter(values_at(trial, key)), choice)
 
 
 def _read(path: Path) -> dict[str, Any]:

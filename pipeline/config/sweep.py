@@ -4,7 +4,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_validator
 
-from pipeline.config.strict import Strict
+from pipeline.config.strict import Names, Strict
 
 
 class Dimension(Strict):
@@ -38,6 +38,8 @@ class Sweep(Strict):
     asha: Asha | None = None
     # The dataset whose validation loss ranks trials, for sweeps that vary the others.
     judge: str | None = None
+    # Keys of the space whose values are repeats, such as seeds or horizons: tested, and averaged over.
+    average: Names = ()
 
     @field_validator("space", mode="before")
     @classmethod
@@ -53,6 +55,10 @@ class Sweep(Strict):
 
     @model_validator(mode="after")
     def _searchable(self) -> Self:
+        if strangers := [key for key in self.average if key not in self.space]:
+            raise ValueError(f"`average` names {strangers[0]}, which is not in the space. Add it there.")
+        if self.average and (self.search != "grid" or self.asha):
+            raise ValueError("`average` needs every trial to finish. Use `search: grid`, without `asha`.")
         for key, dimension in self.space.items():
             if self.search == "grid" and not dimension.choice:
                 raise ValueError(f"a grid needs a list of values for {key}. Or use `search: random`.")

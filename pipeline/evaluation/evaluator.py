@@ -63,16 +63,20 @@ def calibrated(
     predictor: Callable[[Loader], Predictor],
     group: ProcessGroup = SINGLE_PROCESS,
     levels: Sequence[float] = (),
+    configure: Callable[[Loader], Loader] = lambda loader: loader,
 ) -> Loader:
     """The test split, ready to be scored. No test value is looked at.
 
     Intervals are calibrated only when their `levels` are given, which zero-shot use leaves out.
+    `configure` makes a split's batches as the model needs them, if they are not so yet.
     """
 
     def records(loader: Loader, recorder: Recorder, numbers: np.ndarray) -> Arrays:
+        loader = configure(loader)
         return collect(predictor(loader), loader, recorder, numbers, group)
 
-    return replace(dataset.test, info=Task.of(dataset.validation).calibrate(dataset, records, levels))
+    test = configure(dataset.test)
+    return replace(test, info=Task.of(dataset.validation).calibrate(dataset, records, levels))
 
 
 def picture(predict: Predictor, loader: Loader, panels: int = 2) -> bytes:

@@ -78,7 +78,8 @@ def _inherit(
     if not _same_roles(like, given):
         notice(f"{model} learnt {like.name} with another `target` or `covariates`, so it is used zero-shot.")
         static = given.static if spec.config.reads_future else entry.static
-        return entry.but(covariates=given.covariates, categorical=given.categorical, static=static), None
+        roles = {key: getattr(given, key) for key in ("covariates", "categorical", "categories")}
+        return entry.but(**roles, static=static), None
     if found.same or task.per_case:
         notice(f"Using what {model} learnt from {like.name}.")
         return entry, like

@@ -7,16 +7,9 @@ from torch import Tensor
 
 from pipeline.data.loading.loader import Arrays, Loader, Predictor
 from pipeline.models.batch import Batch
+from pipeline.models.device import local_device
 from pipeline.models.model import Model, Output
 from pipeline.tasks.quantiles import stretched
-
-
-def local_device() -> torch.device:
-    return (
-        torch.device("cuda", torch.cuda.current_device())
-        if torch.cuda.is_available()
-        else torch.device("cpu")
-    )
 
 
 def predictor(

@@ -8,6 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from pipeline.config.source import Source
+from pipeline.config.unused import warn_unused
 from pipeline.errors import UserError, listing
 from pipeline.io.assembly.assemble import Reader
 from pipeline.io.assembly.tables import TableParser
@@ -26,6 +27,7 @@ from pipeline.io.formats.uea import TsParser
 from pipeline.io.ranges import RangeLabelled, ranges_file
 from pipeline.io.series import Schema, Series
 from pipeline.io.sniffing.encoding import WHOLE, Text
+from pipeline.io.unused import unused_by_format
 from pipeline.storage import Location
 
 __all__ = ["data_files", "open_source", "read_all", "source_files", "spill_table"]
@@ -76,6 +78,7 @@ def open_source(source: Source, table: Any = None, *, texts: bool = False) -> Re
     with files[0].reading():
         is_table = sheet or issubclass(kind, Sheet)
         parser = _table_parser(files, source, kind, texts) if is_table else kind(files, source)
+    warn_unused(unused_by_format(kind, parser, files), source.changed(), source.path)
     return Reader(RangeLabelled(parser, files, labels) if labels else parser, files)
 
 

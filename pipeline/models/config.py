@@ -12,6 +12,7 @@ from pipeline.config.info import DatasetInfo, Objective
 from pipeline.config.job import Method
 from pipeline.config.strict import Listed, Strict
 from pipeline.config.tasks import TaskName
+from pipeline.config.unused import Unused
 from pipeline.data.datasets.dataset import Dataset
 from pipeline.data.loading.loader import Feature, Loader
 from pipeline.data.mapping import Mapper
@@ -48,6 +49,29 @@ class ModelConfig(Strict):
     adjustable: ClassVar[tuple[str, ...]] = ("dropout",)
     # Whether a forecast needs the covariates' values over its horizon.
     reads_future: ClassVar[bool] = False
+
+    @property
+    def reads_other_variables(self) -> bool:
+        """Whether variables that are neither targets nor covariates reach the network."""
+        return True
+
+    @property
+    def reads_season(self) -> bool:
+        return False
+
+    @property
+    def unread(self) -> tuple[str, ...]:
+        """Of a dataset's `description`, `variable_descriptions` and `static`, those that it never reads."""
+        return ()
+
+    @property
+    def own_method(self) -> str | None:
+        """How a run that adapts no model trains, if not in full."""
+        return None
+
+    def unused(self, infos: Sequence[DatasetInfo]) -> Unused:
+        """Its keys that do nothing in a run on these datasets, so that giving one earns a warning."""
+        return {}
 
     def settings(self) -> dict[str, Any]:
         """The `model` section of a job."""

@@ -6,7 +6,7 @@ from typing import Self
 from pipeline.compat import released
 from pipeline.config.dataset import DatasetOptions
 from pipeline.config.info import DatasetInfo
-from pipeline.console import notice
+from pipeline.console import notice, warn
 from pipeline.data.datasets.dataset import Dataset
 from pipeline.data.mapping import Mapper
 from pipeline.errors import UserError
@@ -47,6 +47,8 @@ class FixedWindowConfig(ModelConfig):
 
     def check(self, info: DatasetInfo, known: DatasetInfo | None) -> None:
         super().check(info, known)
+        if info.covariates and not self.reads_future:
+            warn(f"{info.name}: a {self.kind} model does not read the future values of `covariates`.")
         if (info.context, info.horizon) != (self.context, self.horizon):
             raise UserError(
                 f"{info.name} has context {info.context} and horizon {info.horizon}, but a {self.kind} model "

@@ -8,13 +8,18 @@ from typing import Any
 
 import pandas as pd
 
-from pipeline.console import warn
+from pipeline.console import notice, warn
 from pipeline.data.datasets.dataset import Dataset
 from pipeline.evaluation.comparison import score_baselines
 from pipeline.evaluation.evaluator import picture
 from pipeline.evaluation.report.page import render
 from pipeline.inference.predictor import local_predictor
+from pipeline.models.device import on_device
 from pipeline.models.folder import load_model
+from pipeline.runtime.lock import locked
+from pipeline.runtime.run_folder import RunFolder
+from pipeline.runtime.tracking.client import tracking_uri
+from pipeline.runtime.tracking.tracker import Tracker
 from pipeline.tasks.base import Metrics
 from pipeline.training.export import SERIES_FILE, ExportedModel
 from pipeline.training.run import METRICS_FILE, Run
@@ -68,7 +73,7 @@ def finish_run(
         known = _known_baselines(name, summary, earlier or {})
         summary["datasets"][name]["baselines"] = known or score_baselines(dataset, run.job.train.test_windows)
     (run.folder / METRICS_FILE).write(json.dumps(summary, indent=1))
-    give_warnings(summary)
+    _give_warnings(summary)
     job = (run.folder / "job.yaml").read_bytes().decode()
     page = render(
         run.job.name,
@@ -81,7 +86,23 @@ def finish_run(
     (run.folder / REPORT).write(page)
 
 
-def give_warnings(summary: Mapping[str, Any]) -> None:
+def recall_result(run: Run, folder: RunFolder, params: Mapping[str, Any]) -> Result:
+    """A finished job's results, without training or testing. MLflow is sent them if it lacks any."""
+    job, summary = run.job, read_summary(run)
+    notice(f"{run.folder} is finished, and these are its results.")
+    _give_warnings(summary)
+    if (run_id := folder.logged_as(job)) is None:
+        with locked(run.folder):
+            with Tracker(job, run.folder) as tracker:
+                tracker.start(job.name, params, run.fingerprints)
+                tracker.finish(summary)
+            folder.mark_finished(job, tracker.run_id if tracker.caught_up else None)
+        run_id = tracker.run_id
+    uri = tracking_uri(job.tracking.uri, run.folder)
+    return Result(str(run.folder), str(run.folder / "model"), summary, uri, run_id)
+
+
+def _give_warnings(summary: Mapping[str, Any]) -> None:
     for name, dataset in summary["datasets"].items():
         for warning in dataset.get("warnings", ()):
             warn(f"{name}: {warning}")
@@ -111,4 +132,7 @@ def _pictures(run: Run, datasets: Sequence[Dataset], exported: ExportedModel | N
     loaders = {
         dataset.info.name: replace(dataset.test, info=infos[dataset.info.name]) for dataset in datasets
     }
-    return {name: picture(local_predictor(model, loader, name), loader) for name, loader in loaders.items()}
+    with on_device(run.job.cluster.device):
+        return {
+            name: picture(local_predictor(model, loader, name), loader) for name, loader in loaders.items()
+        }

@@ -10,6 +10,7 @@ from pipeline.data.mapping import Mapper
 from pipeline.data.recognition.footprint import footprint_of
 from pipeline.data.store.ingest import store_root
 from pipeline.errors import UserError
+from pipeline.models.device import on_device
 from pipeline.models.registry import model_config
 from pipeline.models.spec import WEIGHTS, ModelSpec
 from pipeline.runtime.locating import locate_model
@@ -20,6 +21,11 @@ from pipeline.training.run import Base, Run
 
 def prepare_run(job: Job, mapper: Mapper) -> Run:
     """Convert the data, and fit the model's spec to it."""
+    with on_device(job.cluster.device):
+        return _prepare(job, mapper)
+
+
+def _prepare(job: Job, mapper: Mapper) -> Run:
     assert job.objective
     root, base = store_root(job.store), _read_base(job)
     history = model_config(job.model).longest_history

@@ -6,6 +6,7 @@ from typing import Any
 
 from pipeline.config.dataset import DatasetOptions
 from pipeline.config.job import Job
+from pipeline.config.unused import warn_unused
 from pipeline.console import notice
 from pipeline.data.datasets.pairing import with_test_file
 from pipeline.errors import UserError, listing
@@ -27,6 +28,10 @@ def resolve_job(values: Mapping[str, Any], where: str) -> Job:
     job = Job.parse(values, where)
     job = _adapting(job, where) if job.adapt else job
     config = model_config(job.model, where)
+    warn_unused(
+        {"model.learnt": "a model learns that from its data"},
+        {f"model.{key}" for key in values.get("model") or ()},
+    )
     tracking_uri(job.tracking.uri, output_of(job))  # To refuse a malformed one.
     objective = job.objective or config.objectives[0]
     if objective not in config.objectives:

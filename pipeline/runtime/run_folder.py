@@ -12,10 +12,12 @@ from pipeline.config.job import Job
 from pipeline.config.secrets import redacted
 from pipeline.console import notice
 from pipeline.errors import UserError, listing
+from pipeline.models.spec import CONFIG, WEIGHTS
 from pipeline.runtime.lock import locked
+from pipeline.runtime.tracking.client import tracking_uri
 from pipeline.storage import Location, digest
 from pipeline.training.checkpoints import finished_steps
-from pipeline.training.run import Run
+from pipeline.training.run import METRICS_FILE, Run
 
 FORMAT_VERSION = 1
 RECORD = "run.json"
@@ -99,6 +101,25 @@ class RunFolder:
         (self.place / RECORD).write(json.dumps(record, indent=1), durable=True)
         (self.place / "job.yaml").write(redacted(job_text(job)))
 
+    def mark_finished(self, job: Job, run_id: str | None) -> None:
+        """Until the next claim. `run_id` is that of the MLflow run, once it has everything."""
+        finished = {"results": _results(job), "tracking": _tracking(job, self.place), "run_id": run_id}
+        record = (self._record() or {}) | {"finished": finished}
+        (self.place / RECORD).write(json.dumps(record, indent=1), durable=True)
+
+    def is_finished(self, job: Job) -> bool:
+        """Whether the folder holds the very results that a launch would give."""
+        files = (METRICS_FILE, "report.html", f"model/{CONFIG}", f"model/{WEIGHTS}")
+        finished = (self._record() or {}).get("finished", {})
+        return finished.get("results") == _results(job) and all(
+            (self.place / name).exists() for name in files
+        )
+
+    def logged_as(self, job: Job) -> str | None:
+        """The MLflow run that has all of a finished job, where this job would log it."""
+        finished = (self._record() or {}).get("finished", {})
+        return finished["run_id"] if finished.get("tracking") == _tracking(job, self.place) else None
+
     def _record(self) -> dict[str, Any] | None:
         file = self.place / RECORD
         if not file.exists():
@@ -110,6 +131,20 @@ class RunFolder:
         except (ValueError, KeyError, TypeError) as error:
             raise UserError(f"{file} is not a tsloom run record. Choose another `output`.") from error
         return record
+
+
+def _results(job: Job) -> dict[str, Any]:
+    """Of what may change between launches, that which changes the results."""
+    trials = {"trials": job.sweep.trials} if job.sweep else {}
+    return job.train.model_dump(include={"steps", "export", "test_windows"}) | trials
+
+
+def _tracking(job: Job, place: Location) -> str:
+    return digest(
+        redacted(tracking_uri(job.tracking.uri, place)),
+        job.tracking.experiment,
+        job.tracking.register_as or "",
+    )
 
 
 def job_text(job: Job | Mapping[str, Any]) -> str:

@@ -2,6 +2,7 @@ import json
 import signal
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import pipeline
@@ -84,7 +85,7 @@ def test_an_interrupted_search_resumes_without_repeating_finished_trials(job, mo
 
 def test_values_that_change_no_data_share_one_preparation(job, ray_session):
     space = {"train.lr": [0.1, 0.2], "cluster.workers": [1, 2], "datasets.0.context": [32, 16]}
-    runs = rehearse(*sweep_template(job | {"sweep": {"space": space}}, "job"), ray_session)
+    runs = rehearse(*sweep_template(job | {"sweep": {"space": space}}, "job"), ray_session).runs
     assert [run.datasets is runs[0].datasets for run in runs] == [True, True, True, False]
     assert [(run.job.train.lr, run.job.cluster.workers, run.job.datasets[0].context) for run in runs] == [
         (0.1, 1, 32),
@@ -118,3 +119,23 @@ def test_mistakes(job, sweep, message):
     with pytest.raises(pipeline.UserError, match=message):
         pipeline.sweep(job | {"sweep": sweep})
     assert not Path(job["output"]).exists()
+
+
+def test_averages_over_horizons_and_seeds(job, tsloom, tmp_path, monkeypatch):
+    space = {"datasets.0.horizon": [4, 16], "seed": [0, 1]}
+    job["sweep"] = {"space": space, "average": list(space)}
+    result = pipeline.sweep(job)
+    tests = [
+        json.loads(file.read_text())["datasets"]["new"]["test"]["mse"]
+        for file in sorted(Path(result.output).glob("trials/*/metrics.json"))
+    ]
+    errors, averages = np.reshape(tests, (2, 2)), result.averages.set_index("datasets.0.horizon")
+    assert list(averages.index) == ["4", "16", "mean"]
+    assert list(averages.mse) == pytest.approx([*errors.mean(1), errors.mean()])
+    assert list(averages.mse_std) == pytest.approx([*errors.std(1, ddof=1), errors.mean(0).std(ddof=1)])
+    assert "Averages" in Path(result.output, "report.html").read_text()
+
+    (tmp_path / "job.yaml").write_text(json.dumps(job))
+    monkeypatch.setattr("pipeline.api.sweep._search", lambda *_: pytest.fail("It searched again."))
+    code, out, _ = tsloom("sweep", tmp_path / "job.yaml")
+    assert (code, f"{errors.mean():.4f}" in out) == (0, True)

@@ -8,9 +8,10 @@ import yaml
 
 import pipeline
 from pipeline.models.folder import read_weights
+from pipeline.runtime.ray.cluster import Session
 from pipeline.runtime.tracking.client import open_client
 from pipeline.storage import Location
-from tests.support import exported, mixed_job, train_here
+from tests.support import exported, mixed_job, train_here, waves
 
 
 @pytest.fixture(scope="module")
@@ -76,3 +77,31 @@ def test_a_folder_holding_a_different_job_is_never_overwritten(job, results, cha
     with pytest.raises(pipeline.UserError, match=f"different job .*{change.partition('=')[0]}"):
         pipeline.train(job, [change])
     assert content() == before
+
+
+def test_a_finished_job_gives_its_results_without_training_or_testing(tmp_path, monkeypatch):
+    import mlflow
+
+    job = mixed_job(tmp_path, name="twice", **{"cluster.engine": "torch", "tracking.experiment": "finished"})
+    job["datasets"] = job["datasets"][:1]
+    first, report = pipeline.train(job), tmp_path / "run/report.html"
+    client, written = open_client(first.tracking_uri), report.stat().st_mtime_ns
+    logged = client.get_run(first.run_id).info
+    assert (logged.run_name, client.get_experiment(logged.experiment_id).name) == ("twice", "finished")
+
+    with monkeypatch.context() as patch:
+        patch.setattr("pipeline.api.train.launch_run", lambda *_: pytest.fail("It launched."))
+        patch.setattr(Session, "connect", lambda *_: pytest.fail("It started Ray."))
+        assert pipeline.train(job, ["cluster={workers: 2, zero: 2}"]) == first
+        assert pipeline.train(job, ["tracking.register_as=finished"]) == first
+    assert report.stat().st_mtime_ns == written
+    assert [version.run_id for version in client.search_model_versions("name='finished'")] == [first.run_id]
+    assert pipeline.train(job, ["train.test_windows=3"]).metrics["datasets"]["table"]["test"]["windows"] == 3
+
+    table, params = waves(variables=3), {"horizon": 3, "quantiles": [0.1, 0.9], "target": "v1"}
+    folder = client.download_artifacts(first.run_id, "model", tmp_path)
+    served = mlflow.pyfunc.load_model(folder)
+    pd.testing.assert_frame_equal(served.predict(table), pipeline.predict(first.model, table))
+    pd.testing.assert_frame_equal(
+        served.predict(table, params), pipeline.predict(first.model, table, **params)
+    )

@@ -96,3 +96,20 @@ def test_a_leaderboard_shows_each_dataset_with_its_own_metrics(capsys):
         "",
         "* This model was trained on this dataset.",
     ]
+
+
+@pytest.mark.parametrize("command", ["train", "sweep", "adapt", "quickstart"])
+def test_verbose_reaches_the_session(tsloom, pretrained, tmp_path, monkeypatch, command):
+    def opened(session, cluster, verbose=False):
+        sys.exit(f"verbose is {verbose}")
+
+    data, job = pretrained.parent / "table.csv", tmp_path / "job.yaml"
+    job.write_text(f"datasets: [{{path: {data}}}]")
+    words = {
+        "train": [job],
+        "sweep": [job, "sweep.space.seed=[0]"],
+        "adapt": [pretrained, data, "--output", tmp_path / "run"],
+        "quickstart": ["--output", tmp_path / "run"],
+    }[command]
+    monkeypatch.setattr("pipeline.runtime.ray.cluster.Session.__init__", opened)
+    assert tsloom(command, *words, "--verbose")[0] == "verbose is True"

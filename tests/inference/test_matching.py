@@ -20,7 +20,14 @@ def forecaster(tmp_path_factory):
 
 
 def test_evaluate_scores_the_rows_that_training_held_out(forecaster):
-    assert forecaster.evaluate(waves())["windows"] == 23
+    tested = json.loads((forecaster.folder.parent / "metrics.json").read_bytes())["datasets"]["first"]
+    assert forecaster.evaluate(waves()) == pytest.approx(tested["test"])
+    assert (
+        forecaster.evaluate(waves(700, seed=0).assign(v1=waves().v1))["windows"]
+        == tested["test"]["windows"]
+        == 23
+    )
+    assert tested["validation"]["mse"] < 0.5 * tested["validation_before"]["mse"]
     assert forecaster.evaluate(waves(200))["windows"] == 33
 
 

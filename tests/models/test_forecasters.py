@@ -10,7 +10,9 @@ import torch
 
 import pipeline
 from pipeline.evaluation.process_group import ProcessGroup
+from pipeline.inference.predictor import local_predictor
 from pipeline.models.batch import Batch
+from pipeline.models.folder import assemble
 from pipeline.training.setup import starting_model
 from pipeline.training.worker import work
 from tests.support import CPU, Recorder, exported, run_of, train_here, waves, write_csv, write_tsf
@@ -30,6 +32,13 @@ MODELS = {
     "tide-plain": {"kind": "tide", "hidden": 16, "revin": False, "layer_norm": False, "encoder_layers": 1},
     "lemole": {"kind": "lemole"},
     "lemole-frequency": {"kind": "lemole", "domain": "frequency", "lookbacks": [40, 24]},
+}
+# The parts of each network that a method other than `full` changes.
+MOVED = {
+    "ltsm": {"head": "head", "lora": "backbone tokenizer head"},
+    "metatst": {"head": "head", "lora": "blocks head"},
+    "tide": {"head": "temporal future_in linear", "lora": "encoder_in covariates_in dense linear"},
+    "lemole": {"head": "mixture conditioners final"},
 }
 
 
@@ -68,7 +77,9 @@ def test_trains_jointly_then_evaluates_predicts_and_adapts(job_of, name, tmp_pat
     unseen = waves(30, variables=5, seed=1).set_axis(["date", *"abcde"], axis=1)
     whole, short = model.predict(unseen), model.predict(unseen, horizon=5)
     assert len(whole) == 5 * 12
-    assert np.isfinite(whole.forecast).all()
+    future = waves(42, variables=5, seed=1).iloc[30:, 1:].to_numpy().T.ravel()
+    flat = np.repeat(unseen.iloc[:, 1:].mean().to_numpy(), 12)
+    assert np.abs(whole.forecast - future).mean() < np.abs(flat - future).mean()
     pd.testing.assert_frame_equal(short, whole.groupby("variable").head(5).reset_index(drop=True))
     with pytest.raises(pipeline.UserError, match="one size"):
         model.predict(unseen, horizon=13)
@@ -84,7 +95,38 @@ def test_trains_jointly_then_evaluates_predicts_and_adapts(job_of, name, tmp_pat
         )
         after = pipeline.load(result.model).network.state_dict()
         moved = [key for key in before if not torch.equal(before[key], after[key])]
-        assert 0 < len(moved) <= len(before) - (method != "full")
+        parts = {key.partition(".")[0] for key in moved} - {"quantile_head"}
+        if method == "full":
+            assert parts == {key.partition(".")[0] for key in before} - {"quantile_head", "own"}
+        else:
+            assert parts - {"text_projection"} == set(MOVED[model.spec.config.kind][method].split()), method
+        if method == "lora":
+            adapted = [key for key in moved if key.startswith(("backbone.", "blocks.", "dense."))]
+            assert all(before[key].dim() == 2 for key in adapted)
+
+
+@pytest.mark.parametrize(
+    ("name", "feature"),
+    [
+        ("ltsm", "prompt"),
+        ("ltsm-text-bins", "text"),
+        ("metatst", "dataset_text"),
+        ("metatst-router", "sample_text"),
+        ("tide", "calendar"),
+        ("tide", "future"),
+        ("lemole", "static_text"),
+        ("lemole", "dynamic_text"),
+    ],
+)
+def test_what_a_model_reads_changes_its_forecast(job_of, name, feature, tmp_path):
+    run = train_here(
+        job_of(name, tmp_path), **{"train.steps": 10, "train.export": "last", "train.test_windows": 0}
+    )
+    loader = run.datasets[0].test
+    predict = local_predictor(assemble(run.spec, exported(run)), loader, "table")
+    arrays = loader.fixed_batch(np.arange(4))
+    changed = arrays | {feature: -arrays[feature]}
+    assert np.abs(predict(changed)["values"] - predict(arrays)["values"]).max() > 1e-4
 
 
 @pytest.mark.parametrize("name", MODELS)

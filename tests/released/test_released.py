@@ -15,6 +15,7 @@ from pipeline.config.loading import job_values
 from pipeline.data.store.store import Store
 from pipeline.runtime.ray.cluster import Session
 from pipeline.runtime.run_folder import RunFolder
+from pipeline.runtime.sweep.ranking import Ranking
 from pipeline.runtime.sweep.trials import Ledger
 from pipeline.storage import Location
 from tests.support import Recorder, run_of, train_here
@@ -89,10 +90,13 @@ def test_a_store_reads_back_the_same(release, name):
 def test_a_sweep_keeps_its_job_its_trials_and_its_winner(release, name):
     job, template = sweep_template(*job_values(f"{name}.yaml", ()))
     with Session(job.cluster) as session:
-        _folder(rehearse(job, template, session)[0], job).check()
+        _folder(rehearse(job, template, session).runs[0], job).check()
 
     ledger, expected = Ledger(Location.of(name)), pd.read_csv(f"expected/{name}/trials.csv")
-    assert ledger.winner().number == expected.trial[0]
+    assert (
+        Ranking.of(job.sweep, ledger.trials, rehearse(job, template, session).protocol).winner().number
+        == expected.trial[0]
+    )
     for trial, row in zip(ledger.trials, expected.sort_values("trial").to_dict("records"), strict=True):
         assert (trial.status, trial.loss) == (row["status"], pytest.approx(row["validation_loss"]))
         assert trial.params == {key: row[key] for key in job.sweep.space}

@@ -11,5 +11,10 @@ def sweep(job: JobFile, overrides: Overrides = None, verbose: Verbose = False) -
     result = tsloom.sweep(job, overrides or (), verbose=verbose)
     print_table("trial", result.trials.drop(columns="error").set_index("trial").to_dict("index"))
     print()
-    print_comparisons(result, f"trial {result.metrics['winner']['trial']}")
+    if averages := result.metrics.get("averages"):
+        print_table("test split", {str(number): row for number, row in enumerate(averages, 1)})
+        print()
+    winner = result.metrics["winner"]
+    among = f" (best of protocol {winner['protocol']})" if "protocol" in winner else ""
+    print_comparisons(result, f"trial {winner['trial']}{among}")
     print_whereabouts(result)

@@ -10,14 +10,17 @@ from pipeline.compat import released
 from pipeline.config.dataset import DatasetOptions
 from pipeline.config.info import FittedInfo
 from pipeline.config.source import Source
+from pipeline.config.unused import warn_unused
 from pipeline.console import notice
 from pipeline.data.datasets.covariates import describe_attributes
+from pipeline.data.datasets.times import is_timed
 from pipeline.data.datasets.variables import arrange, covariate_columns, find_columns
 from pipeline.data.loading.loader import Loader
 from pipeline.data.mapping import Mapper, in_process
 from pipeline.data.store.ingest import ingest
 from pipeline.data.store.store import Store
 from pipeline.io.time.calendar import season_of
+from pipeline.io.unused import unused_without_times
 from pipeline.storage import Location
 
 # How one file happens to be saved says nothing of the next.
@@ -46,7 +49,12 @@ def open_stores(options: DatasetOptions, root: Location, mapper: Mapper = in_pro
         stores.append(ingest(test, root, mapper))
     for note in dict.fromkeys(note for store in stores for note in store.schema.notes):
         notice(f"{options.title}: {note}")
+    check_time_options(options, stores[0])
     return stores
+
+
+def check_time_options(options: DatasetOptions, store: Store) -> None:
+    warn_unused(unused_without_times(is_timed(store)), options.changed(), options.title)
 
 
 def class_numbers(store: Store, classes: tuple[str, ...]) -> np.ndarray | None:

@@ -36,6 +36,7 @@ def render(
         summary=summary,
         trials=[{key: cell for key, cell in trial.items() if key != "error"} for trial in trials],
         errors={trial["trial"]: error for trial in trials if (error := figure_text(trial.get("error")))},
+        averages=pd.DataFrame(summary.get("averages", [])).to_dict("records"),
         curves=_curves(summary),
         batches=sum(dataset["train"]["batches"] for dataset in datasets.values()) or 1,
         scores={

@@ -1,11 +1,13 @@
 """The `model` keys of LeMoLE."""
 
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
 from pydantic import PositiveInt
 
 from pipeline.config.info import DatasetInfo
 from pipeline.config.strict import Listed, Strict
+from pipeline.config.unused import Unused, unless
 from pipeline.data.loading.loader import Feature, Loader
 from pipeline.data.mapping import Mapper
 from pipeline.errors import UserError
@@ -47,6 +49,22 @@ class LeMoLEConfig(TextReadingConfig):
     @property
     def windows(self) -> tuple[int, ...]:
         return self.lookbacks or tuple(max(1, self.context >> expert) for expert in range(self.experts))
+
+    @property
+    def reads_other_variables(self) -> bool:
+        return False
+
+    @property
+    def templates_read(self) -> tuple[str, ...]:
+        return tuple(getattr(self.templates, kind) for kind in self.prompts)
+
+    def unused(self, infos: Sequence[DatasetInfo]) -> Unused:
+        unused = unless(not self.lookbacks, "`lookbacks` lists the experts", "experts")
+        for kind in ("static", "dynamic"):
+            unused |= unless(
+                kind in self.prompts, f"`prompts` lacks {kind}", f"templates.{kind}", f"words.{kind}"
+            )
+        return unused | unless(self.prompts, "`prompts` is empty", "encoder")
 
     def check(self, info: DatasetInfo, known: DatasetInfo | None) -> None:
         super().check(info, known)

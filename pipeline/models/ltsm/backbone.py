@@ -8,6 +8,12 @@ from pipeline.models.pretrained import loading, pretrained_config, pretrained_mo
 
 KEY = "model.backbone"
 SMALL = {"model_type": "gpt2", "hidden_size": 64, "num_attention_heads": 4, "attn_pdrop": 0.0}
+# What the families call their number of layers.
+DEPTH_KEYS = ("num_hidden_layers", "n_layer", "n_layers", "num_layers")
+# A backbone reads embeddings and generates nothing.
+FIXED = {"vocab_size": 1, "use_cache": False} | dict.fromkeys(
+    ("pad_token_id", "bos_token_id", "eos_token_id")
+)
 
 
 def architecture_of(name: str | None, given: dict[str, Any], layers: int) -> dict[str, Any]:
@@ -47,8 +53,7 @@ def positions_of(architecture: dict[str, Any]) -> int | None:
 def random_backbone(architecture: dict[str, Any]) -> Any:
     import torch
 
-    tokens = dict.fromkeys(("pad_token_id", "bos_token_id", "eos_token_id"))
-    config = _config(architecture | tokens | {"vocab_size": 1, "use_cache": False})
+    config = _config(architecture | FIXED)
     with loading(config.model_type, "model.architecture") as transformers:
         return _without_vocabulary(transformers.AutoModel.from_config(config, dtype=torch.float32))
 

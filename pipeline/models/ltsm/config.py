@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from pipeline.config.info import DatasetInfo
+from pipeline.config.unused import Unused, unless
 from pipeline.console import notice
 from pipeline.data.datasets.dataset import Dataset
 from pipeline.data.loading.loader import Feature, Loader
@@ -15,6 +16,7 @@ from pipeline.errors import UserError
 from pipeline.models.config import Rate
 from pipeline.models.ltsm import backbone, prompts
 from pipeline.models.pretrained import located
+from pipeline.models.text.encoder import Pooling
 from pipeline.models.text.feature import TextReadingConfig
 from pipeline.models.text.templates import Template
 
@@ -24,7 +26,8 @@ class LTSMConfig(TextReadingConfig):
     methods = {"full": 2e-4, "lora": 1e-3, "head": 3e-4}  # noqa: RUF012
     adjustable = ("dropout", "encoder", "template", "checkpointing")
 
-    prompt: Literal["series", "text", "none"] = "series"
+    # `text` is read by `encoder`. `tokens` is the same text as the backbone's own token embeddings.
+    prompt: Literal["series", "text", "tokens", "none"] = "series"
     template: Template = "{variable}, recorded {frequency}. {description}"
     words: PositiveInt = 16
     tokenizer: Literal["linear", "bins"] = "linear"
@@ -44,6 +47,8 @@ class LTSMConfig(TextReadingConfig):
     def _fits(self) -> Self:
         if self.paradigm not in (None, "scratch") and not self.backbone:
             raise ValueError(f"paradigm {self.paradigm} needs trained weights. Name them in model.backbone.")
+        if self.prompt == "tokens" and not self.loads_backbone:
+            raise ValueError("`prompt: tokens` needs the vocabulary of a trained model.backbone.")
         if self.stride > self.patch:
             raise ValueError(
                 f"a stride of {self.stride} would skip steps. Lower it to the patch, {self.patch}."
@@ -52,7 +57,31 @@ class LTSMConfig(TextReadingConfig):
 
     @property
     def reads_text(self) -> bool:
-        return self.prompt == "text"
+        return self.prompt in ("text", "tokens")
+
+    @property
+    def reads_other_variables(self) -> bool:
+        return False
+
+    @property
+    def templates_read(self) -> tuple[str, ...]:
+        return (self.template,) * self.reads_text
+
+    @property
+    def own_method(self) -> str | None:
+        return self.paradigm
+
+    def unused(self, infos: Sequence[DatasetInfo]) -> Unused:
+        depths = (key for key in backbone.DEPTH_KEYS if self.architecture.get(key) != self.layers)
+        return (
+            unless(self.prompt == "text", "`prompt` is not text", "encoder")
+            | unless(self.reads_text, "the prompt is no text", "template", "words")
+            | unless(self.tokenizer == "bins", "`tokenizer` is not bins", "bins", "bin_range")
+            | unless(False, "model.layers sets the depth", *(f"architecture.{key}" for key in depths))
+            | unless(
+                False, "the backbone is fed embeddings", *(f"architecture.{key}" for key in backbone.FIXED)
+            )
+        )
 
     @property
     def loads_backbone(self) -> bool:
@@ -72,6 +101,8 @@ class LTSMConfig(TextReadingConfig):
         return self.patches + self.words * self.reads_text
 
     def fitted(self, datasets: Sequence[Dataset], mapper: Mapper) -> Self:
+        if self.prompt == "tokens" and "architecture" not in self.learnt and self.encoder != self.backbone:
+            return self.but(encoder=self.backbone).fitted(datasets, mapper)
         config = super().fitted(datasets, mapper)
         if "architecture" not in self.learnt:
             architecture = backbone.architecture_of(self.backbone, self.architecture, self.layers)
@@ -133,8 +164,9 @@ class LTSMConfig(TextReadingConfig):
     def features(self, loader: Loader, known: DatasetInfo | None, mapper: Mapper) -> tuple[Feature, ...]:
         if self.prompt == "none":
             return ()
-        if self.prompt == "text":
-            return (self.text("text", self.template, "words", self.words, loader, known, mapper),)
+        if self.reads_text:
+            pooling: Pooling = "embeddings" if self.prompt == "tokens" else "words"
+            return (self.text("text", self.template, pooling, self.words, loader, known, mapper),)
         # A prompt is measured on scaled values, so it applies where the dataset's scale does.
         lone = getattr(known, "scaler", None) and len(loader.history.ends) == 1
         kept = self.learnt["prompts"].get(known.name) if known and lone else None

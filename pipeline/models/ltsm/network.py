@@ -45,7 +45,7 @@ class LTSM(Forecaster):
         self.tokenizer = (
             nn.Linear(config.patch, width) if config.tokenizer == "linear" else BinTokenizer(config, width)
         )
-        if config.reads_text:
+        if config.prompt == "text":
             self.text_projection = nn.Linear(config.text_width, width)
         self.dropout = Dropout(config.dropout)
         self.head = nn.Linear(config.tokens * width, config.horizon)
@@ -65,8 +65,10 @@ class LTSM(Forecaster):
         steps = functional.pad(steps, ((config.patches - 1) * config.stride + config.patch - config.steps, 0))
         tokens = self.tokenizer(steps.unfold(2, config.patch, config.stride))
         if config.reads_text:
-            words = functional.layer_norm(batch.extras["text"].float(), (config.text_width,))
-            tokens = torch.cat([self.text_projection(words).expand(len(tokens), -1, -1, -1), tokens], dim=2)
+            words = batch.extras["text"].float()
+            if config.prompt == "text":
+                words = self.text_projection(functional.layer_norm(words, (config.text_width,)))
+            tokens = torch.cat([words.expand(len(tokens), -1, -1, -1), tokens], dim=2)
         states = self.backbone(inputs_embeds=tokens.flatten(0, 1).float()).last_hidden_state
         return self.head(self.dropout(states.flatten(1)) * self.damping).unflatten(0, tokens.shape[:2])
 

@@ -1,11 +1,13 @@
 """The `model` keys of MetaTST."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Sequence
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import PositiveInt, model_validator
 
 from pipeline.config.info import DatasetInfo
 from pipeline.config.strict import Listed, Strict
+from pipeline.config.unused import Unused, unless
 from pipeline.data.loading.loader import Feature, Loader
 from pipeline.data.mapping import Mapper
 from pipeline.models.config import Rate, check_heads
@@ -52,6 +54,22 @@ class MetaTSTConfig(TextReadingConfig):
     @property
     def reads_text(self) -> bool:
         return bool(self.metadata)
+
+    @property
+    def reads_other_variables(self) -> bool:
+        return self.exogenous
+
+    @property
+    def templates_read(self) -> tuple[str, ...]:
+        return tuple(getattr(self.templates, level) for level in self.metadata)
+
+    def unused(self, infos: Sequence[DatasetInfo]) -> Unused:
+        unused = unless(self.aggregation == "router", "`aggregation` is not router", "routers", "words")
+        for level in get_args(Level):
+            unused |= unless(level in self.metadata, f"`metadata` lacks {level}", f"templates.{level}")
+        return unused | unless(
+            self.metadata, "`metadata` is empty", "encoder", "aggregation", "routers", "words"
+        )
 
     def features(self, loader: Loader, known: DatasetInfo | None, mapper: Mapper) -> tuple[Feature, ...]:
         pooling: Pooling = "words" if self.aggregation == "router" else self.aggregation

@@ -10,8 +10,9 @@ import numpy as np
 import safetensors.numpy
 from safetensors import safe_open
 
-from pipeline.console import notice
+from pipeline.console import notice, warn
 from pipeline.data.mapping import Mapper, in_process
+from pipeline.models.device import local_device
 from pipeline.models.pretrained import loading, pretrained_config, pretrained_model
 from pipeline.storage import Location, cache_folder, digest
 
@@ -22,13 +23,18 @@ CHUNK_TEXTS = 1024
 BATCH_TEXTS = 64
 # Fewer new texts than this are encoded before Ray could start.
 MANY_TEXTS = 4096
+_CACHE_VERSION = "2"
 
-Pooling = Literal["average", "special", "words"]
+Pooling = Literal["average", "special", "words", "embeddings"]
+BY_WORD = ("words", "embeddings")
 
 
 @dataclass(frozen=True)
 class Encoder:
-    """`special` keeps the CLS token, or a decoder's last; `words` keeps the first `words` tokens."""
+    """`special` keeps the CLS token, or a decoder's last; `words` keeps the first `words` tokens.
+
+    `embeddings` gives those tokens' rows of the model's vocabulary table, and runs no layer.
+    """
 
     name: str
     pooling: Pooling = "average"
@@ -39,7 +45,7 @@ class Encoder:
 
     def encode(self, texts: Sequence[str], mapper: Mapper = in_process) -> np.ndarray:
         """`[text, token, width]` in float16, with zeros after a text's last token."""
-        folder = cache_folder() / "texts" / digest(repr(self), *self._files())
+        folder = cache_folder() / "texts" / digest(repr(self), _CACHE_VERSION, *self._files())
         keys = [_key(text) for text in texts]
         known = _cached(folder, set(keys))
         new = sorted(
@@ -50,23 +56,36 @@ class Encoder:
         if len(new) >= CHUNK_TEXTS:
             notice(f"Encoding {len(new):,} new texts.")
         encoded = (mapper if len(new) >= MANY_TEXTS else in_process)(self._run, chunks)
-        for chunk, vectors in zip(chunks, encoded, strict=True):
+        for chunk, (vectors, lengths) in zip(chunks, encoded, strict=True):
             fresh = [_key(text) for text in chunk]
-            saved = safetensors.numpy.save({"keys": np.array(fresh, np.uint64), "vectors": vectors})
+            saved = safetensors.numpy.save(
+                {"keys": np.array(fresh, np.uint64), "vectors": vectors, "lengths": lengths}
+            )
             Location.of(folder / f"{digest(*chunk)}.safetensors").write(saved)
-            known |= zip(fresh, vectors, strict=True)
-        return np.stack([known[key] for key in keys])
+            known |= zip(fresh, zip(vectors, lengths, strict=True), strict=True)
+        if (longest := max(known[key][1] for key in keys)) > self._most:
+            remedy = "Raise `model.words`, or shorten" if self.pooling in BY_WORD else "Shorten"
+            warn(
+                f"Texts of up to {longest} tokens are cut to their first {self._most}. "
+                f"{remedy} the template or the `description`."
+            )
+        return np.stack([known[key][0] for key in keys])
+
+    @property
+    def _most(self) -> int:
+        return self.words if self.pooling in BY_WORD else MAX_TOKENS
 
     def _files(self) -> list[str]:
         """What tells one content of a folder from another."""
         files = sorted(Path(self.name).glob("*.*"))
         return [f"{file.name} {file.stat().st_size} {file.stat().st_mtime_ns}" for file in files]
 
-    def _run(self, texts: Sequence[str]) -> np.ndarray:
+    def _run(self, texts: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+        """The vectors, and each text's whole length in tokens."""
         import torch
 
         tokenizer, model = _loaded(self.name)
-        most = self.words if self.pooling == "words" else MAX_TOKENS
+        most, model = self._most, model.to(local_device())
         parts = []
         for start in range(0, len(texts), BATCH_TEXTS):
             batch = list(texts[start : start + BATCH_TEXTS])
@@ -75,35 +94,39 @@ class Encoder:
             )
             mask = tokens["attention_mask"]
             with torch.no_grad():
-                states = model(input_ids=tokens["input_ids"], attention_mask=mask).last_hidden_state
+                if self.pooling == "embeddings":
+                    states = model.get_input_embeddings()(tokens["input_ids"])
+                else:
+                    states = model(input_ids=tokens["input_ids"], attention_mask=mask).last_hidden_state
             states, lengths = states * mask[..., None], mask.sum(1)
-            if self.pooling == "words":
+            if self.pooling in BY_WORD:
                 parts.append(torch.nn.functional.pad(states, (0, 0, 0, most - states.shape[1])))
             elif self.pooling == "average":
                 parts.append(states.sum(1, keepdim=True) / lengths.view(-1, 1, 1))
             else:
                 place = 0 if tokenizer.cls_token else lengths - 1
                 parts.append(states[torch.arange(len(batch)), place, None])
-        return torch.cat(parts).clamp(-6e4, 6e4).half().cpu().numpy()
+        whole = np.array([len(ids) for ids in tokenizer(list(texts), verbose=False)["input_ids"]])
+        return torch.cat(parts).clamp(-6e4, 6e4).half().cpu().numpy(), whole
 
 
 def _key(text: str) -> int:
     return int(digest(text)[:16], 16)
 
 
-def _cached(folder: Path, wanted: set[int]) -> dict[int, np.ndarray]:
-    known: dict[int, np.ndarray] = {}
+def _cached(folder: Path, wanted: set[int]) -> dict[int, tuple[np.ndarray, int]]:
+    known: dict[int, tuple[np.ndarray, int]] = {}
     for file in folder.glob("*.safetensors"):
         with safe_open(file, "numpy") as chunk:
             if wanted.intersection(keys := chunk.get_tensor("keys").tolist()):
-                known |= zip(keys, chunk.get_tensor("vectors"), strict=True)
+                known |= zip(
+                    keys, zip(*map(chunk.get_tensor, ("vectors", "lengths")), strict=True), strict=True
+                )
     return known
 
 
 @lru_cache(maxsize=1)
 def _loaded(name: str) -> tuple[Any, Any]:
-    import torch
-
     model = pretrained_model(name, KEY)
     with loading(name, KEY) as transformers:
         tokenizer = transformers.AutoTokenizer.from_pretrained(
@@ -111,4 +134,4 @@ def _loaded(name: str) -> tuple[Any, Any]:
         )
     tokenizer.pad_token = tokenizer.pad_token or tokenizer.eos_token
     model = model.get_encoder() if model.config.is_encoder_decoder else model
-    return tokenizer, model.eval().to("cuda" if torch.cuda.is_available() else "cpu")
+    return tokenizer, model.eval()

@@ -15,8 +15,15 @@ from pipeline.data.mapping import Mapper
 from pipeline.errors import UserError
 from pipeline.models.fixed_window import FixedWindowConfig
 from pipeline.models.pretrained import located
-from pipeline.models.text.encoder import DEFAULT_ENCODER, Encoder, Pooling
-from pipeline.models.text.templates import fill
+from pipeline.models.text.encoder import BY_WORD, DEFAULT_ENCODER, Encoder, Pooling
+from pipeline.models.text.templates import fields_of, fill
+
+# The fields of a template through which each key of a dataset entry is read.
+_FIELDS = {
+    "description": {"description"},
+    "variable_descriptions": {"variable", "exogenous"},
+    "static": {"attributes"},
+}
 
 
 @dataclass(frozen=True)
@@ -47,6 +54,18 @@ class TextReadingConfig(FixedWindowConfig):
         raise NotImplementedError
 
     @property
+    def templates_read(self) -> tuple[str, ...] | None:
+        """The templates in use, where the model says so."""
+        return None
+
+    @property
+    def unread(self) -> tuple[str, ...]:
+        if self.templates_read is None:
+            return ()
+        used = {field for template in self.templates_read for field in fields_of(template)}
+        return tuple(key for key, fields in _FIELDS.items() if not used & fields)
+
+    @property
     def text_width(self) -> int:
         return int(self.learnt["text_width"])
 
@@ -68,7 +87,7 @@ class TextReadingConfig(FixedWindowConfig):
         mapper: Mapper,
     ) -> Text:
         texts, which = fill(template, loader, (known or loader.info).name)
-        vectors = Encoder(self.encoder, pooling, words if pooling == "words" else 1).encode(texts, mapper)
+        vectors = Encoder(self.encoder, pooling, words if pooling in BY_WORD else 1).encode(texts, mapper)
         if vectors.shape[2] != self.text_width:
             raise UserError(
                 f"{self.encoder} is not the encoder that the model was trained with: its width differs."

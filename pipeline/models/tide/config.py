@@ -32,6 +32,14 @@ class TiDEConfig(FixedWindowConfig):
     # With only a year or two of data, the parts that name a date let the model learn it by heart.
     calendar: Annotated[tuple[CalendarPart, ...], Listed] = ("minute", "hour", "weekday")
 
+    @property
+    def reads_other_variables(self) -> bool:
+        return False
+
+    @property
+    def unread(self) -> tuple[str, ...]:
+        return "description", "variable_descriptions"
+
     def check(self, info: DatasetInfo, known: DatasetInfo | None) -> None:
         super().check(info, known)
         if self.calendar and known and known.frequency and not info.frequency:

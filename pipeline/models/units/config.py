@@ -8,6 +8,7 @@ from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
 from pipeline.config.info import DatasetInfo
 from pipeline.config.strict import Listed
+from pipeline.config.unused import Unused, unless
 from pipeline.console import notice
 from pipeline.data.datasets.pace import Paces, zeros
 from pipeline.data.loading.loader import Feature, Loader
@@ -88,6 +89,28 @@ class UniTSConfig(ModelConfig):
     @property
     def mask_patch(self) -> int:
         return self.patch
+
+    @property
+    def reads_season(self) -> bool:
+        return self.anchored
+
+    @property
+    def unread(self) -> tuple[str, ...]:
+        return "description", "variable_descriptions", "static"
+
+    def unused(self, infos: Sequence[DatasetInfo]) -> Unused:
+        """A pretrained model keeps its keys for whichever task it is adapted to."""
+        masked = any(info.objective == "masked" for info in infos)
+        tasks = self.tasks if masked else {info.task for info in infos}
+        return (
+            unless(masked, "only masked pretraining withholds tokens", "token_dropout")
+            | unless("forecast" in tasks, "no dataset is forecast", "quantiles")
+            | unless("classify" in tasks, "no dataset is classified", "class_embeddings")
+            | unless("anomaly" in tasks, "no dataset has the task anomaly", "anomaly_passes")
+            | unless(self.anchored, "`variant` is not anchored", "reach")
+            | unless(self.prompts, "there are no prompts", "shared_prompts")
+            | unless("ffn" not in self.without, "there is no FFN", "expansion")
+        )
 
     def check(self, info: DatasetInfo, known: DatasetInfo | None) -> None:
         super().check(info, known)

@@ -53,6 +53,7 @@ class WorkingDir:
 
     def _pack(self, path: str, files: list[Location]) -> str:
         """Files keep their whole path under `inputs/`, since names and patterns find them."""
+        files = [file for file in files if not (self.folder / f"inputs{file}").exists()]
         size = sum(file.info().size or 0 for file in files)
         if size > self._room:
             notice(f"{path} is too large to send, so every node must have it at {Location.of(path)}.")

@@ -21,6 +21,8 @@ class Template:
     values: Mapping[str, Any]
     where: str
     judge: str | None
+    # Whether each trial is tested, as a sweep that averages needs. Otherwise only the winner is.
+    tests: bool = False
     # The driver's working folder. A trial's own may be anywhere.
     home: str = field(default_factory=os.getcwd)
 
@@ -28,9 +30,11 @@ class Template:
         return self.prepare(self.job(trial), mapper)
 
     def job(self, trial: Trial) -> Job:
-        # No trial sees test data; the winner does, once it is chosen.
-        fixed = {"output": f"{self.values['output']}/trials/{trial.name}", "train.test_windows": 0}
-        values = with_overrides(self.values, trial.params | fixed)
+        fixed = {"output": f"{self.values['output']}/trials/{trial.name}"}
+        untested = {} if self.tests else {"train.test_windows": 0}
+        # A whole section first, or it would undo a key within it.
+        params = dict(sorted(trial.params.items(), key=lambda item: item[0].count(".")))
+        values = with_overrides(self.values, params | fixed | untested)
         find_beside(values, Path(self.home))
         return resolve_job(values, self.where).but(sweep=None)
 

@@ -51,12 +51,6 @@ class Ledger:
             if trial.status == "failed":
                 trial.status, trial.error = "running", ""
 
-    def winner(self) -> Trial | None:
-        ranked = [
-            (trial.loss, trial.number) for trial in self.trials if trial.status == "finished" and trial.curve
-        ]
-        return self.trials[min(ranked)[1]] if ranked else None
-
 
 def _read(file: Location) -> Trial:
     saved = json.loads(file.read_bytes())

@@ -44,6 +44,10 @@ class Tracker:
     def run_id(self) -> str | None:
         return self._runs.get("")
 
+    @property
+    def caught_up(self) -> bool:
+        return not (self._waiting or self._refused)
+
     def __enter__(self) -> "Tracker":
         import_mlflow()
         self._thread.start()

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.runtime.tracking.client import database_file, open_client
+from pipeline.runtime.tracking.signature import signature
 from pipeline.storage import Location, digest
 
 ARTIFACTS = (
@@ -119,7 +120,7 @@ def _make_pyfunc(folder: Path, run_id: str) -> None:
     """A model folder becomes an MLflow model by two small files. Nothing is pickled."""
     from mlflow.models import Model
 
-    model = Model(artifact_path="model", run_id=run_id)
+    model = Model(artifact_path="model", run_id=run_id, signature=signature())
     model.add_flavor("python_function", loader_module="pipeline.api.pyfunc")
     model.save(folder / "MLmodel")
     (folder / "requirements.txt").write_text(f"tsloom=={version('tsloom')}\n")

@@ -1,15 +1,16 @@
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 import torch
-from transformers import AutoModel, GPT2Config, GPT2LMHeadModel, PhiConfig, PhiForCausalLM
+from transformers import AutoModel, AutoTokenizer, GPT2Config, GPT2LMHeadModel, PhiConfig, PhiForCausalLM
 
 import pipeline
 from pipeline.data.mapping import in_process
 from pipeline.models.ltsm import prompts
 from pipeline.training.setup import starting_model
-from tests.support import exported, run_of, train_here, waves, write_csv, write_tsf
+from tests.support import exported, later, run_of, train_here, waves, write_csv, write_tsf
 
 TOKENS = {"vocab_size": 50, "bos_token_id": 0, "eos_token_id": 0}
 MAKERS = {
@@ -100,8 +101,13 @@ def test_an_ordinary_series_has_all_133_features():
     "signal", [[], [1.0], [1, 2], [3.0] * 100, [np.nan] * 50, [1, np.nan, np.nan, 5] * 20]
 )
 def test_prompts_are_finite_for_short_constant_and_gappy_series(signal):
+    """What can be measured is, and only the rest becomes 0."""
     features = prompts.features_of(np.array(signal, float), prompts.EXTRACTORS)
-    assert np.isfinite(prompts.standardised(features, np.zeros(133), np.ones(133))).all()
+    prompt, seen = prompts.standardised(features, np.zeros(133), np.ones(133)), pd.Series(signal, dtype=float)
+    names = [name for name, _, size in prompts.EXTRACTORS for _ in range(size)]
+    expected = seen.interpolate().agg(["mean", "max"]).fillna(0).tolist()
+    assert [prompt[names.index(name)] for name in ("calc_mean", "calc_max")] == pytest.approx(expected)
+    assert np.isfinite(prompt).all()
 
 
 def test_a_known_dataset_keeps_its_prompt_and_new_data_gets_its_own(job):
@@ -114,6 +120,45 @@ def test_a_known_dataset_keeps_its_prompt_and_new_data_gets_its_own(job):
         atol=1e-4,
     )
     assert not np.allclose(model.predict(short, dataset="none").forecast, model.predict(short).forecast)
+
+
+@pytest.mark.parametrize("days", [0, 100], ids=["same times", "later"])
+def test_another_file_of_the_same_columns_is_scored_with_its_own_prompt(job, days):
+    model, other = pipeline.load(train_here(job).folder.uri), later(waves(300, 3, seed=1, noise=0.5), days)
+    own, borrowed = (model.evaluate(other, dataset=name)["mse"] for name in ("none", "a"))
+    assert model.evaluate(other)["mse"] == pytest.approx(own, rel=1e-6)
+    assert own != pytest.approx(borrowed, rel=1e-4)
+
+
+def test_the_papers_text_prompt_is_the_backbones_own_token_embeddings(job, small_encoder):
+    keys = {
+        "kind": "ltsm",
+        "layers": 1,
+        "backbone": small_encoder,
+        "prompt": "tokens",
+        "template": "the load",
+    }
+    run = train_here(job, model=keys)
+    ids = AutoTokenizer.from_pretrained(small_encoder)("the load")["input_ids"]
+    model, fed = pipeline.load(run.folder.uri), []
+    model.network.backbone.register_forward_pre_hook(
+        lambda _, __, keywords: fed.append(keywords["inputs_embeds"]), with_kwargs=True
+    )
+    model.predict(job["datasets"][0]["path"])
+    table = AutoModel.from_pretrained(small_encoder).wte.weight
+    torch.testing.assert_close(fed[0][0, : len(ids)], table[ids], atol=1e-4, rtol=0)
+    with pytest.raises(pipeline.UserError, match="needs the vocabulary"):
+        run_of(job, **{"model.prompt": "tokens"})
+
+
+def test_checkpointing_reaches_the_backbone(job):
+    def saved_for_backward(checkpointing):
+        model, sizes = starting_model(run_of(job, **{"model.checkpointing": checkpointing})), []
+        with torch.autograd.graph.saved_tensors_hooks(lambda tensor: sizes.append(tensor.numel()), id):
+            model.backbone(inputs_embeds=torch.randn(2, 20, 64, requires_grad=True))
+        return sum(sizes)
+
+    assert saved_for_backward(True) < saved_for_backward(False) / 2
 
 
 def test_a_model_of_one_signal_has_zero_prompts_until_it_is_adapted_to_several(job, tmp_path, capsys):

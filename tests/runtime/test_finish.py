@@ -1,0 +1,20 @@
+import pytest
+import torch
+
+from pipeline.runtime.finish import finish_run, read_summary
+from tests.support import run_of, train_here, waves, write_csv
+
+
+def test_a_job_for_the_cpu_never_touches_a_gpu(tmp_path, small_encoder, monkeypatch):
+    entry = {"path": write_csv(tmp_path / "a.csv", waves()), "context": 24, "horizon": 4}
+    model = {"kind": "lemole", "prompts": "static", "encoder": small_encoder}
+    job = {"output": str(tmp_path / "run"), "model": model, "datasets": [entry], "train": {"steps": 0}}
+    run = train_here(job, cluster={"device": "cpu", "engine": "torch"})
+    (tmp_path / "run/job.yaml").write_text("")
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(torch.cuda, "current_device", lambda: 1 / 0)
+
+    finish_run(run, read_summary(run))
+    run_of(job, **{"cluster.device": "cpu", "datasets.0.description": "A text that no cache has."})
+    with pytest.raises(ZeroDivisionError):
+        run_of(job, **{"datasets.0.description": "Another, for whichever device there is."})
