@@ -58,7 +58,11 @@ def _unused(run: Run, trials: bool) -> Unused:
         | unless(
             False, "no dataset has that task", *(f"train.task_weights.{task}" for task in sorted(absent))
         )
-        | unless(on_ray or not job.cluster.restarts, "one torch worker runs in this process, without Ray", "cluster.restarts")
+        | unless(
+            on_ray or not job.cluster.restarts,
+            "one torch worker runs in this process, without Ray",
+            "cluster.restarts",
+        )
         | {f"model.{key}": reason for key, reason in config.unused(infos).items()}
     )
 
