@@ -59,8 +59,8 @@ class RangeLabelled(Parser):
         self.identity = str([self._ranges[file].tolist() if file in self._ranges else None for file in files])
         if unlabelled := len(files) - len(self._ranges):
             some = f"{unlabelled} of the files, which count as normal"
-            outcome = some if self._ranges else "this data, so it has no labels"
-            note = f"{labels.location.name} has no entry for {outcome}."
+            unlisted = some if self._ranges else "this data, so it has no labels"
+            note = f"{labels.location.name} has no entry for {unlisted}."
             self.schema = self.schema.but(notes=(*self.schema.notes, note))
 
     def spans(self, file: DataFile, size: int) -> list[Span]:

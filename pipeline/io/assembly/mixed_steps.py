@@ -12,7 +12,7 @@ from pipeline.io.time.zones import to_wall
 _MOST_GROUPS = 24
 # A group has a step of its own if this share of those steps has a row.
 _FULL = 0.9
-_CHANCE = 0.001
+_SIGNIFICANCE = 0.001
 
 
 def own_steps(survey: Survey, common: Step | None) -> tuple[list[Step], list[Spacing], np.ndarray] | None:
@@ -34,7 +34,7 @@ def own_steps(survey: Survey, common: Step | None) -> tuple[list[Step], list[Spa
         for group, spacing in enumerate(spacings):
             # Among many series with gaps, some have theirs at even distances by chance.
             skipped = ((spacing.steps(common) or 0) - spacing.forward) / sizes[group]
-            if own[group] != common and (absence > 0.25 or len(groups) * absence**skipped > _CHANCE):
+            if own[group] != common and (absence > 0.25 or len(groups) * absence**skipped > _SIGNIFICANCE):
                 own[group] = None
     by_rows = sorted(range(len(own)), key=lambda group: -spacings[group].forward)
     fallbacks = [step for step in (*(own[group] for group in by_rows), common) if step]

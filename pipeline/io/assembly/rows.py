@@ -16,6 +16,7 @@ from pipeline.io.sniffing.numbers import as_names, as_text
 from pipeline.io.sniffing.units import bare
 from pipeline.io.time.zones import Localiser
 
+_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
 _SUMMARY = re.compile(
     r"#|(grand |sub)?(totals?|sum|summe|gesamt|average|mean|source|notes?)\b"
     r"|\(\d+ rows?|\d+ rows? (selected|in set)|[-+=]{3}",
@@ -123,6 +124,8 @@ class Rows:
             for row in np.flatnonzero(np.isnan(values).all(axis=1)).tolist():
                 name = as_text(cells.columns[layout.ids[0]][row : row + 1])[0].as_py()
                 skipped[row] = bool(_SUMMARY.match(name)) or not key(name)
+            last = as_text(cells.columns[layout.ids[0]][-1:])[0].as_py()
+            skipped[-1] |= len(cells) > 2 and bool(_TOTAL.fullmatch(last))
         skipped[lost] = np.isnan(values[lost]).all(axis=1)
         skipped[list(words)] = False
         for row in sorted({*words, *np.flatnonzero(lost & ~skipped).tolist()}):

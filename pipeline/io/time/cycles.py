@@ -15,7 +15,7 @@ _MOST_PLACES = 1 << 15
 _LAST = 100
 # A stretch without rows is closed if it recurs this often, and chance would hardly leave it empty.
 _RECURRENCES = 3
-_CHANCE = 0.01
+_SIGNIFICANCE = 0.01
 _SATURDAY, _SUNDAY = 5, 6
 
 
@@ -145,5 +145,5 @@ class Opening:
         stretch = np.cumsum(~empty) % max(1, (~empty).sum())
         passes = passes / self.series
         rare = np.bincount(stretch, empty & (passes < least)) > 0
-        chance = len(empty) * absence ** np.bincount(stretch, empty * passes)
-        return empty & (~rare & (chance < _CHANCE))[stretch]
+        probability = len(empty) * absence ** np.bincount(stretch, empty * passes)
+        return empty & (~rare & (probability < _SIGNIFICANCE))[stretch]

@@ -84,7 +84,7 @@ def test_columns_named_after_dates_without_marks(tmp_path, step, pattern):
     assert (schema.frequency, series.times[-1]) == (step, times[-1])
 
 
-def test_steps_are_put_in_order_and_a_footnote_is_no_series(tmp_path):
-    text = "name,t3,t1,t4,t2|a,3,1,4,2|b,7,5,8,6|new,,,,|Source: our own,,,,"
+def test_steps_are_put_in_order_and_a_footnote_or_a_last_total_is_no_series(tmp_path):
+    text = "name,t3,t1,t4,t2|a,3,1,4,2|b,7,5,8,6|new,,,,|Source: our own,,,,|Total,10,6,12,8"
     _, series = read_text(tmp_path, text)
     assert (series.ids, series.values[:8, 0].tolist()) == (["a", "b", "new"], [1, 2, 3, 4, 5, 6, 7, 8])
