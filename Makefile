@@ -3,7 +3,7 @@ BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --constraint constraints.txt
 INSTALLED := .venv/installed
 
-.PHONY: install quickstart test test-cluster lint
+.PHONY: install quickstart test test-cluster test-gpu lint
 
 install: $(INSTALLED)
 
@@ -16,6 +16,10 @@ test: $(INSTALLED)
 # Needs root or user namespaces, and iproute2.
 test-cluster: $(INSTALLED)
 	PATH="$(CURDIR)/$(BIN):$$PATH" cluster/local-cluster pytest tests/cluster $(ARGS)
+
+# On a machine with GPUs: each ZeRO stage and precision against plain torch, then a whole job.
+test-gpu: $(INSTALLED)
+	TSLOOM_TEST_GPUS=1 $(BIN)/pytest tests/training/test_engines.py tests/gpu $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

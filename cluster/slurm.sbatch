@@ -21,19 +21,25 @@ head=$(getent ahostsv4 "${nodes[0]}" | awk 'NR == 1 {print $1}')
 port=$((20000 + SLURM_JOB_ID % 10000))
 resources=(--num-cpus "$SLURM_CPUS_PER_TASK" --num-gpus "${SLURM_GPUS_ON_NODE:-0}" --block)
 
+# Ray would put its sockets under $TMPDIR, whose path is often too long for them, or shared between nodes.
+export RAY_TMPDIR=/tmp/ray-$SLURM_JOB_ID RAY_ADDRESS=$head:$port
+
 srun --nodes=1 --ntasks=1 --nodelist="${nodes[0]}" \
     ray start --head --node-ip-address "$head" --port "$port" --dashboard-host 127.0.0.1 "${resources[@]}" &
 for node in "${nodes[@]:1}"; do
-    srun --nodes=1 --ntasks=1 --nodelist="$node" ray start --address "$head:$port" "${resources[@]}" &
+    srun --nodes=1 --ntasks=1 --nodelist="$node" ray start --address "$RAY_ADDRESS" "${resources[@]}" &
 done
 
-# tsloom checks a job against the nodes that are up, so wait for them all.
-export RAY_ADDRESS=$head:$port
-until [ -S "$(find /tmp/ray/session_latest/sockets -name raylet 2>/dev/null)" ]; do sleep 2; done
-timeout 600 python -c "
-import ray, time
+# tsloom checks a job against the nodes that are up, so wait for them all, while none has failed.
+until [ -S "$RAY_TMPDIR/ray/session_latest/sockets/raylet" ] && timeout 60 python -c "
+import ray, sys
 ray.init()
-while sum(node['Alive'] for node in ray.nodes()) < ${#nodes[@]}:
-    time.sleep(2)
-"
+sys.exit(sum(node['Alive'] for node in ray.nodes()) < ${#nodes[@]})
+"; do
+    if [ "$SECONDS" -gt 600 ] || [ "$(jobs -pr | wc -l)" -lt "${#nodes[@]}" ]; then
+        echo "Ray did not start on all ${#nodes[@]} nodes. Its messages are above." >&2
+        exit 1
+    fi
+    sleep 2
+done
 exec tsloom "$@"

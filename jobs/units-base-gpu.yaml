@@ -1,5 +1,6 @@
 # units-base.yaml, scaled up for eight GPUs. It has not been run: check the learning rate on validation data, and add
 # all the real data that you have. A core generates about 2,000 everyday series a second.
+# Batches are multiples of 256, so that up to 256 workers share them evenly: change `cluster.workers` alone.
 name: units-base-gpu
 objective: masked
 model:
@@ -8,9 +9,9 @@ model:
    quantiles: [0.025, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.975]}
 datasets:
   - {name: everyday-yearly, path: "synthetic://everyday", frequency: YS, context: 72, horizon: 8, batch_size: 1024, weight: 9}
-  - {name: everyday-quarterly, path: "synthetic://everyday", frequency: QS, context: 160, horizon: 8, batch_size: 896, weight: 10}
-  - {name: everyday-monthly, path: "synthetic://everyday", frequency: MS, context: 320, horizon: 24, batch_size: 640, weight: 22}
-  - {name: everyday-weekly, path: "synthetic://everyday", frequency: W, context: 400, horizon: 24, batch_size: 448, weight: 6}
+  - {name: everyday-quarterly, path: "synthetic://everyday", frequency: QS, context: 160, horizon: 8, batch_size: 1024, weight: 10}
+  - {name: everyday-monthly, path: "synthetic://everyday", frequency: MS, context: 320, horizon: 24, batch_size: 768, weight: 22}
+  - {name: everyday-weekly, path: "synthetic://everyday", frequency: W, context: 400, horizon: 24, batch_size: 512, weight: 6}
   - {name: everyday-daily, path: "synthetic://everyday", frequency: D, context: 1024, horizon: 56, weight: 13}
   - {name: everyday-working-days, path: "synthetic://everyday", frequency: B, context: 1024, horizon: 32, weight: 2}
   - {name: everyday-hourly, path: "synthetic://everyday", frequency: h, context: 1536, horizon: 96, weight: 10}
@@ -21,17 +22,17 @@ datasets:
   - {name: everyday-untimed, path: "synthetic://everyday", context: 512, horizon: 48, weight: 4}
   - {name: everyday-yearly-far, path: "synthetic://everyday", frequency: YS, context: 96, horizon: 32, batch_size: 512, weight: 0.5}
   - {name: everyday-monthly-far, path: "synthetic://everyday", frequency: MS, context: 320, horizon: 96, weight: 0.7}
-  - {name: everyday-daily-far, path: "synthetic://everyday", frequency: D, context: 1536, horizon: 368, batch_size: 160, weight: 1}
-  - {name: everyday-hourly-far, path: "synthetic://everyday", frequency: h, context: 2048, horizon: 720, batch_size: 96, weight: 0.7}
-  - {name: everyday-daily-driven, path: "synthetic://everyday/2", covariates: [1], frequency: D, context: 512, horizon: 32, batch_size: 224, weight: 2}
-  - {name: everyday-monthly-driven, path: "synthetic://everyday/2", covariates: [1], frequency: MS, context: 160, horizon: 16, batch_size: 448, weight: 1}
-  - {name: everyday-hourly-driven, path: "synthetic://everyday/4", target: [0], covariates: [2, 3], frequency: h, context: 1024, horizon: 48, batch_size: 96, weight: 1.5}
+  - {name: everyday-daily-far, path: "synthetic://everyday", frequency: D, context: 1536, horizon: 368, batch_size: 256, weight: 1}
+  - {name: everyday-hourly-far, path: "synthetic://everyday", frequency: h, context: 2048, horizon: 720, batch_size: 256, weight: 0.7}
+  - {name: everyday-daily-driven, path: "synthetic://everyday/2", covariates: [1], frequency: D, context: 512, horizon: 32, batch_size: 256, weight: 2}
+  - {name: everyday-monthly-driven, path: "synthetic://everyday/2", covariates: [1], frequency: MS, context: 160, horizon: 16, batch_size: 512, weight: 1}
+  - {name: everyday-hourly-driven, path: "synthetic://everyday/4", target: [0], covariates: [2, 3], frequency: h, context: 1024, horizon: 48, batch_size: 256, weight: 1.5}
   - {name: everyday-daily-gaps, path: "synthetic://everyday", task: impute, frequency: D, context: 256, batch_size: 512, weight: 2}
-  - {name: everyday-hourly-gaps, path: "synthetic://everyday/4", task: impute, frequency: h, context: 512, batch_size: 96, weight: 2.5}
-  - {name: everyday-untimed-gaps, path: "synthetic://everyday/3", task: impute, context: 384, batch_size: 128, weight: 2}
-  - {path: "${TSLOOM_DATA}/forecasting/NP.csv.gz", context: 1024, horizon: 48, mixup: 0.3, batch_size: 96, weight: 0.8}
-  - {path: "${TSLOOM_DATA}/forecasting/PJM.csv.gz", context: 1024, horizon: 48, mixup: 0.3, batch_size: 96, weight: 0.8}
-  - {path: "${TSLOOM_DATA}/forecasting/DE.csv.gz", context: 1024, horizon: 96, mixup: 0.3, batch_size: 96, weight: 1}
+  - {name: everyday-hourly-gaps, path: "synthetic://everyday/4", task: impute, frequency: h, context: 512, batch_size: 256, weight: 2.5}
+  - {name: everyday-untimed-gaps, path: "synthetic://everyday/3", task: impute, context: 384, batch_size: 256, weight: 2}
+  - {path: "${TSLOOM_DATA}/forecasting/NP.csv.gz", context: 1024, horizon: 48, mixup: 0.3, batch_size: 256, weight: 0.8}
+  - {path: "${TSLOOM_DATA}/forecasting/PJM.csv.gz", context: 1024, horizon: 48, mixup: 0.3, batch_size: 256, weight: 0.8}
+  - {path: "${TSLOOM_DATA}/forecasting/DE.csv.gz", context: 1024, horizon: 96, mixup: 0.3, batch_size: 256, weight: 1}
   - {name: m4_hourly, path: "${TSLOOM_DATA}/monash/m4_hourly_dataset.tsf.gz", context: 384, horizon: 48, weight: 2}
   - {name: m4_weekly, path: "${TSLOOM_DATA}/monash/m4_weekly_dataset.tsf.gz", context: 256, horizon: 16, batch_size: 512, weight: 3}
   - {name: us_births, path: "${TSLOOM_DATA}/monash/us_births_dataset.tsf", context: 1024, horizon: 32, weight: 0.2}
@@ -39,7 +40,7 @@ datasets:
 masking: {scheme: task, crop: [0.08, 1.0]}
 train:
   steps: 50000
-  batch_size: 320
+  batch_size: 256
   accumulate: 2
   optimizer: muon
   lr: 0.001

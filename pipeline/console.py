@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from rich.console import Console
 
 _given: ContextVar[set[str] | None] = ContextVar("given", default=None)
+_held: ContextVar[list[tuple[str, str]] | None] = ContextVar("held", default=None)
 
 
 @cache
@@ -31,6 +32,9 @@ def warn(message: str) -> None:
 
 
 def _say(message: str, style: str) -> None:
+    if (held := _held.get()) is not None:
+        held.append((message, style))
+        return
     if (given := _given.get()) is not None:
         if message in given:
             return
@@ -46,3 +50,19 @@ def each_notice_once() -> Iterator[None]:
         yield
     finally:
         _given.reset(before)
+
+
+@contextmanager
+def held_back() -> Iterator[list[tuple[str, str]]]:
+    """For a process that nobody watches: gives what would be said, for another to `repeat`."""
+    messages: list[tuple[str, str]] = []
+    before = _held.set(messages)
+    try:
+        yield messages
+    finally:
+        _held.reset(before)
+
+
+def repeat(messages: list[tuple[str, str]]) -> None:
+    for message, style in messages:
+        _say(message, style)

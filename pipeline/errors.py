@@ -17,7 +17,11 @@ class UserError(TsloomError):
 
 
 class UnreachableError(UserError, OSError):
-    """Storage did not answer. Before a run that is a mistake; during one, it is worth a restart."""
+    """Storage refused, or has never answered: the path, the endpoint or the credentials are wrong."""
+
+
+class OutageError(TsloomError):
+    """A server's fault that may pass, and has outlasted the retries. It is worth a restart of the workers."""
 
 
 class Interrupted(TsloomError):

@@ -2,19 +2,23 @@
 
 import contextlib
 import hashlib
+import math
 import os
 import re
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pyarrow as pa
 from pyarrow import fs
 
 from pipeline.errors import TsloomError, UnreachableError, UserError
+from pipeline.retries import expect_answers, expects_answers, patience, retrying
+
+T = TypeVar("T")
 
 BLOCK_BYTES = 8 << 20
 
@@ -40,14 +44,19 @@ def safe_name(name: str) -> str:
 
 
 @cache
-def _filesystem(root: str) -> fs.FileSystem:
-    if root.startswith("s3://") and (endpoint := os.environ.get("AWS_ENDPOINT_URL")):
+def _filesystem(root: str, seconds: float) -> fs.FileSystem:
+    """On S3 each request is tried for about `seconds`."""
+    is_s3 = root.startswith("s3://")
+    # The SDK's pauses begin at 25 ms, and double.
+    strategy = fs.AwsDefaultS3RetryStrategy(max(1, round(math.log2(1 + seconds / 0.025))))
+    if is_s3 and (endpoint := os.environ.get("AWS_ENDPOINT_URL")):
         region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION") or "us-east-1"
-        return fs.S3FileSystem(endpoint_override=endpoint, region=region)
+        return fs.S3FileSystem(endpoint_override=endpoint, region=region, retry_strategy=strategy)
     try:
-        return fs.FileSystem.from_uri(root)[0]
+        found = retrying(lambda: fs.FileSystem.from_uri(root)[0], root)
     except (pa.ArrowException, OSError) as error:
         raise UserError(f"Cannot open {root}: {error}. Use a local path, s3:// or gs://.") from error
+    return fs.S3FileSystem(region=found.region, retry_strategy=strategy) if is_s3 else found
 
 
 @dataclass(frozen=True)
@@ -86,11 +95,25 @@ class Location:
 
     @property
     def filesystem(self) -> fs.FileSystem:
-        return fs.LocalFileSystem() if self.is_local else _filesystem("/".join(self.uri.split("/")[:3]))
+        """For calls that cannot be made again, such as a stream's reads. It waits out an outage itself."""
+        return self._filesystem(patience() if expects_answers() else 0)
+
+    def _filesystem(self, seconds: float) -> fs.FileSystem:
+        if self.is_local:
+            return fs.LocalFileSystem()
+        return _filesystem("/".join(self.uri.split("/")[:3]), seconds)
+
+    def _call(self, action: Callable[[fs.FileSystem], T]) -> T:
+        files = self._filesystem(0)
+        if self.is_local:
+            return action(files)
+        result = retrying(lambda: action(files), self)
+        expect_answers()
+        return result
 
     def info(self) -> fs.FileInfo:
         try:
-            return self.filesystem.get_file_info(self.path)
+            return self._call(lambda files: files.get_file_info(self.path))
         except OSError as error:
             remedy = (
                 "Check the path." if self.is_local else "Check the path, the endpoint and the credentials."
@@ -104,31 +127,42 @@ class Location:
         return bool(self.info().type == fs.FileType.Directory)
 
     def children(self) -> list["Location"]:
-        found = self.filesystem.get_file_info(fs.FileSelector(self.path, allow_not_found=True))
+        found = self._call(
+            lambda files: files.get_file_info(fs.FileSelector(self.path, allow_not_found=True))
+        )
         return [self / name for name in sorted(info.base_name for info in found)]
 
     def open(self) -> Any:
         """The file's bytes as stored, seekable."""
-        return self.filesystem.open_input_file(self.path)
+        return self._call(lambda _: self.filesystem.open_input_file(self.path))
 
     def blocks(self) -> Iterator[bytes]:
         with self.open() as file:
             while block := file.read(BLOCK_BYTES):
                 yield block
 
-    def read_bytes(self) -> bytes:
-        with self.open() as file:
-            return bytes(file.read())
+    def read_bytes(self, count: int | None = None) -> bytes:
+        """The whole file, or its first `count` bytes."""
+
+        def read(files: fs.FileSystem) -> bytes:
+            with files.open_input_file(self.path) as file:
+                return bytes(file.read(count))
+
+        return self._call(read)
 
     def write(self, content: "str | bytes | pa.Buffer", *, durable: bool = False) -> None:
         """Replace the file whole or not at all. `durable` also survives a power cut."""
         data = content.encode() if isinstance(content, str) else content
+
+        def upload(files: fs.FileSystem) -> None:
+            with files.open_output_stream(self.path, compression=None) as file:
+                file.write(data)
+
         try:
             if self.is_local:
                 _replace(Path(self.uri), data, durable)
             else:
-                with self.filesystem.open_output_stream(self.path, compression=None) as file:
-                    file.write(data)
+                self._call(upload)
         except OSError as error:
             reason = os.strerror(error.errno) if error.errno else error
             raise TsloomError(f"Cannot write {self}: {reason}.") from error
@@ -152,7 +186,10 @@ class Location:
 
     def delete(self) -> None:
         with contextlib.suppress(FileNotFoundError):
-            (self.filesystem.delete_dir if self.is_folder() else self.filesystem.delete_file)(self.path)
+            if self.is_folder():
+                self._call(lambda files: files.delete_dir(self.path))
+            else:
+                self._call(lambda files: files.delete_file(self.path))
 
 
 def _replace(path: Path, data: "bytes | pa.Buffer", durable: bool) -> None:

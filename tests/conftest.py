@@ -8,6 +8,7 @@ from hypothesis import settings
 
 from pipeline.config.job import Cluster
 from pipeline.runtime.ray.cluster import Session
+from tests.servers import s3_environment, s3_server
 from tests.support import mixed_job, train_here
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -31,6 +32,22 @@ def ray_session():
     with Session(Cluster(workers=2)) as session:
         session.connect()
         yield session
+
+
+@pytest.fixture(scope="session")
+def _s3_server():
+    with s3_server("tests") as gate:
+        yield gate
+
+
+@pytest.fixture
+def s3(_s3_server, monkeypatch):
+    """The gate of a local S3 that holds the bucket s3://tests."""
+    for name, value in s3_environment(_s3_server.url).items():
+        monkeypatch.setenv(name, value)
+    _s3_server.refused = 0
+    yield _s3_server
+    _s3_server.mend()
 
 
 @pytest.fixture(scope="session")

@@ -44,6 +44,8 @@ def test_no_other_module_uses_a_private_name():
         ("ray:init", ["_node_ip_address"]),
         ("ray._private.node:Node.start_head_processes", ["self.start_api_server("]),
         ("ray._private.state:state.get_cluster_config", ["ClusterConfig"]),
+        ("ray._private.services:start_monitor", ['"monitor.py"', '"--autoscaling-config="', "--logs-dir="]),
+        ("ray._common.constants", ['"__internal_head__"']),
         ("ray.train.torch.config:_set_torch_distributed_env_vars", ["_set_torch_distributed_env_vars()"]),
         ("ray.train.torch.config:_TorchBackend.on_start", ["worker_group", "_setup_torch_process_group"]),
         (
@@ -52,7 +54,28 @@ def test_no_other_module_uses_a_private_name():
         ),
         ("deepspeed.comm.torch:build_shm_op", ["__compatible_ops__"]),
         ("deepspeed.ops.op_builder.cpu.comm:ShareMemCommBuilder", ['NAME = "deepspeed_shm_comm"']),
-        ("deepspeed.runtime.engine:DeepSpeedEngine", ["self.enable_backward_allreduce"]),
+        (
+            "deepspeed.runtime.engine:DeepSpeedEngine",
+            ["self.enable_backward_allreduce", "self.basic_optimizer"],
+        ),
+        ("deepspeed.runtime.zero.partition_parameters:Init", [".ds_tensor =", ".ds_shape =", ".ds_numel ="]),
+        (
+            "deepspeed.runtime.zero.stage3:DeepSpeedZeroOptimizer_Stage3",
+            [
+                ".fp32_partitioned_groups_flat[",
+                ".sub_group_to_group_id[",
+                ".grad_position[self.get_param_id(",
+            ],
+        ),
+        (
+            "deepspeed.runtime.zero.stage_1_and_2:DeepSpeedZeroOptimizer",
+            [".single_partition_of_fp32_groups["],
+        ),
+        ("deepspeed.utils.mixed_precision_linkage:link_hp_params", ["._hp_mapping ="]),
+        (
+            "deepspeed.utils.tensor_fragment:tensor_fragment",
+            ["lp_fragment_address:", "hp_fragment_address:", "param_group_index:"],
+        ),
     ],
 )
 def test_the_library_still_has_what_we_use(name, holds):

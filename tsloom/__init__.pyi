@@ -3,6 +3,7 @@ from pipeline.api.adapt import adapt as adapt
 from pipeline.api.backtest import backtest as backtest
 from pipeline.api.doctor import doctor as doctor
 from pipeline.api.download import download as download
+from pipeline.api.dry_run import dry_run as dry_run
 from pipeline.api.evaluate import evaluate as evaluate
 from pipeline.api.forecast import forecast as forecast
 from pipeline.api.inspect import inspect as inspect

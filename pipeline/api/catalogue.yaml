@@ -1,5 +1,6 @@
 # The public datasets that `tsloom download` fetches.
 # path: under $TSLOOM_DATA. origin: owner/repository/revision/path on GitHub.
+# or_head: the file was taken from HEAD, and is not confirmed to be in this commit. HEAD is tried second.
 # bytes and sha256: of the content without compression.
 ETTh1:
   - path: forecasting/ETTh1.csv
@@ -28,12 +29,14 @@ weather:
     sha256: 34ee981d07313e51da2a50bb600072c8ae4a69cb4b0651f4cb93a069d7a2ba63
 exchange_rate:
   - path: forecasting/exchange_rate.csv
-    origin: Kyushu-U-AI/CME-Mamba/HEAD/dataset/exchange_rate/exchange_rate.csv
+    origin: Kyushu-U-AI/CME-Mamba/7764d3da132a3b7b28f9fed79dd60ae7f6556034/dataset/exchange_rate/exchange_rate.csv
+    or_head: true
     bytes: 630212
     sha256: d55e7aa2641009814a18ba3279431b13f6d413b0eab195b9ff21988d8cf94e97
 national_illness:
   - path: forecasting/national_illness.csv
-    origin: Bolism233/CS436-Final-Project/HEAD/dataset/illness/national_illness_old.csv
+    origin: Bolism233/CS436-Final-Project/8c0b3486122b922a4ec4057cc75cc0a4f144d022/dataset/illness/national_illness_old.csv
+    or_head: true
     bytes: 66653
     sha256: 8594cecb98c6f2f9dc014eca11c4d5d1e38ad5ce6ed0592d4abe65b146fce395
 NP:
@@ -73,17 +76,20 @@ us_births:
     sha256: 7c5c0f85661592d30000aa8a9066d938629ee5f3f5a3f72c75517179a50b38bb
 hospital:
   - path: monash/hospital_dataset.tsf
-    origin: JonathanBechtel/time-series-ensembles/HEAD/data/hospital_dataset.tsf
+    origin: JonathanBechtel/time-series-ensembles/cf81f944d963d059c3fb36e99c828e34ecd13e4a/data/hospital_dataset.tsf
+    or_head: true
     bytes: 233355
     sha256: b84c2d28f5154958cb31229a8db1b79eaba9b2307b477c02475eee698ed176e1
 tourism_monthly:
   - path: monash/tourism_monthly_dataset.tsf
-    origin: JonathanBechtel/time-series-ensembles/HEAD/data/tourism_monthly_dataset.tsf
+    origin: JonathanBechtel/time-series-ensembles/cf81f944d963d059c3fb36e99c828e34ecd13e4a/data/tourism_monthly_dataset.tsf
+    or_head: true
     bytes: 516457
     sha256: fba16c20b9c431406e4377aa61347e7310d4cd155033e2f93af4cbd0e8139b6e
 m4_hourly:
   - path: monash/m4_hourly_dataset.tsf.gz
-    origin: JonathanBechtel/time-series-ensembles/HEAD/data/m4_hourly_dataset.tsf
+    origin: JonathanBechtel/time-series-ensembles/cf81f944d963d059c3fb36e99c828e34ecd13e4a/data/m4_hourly_dataset.tsf
+    or_head: true
     bytes: 1688095
     sha256: f3c0112e09ce616777ead9e57c9d85499ebab329d41a851b4edcec2944c92eb8
 m4_weekly:
@@ -93,7 +99,8 @@ m4_weekly:
     sha256: 1b6b9cd34d5898e1def551a997b880f4add150736095e0f2f07084513131b006
 saugeenday:
   - path: monash/saugeenday_dataset.tsf
-    origin: naymatkhaana/llm4cast/HEAD/dataset/datam/saugeenday_dataset/saugeenday_dataset.tsf
+    origin: naymatkhaana/llm4cast/cada698e9727e5077e2361e8729a0752fd4d420f/dataset/datam/saugeenday_dataset/saugeenday_dataset.tsf
+    or_head: true
     bytes: 107508
     sha256: bfd2ad2d80d8f3b6cd55086716dc9047789ebd76e0c78c06bba7af5b812d95fc
 JapaneseVowels:

@@ -2,13 +2,11 @@
 
 import platform
 import shutil
-import socket
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from importlib import metadata
-from urllib.parse import urlsplit
 
 from packaging.requirements import Requirement
 
@@ -26,7 +24,6 @@ from pipeline.storage import Location, cache_folder
 from tsloom import __version__
 
 _SHOWN = ("torch", "ray", "deepspeed", "mlflow", "transformers", "pyarrow")
-_TIMEOUT_SECONDS = 5
 
 
 @dataclass(frozen=True)
@@ -68,7 +65,9 @@ def _check(name: str, look: Callable[[], str], remedy: str) -> Check:
         return Check(name, True, redacted(look()))
     except Exception as error:  # Whatever is broken, the other checks must still run.
         problem = (str(error) or type(error).__name__).splitlines()[0].rstrip(".")
-        return Check(name, False, redacted(f"{problem}. {remedy}"))
+        return Check(
+            name, False, redacted(f"{problem}." if remedy in f"{problem}." else f"{problem}. {remedy}")
+        )
 
 
 def _versions() -> str:
@@ -97,19 +96,13 @@ def _devices() -> str:
 
 def _cluster(cluster: Cluster) -> str:
     with Session(cluster) as session:
-        server = urlsplit(f"//{(session.address or '').rpartition('://')[2]}")
-        if server.port:
-            # Ray itself would try for minutes.
-            try:
-                socket.create_connection((server.hostname, server.port), _TIMEOUT_SECONDS).close()
-            except OSError as error:
-                raise TsloomError(f"Cannot reach {session.address}: {error}") from error
         available = capacity(session)
         least_share(cluster, available)
     if not session.address:
         return "None is set, so Ray will start on this machine"
     cpus = sum(node.cpus for node in available.up)
-    return f"{session.address} has {cpus} CPUs and {sum(node.gpus for node in available.up)} GPUs up"
+    grows = ", and an autoscaler" * bool(available.possible or available.open_ended)
+    return f"{session.address} has {cpus} CPUs and {sum(node.gpus for node in available.up)} GPUs up{grows}"
 
 
 def _mlflow(configured: str | None, output: Location) -> str:

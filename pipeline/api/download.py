@@ -27,6 +27,7 @@ class PublicFile(Strict):
     origin: str
     bytes: int
     sha256: str
+    or_head: bool = False
 
 
 def catalogue() -> dict[str, list[PublicFile]]:
@@ -53,7 +54,7 @@ def download(
         if place.exists():
             _check_present(file, place)
         else:
-            content = _fetch(file, f"{(mirror or ORIGIN).rstrip('/')}/{file.origin}")
+            content = _fetch_from(file, (mirror or ORIGIN).rstrip("/"))
             place.write(gzip.compress(content, mtime=0) if file.path.endswith(".gz") else content)
     return list(map(str, places))
 
@@ -90,6 +91,17 @@ class _Bounded(io.BytesIO):
         if self.tell() > self.limit:
             raise OSError("it is far larger than the published file")
         return super().write(block)
+
+
+def _fetch_from(file: PublicFile, server: str) -> bytes:
+    try:
+        return _fetch(file, f"{server}/{file.origin}")
+    except TsloomError:
+        if not file.or_head:
+            raise
+    owner, repository, _, path = file.origin.split("/", 3)
+    notice(f"{file.path} did not come from its pinned commit. Trying the newest.")
+    return _fetch(file, f"{server}/{owner}/{repository}/HEAD/{path}")
 
 
 def _fetch(file: PublicFile, address: str) -> bytes:

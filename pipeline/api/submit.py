@@ -40,11 +40,11 @@ def submit(address: str, command: str, *arguments: Any, wait: bool = True, **key
     """Run `train`, `adapt`, `sweep`, `evaluate` or `predict` on a cluster, with that function's arguments."""
     if command not in _PACKERS:
         raise UserError(f"Cannot submit {command!r}. {suggest(command, _PACKERS)}")
-    verbose = ["--verbose"] if keywords.pop("verbose", False) else []
+    flags = [f"--{key.replace('_', '-')}" for key in ("verbose", "dry_run") if keywords.pop(key, False)]
     with tempfile.TemporaryDirectory(prefix="tsloom-") as folder:
         words = _PACKERS[command](WorkingDir(Path(folder)), *arguments, **keywords)
         api = JobsApi(address)
-        job_id = api.submit(Path(folder), [command, *words, *verbose])
+        job_id = api.submit(Path(folder), [command, *words, *flags])
     notice(f"Submitted {job_id}.")
     return Submission(job_id, api.follow(job_id) if wait else None)
 

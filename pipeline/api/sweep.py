@@ -19,7 +19,7 @@ from pipeline.models.folder import read_weights
 from pipeline.runtime.finish import Result, earlier_summary, finish_run, read_summary, recall_result
 from pipeline.runtime.launch import is_single
 from pipeline.runtime.ray.cluster import Session
-from pipeline.runtime.ray.resources import Share, capacity, least_share, worker_share
+from pipeline.runtime.ray.resources import Share, capacity_for, runs_at_once, worker_share
 from pipeline.runtime.ray.visibility import check_visibility
 from pipeline.runtime.resolve import output_of, store_of
 from pipeline.runtime.run_folder import RunFolder
@@ -95,7 +95,7 @@ def _search(rehearsal: Rehearsal, folder: RunFolder, session: Session) -> SweepR
             )
             ranking = _rank(rehearsal, ledger)
             write_table(table := ranking.table(), str(output / TRIALS_FILE))
-            summary = _export_winner(rehearsal, ledger, ranking)
+            summary = _export_winner(rehearsal, ledger, ranking, session)
             tracker.finish(summary)
         if not any(trial.status == "failed" for trial in ledger.trials):
             folder.mark_finished(job, tracker.run_id if tracker.caught_up else None)
@@ -118,7 +118,7 @@ def sweep_template(values: Mapping[str, Any], where: str) -> tuple[Job, Template
 
 def rehearse(job: Job, template: Template, session: Session) -> Rehearsal:
     assert job.sweep
-    return Rehearsal(job, job.sweep, template, session.map).rehearse()
+    return Rehearsal(job, job.sweep, template, session).rehearse()
 
 
 def _fair(rehearsal: Rehearsal) -> Sweep:
@@ -156,12 +156,9 @@ def _folder(first: Run, job: Job) -> RunFolder:
 def _resources(job: Job, runs: list[Run], session: Session) -> tuple[Share, int]:
     """Each worker's share, and how many trials run at once: never more than can all have their workers."""
     assert job.sweep
-    cluster, available = (
-        max((run.job.cluster for run in runs), key=lambda item: item.workers),
-        capacity(session),
-    )
-    room = available.room_for(least_share(cluster, available)) // cluster.workers
-    parallel = min(room, job.sweep.parallel or room, trial_count(job.sweep))
+    cluster = max((run.job.cluster for run in runs), key=lambda item: item.workers)
+    available, trials = capacity_for(cluster, session), trial_count(job.sweep)
+    parallel = runs_at_once(cluster, available, min(job.sweep.parallel or trials, trials))
     return worker_share(cluster, available, parallel), parallel
 
 
@@ -170,7 +167,9 @@ def _announce(trial: Trial) -> None:
     notice(f"trial {trial.name} {trial.status} after {trial.seconds:.0f} s: {result}")
 
 
-def _export_winner(rehearsal: Rehearsal, ledger: Ledger, ranking: Ranking) -> dict[str, Any]:
+def _export_winner(
+    rehearsal: Rehearsal, ledger: Ledger, ranking: Ranking, session: Session
+) -> dict[str, Any]:
     job, winner = rehearsal.job, ranking.winner()
     trial = rehearsal.template.run(winner)
     chosen = {"trial": winner.name, "params": winner.params}
@@ -187,5 +186,5 @@ def _export_winner(rehearsal: Rehearsal, ledger: Ledger, ranking: Ranking) -> di
     if train.test_windows != 0:
         exported.add_tests(summary)
     trials = ranking.table().to_dict("records")
-    finish_run(run, summary, trials, earlier=earlier_summary(run), exported=exported)
+    finish_run(run, summary, trials, session=session, earlier=earlier_summary(run), exported=exported)
     return summary

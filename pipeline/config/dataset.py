@@ -44,6 +44,7 @@ class DatasetOptions(Source):
         description="How the ratio picks: random windows, the last or first period, or even spacing.",
     )
     mixup: Share = Field(0.0, description="The share of training windows that are blended with another.")
+    per_file: bool = False
     weight: PositiveFloat | None = None
     batch_size: PositiveInt | None = None
     max_variables: PositiveInt | None = Field(None, description="Train on this many variables at a time.")

@@ -64,9 +64,13 @@ class Train(Strict):
 class Cluster(Strict):
     workers: PositiveInt = 1
     zero: Literal[0, 1, 2, 3] = 0
+    offload_optimizer: bool = False
+    bf16_weights: bool = False
+    activation_checkpointing: bool = False
     engine: Literal["auto", "deepspeed", "torch"] = "auto"
     device: Literal["auto", "cpu", "gpu"] = "auto"
     threads: PositiveInt | None = None
+    readers: PositiveInt | None = None
     address: str | None = None
     restarts: NonNegativeInt = 3
 
@@ -110,23 +114,9 @@ class Job(Strict):
 
     @model_validator(mode="after")
     def _names_differ(self) -> Self:
-        name, count = Counter(dataset.title for dataset in self.datasets).most_common(1)[0]
-        if count > 1:
-            raise ValueError(f"{count} datasets are called {name!r}. Give each its own `name`.")
-        return self
-
-    @model_validator(mode="after")
-    def _workers_divide_batches(self) -> Self:
-        workers = self.cluster.workers
-        for index, dataset in enumerate(self.datasets):
-            # An adaptation chooses a batch size of its own, which fits.
-            chosen = dataset.batch_size or not self.adapt or "batch_size" in self.train.model_fields_set
-            if chosen and (size := self.batch_size(dataset)) % workers:
-                key = f"datasets.{index}.batch_size" if dataset.batch_size else "train.batch_size"
-                raise ValueError(
-                    f"{key} is {size}, which {workers} workers cannot divide. "
-                    f"Use a multiple of {workers}, such as {size + -size % workers}."
-                )
+        for name, count in Counter(entry.title for entry in self.datasets if not entry.per_file).items():
+            if count > 1:
+                raise ValueError(f"{count} datasets are called {name!r}. Give each its own `name`.")
         return self
 
     @model_validator(mode="after")
@@ -135,6 +125,12 @@ class Job(Strict):
             raise ValueError("ZeRO-3 fetches weights between layers, which undoes train.compile. Use zero 2.")
         if self.train.optimizer == "muon" and self.cluster.zero:
             raise ValueError("Muon needs whole matrices, which ZeRO splits. Set cluster.zero to 0.")
+        if self.cluster.offload_optimizer and not self.cluster.zero:
+            raise ValueError("cluster.offload_optimizer needs ZeRO. Set cluster.zero to 1, 2 or 3.")
+        if self.cluster.bf16_weights and (self.cluster.zero < 2 or self.train.precision in ("fp32", "fp16")):
+            raise ValueError(
+                "cluster.bf16_weights needs cluster.zero 2 or 3, and train.precision auto or bf16."
+            )
         if self.cluster.engine == "torch" and self.cluster.zero:
             raise ValueError("cluster.zero needs DeepSpeed. Set it to 0, or drop `engine: torch`.")
         return self

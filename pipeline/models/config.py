@@ -49,6 +49,8 @@ class ModelConfig(Strict):
     adjustable: ClassVar[tuple[str, ...]] = ("dropout",)
     # Whether a forecast needs the covariates' values over its horizon.
     reads_future: ClassVar[bool] = False
+    # Whether the network runs with its weights in bf16. One that computes anything in fp32 does not.
+    takes_bf16_weights: ClassVar[bool] = False
 
     @property
     def reads_other_variables(self) -> bool:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.errors import UserError
+from pipeline.retries import retrying
 
 
 def located(name: str) -> str:
@@ -31,24 +32,40 @@ def loading(name: str, key: str) -> Iterator[Any]:
         ) from error
 
 
-def pretrained_config(name: str, key: str) -> Any:
+def fetch(auto_class: str, name: str, key: str, **options: Any) -> Any:
+    """`transformers.<auto_class>.from_pretrained`, which waits out a passing fault of the hub."""
+    import huggingface_hub as hub
+
+    def load() -> Any:
+        return getattr(transformers, auto_class).from_pretrained(name, trust_remote_code=False, **options)
+
+    def attempt() -> Any:
+        try:
+            return load()
+        except OSError as error:
+            if Path(name).exists():
+                raise
+            # transformers reports some of the hub's faults as missing files, so ask the hub how it is.
+            try:
+                hub.get_hf_file_metadata(hub.hf_hub_url(name, "config.json"))
+            except Exception as fault:
+                raise error from fault
+        return load()
+
     with loading(name, key) as transformers:
-        return transformers.AutoConfig.from_pretrained(name, trust_remote_code=False)
+        return retrying(attempt, f"The hub model {name}")
+
+
+def pretrained_config(name: str, key: str) -> Any:
+    return fetch("AutoConfig", name, key)
 
 
 def pretrained_model(name: str, key: str, config: Any = None) -> Any:
     """Safetensors only, so nothing is unpickled. `config` may ask for fewer layers than were saved."""
     import torch
 
-    with loading(name, key) as transformers:
-        model, report = transformers.AutoModel.from_pretrained(
-            name,
-            config=config,
-            dtype=torch.float32,
-            use_safetensors=True,
-            trust_remote_code=False,
-            output_loading_info=True,
-        )
+    options = {"dtype": torch.float32, "use_safetensors": True, "output_loading_info": True}
+    model, report = fetch("AutoModel", name, key, config=config, **options)
     if absent := sorted(weight for weight in report["missing_keys"] if not weight.startswith("pooler.")):
         raise UserError(f"{key} {name!r} has no weights for {absent[0]}. Give a complete model.")
     return model

@@ -4,12 +4,14 @@ import io
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from pipeline.console import notice, warn
 from pipeline.data.datasets.dataset import Dataset
+from pipeline.data.mapping import Mapper
 from pipeline.evaluation.comparison import score_baselines
 from pipeline.evaluation.evaluator import picture
 from pipeline.evaluation.report.page import render
@@ -17,6 +19,8 @@ from pipeline.inference.predictor import local_predictor
 from pipeline.models.device import on_device
 from pipeline.models.folder import load_model
 from pipeline.runtime.lock import locked
+from pipeline.runtime.ray.cluster import Session
+from pipeline.runtime.ray.spreading import for_each
 from pipeline.runtime.run_folder import RunFolder
 from pipeline.runtime.tracking.client import tracking_uri
 from pipeline.runtime.tracking.tracker import Tracker
@@ -56,6 +60,7 @@ def finish_run(
     summary: dict[str, Any],
     trials: Sequence[Mapping[str, Any]] = (),
     *,
+    session: Session,
     earlier: Mapping[str, Any] | None = None,
     exported: ExportedModel | None = None,
 ) -> None:
@@ -68,10 +73,14 @@ def finish_run(
         for dataset in run.datasets
         if summary["datasets"][dataset.info.name].get("test", {}).get("windows")
     ]
-    for dataset in tested:
-        name = dataset.info.name
-        known = _known_baselines(name, summary, earlier or {})
-        summary["datasets"][name]["baselines"] = known or score_baselines(dataset, run.job.train.test_windows)
+    baselines = {
+        dataset.info.name: _known_baselines(dataset.info.name, summary, earlier or {}) for dataset in tested
+    }
+    fresh = [dataset for dataset in tested if not baselines[dataset.info.name]]
+    scores = for_each(session, partial(_baselines, run.job.train.test_windows), fresh)
+    baselines |= {dataset.info.name: own for dataset, own in zip(fresh, scores, strict=True)}
+    for name, own in baselines.items():
+        summary["datasets"][name]["baselines"] = own
     (run.folder / METRICS_FILE).write(json.dumps(summary, indent=1))
     _give_warnings(summary)
     job = (run.folder / "job.yaml").read_bytes().decode()
@@ -100,6 +109,10 @@ def recall_result(run: Run, folder: RunFolder, params: Mapping[str, Any]) -> Res
         run_id = tracker.run_id
     uri = tracking_uri(job.tracking.uri, run.folder)
     return Result(str(run.folder), str(run.folder / "model"), summary, uri, run_id)
+
+
+def _baselines(limit: int | None, dataset: Dataset, _: Mapper) -> dict[str, Metrics]:
+    return {name: dict(scores) for name, scores in score_baselines(dataset, limit).items()}
 
 
 def _give_warnings(summary: Mapping[str, Any]) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from pipeline.errors import TsloomError, UserError
+from pipeline.errors import OutageError, TsloomError, UserError
 from pipeline.storage import Location
 from pipeline.training.run import OWNER_FILE, owner_of
 
@@ -29,7 +29,7 @@ def locked(folder: Location) -> Iterator[str]:
         try:
             yield token
         finally:
-            with suppress(OSError):
+            with suppress(OSError, OutageError):
                 if owner_of(folder) == token:
                     (folder / OWNER_FILE).delete()
 

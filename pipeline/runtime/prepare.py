@@ -1,47 +1,47 @@
 """Stage 2, prepare: the data converted and cut into windows, and the model sized to it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import accumulate
 
-from pipeline.config.info import FittedInfo
+from pipeline.config.dataset import DatasetOptions
+from pipeline.config.info import FittedInfo, Objective
 from pipeline.config.job import Job, Masking
 from pipeline.data.datasets.dataset import Dataset, open_stores
 from pipeline.data.mapping import Mapper
 from pipeline.data.recognition.footprint import footprint_of
 from pipeline.data.store.ingest import store_root
 from pipeline.errors import UserError
+from pipeline.io.reader import data_files
 from pipeline.models.device import on_device
 from pipeline.models.registry import model_config
 from pipeline.models.spec import WEIGHTS, ModelSpec
 from pipeline.runtime.locating import locate_model
+from pipeline.runtime.ray.cluster import Session
+from pipeline.runtime.ray.spreading import MANY_DATASETS, for_each
+from pipeline.runtime.ray.visibility import is_shipped
+from pipeline.storage import Location
 from pipeline.tasks.preparation import prepare, prepare_synthetic
 from pipeline.tasks.registry import task_named
 from pipeline.training.run import Base, Run
 
+# From this many bytes of files on, a cluster's nodes hash and scan them, and its head does not.
+HEAVY_BYTES = 256 << 20
 
-def prepare_run(job: Job, mapper: Mapper) -> Run:
-    """Convert the data, and fit the model's spec to it."""
+
+def prepare_run(job: Job, mapper: Mapper, session: Session | None = None) -> Run:
+    """Convert the data, and fit the model's spec to it. The nodes of `session` may share the datasets."""
     with on_device(job.cluster.device):
-        return _prepare(job, mapper)
+        return _prepare(job, mapper, session)
 
 
-def _prepare(job: Job, mapper: Mapper) -> Run:
+def _prepare(job: Job, mapper: Mapper, session: Session | None) -> Run:
     assert job.objective
-    root, base = store_root(job.store), _read_base(job)
-    history = model_config(job.model).longest_history
-    datasets = [
-        prepare_synthetic(options, job.objective, job.seed)
-        if options.is_synthetic
-        else prepare(
-            options,
-            open_stores(options, root, mapper),
-            objective=job.objective,
-            seed=job.seed,
-            longest_history=history,
-        )
-        for options in job.datasets
-    ]
-    datasets = list(map(_with_footprint, datasets))
+    base, history = _read_base(job), model_config(job.model).longest_history
+    ready = partial(_prepared, store_root(job.store), job.objective, job.seed, history)
+    spread = _spread(ready, job.datasets, session) if session else {}
+    datasets = [spread.get(options.title) or ready(options, mapper) for options in job.datasets]
     infos = [dataset.info for dataset in datasets]
     config = (
         model_config(job.model).but(learnt=base.spec.config.learnt if base else {}).fitted(datasets, mapper)
@@ -59,10 +59,32 @@ def _prepare(job: Job, mapper: Mapper) -> Run:
     return Run(job.but(datasets=tuple(entries)), spec, adapted, base)
 
 
-def _with_footprint(dataset: Dataset) -> Dataset:
+def _spread(
+    ready: Callable[[DatasetOptions, Mapper], Dataset], entries: Sequence[DatasetOptions], session: Session
+) -> dict[str, Dataset]:
+    """By name, the datasets that any node can prepare. What `submit` sent along is on the head alone."""
+    files = [entry for entry in entries if not (entry.is_synthetic or is_shipped(Location.of(entry.path)))]
+    sizes = accumulate(file.size for entry in files for file in data_files(entry.source))
+    heavy = (
+        bool(session.address) and len(files) < MANY_DATASETS and any(size >= HEAVY_BYTES for size in sizes)
+    )
+    return {dataset.info.name: dataset for dataset in for_each(session, ready, files, heavy=heavy)}
+
+
+def _prepared(
+    root: Location,
+    objective: Objective,
+    seed: int,
+    history: int | None,
+    options: DatasetOptions,
+    mapper: Mapper,
+) -> Dataset:
+    if options.is_synthetic:
+        return prepare_synthetic(options, objective, seed)
+    dataset = prepare(
+        options, open_stores(options, root, mapper), objective=objective, seed=seed, longest_history=history
+    )
     train = dataset.train
-    if train.options.is_synthetic:
-        return dataset
     footprint = footprint_of(train.windows.store, train.windows.columns[: dataset.info.targets], train.rows)
     return replace(dataset, info=dataset.info.but(footprint=footprint))
 

@@ -1,14 +1,16 @@
 """Stage 1, resolve: a job with every default filled in, and every mistake found that needs no data."""
 
 import importlib.util
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from pipeline.config.dataset import DatasetOptions
 from pipeline.config.job import Job
 from pipeline.config.unused import warn_unused
-from pipeline.console import notice
+from pipeline.console import notice, warn
 from pipeline.data.datasets.pairing import with_test_file
+from pipeline.data.datasets.per_file import paths_by_name
 from pipeline.errors import UserError, listing
 from pipeline.io.reader import source_files
 from pipeline.models.registry import model_config
@@ -21,11 +23,14 @@ from pipeline.storage import Location, safe_name
 # Adaptation is short, and can overfit between two of training's usual validations.
 SHORT_RUN = {"steps": 200, "validate_every": 25, "validation_windows": 256, "checkpoint_every": 100}
 BATCH_SIZE = 16
+# By default the datasets of a job with `per_file` share this many, so that validation stays short.
+VALIDATION_WINDOWS, LEAST_VALIDATION_WINDOWS = 16_384, 8
+LOOKING_THREADS = 16
 
 
 def resolve_job(values: Mapping[str, Any], where: str) -> Job:
     """All that can be checked and filled in without reading the data."""
-    job = Job.parse(values, where)
+    job = _with_each_file(Job.parse(values, where), where)
     job = _adapting(job, where) if job.adapt else job
     config = model_config(job.model, where)
     warn_unused(
@@ -36,14 +41,41 @@ def resolve_job(values: Mapping[str, Any], where: str) -> Job:
     objective = job.objective or config.objectives[0]
     if objective not in config.objectives:
         raise UserError(f"{where}: a {config.kind} model trains with `objective: {config.objectives[0]}`.")
+    if job.cluster.bf16_weights and not config.takes_bf16_weights:
+        raise UserError(
+            f"{where}: a {config.kind} model needs its weights in fp32. Drop cluster.bf16_weights."
+        )
+    _warn_of_idle_workers(job)
     return job.but(
         output=str(output_of(job)),
         store=store_of(job),
         objective=objective,
         model=config.settings(),
-        datasets=tuple(map(locate, job.datasets)),
+        datasets=_located(job.datasets),
         cluster=job.cluster.but(engine=_engine(job)),
     )
+
+
+def _with_each_file(job: Job, where: str) -> Job:
+    """The job with an entry for each dataset that a `per_file` one stands for."""
+    if not any(entry.per_file for entry in job.datasets):
+        return job
+    entries = []
+    for entry in job.datasets:
+        paths = paths_by_name(entry) if entry.per_file else {entry.title: entry.path}
+        entries += [entry.but(name=name, path=path, per_file=False) for name, path in paths.items()]
+    Job.parse({"datasets": entries}, where)  # To refuse a name that is there twice.
+    windows = max(LEAST_VALIDATION_WINDOWS, VALIDATION_WINDOWS // len(entries))
+    if "validation_windows" not in job.train.model_fields_set and windows < SHORT_RUN["validation_windows"]:
+        notice(f"train.validation_windows is {windows} for each of the {len(entries):,} datasets.")
+        job = job.but(train=job.train.but(validation_windows=windows))
+    return job.but(datasets=tuple(entries))
+
+
+def _located(entries: Sequence[DatasetOptions]) -> tuple[DatasetOptions, ...]:
+    # On an object store each entry takes several round trips.
+    with ThreadPoolExecutor(LOOKING_THREADS) as pool:
+        return tuple(pool.map(locate, entries))
 
 
 def _adapting(job: Job, where: str) -> Job:
@@ -76,6 +108,12 @@ def _adapting(job: Job, where: str) -> Job:
             **{key: value for key, value in defaults.items() if key not in job.train.model_fields_set}
         ),
     )
+
+
+def _warn_of_idle_workers(job: Job) -> None:
+    workers, size = job.cluster.workers, min(map(job.batch_size, job.datasets))
+    if size < workers:
+        warn(f"a batch of {size} windows has no work for {workers - size} of the {workers} workers.")
 
 
 def output_of(job: Job) -> Location:

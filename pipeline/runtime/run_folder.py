@@ -21,6 +21,8 @@ from pipeline.training.run import METRICS_FILE, Run
 
 FORMAT_VERSION = 1
 RECORD = "run.json"
+# libyaml writes a thousand datasets several times as fast.
+_DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 
 # Where and how a job runs may change between launches; what it learns may not.
 _FREE: dict[str, Any] = {
@@ -149,7 +151,7 @@ def _tracking(job: Job, place: Location) -> str:
 
 def job_text(job: Job | Mapping[str, Any]) -> str:
     values = job.model_dump(mode="json") if isinstance(job, Job) else dict(job)
-    return yaml.safe_dump(values, sort_keys=False, allow_unicode=True, width=1000)
+    return yaml.dump(values, Dumper=_DUMPER, sort_keys=False, allow_unicode=True, width=1000)
 
 
 def _differences(old: Any, new: Any, key: str = "") -> list[str]:

@@ -63,6 +63,7 @@ def _unused(run: Run, trials: bool) -> Unused:
             "one torch worker runs in this process, without Ray",
             "cluster.restarts",
         )
+        | unless(on_ray, "one torch worker reads its own batches, without Ray", "cluster.readers")
         | {f"model.{key}": reason for key, reason in config.unused(infos).items()}
     )
 

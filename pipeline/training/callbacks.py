@@ -9,8 +9,11 @@ import torch
 from pipeline.data.loading.loader import Arrays, Loader
 from pipeline.errors import TsloomError
 from pipeline.evaluation.evaluator import collect, evaluate
+from pipeline.evaluation.process_group import ProcessGroup
+from pipeline.evaluation.sharing import share_out
 from pipeline.inference.predictor import predictor
-from pipeline.training.checkpoints import Checkpoint, Checkpoints
+from pipeline.tasks.base import Metrics
+from pipeline.training.checkpoints import Checkpoints
 from pipeline.training.run import Channel, Event
 from pipeline.training.schedule import learning_rate
 from pipeline.training.trainer import Callback, Trainer
@@ -35,16 +38,15 @@ class Stopping(Callback):
 class Logging(Callback):
     """Checks the steps since the last report, and sends their figures on to the progress bar and MLflow."""
 
-    def __init__(self, channel: Channel) -> None:
-        self.channel = channel
+    def __init__(self, channel: Channel, skipped: int = 0) -> None:
+        self.channel, self._skipped = channel, skipped
 
     def on_step_end(self, trainer: Trainer) -> None:
         if not trainer.reporting:
             return
-        state, scaler = trainer.state, trainer.engine.scaler
+        state = trainer.state
         losses, windows, seconds, waiting = trainer.take_report()
-        mine = (losses, waiting, bool(scaler and scaler.take_overflow()))
-        all_losses, waits, overflows = zip(*trainer.group.gather(mine), strict=True)
+        all_losses, waits = zip(*trainer.group.gather((losses, waiting)), strict=True)
         by_dataset = defaultdict(list)
         for step, name, loss in sorted(entry for theirs in all_losses for entry in theirs):
             if not math.isfinite(loss):
@@ -58,12 +60,10 @@ class Logging(Callback):
             state.recent[name] = (total + sum(theirs), count + len(theirs))
         for _, name, _ in losses:
             state.batches[name] = state.batches.get(name, 0) + 1
-        if scaler:
-            scaler.update(any(overflows), state.step)
-            state.loss_scale = scaler.scale
-            if any(overflows):
-                text = f"Overflowing fp16 gradients were dropped. The loss scale is now {scaler.scale:g}."
-                self.channel.send(Event("notice", state.step, text=text))
+        if state.skipped > self._skipped:
+            self._skipped = state.skipped
+            text = f"fp16 overflowed. Updates skipped: {state.skipped}. Loss scale: {state.loss_scale:g}."
+            self.channel.send(Event("notice", state.step, text=text))
         state.windows += windows
         state.seconds += seconds
         state.waiting_seconds += max(waits)
@@ -91,17 +91,30 @@ class Validation(Callback):
             self._validate(trainer)
 
     def _validate(self, trainer: Trainer) -> None:
-        engine, state, datasets = trainer.engine, trainer.state, {}
+        engine, state, limit = trainer.engine, trainer.state, trainer.settings.validation_windows
+        loaders = [dataset.validation for dataset in trainer.run.datasets]
+
+        def measure(place: int, group: ProcessGroup) -> Metrics:
+            loader = loaders[place]
+            return evaluate(
+                predictor(engine.network, loader, loader.info.name, engine.model.levels), loader, group, limit
+            )
+
         engine.network.eval()
         for dataset in trainer.run.datasets:
-            loader, name = dataset.validation, dataset.info.name
             if engine.model.wants_examples(dataset.info, first=not state.step):
                 _show_examples(trainer, dataset.train)
-            predict = predictor(engine.network, loader, name, engine.model.levels)
-            metrics = evaluate(predict, loader, trainer.group, trainer.settings.validation_windows)
-            if "loss" in metrics:
-                datasets[name] = metrics
+        if engine.cluster.zero == 3:
+            # The ranks fetch weights from each other, so all must run the same dataset.
+            scores = [measure(place, trainer.group) for place in range(len(loaders))]
+        else:
+            scores = share_out(measure, loaders, limit, trainer.group)
         engine.network.train()
+        datasets = {
+            loader.info.name: metrics
+            for loader, metrics in zip(loaders, scores, strict=True)
+            if "loss" in metrics
+        }
         if not datasets:
             return
         loss = fmean(metrics["loss"] for metrics in datasets.values())
@@ -139,11 +152,7 @@ class Checkpointing(Callback):
         if best or trainer.stopping or trainer.due(trainer.settings.checkpoint_every):
             self._save(trainer)
         elif trainer.reporting:
-            trainer.group.together(self.checkpoints.check)
+            self.checkpoints.check()
 
     def _save(self, trainer: Trainer) -> None:
-        engine, state = trainer.engine, trainer.state
-        checkpoint = Checkpoint(state, engine.weights(), engine.moments() if state.step else {})
-        trainer.group.together(self.checkpoints.wait)
-        if trainer.group.rank == 0:
-            self.checkpoints.save(checkpoint)
+        self.checkpoints.save(trainer.state, trainer.engine.shards())

@@ -11,6 +11,7 @@ from pipeline.data.loading.loader import Loader, Predictor
 from pipeline.evaluation.evaluator import calibrated, score
 from pipeline.evaluation.process_group import ProcessGroup
 from pipeline.evaluation.scores import OVERLAP, Scores
+from pipeline.evaluation.sharing import share_out
 from pipeline.inference.predictor import predictor
 from pipeline.io.writer import write_table
 from pipeline.models.folder import Weights, assemble, save_model
@@ -25,9 +26,14 @@ class ExportedModel:
     def __init__(self, run: Run, weights: Weights, group: ProcessGroup, device: torch.device) -> None:
         self._run, self.group = run, group
         self.model = assemble(run.spec, weights).to(device)
+        loaders = [dataset.validation for dataset in run.datasets]
+
+        def calibrate(place: int, ranks: ProcessGroup) -> FittedInfo:
+            return calibrated(run.datasets[place], self.predictor, ranks, run.spec.config.levels).info
+
         self.tests = {
-            dataset.info.name: calibrated(dataset, self.predictor, group, run.spec.config.levels)
-            for dataset in run.datasets
+            dataset.info.name: replace(dataset.test, info=info)
+            for dataset, info in zip(run.datasets, share_out(calibrate, loaders, None, group), strict=True)
         }
         infos = (self.tests[info.name].info if info.name in self.tests else info for info in run.spec.infos)
         self.spec = replace(run.spec, infos=tuple(infos))
@@ -40,10 +46,12 @@ class ExportedModel:
         return predictor(self.model, loader, loader.info.name, self.model.levels)
 
     def test(self) -> dict[str, Scores]:
-        return {
-            name: score(self.predictor(loader), loader, self.group, self._run.job.train.test_windows)
-            for name, loader in self.tests.items()
-        }
+        loaders, limit = list(self.tests.values()), self._run.job.train.test_windows
+
+        def test(place: int, ranks: ProcessGroup) -> Scores:
+            return score(self.predictor(loaders[place]), loaders[place], ranks, limit)
+
+        return dict(zip(self.tests, share_out(test, loaders, limit, self.group), strict=True))
 
     def add_tests(self, summary: dict[str, Any], before: "ExportedModel | None" = None) -> None:
         """Test this model, and the one `before` adapting, and put the scores in a `metrics.json`."""

@@ -90,6 +90,8 @@ class State:
     seconds: float = 0.0
     waiting_seconds: float = 0.0
     loss_scale: float | None = None
+    # How many steps made no update, because an fp16 gradient overflowed.
+    skipped: int = 0
     # How many batches each dataset has given.
     batches: dict[str, int] = field(default_factory=dict)
     # The sum and the count of each dataset's training losses since the last validation.

@@ -4,31 +4,61 @@ from typing import Any
 
 import safetensors.torch
 import torch
-from torch import nn
+from torch import Tensor, nn
 
 from pipeline.models.folder import Weights
 from pipeline.models.model import Model
+from pipeline.models.spec import ModelSpec
 from pipeline.training.run import Run
 
 
-def starting_model(run: Run, weights: Weights | None = None) -> Model:
-    """The model at step 0, or with a checkpoint's `weights`."""
-    return _build(run, weights)[0]
+def starting_model(run: Run, *, blank: bool = False) -> Model:
+    """The model at step 0. The values of a `blank` one are about to be overwritten, so none is fetched."""
+    return _build(run, blank, hollow=blank and run.job.cluster.zero == 3 and not run.base)[0]
+
+
+def meta_model(run: Run) -> Model:
+    """The model at step 0 on torch's meta device, where tensors have shapes and no values."""
+    return _build(run, blank=True, hollow=not run.base)[0].to("meta")
 
 
 def plain_weights(run: Run, weights: Weights) -> Weights:
     """A checkpoint's weights as a model folder holds them: LoRA adapters are merged in."""
     if not any(".lora_" in name for name in weights):
         return weights
-    return dict(_build(run, weights)[1].merge_and_unload()["model"].state_dict())
+    model, adapters = _build(run, blank=True)
+    model.load_state_dict(weights)
+    return dict(adapters.merge_and_unload()["model"].state_dict())
 
 
-def _build(run: Run, weights: Weights | None) -> tuple[Model, Any]:
+def hollow_model(spec: ModelSpec) -> Model:
+    """The network, with parameters that take no memory: each is one zero, expanded to its shape."""
+
+    def swap(parameter: nn.Parameter, values: Tensor) -> None:
+        torch.utils.swap_tensors(parameter, nn.Parameter(values, parameter.requires_grad))
+
+    def to_meta(_: nn.Module, __: str, parameter: nn.Parameter) -> None:
+        swap(parameter, torch.empty_like(parameter, device="meta"))
+
+    # Unlike `torch.device("meta")` this leaves the buffers real. Some are in no checkpoint.
+    with nn.modules.module.register_module_parameter_registration_hook(to_meta):
+        try:
+            model = spec.build()
+        except RuntimeError:
+            model = None
+    if model is None or any(buffer.is_meta for buffer in model.buffers()):
+        return spec.build()  # Its constructor reads its parameters' values.
+    for parameter in model.parameters():
+        swap(parameter, torch.zeros((), dtype=parameter.dtype).expand(parameter.shape))
+    return model
+
+
+def _build(run: Run, blank: bool, hollow: bool = False) -> tuple[Model, Any]:
     torch.manual_seed(run.job.seed)
-    model, new = run.spec.build(), set()
+    model, new = hollow_model(run.spec) if hollow else run.spec.build(), set()
     if run.base:
         new = model.inherit(safetensors.torch.load(run.base.weights), run.base.spec.infos)
-    elif weights is None:
+    elif not blank:
         model.load_pretrained()
     method = run.job.adapt.method if run.job.adapt else None
     tuning = model.tuning(method, [dataset.info for dataset in run.datasets])
@@ -38,8 +68,6 @@ def _build(run: Run, weights: Weights | None) -> tuple[Model, Any]:
     adapters = _add_lora(model, tuning.lora, run) if tuning.lora else None
     for parameter in moving:
         parameter.requires_grad_(True)
-    if weights is not None:
-        model.load_state_dict(weights)
     return model.train(), adapters
 
 

@@ -2,15 +2,14 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from itertools import repeat
 
 import torch
 from torch import Tensor
 
 from pipeline.data.hashing import mix
 from pipeline.data.loading.loader import Arrays
+from pipeline.data.loading.sampler import rank_slice
 from pipeline.models.batch import Batch, to_device
-from pipeline.training.checkpoints import Checkpoint
 from pipeline.training.engines.plain import Engine
 from pipeline.training.run import Run, State
 from pipeline.training.schedule import learning_rate
@@ -38,18 +37,12 @@ class Trainer:
         self._losses: list[tuple[int, str, Tensor]] = []
         self._windows, self._seconds, self._waiting = 0, 0.0, 0.0
 
-    def restore(self, checkpoint: Checkpoint) -> None:
-        """Take up a checkpoint whose weights the model already has."""
-        self.state = checkpoint.state
-        if self.state.step:
-            # Engines create Adam's state in their first update. At rate 0 it leaves the weights alone.
-            batch = self.run.sampler().batch(0, self.group.rank, self.group.world)
-            self._step(repeat(batch), 0.0)
-            self.take_report()
-            self.engine.load_moments(checkpoint.moments, self.state.step)
+    def restore(self, state: State) -> None:
+        """Go on from a checkpoint whose tensors the engine already has."""
+        self.state = state
+        self.engine.set_updates(state.step - state.skipped)
         if scaler := self.engine.scaler:
-            scaler.take_overflow()
-            scaler.scale = self.state.loss_scale or scaler.scale
+            scaler.scale = state.loss_scale or scaler.scale
 
     def train(self, batches: Batches) -> bool:
         """Train to the job's last step. False if a request to stop came first."""
@@ -61,6 +54,9 @@ class Trainer:
         while state.step < settings.steps and not self.stopping:
             self._step(stream, learning_rate(settings, state.step))
             state.step += 1
+            if scaler := self.engine.scaler:
+                scaler.rescale(state.step)
+                state.loss_scale, state.skipped = scaler.scale, state.skipped + scaler.skipping
             for callback in self.callbacks:
                 callback.on_step_end(self)
         return state.step >= settings.steps
@@ -84,10 +80,13 @@ class Trainer:
             self._seed(self.state.step * accumulate + turn)
             output = engine.network(Batch.of(arrays, loader, loader.info.name, engine.device))
             loss = engine.model.loss(output, to_device(arrays["target"], engine.device))
+            # Engines average over the ranks, whose slices of a batch need not be equal.
+            size, world = self.run.job.batch_size(loader.options), self.group.world
+            loss = loss * (len(rank_slice(size, self.group.rank, world)) * world / size)
             weight = self.settings.task_weights.get(loader.info.task, 1.0)
             engine.learn(loss * weight, lr, update=turn == accumulate - 1)
             self._losses.append((self.state.step + 1, loader.info.name, loss.detach()))
-            self._windows += len(arrays["inputs"]) * self.group.world
+            self._windows += size
         self.step_seconds = time.perf_counter() - began
         self._seconds += self.step_seconds
 

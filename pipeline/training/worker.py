@@ -1,5 +1,6 @@
 """Stage 4, train: each worker builds or resumes the model, trains it, exports it and tests it."""
 
+import gc
 import json
 from typing import Any
 
@@ -22,18 +23,21 @@ from pipeline.training.trainer import Batches, Trainer
 def work(run: Run, batches: Batches, channel: Channel, group: ProcessGroup, device: torch.device) -> None:
     """Carry `run` to its end, leaving `model/` and `metrics.json` in its folder."""
     settings = run.job.train
-    checkpoints = Checkpoints(
-        run.folder / "checkpoints", settings.keep_checkpoints, bool(run.base), run.check_owner
-    )
     group.together(run.check_owner)
+    checkpoints = Checkpoints(
+        run.folder / "checkpoints", settings.keep_checkpoints, bool(run.base), run.check_owner, group
+    )
     try:
         trainer = _resume(run, checkpoints, channel, group, device)
         finished, state = trainer.train(batches), trainer.state
-        # No rank may read a checkpoint, or exit, before rank 0 has written it.
-        group.together(checkpoints.wait)
-    finally:
+        # No rank may read a checkpoint, or exit, before all have written it.
         checkpoints.wait()
+    finally:
+        checkpoints.close()
+    trainer.engine.close()
     del trainer
+    if device.type == "cuda":
+        gc.collect()  # The exported model needs the memory.
     if not finished:
         raise Interrupted(f"Stopped at step {state.step}, with a checkpoint. Run the job again to resume.")
     channel.send(Event("testing", state.step))
@@ -44,12 +48,12 @@ def _export(
     run: Run, state: State, checkpoints: Checkpoints, group: ProcessGroup, device: torch.device
 ) -> None:
     def exported_at(step: int) -> ExportedModel:
-        return ExportedModel(run, plain_weights(run, checkpoints.load(step).weights), group, device)
+        return ExportedModel(run, plain_weights(run, checkpoints.weights(step)), group, device)
 
     settings = run.job.train
     step = state.best_step if settings.export == "best" and state.best_step is not None else state.step
     exported, summary = exported_at(step), _summary(run, state, step)
-    group.together(lambda: exported.save() if group.rank == 0 else None)
+    group.on_first(exported.save)
     if settings.test_windows != 0:
         exported.add_tests(summary, (exported_at(0) if step else exported) if run.base else None)
     if group.rank == 0:
@@ -59,15 +63,24 @@ def _export(
 def _resume(
     run: Run, checkpoints: Checkpoints, channel: Channel, group: ProcessGroup, device: torch.device
 ) -> Trainer:
-    checkpoint = checkpoints.latest(lambda text: channel.send(Event("notice", 0, text=text)))
-    model = starting_model(run, checkpoint.weights if checkpoint else None)
+    resuming = bool(checkpoints.steps())
+    # Under ZeRO-3 the other ranks get their shares of the first weights from rank 0.
+    blank = resuming or (run.job.cluster.zero == 3 and group.rank > 0)
+    model = starting_model(run, blank=blank)
     size = sum(parameter.numel() for parameter in model.parameters() if parameter.requires_grad)
     engine = _engine_class(run)(model, run.job, group, device)
+    state = State()
+    if resuming:
+        state = checkpoints.restore(engine.shards(), lambda text: channel.send(Event("notice", 0, text=text)))
     # In this order: a stop makes a report, and a checkpoint holds the figures and the validation.
-    callbacks = Stopping(channel), Logging(channel), Validation(channel), Checkpointing(checkpoints)
+    callbacks = (
+        Stopping(channel),
+        Logging(channel, state.skipped),
+        Validation(channel),
+        Checkpointing(checkpoints),
+    )
     trainer = Trainer(run, engine, callbacks)
-    if checkpoint:
-        trainer.restore(checkpoint)
+    trainer.restore(state)
     stage = f" ZeRO-{run.job.cluster.zero}" if run.job.cluster.engine == "deepspeed" else ""
     setting = (
         f"{size:,} parameters on {group.world} x {device.type}, {engine.name}{stage}, {engine.precision}"

@@ -76,3 +76,17 @@ def test_the_catalogue_describes_the_real_files(real_data):
         content = (real_data / file.path).read_bytes()
         content = gzip.decompress(content) if file.path.endswith(".gz") else content
         assert (len(content), hashlib.sha256(content).hexdigest()) == (file.bytes, file.sha256)
+
+
+def test_no_address_follows_a_branch():
+    assert not [file for files in module.catalogue().values() for file in files if "/HEAD/" in file.origin]
+
+
+def test_a_file_that_its_unconfirmed_commit_lacks_comes_from_the_newest(served, tsloom):
+    (served / "owner/repository/HEAD").mkdir(parents=True)
+    (served / "owner/repository/HEAD/a.csv").write_bytes(CONTENT)
+    entries = yaml.safe_load(module.CATALOGUE.read_text())
+    entries["Plain"][0] |= {"origin": "owner/repository/abc123/a.csv", "or_head": True}
+    module.CATALOGUE.write_text(yaml.safe_dump(entries))
+    code, _, error = tsloom("download", "plain")
+    assert code == 0 and "Trying the newest" in error

@@ -60,7 +60,6 @@ def test_predict_writes_a_long_table(tsloom, pretrained, tmp_path):
         ("model.kind=unit", "Did you mean 'units'"),
         ("datasets.0.path=absent.csv", "absent.csv"),
         ("datasets.0.horizon=5000", "table is too short"),
-        ("cluster.workers=4", "4 workers cannot divide"),
         ("cluster={device: gpu, workers: 6}", "asks for 6 GPUs"),
         ("tracking.uri=htp://host", "not a tracking URI"),
         ("output={folder}", "holds other files"),

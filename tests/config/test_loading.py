@@ -47,7 +47,6 @@ ALIASES = "a0: &a0 [1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\
         ("datasets: [{name: a}]", "'datasets.0.path' is required"),
         ("datasets: [{path: a, split: [0.5, 0.1, 0.1]}]", "add up to 1"),
         ("datasets: [{path: a.csv}, {path: b/a.csv}]", "2 datasets are called 'a'"),
-        ("datasets: [{path: a}]\ncluster: {workers: 3}", "multiple of 3, such as 33"),
         ("datasets: [{path: '${NO_SUCH_VARIABLE}'}]", "Export NO_SUCH_VARIABLE"),
         ("seed: 1\nseed: 2", "line 2: 'seed' is given twice"),
         ("datasets: [{path: a}\nseed: 1", "line 2"),

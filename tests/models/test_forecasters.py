@@ -183,6 +183,9 @@ def test_a_split_may_be_empty(job_of, tmp_path):
 
 
 def work_through(runs):
+    from pipeline.training.engines import deepspeed
+
+    deepspeed.SMALL_PARAMETER = 64  # Or nothing of so small a model would be sharded.
     group = ProcessGroup(torch.distributed.get_rank(), 2)
     for run in runs.values():
         work(

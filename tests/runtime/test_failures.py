@@ -1,13 +1,8 @@
 """The quick part of what must survive. tests/cluster has the rest."""
 
-import contextlib
-import os
-import socket
 import subprocess
-import sys
 import time
 from dataclasses import replace
-from pathlib import Path
 
 import pandas as pd
 import psutil
@@ -25,49 +20,15 @@ from pipeline.runtime.tracking.client import open_client
 from pipeline.storage import Location
 from pipeline.training.checkpoints import Checkpoints
 from pipeline.training.worker import work
+from tests.servers import free_port, mlflow_server
 from tests.support import CPU, Recorder, command, exported, mixed_job, run_of, train_here, waves
 
 HERE = {"cluster.engine": "torch"}
 
 
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
-
-
-@contextlib.contextmanager
-def serving(port, *arguments):
-    environment = os.environ | {
-        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
-        "MLFLOW_DISABLE_TELEMETRY": "true",
-    }
-    words = [sys.executable, "-m", *arguments, "--host", "127.0.0.1", "--port", str(port)]
-    server = psutil.Popen(words, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    try:
-        while server.poll() is None:
-            with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", port)):
-                break
-            time.sleep(0.2)
-        yield
-    finally:
-        for process in [*server.children(recursive=True), server]:
-            with contextlib.suppress(psutil.NoSuchProcess):
-                process.kill()
-        server.wait()
-
-
-@pytest.fixture(scope="module")
-def bucket():
-    import boto3
-
-    port = free_port()
-    with pytest.MonkeyPatch.context() as patch, serving(port, "moto.server"):
-        patch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{port}")
-        patch.setenv("AWS_EC2_METADATA_DISABLED", "true")
-        patch.setenv("AWS_ACCESS_KEY_ID", "test-access-key")
-        patch.setenv("AWS_SECRET_ACCESS_KEY", "test-secret-key")
-        boto3.client("s3", region_name="us-east-1").create_bucket(Bucket="tests")
-        yield "s3://tests"
+@pytest.fixture
+def bucket(s3):
+    return "s3://tests"
 
 
 def test_a_killed_worker_restarts_by_itself_and_changes_no_bit(tmp_path, ray_session):
@@ -110,7 +71,7 @@ def test_a_full_disk_is_a_clear_error_that_leaves_the_last_checkpoint_good(tmp_p
     )
     assert ended.returncode == 1, ended.stderr
     assert "No space left on device. Earlier checkpoints are intact" in ended.stderr.splitlines()[-1]
-    assert Checkpoints(Location.of(tmp_path / "run/checkpoints"), 2).latest(pytest.fail).state.step == 2
+    assert Checkpoints(Location.of(tmp_path / "run/checkpoints")).restore([], pytest.fail).step == 2
 
 
 def test_the_store_checkpoints_and_model_can_live_on_s3(tmp_path, bucket, monkeypatch):
@@ -162,13 +123,7 @@ def test_training_outlasts_an_mlflow_outage_and_its_model_is_registered_later(tm
     assert pipeline.train(job).run_id is None
     assert "MLflow is out of reach" in capsys.readouterr().err
 
-    server = [
-        "--backend-store-uri",
-        f"sqlite:///{tmp_path}/server.db",
-        "--artifacts-destination",
-        tmp_path / "files",
-    ]
-    with serving(port, "mlflow", "server", "--workers", "1", *map(str, server)):
+    with mlflow_server(port, tmp_path):
         result = pipeline.train(job)
         history = open_client(result.tracking_uri).get_metric_history(result.run_id, "train/loss")
         assert [metric.step for metric in history] == [1, 2, 4, 6]
@@ -218,14 +173,3 @@ def test_submit_checks_a_job_before_sending_it(tsloom, tmp_path, monkeypatch, wo
     assert code == 2
     assert message in err
     assert "hunter2" not in err
-
-
-def test_the_vm_launcher_file_fits_rays_schema():
-    import json
-
-    import jsonschema
-    import ray
-
-    schema = json.loads((Path(ray.__file__).parent / "autoscaler/ray-schema.json").read_text())
-    config = yaml.safe_load((Path(__file__).parents[2] / "cluster/vms.yaml").read_text())
-    assert list(jsonschema.Draft7Validator(schema).iter_errors(config)) == []

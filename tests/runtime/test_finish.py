@@ -2,6 +2,7 @@ import pytest
 import torch
 
 from pipeline.runtime.finish import finish_run, read_summary
+from pipeline.runtime.ray.cluster import Session
 from tests.support import run_of, train_here, waves, write_csv
 
 
@@ -14,7 +15,7 @@ def test_a_job_for_the_cpu_never_touches_a_gpu(tmp_path, small_encoder, monkeypa
     monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
     monkeypatch.setattr(torch.cuda, "current_device", lambda: 1 / 0)
 
-    finish_run(run, read_summary(run))
+    finish_run(run, read_summary(run), session=Session(run.job.cluster))
     run_of(job, **{"cluster.device": "cpu", "datasets.0.description": "A text that no cache has."})
     with pytest.raises(ZeroDivisionError):
         run_of(job, **{"datasets.0.description": "Another, for whichever device there is."})

@@ -3,11 +3,11 @@ import json
 import pandas as pd
 import pytest
 import torch
+from safetensors.torch import load_file
 
 from pipeline.config.job import Train
 from pipeline.errors import Interrupted, TsloomError
 from pipeline.evaluation.process_group import SINGLE_PROCESS
-from pipeline.training.checkpoints import Checkpoints
 from pipeline.training.schedule import learning_rate
 from pipeline.training.worker import work
 from tests.support import CPU, Recorder, exported, mixed_job, run_of, train_here
@@ -99,8 +99,8 @@ def test_task_weights_scale_the_gradients_of_their_task(tmp_path):
         settings = {"train.steps": 1, "train.clip": 0, "train.task_weights.classify": weight}
         job = mixed_job(tmp_path, objective="supervised", output=str(tmp_path / str(weight)), **settings)
         run = train_here(job, **{"train.accumulate": 3})
-        saved = Checkpoints(run.folder / "checkpoints", 1).load(1).moments
-        return saved["exp_avg.classes.of_cases.trained"], saved["exp_avg.gen_tower.unpatch.weight"]
+        saved = load_file(run.folder.uri + "/checkpoints/step-00000001/optimizer-0.safetensors")
+        return saved["exp_avg.classes.of_cases.trained@0"], saved["exp_avg.gen_tower.unpatch.weight@0"]
 
     (classes, values), (weighted_classes, weighted_values) = moments(1), moments(3)
     torch.testing.assert_close((weighted_classes, weighted_values), (3 * classes, values))

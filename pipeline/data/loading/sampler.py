@@ -6,7 +6,6 @@ that dataset at once, and resuming on any number of workers is a seek.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -15,12 +14,16 @@ from pipeline.data.hashing import mix, permute, uniform
 from pipeline.data.loading.loader import Arrays, Loader
 from pipeline.data.store.store import GROUP_SHARDS
 
-# Each round of about this many micro-steps draws every dataset its exact quota of times.
+# Each round of about this many micro-steps draws every dataset its quota of times.
 ROUND_STEPS = 4096
+# Quotas are whole numbers, the same in each round, if that moves no dataset's share by more than this.
+ROUNDING = 0.05
+# A dataset with a smaller quota gets its odd turn in a round of its own, or the rare would come in a crowd.
+RARE_QUOTA = 4
 # Window numbers are worked out this many at a time, which costs no more than one batch of them.
 PAGE_WINDOWS = 4096
 
-_DECK, _ORDER, _STEP = range(3)
+_DECK, _ORDER, _STEP, _PHASE = range(4)
 
 
 def mixture(loaders: Sequence[Loader], mixing: Mixing) -> np.ndarray:
@@ -29,6 +32,11 @@ def mixture(loaders: Sequence[Loader], mixing: Mixing) -> np.ndarray:
     shares = (sizes / sizes.max()) ** (1 / mixing.temperature if mixing.by == "size" else 0)
     shares *= [loader.options.weight or 1.0 for loader in loaders]
     return shares / shares.sum()
+
+
+def rank_slice(size: int, rank: int, world: int) -> range:
+    """A rank's places in a batch. They are none when the ranks outnumber the windows."""
+    return range(rank * size // world, (rank + 1) * size // world)
 
 
 class Order:
@@ -68,37 +76,55 @@ class BatchSampler:
     probabilities: np.ndarray
 
     def __post_init__(self) -> None:
-        self._quotas = np.maximum(1, np.round(self.probabilities * ROUND_STEPS)).astype(np.int64)
-        self._round = -1
-
-    @cached_property
-    def _orders(self) -> list[Order]:
-        keys = (mix(self.seed, _ORDER, index) for index in range(len(self.loaders)))
-        return [
-            Order(loader.windows.shard_bounds(), key) for loader, key in zip(self.loaders, keys, strict=True)
-        ]
+        exact = self.probabilities * ROUND_STEPS
+        whole = np.round(exact)
+        self._quotas = whole if (abs(whole - exact) <= ROUNDING * exact).all() else exact
+        self._phases = np.where(exact < RARE_QUOTA, uniform(self.seed, _PHASE, np.arange(len(exact))), 0.5)
+        self._round, self._deck = range(0), np.empty((0, 2), np.int64)
+        self._orders: dict[int, Order] = {}
 
     def draw(self, micro_step: int) -> tuple[int, int]:
         """The dataset of this micro-step, and how many batches of it came before."""
-        round_number, place = divmod(micro_step, int(self._quotas.sum()))
-        if round_number != self._round:
-            self._round, self._deck = round_number, self._deal(round_number)
-        dataset, turn = self._deck[place]
-        return int(dataset), int(round_number * self._quotas[dataset] + turn)
+        if micro_step not in self._round:
+            number = int(micro_step / self._quotas.sum())
+            while self._turns_before(number).sum() > micro_step:
+                number -= 1
+            while self._turns_before(number + 1).sum() <= micro_step:
+                number += 1
+            start, self._deck = int(self._turns_before(number).sum()), self._deal(number)
+            self._round = range(start, start + len(self._deck))
+        dataset, turn = self._deck[micro_step - self._round.start]
+        return int(dataset), int(turn)
+
+    def _turns_before(self, round_number: int) -> np.ndarray:
+        """For each dataset. What a round leaves of a quota is carried to the next."""
+        return np.floor(round_number * self._quotas + self._phases).astype(np.int64)
 
     def _deal(self, round_number: int) -> np.ndarray:
         """`[micro-step, (dataset, turn)]`. Turns are spread evenly, so even a short run sees the mixture."""
-        datasets = np.repeat(np.arange(len(self._quotas)), self._quotas)
-        turns = np.concatenate([np.arange(quota) for quota in self._quotas])
-        times = (turns + uniform(self.seed, _DECK, round_number, datasets, turns)) / self._quotas[datasets]
-        return np.stack([datasets, turns], axis=1)[times.argsort()]
+        before = self._turns_before(round_number)
+        counts = self._turns_before(round_number + 1) - before
+        datasets = np.repeat(np.arange(len(counts)), counts)
+        turns = np.arange(len(datasets)) - (np.cumsum(counts) - counts)[datasets]
+        times = (turns + uniform(self.seed, _DECK, round_number, datasets, turns)) / counts[datasets]
+        return np.stack([datasets, before[datasets] + turns], axis=1)[times.argsort()]
+
+    def _order(self, dataset: int) -> Order:
+        """Made when first drawn, since it reads the store's index."""
+        if dataset not in self._orders:
+            bounds = self.loaders[dataset].windows.shard_bounds()
+            self._orders[dataset] = Order(bounds, mix(self.seed, _ORDER, dataset))
+        return self._orders[dataset]
 
     def batch(self, micro_step: int, rank: int = 0, world: int = 1) -> Arrays:
-        """This rank's slice of the global batch. `dataset` holds the position of its loader."""
+        """This rank's slice of the global batch. `dataset` holds the position of its loader.
+
+        A rank whose slice is empty gets the first window, so that it keeps step. The trainer weighs it 0.
+        """
         dataset, turn = self.draw(micro_step)
         size = self.batch_sizes[dataset]
-        mine = np.arange(rank * size // world, (rank + 1) * size // world)
-        numbers = self._orders[dataset].take(turn * size, size)[mine]
+        mine = np.array(rank_slice(size, rank, world) or [0])
+        numbers = self._order(dataset).take(turn * size, size)[mine]
         step_key = mix(self.seed, _STEP, micro_step)
         arrays = self.loaders[dataset].training_batch(numbers, mix(step_key, mine), step_key)
         return arrays | {"dataset": np.array([dataset])}

@@ -8,6 +8,7 @@ One long job would be held back by the slower trainer, and Ray's executor waits 
 that takes the interpreter lock from training: steps were six times slower.
 """
 
+import pickle
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache, partial
@@ -22,6 +23,8 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from pipeline.data.loading.loader import Arrays
 from pipeline.data.loading.sampler import BatchSampler
+from pipeline.errors import TsloomError
+from pipeline.retries import expect_answers
 
 LEG_BYTES = 64 << 20
 # Short, so that training starts at once. Legs then grow until they reach their size.
@@ -69,7 +72,10 @@ def _run_leg(read: Any, readers: int, context: DataContext, micro_steps: range) 
             override_num_blocks=len(parts),
             ray_remote_args={"scheduling_strategy": here},
         )
-    return pa.concat_tables(ray.get(leg.to_arrow_refs()))
+    table = pa.concat_tables(ray.get(leg.to_arrow_refs()))
+    if errors := table["error"].drop_null():
+        raise pickle.loads(errors[0].as_py())
+    return table
 
 
 class _Batches(Datasource):
@@ -91,9 +97,15 @@ class _Batches(Datasource):
 
 
 def _read(sampler_reference: Any, rank: int, world: int, micro_steps: range) -> list[pa.Table]:
+    expect_answers()
     sampler = _fetched(sampler_reference)
-    rows = [safetensors.numpy.save(sampler.batch(micro_step, rank, world)) for micro_step in micro_steps]
-    return [pa.table({"batch": pa.array(rows, pa.large_binary())})]
+    rows: list[dict[str, bytes]]
+    try:
+        rows = [{"batch": safetensors.numpy.save(sampler.batch(step, rank, world))} for step in micro_steps]
+    except TsloomError as error:
+        # Sent as a value, so that the worker can tell an outage from a lasting fault.
+        rows = [{"error": pickle.dumps(error)}]
+    return [pa.Table.from_pylist(rows, pa.schema({"batch": pa.large_binary(), "error": pa.binary()}))]
 
 
 @lru_cache(maxsize=2)

@@ -23,8 +23,10 @@ def map_file(file: Location) -> pa.Buffer:
     content = file.read_bytes()
     _make_room(copy.parent, len(content))
     # The bytes are in hand, so a full disk costs only the next read.
-    with contextlib.suppress(TsloomError):
+    with contextlib.suppress(TsloomError, FileNotFoundError):
         Location.of(copy).write(content)
+        # Mapped, the open shards of a thousand stores are memory that the system can take back.
+        return _mapped(str(copy))
     return pa.py_buffer(content)
 
 

@@ -23,6 +23,7 @@ from pipeline.models.text.templates import Template
 
 class LTSMConfig(TextReadingConfig):
     network = "tsloom.models.ltsm.network:LTSM"
+    takes_bf16_weights = True
     methods = {"full": 2e-4, "lora": 1e-3, "head": 3e-4}  # noqa: RUF012
     adjustable = ("dropout", "encoder", "template", "checkpointing")
 

@@ -69,7 +69,7 @@ class LTSM(Forecaster):
             if config.prompt == "text":
                 words = self.text_projection(functional.layer_norm(words, (config.text_width,)))
             tokens = torch.cat([words.expand(len(tokens), -1, -1, -1), tokens], dim=2)
-        states = self.backbone(inputs_embeds=tokens.flatten(0, 1).float()).last_hidden_state
+        states = self.backbone(inputs_embeds=tokens.flatten(0, 1).to(self.backbone.dtype)).last_hidden_state
         return self.head(self.dropout(states.flatten(1)) * self.damping).unflatten(0, tokens.shape[:2])
 
     def tuning(self, method: Method | None, infos: Sequence[DatasetInfo]) -> Tuning:

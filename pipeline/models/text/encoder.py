@@ -13,7 +13,7 @@ from safetensors import safe_open
 from pipeline.console import notice, warn
 from pipeline.data.mapping import Mapper, in_process
 from pipeline.models.device import local_device
-from pipeline.models.pretrained import loading, pretrained_config, pretrained_model
+from pipeline.models.pretrained import fetch, pretrained_config, pretrained_model
 from pipeline.storage import Location, cache_folder, digest
 
 DEFAULT_ENCODER = "sentence-transformers/all-MiniLM-L6-v2"
@@ -128,10 +128,7 @@ def _cached(folder: Path, wanted: set[int]) -> dict[int, tuple[np.ndarray, int]]
 @lru_cache(maxsize=1)
 def _loaded(name: str) -> tuple[Any, Any]:
     model = pretrained_model(name, KEY)
-    with loading(name, KEY) as transformers:
-        tokenizer = transformers.AutoTokenizer.from_pretrained(
-            name, padding_side="right", trust_remote_code=False
-        )
+    tokenizer = fetch("AutoTokenizer", name, KEY, padding_side="right")
     tokenizer.pad_token = tokenizer.pad_token or tokenizer.eos_token
     model = model.get_encoder() if model.config.is_encoder_decoder else model
     return tokenizer, model.eval()

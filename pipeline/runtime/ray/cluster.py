@@ -3,22 +3,26 @@
 import logging
 import os
 import secrets
+import socket
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
+from urllib.parse import urlsplit
 
 import psutil
 
 from pipeline.config.job import Cluster
 from pipeline.console import notice
 from pipeline.errors import TsloomError, UserError
+from pipeline.retries import PATIENCE, expect_answers, patience
 from pipeline.runtime.ray.internals import init_on_loopback
 from pipeline.storage import cache_folder
 
 # Ray only counts CPUs; it does not pin them. Spare ones let data tasks and trial drivers run beside
 # workers that between them reserve every core.
 SPARE_CPUS = 2
+CONNECT_SECONDS = 10
 # Ray ships jemalloc, but keeps it from its workers unless asked. Steps on a CPU are 10 to 20% faster
 # with it, provided that it does not hand large tensors straight back to the kernel.
 ALLOCATOR = {"RAY_LD_PRELOAD_ON_WORKERS": "1", "MALLOC_CONF": "oversize_threshold:0"}
@@ -32,6 +36,13 @@ def cluster_address(cluster: Cluster) -> str | None:
     """The cluster to join; None when Ray is to be embedded."""
     address = cluster.address or os.environ.get("RAY_ADDRESS")
     return None if address == "local" else address or None
+
+
+def nodes_up() -> list[dict[str, float]]:
+    """The resources of each."""
+    import ray
+
+    return [node["Resources"] for node in ray.nodes() if node["Alive"]]
 
 
 def quiet_environment(verbose: bool) -> dict[str, str]:
@@ -95,16 +106,26 @@ class Session:
             ray.shutdown()
             _end(ours)
 
-    def map(self, function: Callable[[Any], Any], items: Sequence[Any], gpus: int = 0) -> Iterator[Any]:
-        """A `Mapper` that runs as a Ray Data job."""
+    def wait_for_a_node(self) -> None:
+        """One that has CPUs to give. Asking for a CPU is what makes an autoscaler start it."""
         self.connect()
+        import ray
+
+        if not any(node.get("CPU") for node in nodes_up()):
+            notice("Waiting for the cluster to start a node: none of those that are up has a CPU to give.")
+            ray.get(ray.remote(num_cpus=1)(lambda: None).remote())
+
+    def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+        """A `Mapper` that runs as a Ray Data job."""
+        self.wait_for_a_node()
         import ray
 
         from pipeline.data.loading.stream import quiet_context
 
         with ray.data.DataContext.current(quiet_context()):
-            numbers = ray.data.range(len(items), override_num_blocks=len(items))
-            results = numbers.map(partial(_apply, ray.put(function), ray.put(items)), num_gpus=gpus)
+            rows = [{"item": ray.cloudpickle.dumps(item)} for item in items]
+            blocks = ray.data.from_items(rows, override_num_blocks=len(rows))
+            results = blocks.map(partial(_apply, ray.put(function)))
         for row in results.iter_rows():
             result = ray.cloudpickle.loads(row["result"])
             if isinstance(result, TsloomError):
@@ -112,11 +133,12 @@ class Session:
             yield result
 
 
-def _apply(function: Any, items: Any, row: dict[str, int]) -> dict[str, bytes]:
+def _apply(function: Any, row: dict[str, bytes]) -> dict[str, bytes]:
     import ray
 
+    expect_answers()
     try:
-        result = ray.get(function)(ray.get(items)[row["id"]])
+        result = ray.get(function)(ray.cloudpickle.loads(row["item"]))
     except TsloomError as error:
         # Sent as a value, so that it reaches the user without Ray's traceback around it.
         result = error
@@ -128,10 +150,16 @@ def _join(address: str, options: dict[str, Any], verbose: bool) -> None:
 
     settings = quiet_environment(verbose)
     del settings["TRITON_CACHE_DIR"]
+    settings[PATIENCE] = str(patience())
+    server = urlsplit(f"//{address.rpartition('://')[2]}")
     try:
+        if server.port:
+            # Ray itself would try for many minutes.
+            socket.create_connection((server.hostname, server.port), CONNECT_SECONDS).close()
         ray.init(address, runtime_env={"env_vars": settings}, **options)
-    except ConnectionError as error:
-        raise UserError(f"Cannot reach a Ray cluster at {address}. Check cluster.address.") from error
+    except (OSError, ValueError) as error:
+        reason = str(error).partition("\n")[0].rstrip(".")
+        raise UserError(f"Cannot reach {address}: {reason}. Check cluster.address or RAY_ADDRESS.") from error
 
 
 def _embed(cpus: int, options: dict[str, Any]) -> None:

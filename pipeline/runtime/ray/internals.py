@@ -1,7 +1,12 @@
 """Every use of a private Ray name. They are why pyproject.toml holds Ray to one minor version."""
 
+import re
 import uuid
+from pathlib import Path
 from typing import Any
+
+import psutil
+import yaml
 
 
 def init_on_loopback(**options: Any) -> None:
@@ -18,12 +23,47 @@ def init_on_loopback(**options: Any) -> None:
         Node.start_api_server = start_api_server
 
 
-def autoscaler_groups() -> list[tuple[dict[str, float], int]]:
-    """Each node group's resources and greatest size, or -1. Public calls show only the nodes that are up."""
+def autoscaler_groups() -> list[tuple[dict[str, float], int]] | None:
+    """Each node group's resources and greatest size, or -1; None where an autoscaler does not tell them.
+
+    Public calls show only the nodes that are up, and only some platforms report their groups to Ray.
+    """
+    import ray
     from ray._private.state import state
 
-    config = state.get_cluster_config()
-    return [(dict(group.resources), group.max_count) for group in config.node_group_configs] if config else []
+    if (config := state.get_cluster_config()) and config.node_group_configs:
+        return [(dict(group.resources), group.max_count) for group in config.node_group_configs]
+    on_head = ray.remote(num_cpus=0, resources={"node:__internal_head__": 0.001})(_groups_of_monitor)
+    return ray.get(on_head.remote())
+
+
+def _groups_of_monitor() -> list[tuple[dict[str, float], int]] | None:
+    """On the head, Ray's monitor process is the autoscaler if it was given a file. KubeRay runs its own."""
+    import ray
+
+    session = ray.get_runtime_context().get_session_name()
+    for process in psutil.process_iter(["cmdline"]):
+        words = process.info["cmdline"] or []
+        if any(re.search(r"autoscaler/\w+/monitor\.py$", word) for word in words) and session in " ".join(
+            words
+        ):
+            file = dict(word.split("=", 1) for word in words if "=" in word).get("--autoscaling-config")
+            return _groups_in(Path(file).expanduser()) if file else []
+    return None
+
+
+def _groups_in(file: Path) -> list[tuple[dict[str, float], int]] | None:
+    try:
+        config = yaml.safe_load(file.read_text())
+        most, groups = config.get("max_workers", -1), []
+        for name, group in config["available_node_types"].items():
+            is_head = name == config["head_node_type"]
+            count = group.get("max_workers", 0 if is_head else most) + is_head
+            # A group that does not state its CPUs has its resources found when a node starts.
+            groups.append(({"CPU": group["resources"]["CPU"]} | group["resources"], count))
+    except (OSError, KeyError, TypeError, AttributeError, yaml.YAMLError):
+        return None
+    return groups
 
 
 def file_rendezvous(folder: str) -> Any:

@@ -1,5 +1,6 @@
 """Running a job's workers on Ray Train, with their events relayed to this process."""
 
+import math
 import os
 import tempfile
 import time
@@ -9,18 +10,21 @@ from concurrent.futures import wait
 from functools import partial
 from typing import Any
 
+import psutil
 import ray
 import ray.train
 from ray.train.torch import TorchConfig, TorchTrainer
 
-from pipeline.errors import TsloomError, UnreachableError
+from pipeline.errors import OutageError, TsloomError, UserError
+from pipeline.retries import expect_answers
 from pipeline.runtime.background import in_background
 from pipeline.runtime.ray.internals import file_rendezvous
-from pipeline.runtime.ray.resources import Share
+from pipeline.runtime.ray.resources import Share, capacity_now, readers_for, this_node
 from pipeline.runtime.signals import StopRequest
 from pipeline.training.run import Event, Run
 
 POLL_SECONDS = 0.2
+LOOK_SECONDS = 2
 PATIENCE_SECONDS = 120
 FAILURE_SECONDS = 10
 
@@ -60,6 +64,32 @@ class _MailboxChannel:
         return self._speaks and bool(ray.get(self._mailbox.stop_requested.remote()))
 
 
+class _Waiting:
+    """What to tell the user until the workers have started."""
+
+    def __init__(self, workers: int, share: Share) -> None:
+        self._workers, self._share, self._room = workers, share, workers
+        self._next_look = time.monotonic()
+        self._next_word = self._next_look + PATIENCE_SECONDS
+
+    def end(self) -> None:
+        self._next_look = math.inf
+
+    def news(self) -> str | None:
+        if (now := time.monotonic()) < self._next_look:
+            return None
+        self._next_look = now + LOOK_SECONDS
+        before, self._room = self._room, min(self._workers, capacity_now().room_for(self._share))
+        short = self._room < self._workers
+        if now < self._next_word and not (short and self._room != before):
+            return None
+        self._next_word = now + PATIENCE_SECONDS
+        wanted = f"Waiting for {self._workers} worker{'s' * (self._workers > 1)}, each with {self._share}."
+        if short:
+            return f"{wanted} The nodes that are up have room for {self._room} so far."
+        return f"{wanted} The nodes have room, so they are busy or the workers are still starting."
+
+
 def launch(run: Run, share: Share, listen: Callable[[Event], None], stop: StopRequest) -> None:
     """Train on `cluster.workers` workers. Lost ones are replaced, and resume from the last checkpoint."""
     here = ray.util.scheduling_strategies.NodeAffinitySchedulingStrategy(
@@ -71,22 +101,17 @@ def launch(run: Run, share: Share, listen: Callable[[Event], None], stop: StopRe
         # On the main thread `fit` would take Ctrl-C for itself, and abort without a checkpoint.
         fitting = in_background(_trainer(run, share, mailbox, scratch).fit)
         try:
-            over, began, heard = False, time.monotonic(), False
+            over, waiting = False, _Waiting(run.job.cluster.workers, share)
             while not over:
                 over = bool(wait([fitting], POLL_SECONDS).done)
                 for item in ray.get(mailbox.collect.remote(stop.made)):
                     if isinstance(item, TsloomError):
                         failures.append(item)
                     else:
-                        heard = True
+                        waiting.end()
                         listen(item)
-                if not heard and time.monotonic() - began > PATIENCE_SECONDS:
-                    heard = True
-                    listen(
-                        Event(
-                            "notice", 0, text="Still waiting for workers; the cluster may be busy or growing."
-                        )
-                    )
+                if text := waiting.news():
+                    listen(Event("notice", 0, text=text))
         finally:
             # Should this be an interruption, the workers must not train on unheard.
             mailbox.collect.remote(True)
@@ -96,6 +121,11 @@ def launch(run: Run, share: Share, listen: Callable[[Event], None], stop: StopRe
         fitting.result()
     except ray.train.TrainingFailedError as error:
         cause = next(iter(getattr(error, "worker_failures", {}).values()), error)
+        if share.gpu and isinstance(error, ray.train.ControllerError) and "NCCL" in str(cause):
+            raise UserError(
+                f"Ray gave the workers GPUs that torch cannot use: {str(cause).strip().splitlines()[-1]} "
+                "Run `tsloom doctor` on a GPU node, or set cluster.device to cpu."
+            ) from error
         raise TsloomError(f"Training failed, with no restarts left.\n{cause}") from error
 
 
@@ -135,10 +165,13 @@ def _work(run_reference: Any, share: Share, mailbox: Any) -> None:
     device = ray.train.torch.get_device() if share.gpu else torch.device("cpu")
     os.environ["DS_ACCELERATOR"] = device.type
     torch.set_num_threads(share.threads)
-    batches = partial(stream, run.sampler(), rank=group.rank, world=group.world)
+    readers = readers_for(run.job.cluster, share, this_node())
+    batches = partial(stream, run.sampler(), rank=group.rank, world=group.world, readers=readers)
+    expect_answers()
+    _name_interface()
     try:
         work(run, batches, _MailboxChannel(mailbox, group.rank), group, device)
-    except UnreachableError:
+    except OutageError:
         raise
     except TsloomError as error:
         # A restart would only fail the same way, so it goes to the driver and not to Ray.
@@ -150,3 +183,11 @@ def _work(run_reference: Any, share: Share, mailbox: Any) -> None:
             time.sleep(POLL_SECONDS)
     # Calls arrive in order, so by this answer every event has.
     ray.get(mailbox.failure_count.remote())
+
+
+def _name_interface() -> None:
+    """Left to itself gloo goes by the host's name, which on many images stands for a loopback address."""
+    address = ray.util.get_node_ip_address()
+    for name, addresses in psutil.net_if_addrs().items():
+        if any(entry.address == address for entry in addresses):
+            os.environ.setdefault("GLOO_SOCKET_IFNAME", name)

@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 
 from pipeline.config.job import Cluster
+from pipeline.console import notice
 from pipeline.errors import UserError
-from pipeline.runtime.ray.cluster import Session, cores
+from pipeline.runtime.ray.cluster import Session, cores, nodes_up
 from pipeline.runtime.ray.internals import autoscaler_groups
 
 # Stands for an autoscaler's group that has no upper limit.
 UNLIMITED_NODES = 100_000
+MAX_READERS = 8
 
 
 @dataclass(frozen=True)
@@ -25,15 +27,20 @@ class Share:
     threads: int
     gpu: bool
 
+    def __str__(self) -> str:
+        return f"{self.threads} CPU{'s' * (self.threads > 1)}{' and a GPU' * self.gpu}"
+
 
 @dataclass(frozen=True)
 class Capacity:
     up: tuple[Nodes, ...]
     # What the autoscaler may start, counting those that are up.
     possible: tuple[Nodes, ...] = ()
+    # An autoscaler may start nodes of kinds and numbers that it does not tell.
+    open_ended: bool = False
 
     def room_for(self, share: Share) -> int:
-        """How many such workers fit. A worker cannot span two nodes."""
+        """How many such workers are known to fit. A worker cannot span two nodes."""
 
         def on(nodes: Nodes) -> int:
             return nodes.count * min(nodes.cpus // share.threads, nodes.gpus if share.gpu else nodes.cpus)
@@ -52,19 +59,31 @@ def capacity(session: Session) -> Capacity:
 
         return Capacity((Nodes(max(cores(), session.cluster.workers), torch.cuda.device_count()),))
     session.connect()
-    import ray
+    groups = autoscaler_groups()
+    return Capacity(capacity_now().up, tuple(_nodes(*group) for group in groups or ()), groups is None)
 
-    def nodes(resources: dict[str, float], count: int = 1) -> Nodes:
-        return Nodes(
-            int(resources.get("CPU", 0)),
-            int(resources.get("GPU", 0)),
-            UNLIMITED_NODES if count < 0 else count,
-        )
 
-    return Capacity(
-        up=tuple(nodes(node["Resources"]) for node in ray.nodes() if node["Alive"]),
-        possible=tuple(nodes(*group) for group in autoscaler_groups()),
+def capacity_now() -> Capacity:
+    return Capacity(tuple(map(_nodes, nodes_up())))
+
+
+def _nodes(resources: dict[str, float], count: int = 1) -> Nodes:
+    return Nodes(
+        int(resources.get("CPU", 0)), int(resources.get("GPU", 0)), UNLIMITED_NODES if count < 0 else count
     )
+
+
+def capacity_for(cluster: Cluster, session: Session) -> Capacity:
+    """The capacity, with enough of it known to settle `device: auto`."""
+    available = capacity(session)
+    if cluster.device == "auto" and available.open_ended and not available.gpus:
+        session.wait_for_a_node()
+        if not (available := capacity(session)).gpus:
+            notice(
+                "No GPU is up, and the autoscaler does not tell whether it has any, so the job runs on CPUs. "
+                "To wait for GPUs, set cluster.device to gpu."
+            )
+    return available
 
 
 def least_share(cluster: Cluster, available: Capacity) -> Share:
@@ -73,6 +92,8 @@ def least_share(cluster: Cluster, available: Capacity) -> Share:
     share = Share(
         cluster.threads or 1, cluster.device == "gpu" or (cluster.device == "auto" and available.gpus > 0)
     )
+    if available.open_ended:
+        return share
     if share.gpu and workers > available.gpus:
         raise UserError(
             f"The job asks for {workers} GPU{'s' * (workers > 1)}, but the cluster can give at most "
@@ -84,6 +105,25 @@ def least_share(cluster: Cluster, available: Capacity) -> Share:
             f"{room}. Lower cluster.workers or cluster.threads."
         )
     return share
+
+
+def runs_at_once(cluster: Cluster, available: Capacity, wanted: int) -> int:
+    """As many of `wanted` as can all have their workers. An autoscaler that tells no limit keeps its own."""
+    room = available.room_for(least_share(cluster, available)) // cluster.workers
+    return wanted if available.open_ended else min(wanted, room)
+
+
+def readers_for(cluster: Cluster, share: Share, node: Nodes) -> int:
+    """A worker's reading tasks. Beside a GPU they take its part of the node's CPUs, less the worker's own."""
+    spare = node.cpus // max(1, node.gpus) - share.threads if share.gpu else 1
+    return cluster.readers or max(1, min(spare, MAX_READERS))
+
+
+def this_node() -> Nodes:
+    import ray
+
+    here = ray.get_runtime_context().get_node_id()
+    return next(_nodes(node["Resources"]) for node in ray.nodes() if node["NodeID"] == here)
 
 
 def worker_share(cluster: Cluster, available: Capacity, at_once: int = 1) -> Share:

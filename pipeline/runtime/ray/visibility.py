@@ -21,7 +21,7 @@ def check_visibility(job: Job, output: Location, session: Session) -> None:
     if not session.address:
         return
     if database := database_file(tracking_uri(job.tracking.uri, output)):
-        if _is_shipped(Location.of(database)):
+        if is_shipped(Location.of(database)):
             raise UserError(
                 "The job would log to a SQLite file in its temporary folder on the head node, which nobody "
                 "could read. Set tracking.uri or MLFLOW_TRACKING_URI to an MLflow server."
@@ -32,8 +32,12 @@ def check_visibility(job: Job, output: Location, session: Session) -> None:
     try:
         for probe in paths.values():
             probe.write("")
+        # One file speaks for its folder, which may hold a thousand datasets.
+        folders = set()
         for number, options in enumerate(job.datasets):
-            if not options.is_synthetic and not _is_shipped(Location.of(options.path)):
+            place = Location.of(options.path)
+            if not options.is_synthetic and not is_shipped(place) and place.parent not in folders:
+                folders.add(place.parent)
                 paths[f"datasets.{number}.path"] = source_files(options.source)[0]
         _look_from_each_node(paths)
     finally:
@@ -48,7 +52,7 @@ def probe_file(folder: Location) -> Location:
     return folder / f".probe-{uuid.uuid4().hex}"
 
 
-def _is_shipped(place: Location) -> bool:
+def is_shipped(place: Location) -> bool:
     return SUBMITTED in os.environ and Path(place.uri).is_relative_to(Path.cwd())
 
 

@@ -15,10 +15,11 @@ from typing import Any
 from pipeline.config.secrets import redacted
 from pipeline.console import notice
 from pipeline.errors import UserError
+from pipeline.retries import PATIENCE
 from pipeline.runtime.ray.visibility import SUBMITTED
 
 # Sent along when set. Credentials never are: anyone with the dashboard can read a job's environment.
-FORWARDED = ("MLFLOW_TRACKING_URI", "AWS_ENDPOINT_URL", "AWS_REGION", "AWS_DEFAULT_REGION")
+FORWARDED = ("MLFLOW_TRACKING_URI", "AWS_ENDPOINT_URL", "AWS_REGION", "AWS_DEFAULT_REGION", PATIENCE)
 
 
 class JobsApi:

@@ -29,8 +29,8 @@ class WorkingDir:
         """The keys of the entry that change on the cluster."""
         if options.is_synthetic or not is_here(options.path):
             return {}
-        options = with_test_file(options)
-        changed = {"name": options.title}
+        options = options if options.per_file else with_test_file(options)
+        changed = {} if options.per_file else {"name": options.title}
         for key in ("path", "test"):
             if path := getattr(options, key):
                 changed[key] = self.data(path, options)

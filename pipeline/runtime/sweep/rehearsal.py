@@ -10,9 +10,9 @@ from pipeline.config.loading import values_at
 from pipeline.config.sweep import Sweep
 from pipeline.config.unused import unless, warn_unused
 from pipeline.console import warn
-from pipeline.data.mapping import Mapper
 from pipeline.errors import UserError
 from pipeline.evaluation.protocol import protocol_of
+from pipeline.runtime.ray.cluster import Session
 from pipeline.runtime.sweep.search import propose
 from pipeline.runtime.sweep.template import Template
 from pipeline.runtime.sweep.trials import Trial
@@ -33,7 +33,7 @@ class Rehearsal:
     job: Job
     sweep: Sweep
     template: Template
-    mapper: Mapper
+    session: Session
     # The first trial's run, then that with each other listed value, or end of a range.
     runs: list[Run] = field(default_factory=list)
     # The keys whose values change what validation measures.
@@ -83,7 +83,7 @@ class Rehearsal:
     def _run(self, params: Mapping[str, Any], *, keep: bool) -> Run:
         job = self.template.job(Trial(0, dict(params)))
         inputs = job.model_dump_json(exclude=_AFTER_PREPARATION)
-        run = self._prepared.get(inputs) or self.template.prepare(job, self.mapper)
+        run = self._prepared.get(inputs) or self.template.prepare(job, self.session.map, self.session)
         if keep:
             self._prepared[inputs] = run
         return replace(run, job=job.but(datasets=run.job.datasets))

@@ -11,6 +11,7 @@ from pipeline.config.loading import find_beside, with_overrides
 from pipeline.data.mapping import Mapper, in_process
 from pipeline.errors import UserError, suggest
 from pipeline.runtime.prepare import prepare_run
+from pipeline.runtime.ray.cluster import Session
 from pipeline.runtime.resolve import resolve_job
 from pipeline.runtime.sweep.trials import Trial
 from pipeline.training.run import Run
@@ -38,8 +39,8 @@ class Template:
         find_beside(values, Path(self.home))
         return resolve_job(values, self.where).but(sweep=None)
 
-    def prepare(self, job: Job, mapper: Mapper) -> Run:
-        run = prepare_run(job, mapper)
+    def prepare(self, job: Job, mapper: Mapper, session: Session | None = None) -> Run:
+        run = prepare_run(job, mapper, session)
         judged = [dataset.info.name for dataset in run.datasets if len(dataset.validation)]
         if not judged:
             raise UserError(f"{self.where}: a sweep ranks trials on validation data. Give `split` some.")

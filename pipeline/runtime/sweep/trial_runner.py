@@ -11,7 +11,8 @@ from typing import Any
 
 from ray import tune
 
-from pipeline.errors import TsloomError
+from pipeline.errors import OutageError, TsloomError
+from pipeline.retries import expect_answers
 from pipeline.runtime.background import in_background
 from pipeline.runtime.launch import work_here
 from pipeline.runtime.ray.resources import Share
@@ -54,6 +55,8 @@ class TrialRunner(tune.Trainable):
         if events and events[-1].kind == "validated":
             self._note(events[-1])
         error = self._training.exception() if over else None
+        if isinstance(error, OutageError):
+            raise error  # Tune starts the trial again, and it resumes.
         return {
             "loss": WORST if error else self._best,
             "share": self._share_done,
@@ -71,6 +74,7 @@ class TrialRunner(tune.Trainable):
         self._training.add_done_callback(lambda _: self._events.put(None))
 
     def _train(self, trial: Trial) -> None:
+        expect_answers()
         run = self._template.run(trial)
         self._steps = max(1, run.job.train.steps)
         RunFolder.of(run).claim(run.job)

@@ -8,12 +8,14 @@ import json
 import threading
 import time
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 from pipeline.config.job import Job
 from pipeline.config.secrets import redacted
 from pipeline.console import notice
 from pipeline.errors import Interrupted, TsloomError
+from pipeline.retries import patience
 from pipeline.runtime.tracking.client import import_mlflow, tracking_uri
 from pipeline.runtime.tracking.writer import Writer
 from pipeline.storage import Location, digest, safe_name
@@ -22,6 +24,8 @@ from pipeline.training.run import Event
 
 SEND_SECONDS = 2.0
 RETRY_SECONDS = 5.0
+# With more, their keys would be tens of thousands of parameters.
+MAX_DATASETS = 100
 _SECTIONS = {"trained": "train", "validated": "validation"}
 
 
@@ -36,6 +40,7 @@ class Tracker:
         self._runs: dict[str, str] = saved["runs"]
         self._waiting: list[list[Any]] = saved["waiting"]
         self._saved, self._failing, self._refused = json.dumps(saved), False, False
+        self._answered = False
         self._writer: Writer | None = None
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._keep_sending, daemon=True)
@@ -58,12 +63,27 @@ class Tracker:
         self.end("KILLED" if stopped else "FAILED" if kind else "FINISHED")
         self._closing.set()
         self._thread.join()
-        if not self._send():
-            notice(f"MLflow is out of reach. Run the job again to send what waits in {self._file}.")
+        # A server that has answered in this launch is likely to be back. Ctrl-C does not wait for it.
+        deadline = time.monotonic() + (patience() if self._answered and not stopped else 0)
+        while not self._send():
+            if time.monotonic() >= deadline:
+                self._close_run()
+                notice(f"MLflow is out of reach. Run the job again to send what waits in {self._file}.")
+                break
+            time.sleep(RETRY_SECONDS)
+
+    def _close_run(self) -> None:
+        """What failed may be one call, such as an upload, and that must not leave the run open."""
+        if self._writer and self._waiting:
+            call, *arguments = self._waiting[-1]
+            with suppress(Exception):
+                self._writer.attempt(call, arguments)
 
     def start(
         self, name: str, params: Mapping[str, Any], fingerprints: Mapping[str, str], key: str = ""
     ) -> None:
+        if len(params.get("datasets", ())) > MAX_DATASETS:
+            params = {**params, "datasets": f"{len(params['datasets'])} entries; see the artifact job.yaml"}
         texts = {dotted: redacted(str(value))[:6000] for dotted, value in _flat(params)}
         tags = {f"fingerprint/{safe_name(dataset)}": value for dataset, value in fingerprints.items()}
         self._waiting.append(["start", key, name, texts, tags])
@@ -107,6 +127,7 @@ class Tracker:
                     )
                     self._refused = True
                 del self._waiting[:count]
+                self._answered = True
         except Exception as error:  # Whatever goes wrong with tracking, training goes on.
             if not self._failing:
                 notice(f"Warning: MLflow failed ({_reason(error)}). The job will log when it can.")

@@ -1,10 +1,10 @@
 """The MLflow calls behind a tracker. Each takes plain values, so that it can wait in a file."""
 
 import tempfile
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import tsloom
 from pipeline.runtime.tracking.client import database_file, open_client
 from pipeline.runtime.tracking.signature import signature
 from pipeline.storage import Location, digest
@@ -121,6 +121,6 @@ def _make_pyfunc(folder: Path, run_id: str) -> None:
     from mlflow.models import Model
 
     model = Model(artifact_path="model", run_id=run_id, signature=signature())
-    model.add_flavor("python_function", loader_module="pipeline.api.pyfunc")
+    model.add_flavor("python_function", loader_module="tsloom.api.pyfunc")
     model.save(folder / "MLmodel")
-    (folder / "requirements.txt").write_text(f"tsloom=={version('tsloom')}\n")
+    (folder / "requirements.txt").write_text(f"tsloom=={tsloom.__version__}\n")

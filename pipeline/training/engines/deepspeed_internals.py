@@ -1,8 +1,12 @@
 """Every use of a private or undocumented DeepSpeed name."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import deepspeed
+from torch import Tensor
 
 
 def skip_shared_memory_op() -> None:
@@ -13,3 +17,59 @@ def skip_shared_memory_op() -> None:
 def skip_gradient_reduction(engine: Any) -> None:
     """Without ZeRO, a lone worker would still pack, reduce and unpack its gradients."""
     engine.enable_backward_allreduce = False
+
+
+@contextmanager
+def partitions_listed(engine: Any) -> Iterator[None]:
+    """ZeRO-3 shows the optimizer its fp32 partitions only during a step, which needs a batch."""
+    if engine.zero_optimization_stage() < 3:
+        yield
+        return
+    zero, groups = engine.optimizer, engine.basic_optimizer.param_groups
+    before = [group["params"] for group in groups]
+    for number, group in enumerate(groups):
+        partitions = enumerate(zero.fp32_partitioned_groups_flat)
+        group["params"] = [flat for place, flat in partitions if zero.sub_group_to_group_id[place] == number]
+    yield
+    for group, tensors in zip(groups, before, strict=True):
+        group["params"] = tensors
+
+
+def partition(tensor: Any, rank: int) -> tuple[tuple[int, ...], Tensor, int] | None:
+    """Of a ZeRO-3 parameter: its shape, this rank's values without their padding, and where they start."""
+    if not hasattr(tensor, "ds_tensor"):
+        return None
+    start = rank * tensor.ds_tensor.numel()
+    return tensor.ds_shape, tensor.ds_tensor.detach()[: max(0, tensor.ds_numel - start)], start
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """A parameter's values from `start` on lie at `place` of the optimizer's flat `partition`."""
+
+    shape: tuple[int, ...]
+    start: int
+    partition: Tensor
+    place: slice
+
+    def of(self, flat: Tensor) -> Tensor:
+        return flat.detach()[self.place]
+
+
+def master_stretch(engine: Any, parameter: Any, rank: int) -> Stretch | None:
+    """What this rank's optimizer holds of a parameter. The public getters gather whole tensors, or copy."""
+    zero = engine.optimizer
+    if held := partition(parameter, rank):
+        shape, values, start = held
+        number, offset, _ = zero.grad_position[zero.get_param_id(parameter)]
+        return Stretch(
+            shape, start, zero.fp32_partitioned_groups_flat[number], slice(offset, offset + len(values))
+        )
+    if (mapping := parameter._hp_mapping) is None:
+        return None
+    flat, address = (
+        zero.single_partition_of_fp32_groups[mapping.param_group_index],
+        mapping.hp_fragment_address,
+    )
+    place = slice(address.start, address.start + address.numel)
+    return Stretch(parameter.shape, mapping.lp_fragment_address.start, flat, place)

@@ -1,16 +1,20 @@
 """The engine seam, and its plain torch side. Every rank must make the same calls in the same order."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import torch
 from torch import Tensor, distributed, nn
 
 from pipeline.config.job import Job
 from pipeline.evaluation.process_group import ProcessGroup
-from pipeline.models.folder import Weights
 from pipeline.models.model import Model
 from pipeline.training.engines.compilation import compile_parts
 from pipeline.training.engines.cpu import tune_process
 from pipeline.training.engines.precision import Autocast, LossScaler, choose_precision
+from pipeline.training.engines.recomputation import recompute_activations
 from pipeline.training.optimizer import make_optimizer
+from pipeline.training.shards import Shard
 
 
 class Engine:
@@ -19,18 +23,29 @@ class Engine:
     name = "torch"
 
     def __init__(self, model: Model, job: Job, group: ProcessGroup, device: torch.device) -> None:
-        self.model, self.group, self.device, self.settings = model.to(device), group, device, job.train
-        self.precision = choose_precision(job.train.precision, device)
+        self.model, self.group, self.device = model, group, device
+        self.settings, self.cluster = job.train, job.cluster
+        self.precision = "bf16" if job.cluster.bf16_weights else choose_precision(job.train.precision, device)
+        tune_process()
+        self._place()
         self.network: nn.Module = Autocast(model, self.precision)
         self.trainable = {name: tensor for name, tensor in model.named_parameters() if tensor.requires_grad}
         self.optimizer = make_optimizer(model, self.trainable, job.train)
         self.scaler = LossScaler(self.trainable.values(), device) if self.precision == "fp16" else None
-        tune_process()
         if job.train.compile:
             compile_parts(model.repeated_parts(), job.train.compile_shapes)
-        self._start(job)
+        if job.cluster.activation_checkpointing:
+            recompute_activations(model)
+        self._start()
+        self._create_state()
+        if self.scaler:
+            self.scaler.guard(self.optimizer)
 
-    def _start(self, job: Job) -> None:
+    def _place(self) -> None:
+        for parameter in self.model.to(self.device).parameters():
+            parameter.data = parameter.data.contiguous()
+
+    def _start(self) -> None:
         # Gradients are views of one buffer: one all-reduce, one norm, and a zero gradient for what a
         # batch did not use, as under ZeRO.
         sizes = [parameter.numel() for parameter in self.trainable.values()]
@@ -38,14 +53,40 @@ class Engine:
         for parameter, gradient in zip(self.trainable.values(), self._gradients.split(sizes), strict=True):
             parameter.grad = gradient.view_as(parameter)
 
-    def learn(self, loss: Tensor, lr: float, *, update: bool) -> None:
-        """Take in one micro-step's loss. `update` marks the last micro-step of a step."""
+    def _create_state(self) -> None:
+        """Optimizers create their state in their first update. One at rate 0 leaves the weights alone."""
+        tensors = [tensor for group in self.optimizer.param_groups for tensor in group["params"]]
+        lacking = [tensor for tensor in tensors if tensor.grad is None]
+        for tensor in lacking:
+            tensor.grad = torch.zeros_like(tensor)
+        self._set_rate(0.0)
+        self.optimizer.step()
+        for tensor in lacking:
+            tensor.grad = None
+        self.set_updates(0)
+
+    def set_updates(self, count: int) -> None:
+        """How many updates the optimizer has made, which Adam corrects its averages by."""
+        for state in self.optimizer.state.values():
+            if "step" in state:
+                state["step"].fill_(count)
+
+    def _set_rate(self, lr: float) -> None:
         for group in self.optimizer.param_groups:
             group["lr"] = lr
-        self._learn(loss * self.scaler.scale if self.scaler else loss, update)
 
-    def _learn(self, loss: Tensor, update: bool) -> None:
+    def learn(self, loss: Tensor, lr: float, *, update: bool) -> None:
+        """Take in one micro-step's loss. `update` marks the last micro-step of a step."""
+        self._set_rate(lr)
+        self._backward(loss * self.scaler.scale if self.scaler else loss)
+        if update and self.scaler:
+            self.scaler.look(self.group.world)
+        self._step(update)
+
+    def _backward(self, loss: Tensor) -> None:
         (loss / (self.settings.accumulate * self.group.world)).backward()
+
+    def _step(self, update: bool) -> None:
         if not update:
             return
         if self.group.world > 1:
@@ -55,44 +96,24 @@ class Engine:
         self.optimizer.step()
         self._gradients.zero_()
 
-    def weights(self) -> Weights:
-        """A whole copy of the model's state on rank 0's CPU; nothing elsewhere."""
-        whole = (
-            (name, self._whole(tensor)) for name, tensor in self.model.state_dict(keep_vars=True).items()
-        )
-        return {name: _copy(tensor) for name, tensor in whole if self.group.rank == 0}
+    def shards(self) -> list[Shard]:
+        """What this rank holds of the weights and of the optimizer's state. Writing to them loads them."""
+        tensors = self.model.state_dict(keep_vars=True)
+        return [
+            *(shard for name, tensor in tensors.items() for shard in self._weight_shards(name, tensor)),
+            *(shard for name, tensor in self.trainable.items() for shard in self._state_shards(name, tensor)),
+        ]
 
-    def moments(self) -> Weights:
-        """Adam's state by parameter name, whole, so that it loads on any engine and any number of workers."""
-        whole = (
-            (f"{moment}.{name}", self._moment(parameter, moment))
-            for name, parameter in self.trainable.items()
-            for moment in self._moment_names(parameter)
-        )
-        return {name: _copy(tensor) for name, tensor in whole if self.group.rank == 0}
+    def _weight_shards(self, name: str, tensor: Tensor) -> Iterator[Shard]:
+        tensor.data = tensor.data.contiguous()
+        yield Shard("model", name, tensor.shape, tensor.detach().view(-1))
 
-    def load_moments(self, moments: Weights, step: int) -> None:
-        """Overwrite Adam's state, which one update must already have created."""
-        for name, parameter in self.trainable.items():
-            for moment in self._moment_names(parameter):
-                self._set_moment(parameter, moment, moments[f"{moment}.{name}"].to(self.device))
-        for state in self.optimizer.state.values():
-            if "step" in state:
-                state["step"].fill_(step)
+    def _state_shards(self, name: str, parameter: nn.Parameter) -> Iterator[Shard]:
+        for key, state in self._state_of(parameter).items():
+            yield Shard("optimizer", f"{key}.{name}", state.shape, state.view(-1))
 
-    def _moment_names(self, parameter: nn.Parameter) -> tuple[str, ...]:
-        by_muon = "momentum_buffer" in self.optimizer.state.get(parameter, ())
-        return ("momentum_buffer",) if by_muon else ("exp_avg", "exp_avg_sq")
+    def _state_of(self, optimized: Any) -> dict[str, Tensor]:
+        return {key: state for key, state in self.optimizer.state[optimized].items() if key != "step"}
 
-    def _whole(self, tensor: Tensor) -> Tensor:
-        return tensor
-
-    def _moment(self, parameter: nn.Parameter, moment: str) -> Tensor:
-        return self.optimizer.state[parameter][moment]
-
-    def _set_moment(self, parameter: nn.Parameter, moment: str, value: Tensor) -> None:
-        self.optimizer.state[parameter][moment].copy_(value)
-
-
-def _copy(tensor: Tensor) -> Tensor:
-    return tensor.detach().to("cpu", copy=True).contiguous()
+    def close(self) -> None:
+        """Let go of whatever would keep the engine's memory from being freed."""

@@ -1,9 +1,10 @@
 """Mixed precision. Weights, gradients and their sums stay fp32; only the forward pass is cast."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor, distributed, nn
 
 from pipeline.config.job import Precision
 from pipeline.models.batch import Batch
@@ -37,31 +38,38 @@ class LossScaler:
     """Keeps fp16 gradients from vanishing.
 
     DeepSpeed's own scaler for autocast clips gradients under ZeRO while they are still scaled. This one
-    unscales each gradient as it arrives, so engines only ever see true gradients. One that overflowed
-    is dropped, and the scale halves.
+    unscales each gradient as it arrives, so engines only ever see true gradients. If one overflowed
+    on any rank, the update is skipped and the scale halves.
     """
 
     FIRST_SCALE = 1024.0
     GROW_EVERY = 2000
 
     def __init__(self, parameters: Iterable[nn.Parameter], device: torch.device) -> None:
-        self.scale = self.FIRST_SCALE
-        self._overflowed = torch.zeros((), dtype=torch.bool, device=device)
+        self.scale, self.skipping = self.FIRST_SCALE, False
+        self._overflows = torch.zeros((), device=device)
         for parameter in parameters:
             parameter.register_hook(self._unscale)
 
     def _unscale(self, gradient: Tensor) -> Tensor:
         finite = gradient.isfinite().all()
-        self._overflowed |= ~finite
+        self._overflows += ~finite
         return torch.where(finite, gradient / self.scale, 0)
 
-    def take_overflow(self) -> bool:
-        overflowed = bool(self._overflowed)
-        self._overflowed.zero_()
-        return overflowed
+    def guard(self, optimizer: Any) -> None:
+        """Only the update itself is skipped, so that an engine still clears the gradients."""
+        step = optimizer.step
+        optimizer.step = lambda: None if self.skipping else step()
 
-    def update(self, overflowed: bool, step: int) -> None:
-        if overflowed:
+    def look(self, world: int) -> None:
+        """Decide on the coming update. It waits for the device, which bf16 never has to."""
+        if world > 1:
+            distributed.all_reduce(self._overflows)
+        self.skipping = bool(self._overflows)
+        self._overflows.zero_()
+
+    def rescale(self, step: int) -> None:
+        if self.skipping:
             self.scale /= 2
         elif step % self.GROW_EVERY == 0:
             self.scale *= 2

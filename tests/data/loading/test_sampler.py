@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pipeline.data.hashing import mix, permute
-from pipeline.data.loading.sampler import Order
+from pipeline.data.loading.sampler import BatchSampler, Order
 from pipeline.data.loading.stream import stream
 from pipeline.data.store.store import GROUP_SHARDS
 from tests.support import mixed_job, run_of, waves, write_csv
@@ -39,7 +39,7 @@ def test_a_pass_reads_a_bounded_group_of_shards_at_a_time():
     assert len(set(shards[0, :40])) > 1
 
 
-@pytest.mark.parametrize("world", [2, 3])
+@pytest.mark.parametrize("world", [2, 3, 4])
 def test_batches_are_the_same_for_any_number_of_ranks(tmp_path, world):
     run = run_of(mixed_job(tmp_path, **{"datasets.0.max_variables": 2}))
     plans = [run.sampler() for _ in range(world)]
@@ -82,6 +82,38 @@ def test_mixing(tmp_path, overrides, shares):
     np.testing.assert_allclose(
         [counts[index] / 500 for index in range(3)], expected / expected.sum(), atol=0.01
     )
+
+
+def drawn(probabilities, steps, start=0):
+    sampler = BatchSampler(0, [], [], probabilities / probabilities.sum())
+    return np.array([sampler.draw(step) for step in range(start, start + steps)]).T
+
+
+@pytest.mark.parametrize("steps", [2_000, 200_000])
+@pytest.mark.parametrize(
+    "weights",
+    [
+        np.r_[np.full(100, 1.0), np.full(900, 0.5 / 900)],
+        1 / np.arange(1, 1001) ** 2,
+        np.ones(1000),
+        np.ones(6000),
+    ],
+)
+def test_each_of_very_many_datasets_gets_its_share(weights, steps):
+    datasets, turns = drawn(weights, steps)
+    counts, expected = np.bincount(datasets, minlength=len(weights)), steps * weights / weights.sum()
+    assert (abs(counts - expected) <= 1 + 3 * np.sqrt(expected)).all()
+    assert abs(counts[100:].sum() - expected[100:].sum()) <= 1 + 3 * np.sqrt(expected[100:].sum())
+    for dataset in (0, 500):
+        assert turns[datasets == dataset].tolist() == list(range(counts[dataset]))
+    np.testing.assert_array_equal(drawn(weights, 50, start=steps - 50), [datasets[-50:], turns[-50:]])
+
+
+def test_a_mixture_that_the_first_release_drew_rightly_keeps_its_order():
+    assert drawn(np.array([1.0, 4, 2]), 6, start=100_000).tolist() == [
+        [1, 0, 2, 1, 1, 2],
+        [57153, 14282, 28565, 57154, 57155, 28566],
+    ]
 
 
 def test_a_wide_dataset_can_take_a_smaller_batch_and_sample_its_variables(tmp_path):

@@ -1,7 +1,7 @@
 import pytest
 
 from pipeline.api.sweep import _fair, sweep_template
-from pipeline.data.mapping import in_process
+from pipeline.runtime.ray.cluster import Session
 from pipeline.runtime.sweep.ranking import Ranking
 from pipeline.runtime.sweep.rehearsal import Rehearsal
 from pipeline.runtime.sweep.trials import Trial
@@ -13,7 +13,7 @@ def rehearsal_of(folder, space, objective="supervised", **sweep):
     job, template = sweep_template(
         mixed_job(folder, objective=objective, sweep={"space": space, **sweep}), "job"
     )
-    return Rehearsal(job, job.sweep, template, in_process).rehearse()
+    return Rehearsal(job, job.sweep, template, Session(job.cluster)).rehearse()
 
 
 @pytest.mark.parametrize(
