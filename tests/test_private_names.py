@@ -9,7 +9,17 @@ import pytest
 
 SOURCE = Path(__file__).parents[1] / "pipeline"
 RAY, DEEPSPEED = "runtime/ray/internals.py", "training/engines/deepspeed_internals.py"
-PYTHONS = {*dir(type), *dir(ast), "__version__", "__future__", "_", "_replace", "_asdict", "_fields"}
+PYTHONS = {
+    *dir(type),
+    *dir(int),
+    *dir(ast),
+    "__version__",
+    "__future__",
+    "_",
+    "_replace",
+    "_asdict",
+    "_fields",
+}
 
 
 def private_names(text):
