@@ -7,7 +7,7 @@ model:
 datasets:
   - path: ${TSLOOM_DATA}/forecasting/ETTh1.csv
     description: Loads and oil temperature of an electricity transformer in China, over two years.
-    target: OT
+    ignore: [HUFL, HULL, MUFL, MULL, LUFL, LULL]
     variable_descriptions: {OT: oil temperature}
     context: 336
     horizon: 96

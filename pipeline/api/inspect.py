@@ -13,6 +13,7 @@ from pipeline.config.unused import unless, warn_unused
 from pipeline.data.datasets.dataset import check_time_options
 from pipeline.data.datasets.variables import arrange
 from pipeline.data.store.store import Store
+from pipeline.errors import listing
 from pipeline.io.export import to_table
 from pipeline.io.reader import source_files
 from pipeline.io.time.zones import in_zone
@@ -31,7 +32,10 @@ def inspect(data: Data, *, export: "str | os.PathLike[str] | None" = None, **opt
     warn_unused(unless(False, "inspect only reads the data", *learning), entry.model_fields_set)
     if export:
         write_table(to_table(store.schema, store.series()), os.fspath(export))
-    return _summary(store)
+    summary = _summary(store)
+    summary["notes"] += [f"It is read for the task {entry.task}."] if entry.task else []
+    summary["notes"] += [f"Known in advance: {listing(entry.covariates)}."] if entry.covariates else []
+    return summary
 
 
 def _summary(store: Store) -> dict[str, Any]:

@@ -50,7 +50,7 @@ DATASET = {
     "duplicates": "last",
     "absent": "zero",
     "frequency": "h",
-    "timezone": "Asia/Tokyo",
+    "timezone": "Europe/Berlin",
     "date_order": ShownBy("io/time/test_time.py::test_an_undecided_order_asks_for_the_option"),
     "decimal": ",",
     "delimiter": ";",

@@ -25,7 +25,7 @@ from pipeline.models.registry import KINDS
 from pipeline.runtime.unused import warn_of_unused_keys
 from tests.settings import cases
 from tests.settings.cases import Needs, ShownBy
-from tests.support import TINY, Recorder, metrics_of, run_of, train_here, waves, write_csv, write_ts
+from tests.support import TINY, Recorder, later, metrics_of, run_of, train_here, waves, write_csv, write_ts
 
 ENTRIES = {
     "forecast": {"path": "table.csv", "context": 24, "horizon": 4},
@@ -99,7 +99,8 @@ def folder(tmp_path_factory, small_encoder):
     """A table that gives each reading option something to do, and two models of it."""
     folder = tmp_path_factory.mktemp("settings")
     for name, seed in (("table", 0), ("other", 1)):
-        table = waves(240, seed=seed, freq="2h").assign(kind=np.arange(240) // 7 % 2, area=4)
+        # The clocks of Europe change in these days.
+        table = later(waves(240, seed=seed, freq="2h"), 73).assign(kind=np.arange(240) // 7 % 2, area=4)
         table.loc[[30, 232], "v1"] = -9
         table = pd.concat([table.drop([40, 230]), table.loc[[50, 234]].assign(v0=3)]).sort_values("date")
         write_csv(folder / f"{name}.csv", table)

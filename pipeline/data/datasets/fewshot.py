@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pipeline.config.dataset import DatasetOptions
+from pipeline.console import notice
 from pipeline.data.datasets.split import Split
 from pipeline.data.datasets.splitting import stratified_ranks
 from pipeline.data.datasets.times import period_of
@@ -41,14 +42,28 @@ def few_shot(train: Split, classes: np.ndarray | None, seed: int) -> Windows:
         return windows.only((np.arange(max(1, round(ratio * len(windows)))) / ratio).astype(np.int64))
     if options.sampling == "random":
         return windows.only(permute(np.arange(max(1, round(ratio * len(windows)))), len(windows), seed))
-    (start, end), data = train.rows, ScaledSeries(windows.store, windows.columns, windows.scale)
-    if not len(kept := Windows.ending(data, windows.span, start + windows.span, end)):
+    return _within_period(train)
+
+
+def _within_period(train: Split) -> Windows:
+    """Where the period is shorter than a window, what lies before it is missing. A third of it is context."""
+    windows, options, (start, end), horizon = train.windows, train.options, train.rows, train.info.horizon
+    short = end - start < windows.span
+    padded = start + np.maximum((end - start) // 3, 1) + horizon if horizon else np.maximum(end, start + 2)
+    data = ScaledSeries(windows.store, windows.columns, windows.scale)
+    kept = Windows.ending(data, windows.span, np.where(short, padded, start + windows.span), end)
+    period = f"{options.title}: the {options.sampling} {options.ratio:.1%} of the training period"
+    if not len(kept):
         raise UserError(
-            f"{options.title}: the {options.sampling} {ratio:.1%} of the training period has "
-            f"{(end - start).max()} rows, and one window needs {windows.span}. "
-            "Raise `ratio`, or shorten `context`."
+            f"{period} has {(end - start).max()} rows, too few for a window. "
+            "Raise `ratio`, or shorten `horizon`."
         )
-    return kept
+    if lost := len(windows.series) - len(kept.series):
+        notice(f"{period} is too short for a window in {lost:,} series, which are not trained on.")
+    if not short[kept.series].any():
+        return kept
+    notice(f"{period} is shorter than a window of {windows.span} steps, so windows are padded.")
+    return replace(kept, visible=train.rows)
 
 
 def _stride(ratio: float) -> int | None:
@@ -85,7 +100,10 @@ def _rows_seen(train: Split) -> dict[str, Any]:
     if windows.stride > 1:
         windows = windows.only(np.arange(len(windows)))
     series, starts = windows.series, windows.store.index.starts[windows.series]
-    first, last = np.maximum(windows.first - windows.span, 0), np.minimum(windows.last, ends[series])
+    first, last = (
+        np.maximum(windows.first - windows.span, train.rows[0, series]),
+        np.minimum(windows.last, ends[series]),
+    )
     # Runs ascend, so each adds what lies beyond the one before.
     before = np.r_[0, (starts + last)[:-1]]
     rows = int(np.maximum(starts + last - np.maximum(starts + first, before), 0).sum())

@@ -87,3 +87,11 @@ def test_no_row_before_the_last_share_reaches_the_model_or_a_baseline(tmp_path, 
         pipeline.evaluate("naive", data, **sizes)
     )
     assert pipeline.evaluate(changed.folder.uri, data) == pytest.approx(metrics_of(changed)["a"]["test"])
+
+
+def test_a_period_shorter_than_a_window_is_padded_and_reads_nothing_before_it(tmp_path):
+    loader = train_loader(tmp_path, 0, ratio=0.1, sampling="last")
+    cut = loader.windows.cut(loader.numbers())
+    assert list(cut.ends) == list(range(378 + 14 + 16, 421))
+    assert list((~np.isnan(cut.values[..., 0])).sum(1)) == list(cut.ends - 378)
+    assert describe_training(loader, 1, 1)["rows"] == 42
