@@ -20,7 +20,7 @@ def test_real_weights_put_like_meanings_together(minilm):
 @pytest.mark.parametrize("pooling", ["average", "special", "words"])
 def test_a_text_is_encoded_the_same_beside_longer_ones(small_encoder, pooling):
     made = Encoder(small_encoder, pooling, words=16)
-    np.testing.assert_allclose(made.encode(TEXTS)[0], made._run(TEXTS[:1])[0], atol=2e-3)
+    np.testing.assert_allclose(made.encode(TEXTS)[0], made._run(TEXTS[:1])[0][0], atol=2e-3)
 
 
 def test_an_encoder_decoder_gives_its_encoder(minilm, tmp_path):
@@ -35,7 +35,7 @@ def test_many_texts_go_through_ray_data_once(small_encoder, ray_session, monkeyp
     monkeypatch.setattr(encoder, "MANY_TEXTS", 1)
     texts = [f"text number {number}" for number in range(5)]
     encoded = Encoder(small_encoder).encode(texts, ray_session.map)
-    np.testing.assert_allclose(encoded, Encoder(small_encoder)._run(texts), atol=2e-3)
+    np.testing.assert_allclose(encoded, Encoder(small_encoder)._run(texts)[0], atol=2e-3)
     np.testing.assert_array_equal(Encoder(small_encoder).encode(texts[::-2], pytest.fail), encoded[::-2])
 
 
