@@ -73,7 +73,7 @@ def test_an_adapted_model_knows_new_data_by_its_columns(pretrained, sawtooth, tm
     model = pipeline.load(
         adapt(pretrained, pd.read_csv(sawtooth), tmp_path, {"model.prompts": 5}, steps=2, **SIZES).model
     )
-    assert len(model.predict(later(waves(50)))) == 2 * 16
+    assert len(model.predict(later(pd.read_csv(sawtooth, parse_dates=["date"])[:50]))) == 2 * 16
     assert "learnt from data" in capsys.readouterr().err
     with pytest.raises(pipeline.UserError, match="lacks 'v1'"):
         model.predict(waves(50, variables=1))
