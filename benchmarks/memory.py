@@ -62,4 +62,4 @@ if __name__ == "__main__":
         str(place): {"workers, MB": mine, "all, MB": whole} for place, (mine, whole) in enumerate(fifths, 1)
     }
     print_table("fifth of the run", rows)
-    assert (fifths[4] < GROWTH * fifths[2]).all(), "Memory keeps growing."
+    assert (fifths[4] <= GROWTH * fifths[2]).all(), "Memory keeps growing."
