@@ -38,7 +38,7 @@ datasets:
   - {name: saugeenday, path: "${TSLOOM_DATA}/monash/saugeenday_dataset.tsf", context: 1024, horizon: 32, weight: 0.3}
 masking: {scheme: task, crop: [0.08, 1.0]}
 train:
-  steps: 8000
+  steps: 7000
   batch_size: 40
   accumulate: 2
   optimizer: muon
