@@ -22,6 +22,17 @@ def handling_stops(handler: Callable[[], None]) -> Iterator[None]:
             signal.signal(number, previous)
 
 
+@contextmanager
+def keeping_sigterm() -> Iterator[None]:
+    """Around `ray.init`, whose own handler exits without a checkpoint, and aborts three seconds later."""
+    before = signal.getsignal(signal.SIGTERM)
+    try:
+        yield
+    finally:
+        if before is not None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, before)
+
+
 @dataclass
 class StopRequest:
     """While steps are running, a first signal asks for a checkpoint. Any other interrupts at once."""

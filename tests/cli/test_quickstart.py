@@ -9,7 +9,7 @@ import time
 
 import psutil
 
-from tests.support import command, own_cluster_environment
+from tests.support import command, own_cluster_environment, waves, write_csv
 
 
 class Watched:
@@ -78,8 +78,23 @@ def test_ctrl_c_checkpoints_and_a_second_launch_finishes(tmp_path):
         "seasonal-naive",
         "mlflow ui",
         "NOAA",
+        "only demonstrates",
     ):
         assert words in printed
     assert json.loads((tmp_path / "out/metrics.json").read_text())["steps"] == 150
     assert {path.name for path in (tmp_path / "home").iterdir()} <= {".cache"}
     assert {path.name for path in tmp_path.iterdir()} == {"home", "log", "out"}
+
+
+def test_sigterm_checkpoints_although_ray_has_a_handler_of_its_own(tmp_path):
+    write_csv(tmp_path / "waves.csv", waves())
+    (tmp_path / "job.yaml").write_text("datasets: [{path: waves.csv, context: 32, horizon: 8}]")
+    run = Watched(
+        tmp_path, "train", "job.yaml", "output=out", "train.steps=99999", "train.checkpoint_every=9999"
+    )
+    run.watch(until="step 1/")
+    run.main.terminate()
+    run.watch()
+    assert run.main.returncode == 130, run.log.read_text()
+    assert "Writing a checkpoint" in run.log.read_text()
+    run.assert_tidy()

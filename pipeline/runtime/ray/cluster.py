@@ -17,6 +17,7 @@ from pipeline.console import notice
 from pipeline.errors import TsloomError, UserError
 from pipeline.retries import PATIENCE, expect_answers, patience
 from pipeline.runtime.ray.internals import init_on_loopback
+from pipeline.runtime.signals import keeping_sigterm
 from pipeline.storage import cache_folder
 
 # Ray only counts CPUs; it does not pin them. Spare ones let data tasks and trial drivers run beside
@@ -80,7 +81,8 @@ class Session:
         import ray
 
         if not ray.is_initialized():
-            self._exits.enter_context(self._started())
+            with keeping_sigterm():
+                self._exits.enter_context(self._started())
         if not self.verbose:
             import ray.data
             import ray.train
