@@ -28,14 +28,19 @@ def compared(file: str, name: str, **options: object) -> dict[str, float]:
     }
 
 
-def long_horizons() -> None:
+def long_horizons(sampling: str = "random") -> None:
     rows = {
-        (name := file.partition(".")[0]): compared(f"forecasting/{file}", f"held-out-{name}", **options)
+        (name := file.partition(".")[0]): compared(f"forecasting/{file}", f"{sampling}-{name}", sampling=sampling, **options)
         for file, options in HELD_OUT.items()
     }
     print_table("test MSE", rows)
     ratio = geometric_mean(row["adapted"] / row["linear"] for row in rows.values())
     print(f"Adapted over linear, geometric mean: {ratio:.3f}")
+
+
+def last_rows() -> None:
+    """The model, the scaler and the baselines see only the last 5% of the training rows."""
+    long_horizons("last")
 
 
 def covariates() -> None:
@@ -58,4 +63,4 @@ def half_hours() -> None:
     print_table("test MSE", rows)
 
 
-run_parts(long_horizons, covariates, half_hours)
+run_parts(long_horizons, last_rows, covariates, half_hours)

@@ -1,6 +1,6 @@
-# Full and LoRA fine-tuning on 5% of ETTh2's training windows. Run jobs/units-base.yaml first, or set adapt.model.
+# Full and LoRA fine-tuning on 5% of ETTh2's training windows.
 name: sweep-fine-tuning
-adapt: {model: runs/units-base}
+adapt: {model: base}
 datasets:
   - {path: "${TSLOOM_DATA}/forecasting/ETTh2.csv", context: 96, horizon: 96, split: [8640, 2880, 2880], ratio: 0.05}
 train: {steps: 200, batch_size: 16, validation_windows: 256}

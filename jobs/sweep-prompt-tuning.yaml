@@ -1,6 +1,6 @@
-# Prompt tuning on 5% of ETTh2's training windows. Run jobs/units-base.yaml first, or set adapt.model.
+# Prompt tuning on 5% of ETTh2's training windows.
 name: sweep-prompt-tuning
-adapt: {model: runs/units-base, method: prompt}
+adapt: {model: base, method: prompt}
 datasets:
   - {path: "${TSLOOM_DATA}/forecasting/ETTh2.csv", context: 96, horizon: 96, split: [8640, 2880, 2880], ratio: 0.05}
 train: {steps: 100, batch_size: 16, validation_windows: 256}
