@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from pipeline import UserError
-from pipeline.data.datasets.fewshot import describe_share
 from pipeline.data.synthetic.cycles import generate
 from tests.support import mixed_job, run_of
 
@@ -48,7 +47,7 @@ def test_mixup_blends_its_share_of_training_windows_and_no_others(tmp_path):
 
 def test_a_ratio_is_not_claimed_for_synthetic_data(capsys):
     (dataset,) = run_of({"datasets": [{"path": "synthetic://1", "ratio": 0.05}]}).datasets
-    assert describe_share(dataset.train.options) == "all training windows"
+    assert dataset.train.options.ratio == 1
     assert "`ratio` and `split` do not apply" in " ".join(capsys.readouterr().err.split())
 
 
