@@ -24,7 +24,7 @@ from pipeline.storage import Location, safe_name
 SHORT_RUN = {"steps": 200, "validate_every": 25, "validation_windows": 256, "checkpoint_every": 100}
 BATCH_SIZE = 16
 # By default the datasets of a job with `per_file` share this many, so that validation stays short.
-VALIDATION_WINDOWS, LEAST_VALIDATION_WINDOWS = 16_384, 8
+VALIDATION_WINDOWS, LEAST_VALIDATION_WINDOWS = 8192, 8
 LOOKING_THREADS = 16
 
 
