@@ -30,7 +30,9 @@ def compared(file: str, name: str, **options: object) -> dict[str, float]:
 
 def long_horizons(sampling: str = "random") -> None:
     rows = {
-        (name := file.partition(".")[0]): compared(f"forecasting/{file}", f"{sampling}-{name}", sampling=sampling, **options)
+        (name := file.partition(".")[0]): compared(
+            f"forecasting/{file}", f"{sampling}-{name}", sampling=sampling, **options
+        )
         for file, options in HELD_OUT.items()
     }
     print_table("test MSE", rows)

@@ -107,6 +107,13 @@ def test_the_band_holds_about_eight_in_ten_steps_of_random_walks():
     assert 0.72 < pipeline.backtest(data, 10, windows=1, model="base").scores["coverage_80"].item() < 0.88
 
 
+def test_long_random_walks_are_forecast_about_as_well_as_by_their_last_value():
+    walks = 200 + np.random.default_rng(1).normal(size=(60, 1000)).cumsum(1)
+    data = pd.concat(table(walk).assign(unique_id=number) for number, walk in enumerate(walks))
+    ours, naive = pipeline.backtest(data, 30, model=["base", "naive"]).scores["mae"]
+    assert ours < 1.02 * naive
+
+
 def test_a_promotion_plan_halves_the_error_and_sets_the_horizon():
     offer = (np.random.default_rng(3).random(230) < 0.2) * 1.0
     data = table(sales(230) * (1 + offer), offer=offer)

@@ -28,6 +28,8 @@ MEMORY = 256
 # In seasons: of the profile that follows a changing season, and of those that average out noise.
 QUICK, STEADY = 1.5, 8.0
 SEARCHED_STEPS = 1024
+# Fewer steps cannot show that changes are uncorrelated.
+WALK_STEPS = 220
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,8 @@ class Anchors:
     facts: Tensor  # [series, fact]
     # [series, 1], the first observed step.
     first: Tensor
+    # [series, 1], from 0 to 1: how much its changes look like those of a random walk.
+    walk: Tensor
 
     @classmethod
     def of(
@@ -100,6 +104,7 @@ class Anchors:
         channels = [x, seen, changes / noise, is_zero, (level - now) * seen / spread, seasons.total]
         channels += [(quick - steady) / noise, long / noise, found / noise, moved * (step < past)]
         latest = fading(age, 8) * seen
+        persistence = torch.cat([_persistence(changes, lag, paired) for lag in (1, 2, seasons.season)], dim=1)
         facts = [
             torch.cat([count, pace[:, :2], seasons.period], dim=1).log() / 3,
             torch.where(pace[:, 2:] > 0, pace[:, 2:].log1p() / 5, -1),
@@ -110,7 +115,7 @@ class Anchors:
             average(is_zero, recent),
             average(is_zero, latest),
             average((x < lagged(x, 1) - 1e-4).float(), paired),
-            *(_persistence(changes, lag, paired) for lag in (1, 2, seasons.season)),
+            persistence,
             *seasons.trusts,
             (means / spread).asinh(),
             (ends[:, 1:4] / noise).asinh(),
@@ -137,6 +142,7 @@ class Anchors:
             torch.stack([channel[:, shown].float() for channel in channels], dim=2).asinh(),
             torch.cat([fact.float() for fact in facts], dim=1).nan_to_num(0, 0, 0),
             gaps.first,
+            (1 - 3 * persistence.abs().sum(1, keepdim=True)).clamp(min=0) * (count > WALK_STEPS),
         )
 
 

@@ -119,6 +119,8 @@ class AnchoredUniTS(PromptedModel):
         tokens, anchors, effect, _ = encoded
         raw = self.gen_tower[tower](tokens.flatten(0, 1), anchors)
         raw, median = raw if self.training else raw.sort().values, self.config.levels.index(0.5)
+        if tower == "ahead" and not self.training:
+            raw = self._without_idle_moves(raw, anchors.walk)
         raw = raw - raw[..., median, None] * anchors.constant[..., None]
 
         def of_targets(x: Tensor) -> Tensor:
@@ -138,6 +140,12 @@ class AnchoredUniTS(PromptedModel):
             "floor": floor,
             "unit": of_targets(unit)[0],
         }
+
+    def _without_idle_moves(self, raw: Tensor, walk: Tensor) -> Tensor:
+        """For a random walk, a move from the last value that is small beside the band is only noise."""
+        low, move, high = (raw[..., self.config.levels.index(level)] for level in (0.1, 0.5, 0.9))
+        doubt = (0.15 * walk * (high - low)).square() + 1e-12
+        return raw - (move * doubt / (doubt + move.square()))[..., None]
 
     def loss(self, output: Output, target: Tensor) -> Tensor:
         """The quantile loss over the width of the model's own band, so that every series counts alike."""
