@@ -11,7 +11,7 @@ from torch.nn import functional
 from pipeline.config.info import DatasetInfo
 from pipeline.models.batch import Batch
 from pipeline.models.layers.basic import WindowScale
-from pipeline.models.layers.losses import masked_mean
+from pipeline.models.layers.losses import masked_mean, squared_error
 from pipeline.models.model import Output, dataset_key
 from pipeline.models.units.anchored.anchors import FILL_HINTS, FORECAST_HINTS, Anchors
 from pipeline.models.units.anchored.block import UNSEEN, Block
@@ -43,8 +43,11 @@ class AnchoredUniTS(PromptedModel):
     def reconstruct(self, batch: Batch) -> Output:
         """Pretraining. Under `masking.scheme: task`, a horizon is hidden at the end, or else gaps."""
         if "future" in batch.extras:
-            return self.forecast(replace(batch, inputs=batch.inputs[:, : -batch.horizon]))
-        return self.impute(batch)
+            output = self.forecast(replace(batch, inputs=batch.inputs[:, : -batch.horizon]))
+        else:
+            output = self.impute(batch)
+        # Squared errors would let the wildest series of a corpus decide.
+        return {name: part for name, part in output.items() if name != "values" or not self.training}
 
     def forecast(self, batch: Batch) -> Output:
         patch, past = self.config.patch, batch.inputs.mT
@@ -148,12 +151,15 @@ class AnchoredUniTS(PromptedModel):
         return raw - (move * doubt / (doubt + move.square()))[..., None]
 
     def loss(self, output: Output, target: Tensor) -> Tensor:
-        """The quantile loss over the width of the model's own band, so that every series counts alike."""
+        """The quantile loss over the width of the model's own band, so that every series counts alike.
+
+        A supervised task adds the squared error, by which it is validated and tested.
+        """
         if "quantiles" not in output:
             return super().loss(output, target)
         quantiles, floor, unit = output["quantiles"], output["floor"], output["unit"]
-        target = target[:, -unit.shape[1] :, : unit.shape[2]]
-        scored, target = ~target.isnan() & (unit > 0), target.nan_to_num()
+        truth = target[:, -unit.shape[1] :, : unit.shape[2]]
+        scored, target = ~truth.isnan() & (unit > 0), truth.nan_to_num()
         # Zeros are learnt as lying well under the floor, so that their quantiles land exactly on it.
         target = torch.where(target <= floor, floor - 0.25 * unit, target)
         with torch.no_grad():
@@ -164,4 +170,5 @@ class AnchoredUniTS(PromptedModel):
         misses = quantiles - target
         losses = (misses * ((misses > 0).float() - self.levels.view(-1, 1, 1, 1))).mean(0) * weights
         # One freak value may pull as hard as any other, but not swamp the reported loss.
-        return masked_mean(losses - (losses.detach() - 10).clamp(min=0), scored)
+        loss = masked_mean(losses - (losses.detach() - 10).clamp(min=0), scored)
+        return loss + squared_error(output["values"], truth) if "values" in output else loss

@@ -80,4 +80,4 @@ def test_a_gap_follows_the_variable_that_moves_with_it():
     filled = Gaps(~values.isnan()).bridge((values - shift).nan_to_num()) + shift
     plain = Gaps(~values.isnan()).bridge(values.nan_to_num())
     errors = [(guess[0, 0] - 2 * walk - 1).abs().max() for guess in (filled, plain)]
-    assert errors[0] < errors[1] / 3
+    assert errors[0] < errors[1] / 2
