@@ -22,7 +22,7 @@ from pipeline.runtime.lock import locked
 from pipeline.runtime.ray.cluster import Session
 from pipeline.runtime.ray.spreading import for_each
 from pipeline.runtime.run_folder import RunFolder
-from pipeline.runtime.tracking.client import tracking_uri
+from pipeline.runtime.tracking.client import tracking_uri, was_deleted
 from pipeline.runtime.tracking.tracker import Tracker
 from pipeline.tasks.base import Metrics
 from pipeline.training.export import SERIES_FILE, ExportedModel
@@ -100,14 +100,14 @@ def recall_result(run: Run, folder: RunFolder, params: Mapping[str, Any]) -> Res
     job, summary = run.job, read_summary(run)
     notice(f"{run.folder} is finished, and these are its results.")
     _give_warnings(summary)
-    if (run_id := folder.logged_as(job)) is None:
+    uri, run_id = tracking_uri(job.tracking.uri, run.folder), folder.logged_as(job)
+    if run_id is None or was_deleted(uri, run_id):
         with locked(run.folder):
             with Tracker(job, run.folder) as tracker:
                 tracker.start(job.name, params, run.fingerprints)
                 tracker.finish(summary)
             folder.mark_finished(job, tracker.run_id if tracker.caught_up else None)
         run_id = tracker.run_id
-    uri = tracking_uri(job.tracking.uri, run.folder)
     return Result(str(run.folder), str(run.folder / "model"), summary, uri, run_id)
 
 

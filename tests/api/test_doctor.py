@@ -1,8 +1,10 @@
 import socket
+import subprocess
 
 import pytest
 
 from pipeline import doctor
+from tests.support import command, own_cluster_environment
 
 
 @pytest.fixture
@@ -33,13 +35,20 @@ def test_each_problem_comes_with_its_remedy(tmp_path, closed, monkeypatch):
     )
     (tmp_path / "file").touch()
     uri = f"http://me:hidden-word@{closed}"
-    found = findings({"cluster.address": closed, "tracking.uri": uri, "output": tmp_path / "file/run"}, False)
-    assert set(found) == {"versions", "cluster", "mlflow", "output"}
+    found = findings({"tracking.uri": uri, "output": tmp_path / "file/run"}, False)
+    assert set(found) == {"versions", "mlflow", "output"}
     assert "torch<1 is needed" in found["versions"] and "absent is needed" in found["versions"]
     assert "also" not in found["versions"]
-    assert closed in found["cluster"] and "RAY_ADDRESS" in found["cluster"]
     assert "MLFLOW_TRACKING_URI" in found["mlflow"] and "hidden-word" not in found["mlflow"]
     assert "file/run" in found["output"] and "Set `output`" in found["output"]
+
+
+def test_a_cluster_that_does_not_answer_is_a_problem(closed, tmp_path):
+    """In a process of its own, since this one may already have joined the tests' Ray."""
+    environment = own_cluster_environment(RAY_ADDRESS=closed)
+    ended = subprocess.run(command("doctor"), env=environment, cwd=tmp_path, capture_output=True, text=True)
+    assert ended.returncode == 1
+    assert f"PROBLEM Cannot reach {closed}" in ended.stdout and "RAY_ADDRESS" in ended.stdout
 
 
 def test_a_job_that_the_machine_cannot_hold_exits_1(tsloom, tmp_path):

@@ -63,3 +63,11 @@ def open_client(uri: str) -> Any:
     # The first open creates the tables, and two at once would collide.
     with FileLock(f"{database}.lock"):
         return mlflow.MlflowClient(uri, uri)
+
+
+def was_deleted(uri: str, run_id: str) -> bool:
+    """False too if MLflow is out of reach, which is no reason to log a run again."""
+    try:
+        return bool(open_client(uri).get_run(run_id).info.lifecycle_stage != "active")
+    except Exception as error:
+        return getattr(error, "error_code", None) == "RESOURCE_DOES_NOT_EXIST"
