@@ -67,9 +67,8 @@ def print_leaderboard(table: "pd.DataFrame") -> None:
 
     for number, (dataset, scores) in enumerate(table.groupby("dataset", sort=False)):
         rows = {}
-        for row in (
-            scores.drop(columns=["dataset", "protocol"]).dropna(axis="columns", how="all").to_dict("records")
-        ):
+        figures = scores.drop(columns=["dataset", "protocol"], errors="ignore")
+        for row in figures.dropna(axis="columns", how="all").to_dict("records"):
             name = f"{dataset}: {row.pop('model')}{' *' if row.pop('trained_on') else ''}"
             # A model that could not be scored leaves gaps, which turn the counts into floats.
             if (windows := row.pop("windows", 0)) > 0:
@@ -78,7 +77,8 @@ def print_leaderboard(table: "pd.DataFrame") -> None:
         if number:
             print()
         print_table("test split", rows)
-        print(f"Scored on: {describe(scores['protocol'].iloc[0])}.")
+        if "protocol" in scores:
+            print(f"Scored on: {describe(scores['protocol'].iloc[0])}.")
     if table["trained_on"].any():
         print("\n* This model was trained on this dataset.")
 
