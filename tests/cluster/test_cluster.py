@@ -172,7 +172,9 @@ def test_batch_prediction_and_evaluation(pretrained, tmp_path):
     )
     log = finished(submitted("evaluate", pretrained[0], data, "--json", *flags))
     scores = next(json.loads(line) for line in log.splitlines() if line.startswith("{"))
-    assert scores == pytest.approx(pipeline.evaluate(pretrained[0], data, **sizes), rel=1e-4)
+    here = pipeline.evaluate(pretrained[0], data, **sizes)
+    assert scores.pop("protocol")["horizon"] == here.protocol["horizon"] == 8
+    assert scores == pytest.approx(here, rel=1e-4)
 
 
 def test_a_sweep_that_is_not_waited_for(job):
