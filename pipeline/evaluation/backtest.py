@@ -45,11 +45,9 @@ def run_backtest(models: Mapping[str, Results], windows: int, mase_season: int |
     tables = []
     for window in range(1, windows + 1):
         steps = (windows + 1 - window) * horizon
-        truth = _truth(inputs.rewound(steps, LEAST_HISTORY), mase_season)
-        parts = {
-            name: replace(results, inputs=results.inputs.rewound(steps, LEAST_HISTORY)).table()
-            for name, results in models.items()
-        }
+        pasts = {name: results.inputs.rewound(steps, LEAST_HISTORY) for name, results in models.items()}
+        truth = _truth(next(iter(pasts.values())), mase_season)
+        parts = {name: replace(models[name], inputs=past).table() for name, past in pasts.items()}
         truth["scored"] = np.all(
             [truth["actual"].notna(), *(p["forecast"].notna() for p in parts.values())], 0
         )

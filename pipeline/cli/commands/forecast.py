@@ -47,14 +47,14 @@ def forecast(
     options |= {"future": future, "dataset": dataset, "distributed": distributed, "plot": plot}
     with forecasting(tsloom.load(model), data, quantiles, **options) as results:
         inputs = results.inputs
+        rows = len(inputs.ends) * inputs.info.targets * inputs.horizon
         tables: Iterator[pd.DataFrame] = replace(results, own_columns=True).tables()
         first = next(tables)
         if output:
             write_tables(chain([first], tables), output)
-        elif len(first) == len(inputs.ends) * inputs.info.targets * inputs.horizon:
+        elif len(first) == rows:
             # Run to the end, where the notices are.
             next(tables, None)
-    rows = len(inputs.ends) * inputs.info.targets * inputs.horizon
     print_frame(first.head(SHOWN_ROWS))
     if output:
         print(f"\nWrote {rows:,} rows to {output}, and a plot to {plot}")

@@ -5,6 +5,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from pipeline.models.layers.basic import sinusoids
+from pipeline.models.layers.gaps import Gaps
 from pipeline.models.units.block import PROMPT_COLUMNS
 from pipeline.models.units.config import UniTSConfig
 from pipeline.models.units.dylinear import DyLinear
@@ -13,17 +14,6 @@ from pipeline.models.units.towers import DYLINEAR_SIZE
 
 # Later positions stay plain sinusoids.
 LEARNT_POSITIONS = 128
-
-
-def bridge_gaps(values: Tensor, visible: Tensor) -> Tensor:
-    """Straight lines across the gaps of the last dimension, and the nearest value at its ends."""
-    size = values.shape[-1]
-    step = torch.arange(size, device=values.device)
-    before = torch.where(visible, step, -1).cummax(-1).values
-    after = torch.where(visible, step, size).flip(-1).cummin(-1).values.flip(-1)
-    before, after = torch.where(before < 0, after, before), torch.where(after == size, before, after)
-    low, high = (values.gather(-1, index.clamp(0, size - 1)) for index in (before, after))
-    return torch.lerp(low, high, (step - before) / (after - before).clamp(min=1))
 
 
 class Embedding(nn.Module):
@@ -39,7 +29,7 @@ class Embedding(nn.Module):
     def forward(self, values: Tensor, visible: Tensor, tokens: dict[str, Tensor], layout: Layout) -> Tensor:
         """`values` and `visible` are `[batch, variable, step]`. A patch with nothing visible becomes GEN."""
         missing = ~visible.unflatten(-1, (-1, self.patch))
-        patches = self.values(bridge_gaps(values, visible).view(missing.shape))
+        patches = self.values(Gaps(visible).bridge(values).view(missing.shape))
         patches = patches + missing.float() @ (self.gaps + tokens["gap"] if "gap" in tokens else self.gaps)
         empty = missing.all(-1, keepdim=True)
         draft = torch.cat([tokens["prompt"], torch.where(empty, tokens["gen"], patches)], dim=2)

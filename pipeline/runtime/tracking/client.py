@@ -65,9 +65,21 @@ def open_client(uri: str) -> Any:
         return mlflow.MlflowClient(uri, uri)
 
 
+def is_alive(client: Any, run_id: str) -> bool:
+    """False too for a run that the user has deleted."""
+    from mlflow import MlflowException
+
+    try:
+        return bool(client.get_run(run_id).info.lifecycle_stage == "active")
+    except MlflowException as error:
+        if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+            raise
+        return False
+
+
 def was_deleted(uri: str, run_id: str) -> bool:
     """False too if MLflow is out of reach, which is no reason to log a run again."""
     try:
-        return bool(open_client(uri).get_run(run_id).info.lifecycle_stage != "active")
-    except Exception as error:
-        return getattr(error, "error_code", None) == "RESOURCE_DOES_NOT_EXIST"
+        return not is_alive(open_client(uri), run_id)
+    except Exception:
+        return False

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import tsloom
-from pipeline.runtime.tracking.client import database_file, open_client
+from pipeline.runtime.tracking.client import database_file, is_alive, open_client
 from pipeline.runtime.tracking.signature import signature
 from pipeline.storage import Location, digest
 
@@ -52,7 +52,7 @@ class Writer:
 
         if key and "" not in self.runs:
             return
-        if not self._is_alive(key):
+        if key not in self.runs or not is_alive(self.client, self.runs[key]):
             tags = tags | ({"mlflow.parentRunId": self.runs[""]} if key else {})
             self.runs[key] = self.client.create_run(
                 self._experiment_id(), tags=tags, run_name=name
@@ -94,17 +94,6 @@ class Writer:
 
     def end(self, key: str, status: str) -> None:
         self.client.set_terminated(self.runs[key], status)
-
-    def _is_alive(self, key: str) -> bool:
-        """False too for a run that the user has deleted."""
-        from mlflow import MlflowException
-
-        try:
-            return key in self.runs and self.client.get_run(self.runs[key]).info.lifecycle_stage == "active"
-        except MlflowException as error:
-            if error.error_code != "RESOURCE_DOES_NOT_EXIST":
-                raise
-            return False
 
     def _experiment_id(self) -> str:
         if experiment := self.client.get_experiment_by_name(self.experiment):

@@ -6,9 +6,9 @@ import torch
 
 from pipeline.models.batch import Batch
 from pipeline.models.layers.basic import Dropout
+from pipeline.models.layers.gaps import Gaps
 from pipeline.models.registry import model_config
 from pipeline.models.units.block import Block
-from pipeline.models.units.embedding import bridge_gaps
 from pipeline.models.units.layout import Layout
 from pipeline.models.units.tokens import ClassEmbeddings
 from pipeline.models.units.towers import ClsTower
@@ -155,7 +155,7 @@ def test_a_dropped_offset_leaves_the_zero_shot_model(model):
 
 def test_gaps_are_bridged_by_straight_lines():
     values = torch.tensor([np.nan, 1, np.nan, np.nan, 4, np.nan])
-    assert bridge_gaps(values.nan_to_num(), ~values.isnan()).tolist() == pytest.approx([1, 1, 2, 3, 4, 4])
+    assert Gaps(~values.isnan()).bridge(values.nan_to_num()).tolist() == pytest.approx([1, 1, 2, 3, 4, 4])
 
 
 def test_dropout_keeps_the_mean_and_drops_its_share():

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from pipeline.models.layers.gaps import Gaps
 from pipeline.models.units.anchored.regression import Effect
 from pipeline.models.units.anchored.smoothing import (
-    Gaps,
     average,
     fading,
     lagged,

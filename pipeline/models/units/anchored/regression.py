@@ -5,7 +5,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from pipeline.models.units.anchored.smoothing import Gaps, average, fading, lagged, ratio, rms
+from pipeline.models.layers.gaps import Gaps
+from pipeline.models.units.anchored.smoothing import average, fading, lagged, ratio, rms
 
 # Covariates' effects drift, so older steps count less.
 HALF_LIFE = 512

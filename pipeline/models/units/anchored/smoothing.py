@@ -4,6 +4,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from pipeline.models.layers.gaps import Gaps
+
 TINY = 1e-12
 
 
@@ -31,24 +33,6 @@ def lagged(values: Tensor, lag: Tensor | int) -> Tensor:
         return functional.pad(values, (lag, 0))[..., : values.shape[-1]]
     source = (torch.arange(values.shape[-1], device=values.device) - lag).expand_as(values)
     return values.gather(-1, source.clamp(min=0)) * (source >= 0)
-
-
-class Gaps:
-    """Where each step's nearest observed neighbours lie."""
-
-    def __init__(self, seen: Tensor) -> None:
-        size = seen.shape[-1]
-        step = torch.arange(size, device=seen.device)
-        before = torch.where(seen, step, -1).cummax(-1).values
-        after = torch.where(seen, step, size).flip(-1).cummin(-1).values.flip(-1)
-        self.before = torch.where(before < 0, after, before).clamp(max=size - 1)
-        self.after = torch.where(after == size, self.before, after)
-        self.first, self.last = self.after[..., :1], self.before[..., -1:]
-        self._share = (step - self.before) / (self.after - self.before).clamp(min=1)
-
-    def bridge(self, values: Tensor) -> Tensor:
-        """Straight lines across the gaps, and the nearest value beyond the ends."""
-        return torch.lerp(values.gather(-1, self.before), values.gather(-1, self.after), self._share)
 
 
 def moving_trend(line: Tensor, gaps: Gaps, width: Tensor | int) -> Tensor:

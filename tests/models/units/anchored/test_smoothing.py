@@ -1,9 +1,9 @@
 import numpy as np
 import torch
 
+from pipeline.models.layers.gaps import Gaps
 from pipeline.models.units.anchored.regression import covariate_effect, peer_effect
 from pipeline.models.units.anchored.smoothing import (
-    Gaps,
     lagged,
     likeliest_period,
     local_lines,
