@@ -15,6 +15,7 @@ from pipeline.console import each_notice_once, notice
 from pipeline.errors import UserError
 from pipeline.evaluation.backtest import Backtest, run_backtest, with_overlap
 from pipeline.inference.results import Results
+from pipeline.io.reader import each_source_once
 from pipeline.runtime.locating import BASE
 from pipeline.tasks.quantiles import DECILES
 
@@ -50,13 +51,12 @@ def backtest(
         results: dict[str, Results] = {}
         for model in models:
             quantiles = None if model.levels else ()
-            one = stack.enter_context(
-                forecasting(model, data, quantiles, DECILES, horizon=horizon, **options)
-            )
-            results[model.name], horizon = one, one.inputs.horizon
+            question = forecasting(model, data, quantiles, DECILES, horizon=horizon, **options)
+            results[model.name] = stack.enter_context(question)
+            horizon = results[model.name].inputs.horizon
         return results
 
-    with each_notice_once(), ExitStack() as stack:
+    with each_notice_once(), each_source_once(), ExitStack() as stack:
         results = asked(stack, horizon)
         # What was not asked for is chosen so that a typical series keeps half of its steps to learn from.
         inputs = next(iter(results.values())).inputs

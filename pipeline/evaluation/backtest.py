@@ -13,7 +13,7 @@ from pipeline.errors import UserError
 from pipeline.evaluation.scores import OVERLAP
 from pipeline.inference.inputs import Inputs
 from pipeline.inference.results import Results
-from pipeline.io.export import in_input_columns
+from pipeline.io.export import in_input_columns, in_input_keys
 from pipeline.io.series import steps_within
 from pipeline.io.time.calendar import seasons_of
 from pipeline.tasks.quantiles import BAND, DECILES
@@ -48,9 +48,8 @@ def run_backtest(models: Mapping[str, Results], windows: int, mase_season: int |
         pasts = {name: results.inputs.rewound(steps, LEAST_HISTORY) for name, results in models.items()}
         truth = _truth(next(iter(pasts.values())), mase_season)
         parts = {name: replace(models[name], inputs=past).table() for name, past in pasts.items()}
-        truth["scored"] = np.all(
-            [truth["actual"].notna(), *(p["forecast"].notna() for p in parts.values())], 0
-        )
+        answered = np.all([part["forecast"].notna() for part in parts.values()], axis=0)
+        truth["scored"] = truth["actual"].notna() & answered
         tables += [part.assign(model=name, window=window, **truth) for name, part in parts.items()]
     table = pd.concat(tables, ignore_index=True)
     if not table["scored"].any():
@@ -61,17 +60,11 @@ def run_backtest(models: Mapping[str, Results], windows: int, mase_season: int |
         notice(
             f"MASE leaves out the windows of {flat:,} series that had not yet changed, and so have no scale."
         )
-    series = _scores(errors, ["id", "variable", "model"]).assign(timestamp=table["timestamp"].iloc[0])
-    series = in_input_columns(series, inputs.schema, inputs.store.index)
-    times = in_input_columns(table.iloc[:1][["id", "timestamp"]], inputs.schema, inputs.store.index)
+    schema, index = inputs.schema, inputs.store.index
+    series = in_input_keys(_scores(errors, ["id", "variable", "model"]), schema, several=len(index.ids) > 1)
     shown = ["id", "timestamp", "variable", "model", "window", "actual", "forecast", *_BAND]
-    return Backtest(
-        horizon,
-        windows,
-        _scores(errors, ["model"]),
-        series.drop(columns=times.columns[-max(1, len(inputs.schema.input_times)) :]),
-        in_input_columns(table.reindex(columns=shown), inputs.schema, inputs.store.index),
-    )
+    forecasts = in_input_columns(table.reindex(columns=shown), schema, index)
+    return Backtest(horizon, windows, _scores(errors, ["model"]), series, forecasts)
 
 
 def with_overlap(result: Backtest, inputs: Inputs, infos: Sequence[Sequence[FittedInfo]]) -> Backtest:

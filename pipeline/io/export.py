@@ -36,22 +36,35 @@ def in_input_columns(
     without dates, `timestamp` is the step counted from 0. Another column whose name the input has taken
     gets an underscore.
     """
-    codes, ids = pd.factorize(table["id"])
-    ids = pa.array(ids, pa.string())
-    keys = _keys(schema, ids) or ({"id": ids.to_pandas()} if several or len(series.ids) > 1 else {})
-    own = {name: cells.take(codes).reset_index(drop=True) for name, cells in keys.items()}
+    own = _keys_of_rows(table, schema, several or len(series.ids) > 1)
     stamps = table["timestamp"].reset_index(drop=True)
     if stamps.dtype.kind == "M":
         held = (stamps.dt.tz_convert(None) if stamps.dt.tz else stamps).to_numpy().astype("datetime64[us]")
         times = {column.name: write_times(held, schema.timezone, column) for column in schema.input_times}
     elif series.origins is not None:
-        origins = series.origins[pc.index_in(ids, pa.array(series.ids, pa.string())).to_numpy()]
-        times = _counted(schema, origins[codes], stamps.to_numpy())
+        owners = pd.Index(series.ids).get_indexer(table["id"])
+        times = _counted(schema, series.origins[owners], stamps.to_numpy())
     else:
         times = {}
     for name, cells in (times or {schema.time_column or "timestamp": stamps}).items():
         own[_free(name, own)] = cells
-    others = table.drop(columns=["id", "timestamp"]).reset_index(drop=True)
+    return _side_by_side(own, table.drop(columns=["id", "timestamp"]), schema)
+
+
+def in_input_keys(table: pd.DataFrame, schema: Schema, *, several: bool) -> pd.DataFrame:
+    """The same for a table without times. Of `several` series without key columns, `id` stays."""
+    return _side_by_side(_keys_of_rows(table, schema, several), table.drop(columns="id"), schema)
+
+
+def _keys_of_rows(table: pd.DataFrame, schema: Schema, several: bool) -> dict[str, pd.Series]:
+    codes, ids = pd.factorize(table["id"])
+    ids = pa.array(ids, pa.string())
+    keys = _keys(schema, ids) or ({"id": ids.to_pandas()} if several else {})
+    return {name: cells.take(codes).reset_index(drop=True) for name, cells in keys.items()}
+
+
+def _side_by_side(own: dict[str, pd.Series], others: pd.DataFrame, schema: Schema) -> pd.DataFrame:
+    others = others.reset_index(drop=True)
     others = others.rename(columns={name: _free(name, [*own, *others]) for name in others if name in own})
     written = {column.name: column.written for column in (*schema.input_keys, *schema.input_times)}
     return pd.concat([pd.DataFrame({written.get(name) or name: own[name] for name in own}), others], axis=1)

@@ -2,6 +2,8 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
 from typing import Any
 
@@ -43,6 +45,7 @@ _FORMATS: dict[str, Any] = {
     "tsf": TsfParser,
     "ts": TsParser,
 }
+_opened: ContextVar[dict[tuple[str, int, bool], Reader]] = ContextVar("opened")
 
 
 def data_files(source: Source) -> list[DataFile]:
@@ -65,11 +68,24 @@ def source_files(source: Source) -> list[Location]:
     return list(dict.fromkeys(file.location for file in files))
 
 
+@contextmanager
+def each_source_once() -> Iterator[None]:
+    """For work that asks for the same data several times, while its files and tables stay as they are."""
+    before = _opened.set({})
+    try:
+        yield
+    finally:
+        _opened.reset(before)
+
+
 def open_source(source: Source, table: Any = None, *, texts: bool = False) -> Reader:
     """A reader of `source.path`, or of the in-memory `table`. Mistakes in the head are raised here.
 
     With `texts`, the cells of the columns that are set aside are kept too.
     """
+    opened, key = _opened.get({}), (source.model_dump_json(), id(table), texts)
+    if key in opened:
+        return opened[key]
     labels = ranges_file(source)
     files = data_files(source) if table is None else [DataFile(Location(source.path), 0)]
     source = source.but(label=None) if labels else source
@@ -79,12 +95,12 @@ def open_source(source: Source, table: Any = None, *, texts: bool = False) -> Re
         is_table = sheet or issubclass(kind, Sheet)
         parser = _table_parser(files, source, kind, texts) if is_table else kind(files, source)
     warn_unused(unused_by_format(kind, parser, files), source.changed(), source.path)
-    return Reader(RangeLabelled(parser, files, labels) if labels else parser, files)
+    opened[key] = Reader(RangeLabelled(parser, files, labels) if labels else parser, files)
+    return opened[key]
 
 
 def read_all(source: Source, table: Any = None, *, texts: bool = False) -> tuple[Schema, Series]:
-    reader = open_source(source, table, texts=texts)
-    return reader.schema, reader.series()
+    return open_source(source, table, texts=texts).in_memory
 
 
 def _table_parser(files: Sequence[DataFile], source: Source, sheet_of: SheetOf, texts: bool) -> Parser:

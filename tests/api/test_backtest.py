@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import pipeline
+from pipeline.io.assembly.assemble import Reader
 from tests.support import waves, write_csv
 
 DECILES = np.arange(1, 10) / 10
@@ -91,3 +92,27 @@ def test_a_model_that_was_trained_on_the_scored_rows_is_flagged(pretrained, caps
     assert list(scores["seen_in_training"]) == [1, 0]
     assert "trained on 100% of the rows that are scored" in capsys.readouterr().err
     assert "seen_in_training" not in pipeline.backtest(table, 16, model=pretrained).scores
+
+
+@pytest.mark.parametrize("as_file", [True, False])
+def test_the_data_is_read_once_and_each_notice_is_given_once(as_file, tmp_path, monkeypatch, capsys):
+    readings, assemble = [], Reader.assemble
+    monkeypatch.setattr(Reader, "assemble", lambda *given: readings.append(1) or assemble(*given))
+    data = waves(20, 1)
+    data.loc[19, "v0"] = np.nan
+    data = write_csv(tmp_path / "short.csv", data) if as_file else data
+    pipeline.backtest(data, model=["base", "naive", "seasonal-naive"])
+    said = capsys.readouterr().err
+    assert len(readings) == said.count("end in blank rows") == said.count("The series are short") == 1
+    pipeline.backtest(data, model="naive")
+    assert len(readings) == 2
+
+
+def test_scores_by_series_have_the_keys_and_none_of_the_time_columns():
+    data = shops(20, 20)
+    data = data.assign(year=data["date"].dt.year, month=data["date"].dt.month).drop(columns="date")
+    result = pipeline.backtest(data, 2, model="naive", id="shop")
+    assert list(result.forecasts)[:4] == ["shop", "year", "month", "variable"]
+    assert list(result.series)[:4] == ["shop", "variable", "model", "mase"]
+    assert list(result.series["shop"]) == [1, 2]
+    assert list(pipeline.backtest(waves(50), 2, model="naive").series)[:2] == ["variable", "model"]

@@ -67,19 +67,14 @@ class Reader:
         return f"{names} {self.parser.schema.model_dump_json()} {self.parser.identity}"
 
     @cached_property
-    def _in_memory(self) -> Assembled:
-        return self.assemble(MemoryStorage(), map)
-
-    @property
-    def schema(self) -> Schema:
-        return self._in_memory.schema
-
-    def series(self) -> Series:
-        """Everything, in memory."""
-        assembled = self._in_memory
+    def in_memory(self) -> tuple[Schema, Series]:
+        assembled = self.assemble(MemoryStorage(), map)
         rows = concatenate([run.stored.load() for run in assembled.runs])
         times = rows.times if assembled.dated else None
-        return replace(assembled.outline, values=rows.values, times=times, flags=rows.flags, texts=rows.texts)
+        whole = replace(
+            assembled.outline, values=rows.values, times=times, flags=rows.flags, texts=rows.texts
+        )
+        return assembled.schema, whole
 
     def assemble(self, storage: Storage, mapper: Map) -> Assembled:
         parser, source, schema = self.parser, self.parser.source, self.parser.schema
