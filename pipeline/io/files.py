@@ -140,9 +140,8 @@ def _listed(place: Location) -> Iterator[DataFile]:
         if fixed is None:
             return
         place, pattern = Location("/".join(parts[:fixed]) or "/"), parts[fixed:]
-    selector = fs.FileSelector(
-        place.path, allow_not_found=True, recursive=pattern == ["**"] or len(pattern) > 1
-    )
+    recursive = pattern == ["**"] or len(pattern) > 1
+    selector = fs.FileSelector(place.path, allow_not_found=True, recursive=recursive)
     with DataFile(place, 0).reading():
         infos = place.filesystem.get_file_info(selector)
     for info in infos:

@@ -14,7 +14,6 @@ from pipeline.io.files import DataFile
 from pipeline.io.formats.delimited import Delimited
 from pipeline.io.formats.json import parse_json, whole_json
 from pipeline.io.formats.parser import Parser
-from pipeline.io.formats.sheet import Expected
 from pipeline.io.series import Series
 from pipeline.io.sniffing.encoding import WHOLE, Span, Text
 from pipeline.io.sniffing.names import key
@@ -144,8 +143,8 @@ def _json_entries(labels: DataFile) -> list[_Entry]:
 
 
 def _table_entries(labels: DataFile) -> list[_Entry]:
-    sheet, entries = Delimited(labels, Source(path=str(labels))), []
-    for cells in sheet.batches(WHOLE, Expected(), Counter()):
+    entries = []
+    for cells in Delimited(labels, Source(path=str(labels))):
         for number, row in enumerate(pa.table(cells.columns).to_pylist()):
             named = {key(name): cell.strip() for name, cell in row.items()}
             if named.keys() >= {"chanid", "anomalysequences", "numvalues"} and named["numvalues"].isdecimal():

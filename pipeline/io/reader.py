@@ -1,6 +1,5 @@
 """Choosing the reader for a source."""
 
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -24,11 +23,11 @@ from pipeline.io.formats.monash import TsfParser
 from pipeline.io.formats.numpy import ArrayParser
 from pipeline.io.formats.parquet import ArrowFile, InMemory, Parquet
 from pipeline.io.formats.parser import Parser
-from pipeline.io.formats.sheet import Expected, Sheet
+from pipeline.io.formats.sheet import Sheet
 from pipeline.io.formats.uea import TsParser
 from pipeline.io.ranges import RangeLabelled, ranges_file
 from pipeline.io.series import Schema, Series
-from pipeline.io.sniffing.encoding import WHOLE, Text
+from pipeline.io.sniffing.encoding import Text
 from pipeline.io.unused import unused_by_format
 from pipeline.storage import Location
 
@@ -120,7 +119,7 @@ def _records(
     if sheet_of is JsonTable:
         yield from json_records(Text.of(file, source.encoding))
         return
-    for cells in sheet_of(file, source).batches(WHOLE, Expected(), Counter()):
+    for cells in sheet_of(file, source):
         columns = {name: column[:most] for name, column in cells.columns.items()}
         if most and "target" not in columns:
             return

@@ -1,7 +1,7 @@
 """What all data is read as: a schema, and series laid end to end."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -91,11 +91,6 @@ class Series:
         """[row], the position of each row's series."""
         return np.repeat(np.arange(len(self.ids)), self.lengths)
 
-    @property
-    def outline(self) -> "Series":
-        """All that is known per series, without the rows."""
-        return replace(self, values=np.empty((0, 0)), times=None, flags=None, texts={})
-
     def take(self, rows: np.ndarray) -> "Series":
         owners = self.owners[rows]
         starts = np.flatnonzero(np.diff(owners, prepend=-1))
@@ -135,7 +130,7 @@ def steps_within(lengths: np.ndarray) -> np.ndarray:
 
 
 def concatenate(chunks: Sequence[Series]) -> Series:
-    """The chunks as one, with neighbouring pieces of a series joined."""
+    """Chunks, which have no `frequencies` or `origins` yet, with neighbouring pieces of a series joined."""
     ids = np.array([name for chunk in chunks for name in chunk.ids], dtype=object)
     begins = np.r_[True, ids[1:] != ids[:-1]]
     starts = np.flatnonzero(begins)
@@ -167,9 +162,5 @@ def concatenate(chunks: Sequence[Series]) -> Series:
         labels=per_series("label", [chunk.labels for chunk in chunks]) if first.labels else None,
         flags=rows("flags"),
         static={name: per_series(name, [chunk.static[name] for chunk in chunks]) for name in first.static},
-        frequencies=per_series("step", [chunk.frequencies for chunk in chunks])
-        if first.frequencies
-        else None,
-        origins=None if first.origins is None else rows("origins")[starts],
         texts={name: np.concatenate([chunk.texts[name] for chunk in chunks]) for name in first.texts},
     )

@@ -23,14 +23,12 @@ def _of_file(file: Location) -> str:
     info = file.info()
     if info.size <= _STRETCH_BYTES:
         return _of_stretch(file, 0)
-    remembered = Location.of(cache_folder() / "fingerprints") / digest(
-        file.uri, f"{info.size} {info.mtime_ns}"
-    )
+    version = digest(file.uri, f"{info.size} {info.mtime_ns}")
+    remembered = Location.of(cache_folder() / "fingerprints" / version)
     if not remembered.exists():
         with ThreadPoolExecutor(_THREADS) as pool:
-            remembered.write(
-                digest(*pool.map(partial(_of_stretch, file), range(0, info.size, _STRETCH_BYTES)))
-            )
+            stretches = pool.map(partial(_of_stretch, file), range(0, info.size, _STRETCH_BYTES))
+            remembered.write(digest(*stretches))
     return remembered.read_bytes().decode()
 
 

@@ -1,30 +1,16 @@
 """Converting a source into a store, once."""
 
 import uuid
-from dataclasses import dataclass
+from functools import partial
 from typing import cast
 
 from pipeline.config.source import Source
 from pipeline.data.mapping import Mapper, in_process
-from pipeline.data.store.cache import map_file
 from pipeline.data.store.fingerprint import fingerprint
-from pipeline.data.store.store import (
-    FORMAT_VERSION,
-    INDEX,
-    MANIFEST,
-    Manifest,
-    Shard,
-    Store,
-    decode_index,
-    encode_index,
-    encode_shard,
-    read_shard,
-    row_columns,
-    with_rows,
-)
+from pipeline.data.store.store import FORMAT_VERSION, MANIFEST, Manifest, Shard, ShardFile, Store
 from pipeline.io.assembly.assemble import Assembled
+from pipeline.io.assembly.runs import Storage
 from pipeline.io.reader import open_source
-from pipeline.io.series import Series
 from pipeline.storage import Location, cache_folder, digest
 
 SHARD_BYTES = 8 << 20
@@ -50,8 +36,9 @@ def ingest(source: Source, root: Location, mapper: Mapper = in_process, *, texts
     # Each attempt has a folder of its own, so two processes may convert the same source at once.
     attempt = folder / uuid.uuid4().hex[:12]
     small = sum(file.size for file in reader.files) < SMALL_SOURCE_BYTES
+    storage = Storage(partial(ShardFile.write, attempt), SHARD_BYTES)
     try:
-        assembled = reader.assemble(FolderStorage(attempt, SHARD_BYTES), in_process if small else mapper)
+        assembled = reader.assemble(storage, in_process if small else mapper)
     except BaseException:
         attempt.delete()
         raise
@@ -69,41 +56,5 @@ def _publish(assembled: Assembled, attempt: Location, content: str) -> None:
     shards = [Shard(file=f"{attempt.name}/{file.name}", rows=count) for file, count in rows.items()]
     flagged = assembled.runs[0].first.flag is not None
     columns = ("values", *["times"] * assembled.dated, *["flags"] * flagged)
-    (folder / INDEX).write(encode_index(assembled.outline))
-    # Written last: a store without its manifest does not exist.
     manifest = Manifest(fingerprint=content, layout=assembled.schema, shards=tuple(shards), columns=columns)
-    (folder / MANIFEST).write(manifest.model_dump_json(indent=1))
-
-
-@dataclass(frozen=True)
-class ShardFile:
-    """A run is written as a shard, so that data which is already regular is written only once."""
-
-    file: Location
-
-    @property
-    def index_file(self) -> Location:
-        return Location(f"{self.file}.index")
-
-    def load(self) -> Series:
-        return with_rows(self.outline(), read_shard(self.file))
-
-    def outline(self) -> Series:
-        return decode_index(map_file(self.index_file)).outline()
-
-    def discard(self) -> None:
-        self.file.delete()
-        self.index_file.delete()
-
-
-@dataclass(frozen=True)
-class FolderStorage:
-    folder: Location
-    run_bytes: int
-
-    def write(self, series: Series) -> ShardFile:
-        # A new name each time, so that a task that is tried again never meets its own remains.
-        stored = ShardFile(self.folder / f"{uuid.uuid4().hex}.arrow")
-        stored.file.write(encode_shard(row_columns(series)))
-        stored.index_file.write(encode_index(series))
-        return stored
+    Store.write(folder, manifest, assembled.outline)

@@ -1,5 +1,6 @@
 """Series at rest: rows in Arrow shards of bounded size, an index of series, and a manifest."""
 
+import uuid
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -93,6 +94,12 @@ class Store:
             raise UserError(f"The store {location} was written by a newer tsloom. Upgrade tsloom.")
         return cls(manifest, location)
 
+    @staticmethod
+    def write(location: Location, manifest: Manifest, outline: Series) -> None:
+        (location / INDEX).write(encode_index(outline))
+        # Written last: a store without its manifest does not exist.
+        (location / MANIFEST).write(manifest.model_dump_json(indent=1))
+
     def __getstate__(self) -> dict[str, Any]:
         # Whoever receives the store can read the index and the shards again.
         state: dict[str, Any] = vars(self) | {"_open": {}}
@@ -162,6 +169,33 @@ class MemoryStore(Store):
         return self._columns
 
 
+@dataclass(frozen=True)
+class ShardFile:
+    """A run is written as a shard, so that data which is already regular is written only once."""
+
+    file: Location
+    index_file: Location
+
+    @classmethod
+    def write(cls, folder: Location, series: Series) -> "ShardFile":
+        # A new name each time, so that a task that is tried again never meets its own remains.
+        name = f"{uuid.uuid4().hex}.arrow"
+        stored = cls(folder / name, folder / f"{name}.index")
+        stored.file.write(encode_shard(series))
+        stored.index_file.write(encode_index(series))
+        return stored
+
+    def load(self) -> Series:
+        return with_rows(self.outline(), read_shard(self.file))
+
+    def outline(self) -> Series:
+        return decode_index(map_file(self.index_file)).outline()
+
+    def discard(self) -> None:
+        self.file.delete()
+        self.index_file.delete()
+
+
 def row_columns(series: Series) -> Columns:
     """The parts of `series` that have one entry per row."""
     columns = {"values": series.values, "times": series.times, "flags": series.flags}
@@ -177,15 +211,15 @@ def with_rows(outline: Series, columns: Columns) -> Series:
     )
 
 
-def encode_shard(columns: Columns) -> pa.Buffer:
+def encode_shard(series: Series) -> pa.Buffer:
     """Uncompressed Arrow, row-major, so that a window is a slice of a mapped file."""
-    values = np.ascontiguousarray(columns["values"], dtype=np.float64)
+    values = np.ascontiguousarray(series.values, dtype=np.float64)
     arrays = {"values": pa.FixedSizeListArray.from_arrays(values.ravel(), values.shape[1])}
-    if "times" in columns:
-        arrays["times"] = pa.array(columns["times"].astype("datetime64[us]"))
-    if "flags" in columns:
-        arrays["flags"] = pa.array(columns["flags"].astype(np.uint8))
-    texts = {name: pa.array(cells, pa.string()) for name, cells in columns.items() if name.startswith(TEXT)}
+    if series.times is not None:
+        arrays["times"] = pa.array(series.times.astype("datetime64[us]"))
+    if series.flags is not None:
+        arrays["flags"] = pa.array(series.flags.astype(np.uint8))
+    texts = {TEXT + name: pa.array(cells, pa.string()) for name, cells in series.texts.items()}
     return _encode_table(arrays | texts)
 
 

@@ -2,8 +2,9 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -12,16 +13,7 @@ import pyarrow.compute as pc
 from pipeline.errors import UserError
 from pipeline.io.assembly.frequency import FrequencyRules
 from pipeline.io.assembly.grid import regrid
-from pipeline.io.assembly.runs import (
-    RUNS_PER_TASK,
-    Map,
-    MemoryStorage,
-    Run,
-    RunWriter,
-    Storage,
-    discard,
-    spacing_of,
-)
+from pipeline.io.assembly.runs import InMemory, Map, Run, RunWriter, Storage, discard, spacing_of
 from pipeline.io.assembly.sorting import Order, sort_runs
 from pipeline.io.assembly.survey import Survey
 from pipeline.io.files import DataFile
@@ -36,8 +28,7 @@ from pipeline.io.time.dates import SECOND
 Part = tuple[DataFile, Span]
 
 
-@dataclass(frozen=True)
-class Assembled:
+class Assembled(NamedTuple):
     schema: Schema
     runs: list[Run]
     # Every series, without its rows.
@@ -68,13 +59,10 @@ class Reader:
 
     @cached_property
     def in_memory(self) -> tuple[Schema, Series]:
-        assembled = self.assemble(MemoryStorage(), map)
-        rows = concatenate([run.stored.load() for run in assembled.runs])
-        times = rows.times if assembled.dated else None
-        whole = replace(
-            assembled.outline, values=rows.values, times=times, flags=rows.flags, texts=rows.texts
-        )
-        return assembled.schema, whole
+        schema, runs, outline, dated = self.assemble(Storage(InMemory), map)
+        rows = concatenate([run.stored.load() for run in runs])
+        times = rows.times if dated else None
+        return schema, replace(outline, values=rows.values, times=times, flags=rows.flags, texts=rows.texts)
 
     def assemble(self, storage: Storage, mapper: Map) -> Assembled:
         parser, source, schema = self.parser, self.parser.source, self.parser.schema
@@ -98,11 +86,8 @@ class Reader:
         frequencies = origins = None
         if timed:
             spacing = spacing_of(runs, schema.timezone)
-            if (
-                by_time
-                and spacing.a_repeat is not None
-                and (better := parser.rekeyed(spacing.a_repeat, notes))
-            ):
+            repeat = spacing.a_repeat if by_time else None
+            if repeat is not None and (better := parser.rekeyed(repeat, notes)):
                 return self._again(better, runs, storage, mapper)
             rules, added = FrequencyRules(parser, spacing, Survey(runs, schema.timezone, mapper)), 0
             if rules.grid:
@@ -132,30 +117,29 @@ class Reader:
         return Reader(parser, self.files).assemble(storage, mapper)
 
     def _parse(self, writer: RunWriter, mapper: Map) -> tuple[list[Run], Counter[str]]:
-        size = RUNS_PER_TASK * writer.storage.run_bytes
+        size = writer.storage.task_bytes
+
+        def parsed(parts: list[Part]) -> list[tuple[list[Run], Counter[str]]]:
+            tasks = list(batched(parts, lambda part: part[0].size, size))
+            return list(mapper(partial(_parse, self.parser, writer), tasks))
+
         parts = [
             (file, span)
             for file in self.files
             for span in (self.parser.spans(file, size) if file.size > size else [WHOLE])
         ]
         try:
-            runs, tally = self._parse_parts(parts, writer, mapper)
+            results = parsed(parts)
         except Indivisible:
             if len(parts) == len(self.files):
                 raise
-            runs, tally = self._parse_parts([(file, WHOLE) for file in self.files], writer, mapper)
-        if not runs:
-            raise UserError(f"{self.parser.source.path} has no rows of data. Check that it was saved whole.")
-        return runs, tally
-
-    def _parse_parts(
-        self, parts: list[Part], writer: RunWriter, mapper: Map
-    ) -> tuple[list[Run], Counter[str]]:
-        tasks = list(batched(parts, lambda part: part[0].size, RUNS_PER_TASK * writer.storage.run_bytes))
+            results = parsed([(file, WHOLE) for file in self.files])
         runs, tally = [], Counter[str]()
-        for found, counted in mapper(partial(_parse, self.parser, writer), tasks):
+        for found, counted in results:
             runs += found
             tally.update(counted)
+        if not runs:
+            raise UserError(f"{self.parser.source.path} has no rows of data. Check that it was saved whole.")
         return runs, tally
 
 

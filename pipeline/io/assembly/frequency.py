@@ -7,7 +7,6 @@ import numpy as np
 
 from pipeline.errors import UserError, listing
 from pipeline.io import limits
-from pipeline.io.assembly import totals
 from pipeline.io.assembly.grid import Grid
 from pipeline.io.assembly.mixed_steps import own_steps
 from pipeline.io.assembly.survey import Survey
@@ -44,11 +43,8 @@ class FrequencyRules:
             return self._calendar
         # A closed day shows, in sums, as a day without events; but a time that is a little off is no step.
         step = self.spacing.regular_step(sparse=True)
-        return (
-            step
-            if step and (step.unit != ELAPSED or step.size % (900 * SECOND) == 0 or self._calendar)
-            else None
-        )
+        is_odd = step and step.unit == ELAPSED and step.size % (900 * SECOND)
+        return None if is_odd and not self._calendar else step
 
     @cached_property
     def frequencies(self) -> list[str] | None:
@@ -71,10 +67,8 @@ class FrequencyRules:
         step = self.step or Step(ELAPSED)
         categorical = np.isin(schema.variables, list(schema.indicators))
         # A day without sales still had a price.
-        unknown = np.isin(
-            schema.variables, [find(name, schema.variables) or "" for name in source.covariates]
-        )
-        absent = np.where(self._zero & (categorical | ~unknown), 0, np.nan)
+        covariates = [find(name, schema.variables) or "" for name in source.covariates]
+        absent = np.where(self._zero & (categorical | ~np.isin(schema.variables, covariates)), 0, np.nan)
         grid = Grid((step,), source.duplicates or "mean", absent, categorical)
         if self._mixed:
             grid = replace(grid, steps=tuple(self._mixed[0]), groups=self._mixed[2])
@@ -86,9 +80,8 @@ class FrequencyRules:
         if self._zero and self.step:
             lasts = grid.slots(self.survey.extents.last)
             ticks = step.ticks(lasts)
-            grid = replace(
-                grid, ends=np.stack([lasts, step.advance(lasts, (ticks.max() - ticks) // step.size)], 1)
-            )
+            ends = step.advance(lasts, (ticks.max() - ticks) // step.size)
+            grid = replace(grid, ends=np.stack([lasts, ends], 1))
         return grid if self._missing_steps(grid) or spacing.repeated or source.resample else None
 
     def notes(self, added: int) -> list[str]:
@@ -159,9 +152,9 @@ class FrequencyRules:
         if grid.merge != "sum":
             return None
         if self._are_readings and self._calendar:
-            periods = totals.of_readings(self.survey, self._calendar, grid.slots)
+            periods = self.survey.incomplete_readings(self._calendar, grid.slots)
         else:
-            periods = totals.of_events(self.survey, grid.steps[0])
+            periods = self.survey.incomplete_events(grid.steps[0])
         return None if np.isnat(periods).all() else periods
 
     def _declared(self, step: Step) -> Step:
@@ -199,9 +192,8 @@ class FrequencyRules:
             parts = zip(grid.steps, self._mixed[1] if self._mixed else [spacing], strict=True)
             steps = sum(part.steps(own) or 0 for own, part in parts)
         if grid.ends is not None:
-            steps += int(
-                (step.ticks(grid.ends[:, 1]) - step.ticks(grid.ends[:, 0])).sum(dtype=float) / step.size
-            )
+            lasts, ends = map(step.ticks, grid.ends.T)
+            steps += int((ends - lasts).sum(dtype=float) / step.size)
         most = max(limits.FREE_STEPS, limits.STEPS_PER_ROW * self._rows)
         most *= limits.CHOSEN_STEP_ALLOWANCE if source.resample or source.frequency or self._zero else 1
         if (missing := steps - spacing.forward) > most:

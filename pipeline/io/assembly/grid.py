@@ -7,17 +7,7 @@ from functools import partial
 import numpy as np
 
 from pipeline.config.source import Merge
-from pipeline.io.assembly.runs import (
-    RUNS_PER_TASK,
-    Edge,
-    Map,
-    Run,
-    RunWriter,
-    Storage,
-    Stored,
-    discard,
-    first_series,
-)
+from pipeline.io.assembly.runs import Edge, Map, Run, RunWriter, Storage, Stored, discard, first_series
 from pipeline.io.limits import batched
 from pipeline.io.series import Series, concatenate
 from pipeline.io.time.calendar import Step
@@ -74,7 +64,7 @@ class _Task:
 def regrid(runs: list[Run], grid: Grid, storage: Storage, mapper: Map) -> tuple[list[Run], int]:
     """The runs on the grid, and the number of steps that were added for gaps."""
     tasks, done, before, firsts = [], 0, None, first_series(runs)
-    for group in batched(runs, lambda run: run.size, RUNS_PER_TASK * storage.run_bytes // 2):
+    for group in batched(runs, lambda run: run.size, storage.task_bytes // 2):
         first, done = firsts[done], done + len(group)
         last, reach = grid.slot_of(group[-1].last), done
         while reach < len(runs) and grid.slot_of(runs[reach].first)[:2] == last[:2]:

@@ -85,10 +85,8 @@ class Rows:
                 raise self._cells.refuse(self.kept[wrong[0]], name, problem)
             return encoded.dictionary.take(chosen).to_pylist()
 
-        classes = self._layout.classes
-        return per_series(classes) if classes else None, {
-            name: per_series(name) for name in self._layout.static
-        }
+        labels = per_series(self._layout.classes) if self._layout.classes else None
+        return labels, {name: per_series(name) for name in self._layout.static}
 
     def _numbers(self, tally: Counter[str]) -> tuple[np.ndarray, dict[int, str]]:
         """The values, and for each row with a cell that is no number, its column."""
@@ -122,18 +120,21 @@ class Rows:
         elif layout.across:
             # A footnote under the table has no values, and unlike a name it is a sentence or a rule.
             for row in np.flatnonzero(np.isnan(values).all(axis=1)).tolist():
-                name = as_text(cells.columns[layout.ids[0]][row : row + 1])[0].as_py()
+                name = cells.text(row, layout.ids[0])
                 skipped[row] = bool(_SUMMARY.match(name)) or not key(name)
-            last = as_text(cells.columns[layout.ids[0]][-1:])[0].as_py()
+            last = cells.text(len(cells) - 1, layout.ids[0])
             skipped[-1] |= len(cells) > 2 and bool(_TOTAL.fullmatch(last))
         skipped[lost] = np.isnan(values[lost]).all(axis=1)
         skipped[list(words)] = False
+        written = [
+            name
+            for name in layout.names
+            if name in cells.columns and not pa.types.is_nested(cells.columns[name].type)
+        ][:64]
         for row in sorted({*words, *np.flatnonzero(lost & ~skipped).tolist()}):
-            texts = [as_text(cells.columns[name][row : row + 1])[0].as_py() for name in self._written()[:64]]
-            first = next(filter(None, texts), "")
-            is_header = all(
-                key(text) == key(name) for text, name in zip(texts, self._written(), strict=False) if text
-            )
+            texts = {name: text for name in written if (text := cells.text(row, name))}
+            first = next(iter(texts.values()), "")
+            is_header = all(key(text) == key(name) for name, text in texts.items())
             placeless = lost[row] or not (layout.time_format or layout.ids)
             if not (first and (is_header or (placeless and _SUMMARY.match(first)))):
                 raise self._unreadable(row, None if lost[row] else words[row])
@@ -142,10 +143,6 @@ class Rows:
             skipped.sum()
         )
         return skipped
-
-    def _written(self) -> list[str]:
-        flat = {name for name, column in self._cells.columns.items() if not pa.types.is_nested(column.type)}
-        return [name for name in self._layout.names if name in flat]
 
     def _unreadable(self, row: int, word_column: str | None) -> UserError:
         layout, cells = self._layout, self._cells

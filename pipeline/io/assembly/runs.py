@@ -1,7 +1,7 @@
 """Runs: stretches of rows of bounded size, put away while the whole is being worked out."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, NamedTuple, Protocol
 
@@ -13,8 +13,6 @@ from pipeline.io.time.spacing import Spacing
 
 # Applies a picklable function to each item, and yields the results in order.
 Map = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
-# One task takes on about this many runs' worth of data.
-RUNS_PER_TASK = 8
 # What working on a row, and on a series' name, takes beside the values.
 _ROW_BYTES, _SERIES_BYTES = 24, 100
 
@@ -27,34 +25,31 @@ class Stored(Protocol):
     def discard(self) -> None: ...
 
 
-class Storage(Protocol):
+@dataclass(frozen=True)
+class Storage:
     """Where runs wait: memory, or a store's folder."""
 
+    write: Callable[[Series], Stored]
+    run_bytes: int = 32 << 20
+
     @property
-    def run_bytes(self) -> int: ...
-
-    def write(self, series: Series) -> Stored: ...
-
-
-class MemoryStorage:
-    run_bytes = 32 << 20
-
-    def write(self, series: Series) -> Stored:
-        return _InMemory([series])
+    def task_bytes(self) -> int:
+        """About how much data one task takes on."""
+        return 8 * self.run_bytes
 
 
-@dataclass(frozen=True)
-class _InMemory:
-    content: list[Series]
+class InMemory:
+    def __init__(self, series: Series) -> None:
+        self._series = series
 
     def load(self) -> Series:
-        return self.content[0]
+        return self._series
 
     def outline(self) -> Series:
-        return self.content[0].outline
+        return replace(self._series, values=np.empty((0, 0)), times=None, flags=None, texts={})
 
     def discard(self) -> None:
-        self.content.clear()
+        del self._series
 
 
 class Edge(NamedTuple):
@@ -105,16 +100,9 @@ class RunWriter:
             flag = None if flags is None else bool(flags[at])
             return Edge(series.ids[at], None if times is None else times[at], flag)
 
-        first, last = edge(0), edge(-1)
-        return Run(
-            self.storage.write(series),
-            len(series.ids),
-            len(series.values),
-            series.values.nbytes + _ROW_BYTES * len(series.values) + _SERIES_BYTES * len(series.ids),
-            first,
-            last,
-            spacing,
-        )
+        count, rows = len(series.ids), len(series.values)
+        size = series.values.nbytes + _ROW_BYTES * rows + _SERIES_BYTES * count
+        return Run(self.storage.write(series), count, rows, size, edge(0), edge(-1), spacing)
 
 
 def spacing_of(runs: Sequence[Run], zone: str | None) -> Spacing:

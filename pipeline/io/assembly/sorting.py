@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipeline.io.assembly.runs import RUNS_PER_TASK, Map, Run, RunWriter, Storage, Stored, discard
+from pipeline.io.assembly.runs import Map, Run, RunWriter, Storage, Stored, discard
 from pipeline.io.limits import batched
 from pipeline.io.series import Series, concatenate
 
@@ -39,9 +39,8 @@ class Order:
 
 
 def sort_runs(runs: list[Run], order: Order, writer: RunWriter, mapper: Map) -> list[Run]:
-    groups = list(batched(runs, lambda run: run.size, RUNS_PER_TASK * writer.storage.run_bytes))
     tasks, first_row = [], 0
-    for group in groups:
+    for group in batched(runs, lambda run: run.size, writer.storage.task_bytes):
         tasks.append(([run.stored for run in group], first_row))
         first_row += sum(run.rows for run in group)
     samples = np.concatenate(list(mapper(partial(_sample, order), tasks)), axis=1)

@@ -1,6 +1,6 @@
 """Passes over sorted runs that look at each series by itself."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
@@ -10,7 +10,7 @@ import pandas as pd
 
 from pipeline.io.assembly.runs import Map, Run, Stored, first_series
 from pipeline.io.time.calendar import MONDAY, Step
-from pipeline.io.time.dates import DAY, SECOND
+from pipeline.io.time.dates import DAY, NOT_A_TIME, SECOND
 from pipeline.io.time.spacing import Spacing
 from pipeline.io.time.zones import to_wall
 
@@ -52,37 +52,56 @@ class Survey:
     mapper: Map
 
     @cached_property
+    def _members(self) -> list[np.ndarray]:
+        """The numbers of each run's series."""
+        firsts = first_series(self.runs)
+        return [first + np.arange(run.series) for first, run in zip(firsts, self.runs, strict=True)]
+
+    @property
     def series(self) -> int:
-        return int(first_series(self.runs)[-1]) + self.runs[-1].series
+        return int(self._members[-1][-1]) + 1
 
     @cached_property
     def extents(self) -> Extents:
         parts = list(self.mapper(partial(_extents, self.zone), [run.stored for run in self.runs]))
         pieces = Extents(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
-        owners = [
-            first + np.arange(run.series)
-            for first, run in zip(first_series(self.runs), self.runs, strict=True)
-        ]
-        return pieces.joined(np.flatnonzero(np.diff(np.concatenate(owners), prepend=-1)))
+        return pieces.joined(np.flatnonzero(np.diff(np.concatenate(self._members), prepend=-1)))
 
     def spacings(self, groups: np.ndarray) -> list[Spacing]:
         """The spacing within each group of series. `groups` is `[series]`, numbered from 0."""
-        firsts, count = first_series(self.runs), int(groups.max()) + 1
-        tasks = [
-            (run.stored, groups[first : first + run.series])
-            for first, run in zip(firsts, self.runs, strict=True)
-        ]
+        tasks = [(run.stored, groups[members]) for members, run in zip(self._members, self.runs, strict=True)]
         parts = list(self.mapper(partial(_spacings, self.zone), tasks))
-        for first, (run, following) in zip(firsts[1:], pairwise(self.runs), strict=True):
+        for members, (run, following) in zip(self._members[1:], pairwise(self.runs), strict=True):
             if run.last.id == following.first.id:
                 joint = Spacing.of(np.array([run.last.time]), np.array([following.first.time]), self.zone)
-                parts.append({int(groups[first]): joint})
+                parts.append({int(groups[members[0]]): joint})
+        count = int(groups.max()) + 1
         return [Spacing.merged([part[group] for part in parts if group in part]) for group in range(count)]
 
-    def periods(self, step: Step) -> pd.DataFrame:
-        """The `first` and `last` time of any series in each step that has a row."""
+    def incomplete_readings(self, own: Step, period_of: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """[series, 2], the first and the last period of series on a step of their `own`; NaT for a whole one.
+
+        The sum over a period that the data covers only in part would pass for a collapse.
+        """
+        edges = np.stack([self.extents.first, self.extents.last], axis=1)
+        beyond = own.advance(edges.ravel(), np.tile([-1, 1], len(edges)))
+        periods, outer = (period_of(times).reshape(-1, 2) for times in (edges.ravel(), beyond))
+        judged = (periods[:, 0] != periods[:, 1]) & (self.extents.shortest < 1.5 * own.microseconds)
+        return np.where((periods == outer) & judged[:, None], periods, NOT_A_TIME)
+
+    def incomplete_events(self, step: Step) -> np.ndarray:
+        """The same for events: the table's first or last period, if far more silent than the others."""
         parts = pd.concat(self.mapper(partial(_periods, step), [run.stored for run in self.runs]))
-        return parts.groupby(level=0).agg({"first": "min", "last": "max"})
+        periods = parts.groupby(level=0).agg({"first": "min", "last": "max"})
+        names, found = periods.index.to_numpy(), np.full(2, NOT_A_TIME)
+        if len(periods) > 2:
+            starts, ends = step.start(names), step.start(step.advance(names, np.ones(len(names), np.int64)))
+            silences = (periods["first"].to_numpy() - starts, ends - periods["last"].to_numpy())
+            for at, silence in zip((0, -1), silences, strict=True):
+                shares = silence / (ends - starts)
+                if shares[at] > 1.25 * np.quantile(shares[1:-1], 0.95, method="higher") + 0.05:
+                    found[at] = names[at]
+        return np.broadcast_to(found, (self.series, 2))
 
 
 def _extents(zone: str | None, stored: Stored) -> Extents:
@@ -107,6 +126,7 @@ def _spacings(zone: str | None, task: tuple[Stored, np.ndarray]) -> dict[int, Sp
 
 
 def _periods(step: Step, stored: Stored) -> pd.DataFrame:
+    """The `first` and `last` time of any series in each step that has a row."""
     times = stored.load().times
     assert times is not None
     return pd.Series(times).groupby(step.floor(times)).agg(first="min", last="max")

@@ -15,11 +15,12 @@ from pipeline.io.formats.parser import SERIES_BEGUN, Parser, own_id
 from pipeline.io.formats.sheet import Expected, Sheet
 from pipeline.io.series import Series
 from pipeline.io.sniffing.columns.keys import KeySearch, respellings
-from pipeline.io.sniffing.columns.layout import find_layout
+from pipeline.io.sniffing.columns.layout import Roles
 from pipeline.io.sniffing.encoding import WHOLE, Span
 from pipeline.io.sniffing.names import find, is_none, is_unnamed, join_ids, names_entity
 from pipeline.io.sniffing.numbers import as_names
 from pipeline.io.sniffing.sample import Sample
+from pipeline.io.time.columns import TimeFormat
 from pipeline.io.time.zones import Localiser
 
 
@@ -37,7 +38,7 @@ class TableParser(Parser):
     def __post_init__(self) -> None:
         files, source = self.files, self.source
         self._first = files[0], self.sheet_of(files[0], source)
-        layout = find_layout(self._sample(), source, bool(files[-1].title), self.keys)
+        layout = Roles(self._sample(), source).layout(bool(files[-1].title), self.keys)
         self.layout = layout = replace(layout, respellings=self.respellings)
         self.row_wise = not layout.across or layout.step_times is not None
         self.counted = layout.time_format is not None and layout.time_format.notation == "count"
@@ -55,12 +56,11 @@ class TableParser(Parser):
         if self.respellings or layout.across or not layout.ids:
             return None
 
-        def rows() -> Iterator[tuple[pa.Array, np.ndarray]]:
-            for cells in self._sample().everything([*layout.ids, *clock.columns]) if clock else ():
-                assert clock
+        def rows(clock: TimeFormat) -> Iterator[tuple[pa.Array, np.ndarray]]:
+            for cells in self._sample().everything([*layout.ids, *clock.columns]):
                 yield join_ids([as_names(cells.columns[name]) for name in layout.ids]), clock.read(cells)[0]
 
-        found = respellings(ids, rows())
+        found = respellings(ids, rows(clock) if clock else ())
         return replace(self, respellings=found) if found else None
 
     def rekeyed(self, repeat: np.datetime64, notes: list[str]) -> Parser | None:
@@ -101,9 +101,8 @@ class TableParser(Parser):
         own = self._own_names(sheet, file)
         expected = Expected([own[name] for name in layout.numbers if name not in layout.units], layout.style)
         clock = layout.time_format
-        localiser = (
-            Localiser(clock.zone, clock.newest_first) if clock and clock.local and clock.zone else None
-        )
+        zone = clock.zone if clock and clock.local else None
+        localiser = Localiser(zone, clock.newest_first) if clock and zone else None
         done = 0
         for cells in sheet.batches(span, expected, tally):
             renamed = {name: cells.columns[theirs] for name, theirs in own.items()}

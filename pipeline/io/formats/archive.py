@@ -67,6 +67,5 @@ class Archive:
             above = max(0, self._body - block.offset)
             lines = [line.strip() for line in block.data[above:].decode(errors="replace").split("\n")]
             if numbers := [number for number, line in enumerate(lines) if line and line[0] not in "#%"]:
-                yield Lines(
-                    self.text, block.offset + above, numbers, [lines[at].split(":") for at in numbers]
-                )
+                fields = [lines[at].split(":") for at in numbers]
+                yield Lines(self.text, block.offset + above, numbers, fields)

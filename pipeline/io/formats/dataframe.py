@@ -2,6 +2,7 @@
 
 import uuid
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -23,15 +24,13 @@ def spill_table(table: Any, folder: Location) -> str:
     """Write an in-memory table as Parquet, piece by piece, under a name that its content decides."""
     draft, files = folder / f".{uuid.uuid4().hex}.partial", folder.filesystem
     pieces = _pieces(table)
-    piece: pa.Table | None = next(pieces)
-    assert piece is not None
-    schema = piece.schema.remove_metadata()
+    first = next(pieces)
+    schema = first.schema.remove_metadata()
     try:
         files.create_dir(folder.path)
         with pyarrow.parquet.ParquetWriter(draft.path, schema, filesystem=files) as writer:
-            while piece is not None:
+            for piece in chain([first], pieces):
                 writer.write_table(piece.cast(schema), max(1, BATCH_CELLS // max(1, len(schema))))
-                piece = next(pieces, None)
         file = folder / f"table-{digest(*map(digest, draft.blocks()))}.parquet"
         if not file.exists():
             files.move(draft.path, file.path)
@@ -77,12 +76,9 @@ def _without_views(table: pa.Table) -> pa.Table:
         if pa.types.is_string_view(field.type):
             table = table.set_column(at, field.name, table.column(at).cast(pa.string()))
         elif pa.types.is_dictionary(field.type) and pa.types.is_string_view(field.type.value_type):
-            chunks = [
-                part.dictionary.cast(pa.string()).take(part.indices) for part in table.column(at).chunks
-            ]
-            table = table.set_column(
-                at, field.name, pa.chunked_array(chunks, pa.string()).dictionary_encode()
-            )
+            texts = (part.dictionary.cast(pa.string()).take(part.indices) for part in table.column(at).chunks)
+            encoded = pa.chunked_array(list(texts), pa.string()).dictionary_encode()
+            table = table.set_column(at, field.name, encoded)
     return table
 
 

@@ -4,12 +4,13 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 import pyarrow as pa
-import pyarrow.csv
+from pyarrow.csv import ConvertOptions, ParseOptions, ReadOptions, read_csv
 
 from pipeline.config.source import Source
 from pipeline.errors import UserError
@@ -81,21 +82,14 @@ class Delimited(Sheet):
         if self.delimiter == " " or (b'"' in block.data and block.data.count(b'"') % 2):
             return None
         blanks = {form for text in expected.style.blanks for form in (text, text.upper(), text.title())}
+        read = ReadOptions(column_names=self.names, block_size=len(block.data) + 1, use_threads=False)
+        parse = ParseOptions(delimiter=self.delimiter, ignore_empty_lines=len(self.names) > 1)
+        convert = ConvertOptions(null_values=blanks, decimal_point=expected.style.decimal or ".")
+        texts = dict.fromkeys(self.names, pa.string())
         for numbers in dict.fromkeys([tuple(expected.numbers), ()]):
-            types = dict.fromkeys(self.names, pa.string()) | dict.fromkeys(numbers, pa.float64())
+            convert.column_types = texts | dict.fromkeys(numbers, pa.float64())
             try:
-                table = pyarrow.csv.read_csv(
-                    pa.BufferReader(block.data),
-                    pyarrow.csv.ReadOptions(
-                        column_names=self.names, block_size=len(block.data) + 1, use_threads=False
-                    ),
-                    pyarrow.csv.ParseOptions(
-                        delimiter=self.delimiter, ignore_empty_lines=len(self.names) > 1
-                    ),
-                    pyarrow.csv.ConvertOptions(
-                        column_types=types, null_values=blanks, decimal_point=expected.style.decimal or "."
-                    ),
-                )
+                table = read_csv(pa.BufferReader(block.data), read, parse, convert)
             except pa.ArrowInvalid:
                 continue
             if b'"' in block.data and len(table) < block.data.count(b"\n"):
@@ -123,49 +117,39 @@ class Delimited(Sheet):
 
     def _numbered(self, block: Block) -> Iterator[tuple[int, list[str]]]:
         lines = io.StringIO(decoded(block.data)[0], newline="")
-        try:
-            for line, row in _rows(lines, self.delimiter, self.text.file, strict=True):
-                if row or len(self.names) == 1:
-                    yield line, row
-        except _Unquoted as error:
-            raise Indivisible(
-                f"{self._place(block, error.args[0])}: a quotation mark is not closed where its cell ends. "
-                'Close it, and write one inside a cell as "".'
-            ) from None
+        rows = _rows(lines, self.delimiter, self.text.file, partial(self._place, block))
+        return ((line, row) for line, row in rows if row or len(self.names) == 1)
 
     def _place(self, block: Block, line: int) -> str:
         return f"{self.text.file}, line {self.text.line_at(block.offset) + line - 1}"
 
 
-class _Unquoted(Exception):
-    """Carries the line on which a quotation goes wrong."""
-
-
 def _rows(
-    lines: "list[str] | io.StringIO", delimiter: str, where: object, *, strict: bool = False
+    lines: Iterable[str], delimiter: str, where: object, place: Callable[[int], str] | None = None
 ) -> Iterator[tuple[int, list[str]]]:
-    """Each row, with the line on which it begins."""
+    """Each row, with the line on which it begins. With a `place` to name a line, quotations must be sound."""
 
     def checked(line: str) -> str:
         if len(line) > COLUMNS:
-            check_columns(
-                len(line.split(None, COLUMNS)) if delimiter == " " else line.count(delimiter) + 1, where
-            )
+            count = len(line.split(None, COLUMNS)) if delimiter == " " else line.count(delimiter) + 1
+            check_columns(count, where)
         return " ".join(line.split()) if delimiter == " " else line
 
-    reader = csv.reader(map(checked, lines), delimiter=delimiter, skipinitialspace=True, strict=strict)
+    reader = csv.reader(map(checked, lines), delimiter=delimiter, skipinitialspace=True, strict=bool(place))
     line = 1
     try:
         for row in reader:
             yield line, row
             line = reader.line_num + 1
     except csv.Error as error:
-        if strict and "limit" not in str(error):
-            raise _Unquoted(line) from None
+        if place and "limit" not in str(error):
+            raise Indivisible(
+                f"{place(line)}: a quotation mark is not closed where its cell ends. "
+                'Close it, and write one inside a cell as "".'
+            ) from None
         raise UserError(
             f"{where} has a cell longer than the limit of {csv.field_size_limit():,} characters, "
-            "or a line that "
-            "does not end. Check its quotation marks and its `delimiter`."
+            "or a line that does not end. Check its quotation marks and its `delimiter`."
         ) from None
 
 

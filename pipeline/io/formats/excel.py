@@ -57,9 +57,8 @@ class Workbook(Sheet):
 
         file = self._file
         with file.open_seekable() as stream, warnings.catch_warnings(action="ignore", category=UserWarning):
-            check_expansion(
-                sum(entry.file_size for entry in zipfile.ZipFile(stream).infolist()), file.size, file
-            )
+            unpacked = sum(entry.file_size for entry in zipfile.ZipFile(stream).infolist())
+            check_expansion(unpacked, file.size, file)
             try:
                 with closing(openpyxl.load_workbook(stream, read_only=True, data_only=True)) as book:
                     yield book

@@ -48,9 +48,8 @@ class TsfParser(Parser):
             starts = columns[names[kinds.index("date")]] if self.schema.frequency else None
             times = self._times(lines, starts, lengths) if starts else None
             ids = [own_id(file, name) for name in own]
-            yield Series(
-                ids, lengths, values[:, None], times, static={name: columns[name] for name in static}
-            )
+            about = {name: columns[name] for name in static}
+            yield Series(ids, lengths, values[:, None], times, static=about)
             tally[SERIES_BEGUN] += len(ids)
             done += len(ids)
 

@@ -9,6 +9,7 @@ from tokenize import TokenError
 from typing import Any
 
 import numpy as np
+from numpy.lib.format import read_array_header_1_0, read_array_header_2_0, read_magic
 
 from pipeline.config.source import Source
 from pipeline.errors import UserError, listing
@@ -31,10 +32,9 @@ class ArrayParser(Parser):
         with file.open() as stream:
             shape = _header(stream, file)[0]
         self.row_wise = len(shape) < 3
-        self.schema = self._schema(shape)
         if source.label:
             notes.append(f"An array has no column {source.label!r}, so the data has no labels.")
-        self.schema = self.schema.but(notes=tuple(notes), cases=source.labels == "classes")
+        self.schema = self._schema(shape).but(notes=tuple(notes), cases=source.labels == "classes")
 
     def read(self, file: DataFile, span: Span, tally: Counter[str]) -> Iterator[Series]:
         array, style = self._array(file)[0], NumberStyle(missing=self.source.missing)
@@ -78,12 +78,9 @@ def _width(shape: tuple[int, ...]) -> int:
 
 
 def _header(stream: Any, file: DataFile) -> tuple[tuple[int, ...], bool, np.dtype]:
-    formats = np.lib.format
     try:
-        old = formats.read_magic(stream) == (1, 0)
-        shape, by_column, dtype = (formats.read_array_header_1_0 if old else formats.read_array_header_2_0)(
-            stream
-        )
+        read = read_array_header_1_0 if read_magic(stream) == (1, 0) else read_array_header_2_0
+        shape, by_column, dtype = read(stream)
     except (ValueError, SyntaxError, TokenError) as error:
         raise UserError(f"{file} is not a NumPy array. Save it with numpy.save.") from error
     if dtype.kind not in "fiub":

@@ -27,14 +27,15 @@ class Columnar(Sheet):
     def __init__(self, schema: pa.Schema, where: object) -> None:
         check_columns(len(schema), where)
         self.schema, self._where = schema, where
-        self._fields = [
-            position
-            for position, field in enumerate(schema)
+        fields = {
+            at: field
+            for at, field in enumerate(schema)
             if not (field.name.startswith("__index_level_") and pa.types.is_integer(field.type))
-        ]
-        self.names = clean_names(schema[position].name for position in self._fields)
-        self.types = {name: schema[at].type for name, at in zip(self.names, self._fields, strict=True)}
-        stored = zip(self.names, (schema[at].name for at in self._fields), strict=True)
+        }
+        self.names = clean_names(field.name for field in fields.values())
+        self._positions = dict(zip(self.names, fields, strict=True))
+        self.types = {name: fields[at].type for name, at in self._positions.items()}
+        stored = ((name, fields[at].name) for name, at in self._positions.items())
         self.written = {name: own for name, own in stored if name != own and name.split() == own.split()}
         if not self.names:
             raise UserError(f"{where} has no columns.")
@@ -55,28 +56,22 @@ class Columnar(Sheet):
         for stored in self.stored(span):
             for start in range(0, len(stored), self.batch_rows):
                 batch = stored.slice(start, self.batch_rows)
-                columns = {
-                    name: _plain(batch.column(at)) for name, at in zip(self.names, self._fields, strict=True)
-                }
+                columns = {name: _plain(batch.column(at)) for name, at in self._positions.items()}
                 yield from filter(len, [self._cells(columns, before)])
                 before += len(batch)
 
     def _cells(self, columns: dict[str, pa.Array], before: int) -> Cells:
         """A row with a list of timestamps, and lists of values beside it, becomes one row per timestamp."""
         lists = {name: column for name, column in columns.items() if is_list(column.type)}
-        clock = next(
-            (column for column in lists.values() if pa.types.is_temporal(column.type.value_type)), None
-        )
-        if clock is None:
+        clocks = [column for column in lists.values() if pa.types.is_temporal(column.type.value_type)]
+        if not clocks:
             return Cells(columns, lambda row: f"{self._where}, row {before + row + 1}")
-        parents = pc.list_parent_indices(clock)
+        parents = pc.list_parent_indices(clocks[0])
         if not all(pc.list_parent_indices(column).equals(parents) for column in lists.values()):
             raise UserError(
                 f"{self._where} has lists of unequal length in one row. Give each time one value."
             )
-        long = {
-            name: cell.flatten() if name in lists else cell.take(parents) for name, cell in columns.items()
-        }
+        long = {name: own.flatten() if name in lists else own.take(parents) for name, own in columns.items()}
         return Cells(long, lambda row: f"{self._where}, row {before + parents[row].as_py() + 1}")
 
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from pipeline.errors import UserError
 from pipeline.io.sniffing.encoding import WHOLE, Span
-from pipeline.io.sniffing.numbers import NumberStyle
+from pipeline.io.sniffing.numbers import NumberStyle, as_text
 
 BATCH_CELLS = 1 << 20
 
@@ -22,6 +22,9 @@ class Cells:
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
+
+    def text(self, row: int, column: str) -> str:
+        return as_text(self.columns[column][row : row + 1])[0].as_py()
 
     def refuse(self, row: int, column: str, problem: str) -> UserError:
         cell = self.columns[column][int(row)].as_py()
@@ -51,6 +54,9 @@ class Sheet(ABC):
 
     @abstractmethod
     def batches(self, span: Span, expected: Expected, tally: Counter[str]) -> Iterator[Cells]: ...
+
+    def __iter__(self) -> Iterator[Cells]:
+        return self.batches(WHOLE, Expected(), Counter())
 
 
 def columns_of(

@@ -57,9 +57,7 @@ def find_header(rows: Sequence[list[str]], lines: Sequence[int], given: int | No
     if top is None:
         notes.append("There is no header, so the columns are named 0, 1, ... (see `header`).")
         return Header([str(position) for position in range(width)], body, tuple(notes))
-    names, levels = rows[top], [top]
-    if given is None:
-        names, levels = _stacked(rows, top, body)
+    names, levels = _stacked(rows, top, body) if given is None else (rows[top], [top])
     if len(levels) > 1:
         notes = [f"The column names are put together from {len(levels)} lines (see `header`)."]
     elif units := sum(top < at < body for at in used):
@@ -88,9 +86,8 @@ def _locate(rows: Sequence[list[str]], used: list[int]) -> tuple[int | None, int
         return _count(rows[at]) >= min(width, max(2, width / 2)) or (width == 2 and not rows[at][0].strip())
 
     # Lines such as "Elevation,120" look like data, but a line that names the time comes after them.
-    named = next(
-        (at for at in used[:-1] if _names_time(rows[at]) and names_columns(at) and not is_data(at)), -1
-    )
+    timed = (at for at in used[:-1] if _names_time(rows[at]))
+    named = next((at for at in timed if names_columns(at) and not is_data(at)), -1)
     if sum(is_data(at) and _extent(rows[at]) >= width > 2 for at in used if at < named) or named > 50:
         named = -1
     first = next((at for at in used if at > named and is_data(at)), None)
@@ -98,8 +95,7 @@ def _locate(rows: Sequence[list[str]], used: list[int]) -> tuple[int | None, int
         return used[0], used[0] + 1
     above = [at for at in used if at < first]
     if not any(map(names_columns, above)):
-        is_header = _has_values_for_names(rows[first], [rows[at] for at in used if at > first], valued)
-        if is_header:
+        if _has_values_for_names(rows[first], [rows[at] for at in used if at > first], valued):
             return first, first + 1
         # Rows of NaN before the first value are steps too.
         while first and any(rows[first - 1]) and not _count(rows[first - 1]):
@@ -109,9 +105,8 @@ def _locate(rows: Sequence[list[str]], used: list[int]) -> tuple[int | None, int
     candidates = [at for at in above if names_columns(at)]
     block = [at for at in candidates if set(range(at, candidates[-1])) <= set(candidates)]
     top = block[-1] if width == 1 else max(block, key=lambda at: _count(rows[at]) + (not rows[at][0].strip()))
-    top = max(
-        (at for at in candidates if _names_time(rows[at])), key=lambda at: _count(rows[at]), default=top
-    )
+    timed = (at for at in candidates if _names_time(rows[at]))
+    top = max(timed, key=lambda at: _count(rows[at]), default=top)
 
     def is_caption(at: int) -> bool:
         cells = [rows[at][column] for column in valued if _count(rows[at][column : column + 1])]

@@ -1,6 +1,5 @@
 """The part of a table from which its layout is decided."""
 
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import islice
@@ -10,8 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipeline.errors import UserError
-from pipeline.io.formats.sheet import Cells, Expected, Sheet
-from pipeline.io.sniffing.encoding import WHOLE
+from pipeline.io.formats.sheet import Cells, Sheet
 from pipeline.io.sniffing.names import find, join_ids, names_key
 from pipeline.io.sniffing.numbers import NumberStyle, as_text, filled, holds_numbers, is_numeric
 from pipeline.io.sniffing.units import bare
@@ -30,7 +28,7 @@ class Sample:
         self.sheet = next(iter(sheets()))
         self.names = self.sheet.names
         self.style = NumberStyle(missing=missing)
-        first = next(_batches(self.sheet), None)
+        first = next(iter(self.sheet), None)
         if first is None:
             raise UserError(f"{where} has no rows of data. Check that it was saved whole.")
         self.first = first
@@ -64,7 +62,7 @@ class Sample:
         """These columns of every file that has them."""
         for sheet in self._sheets():
             own = {name: find(name, sheet.names) or "" for name in names}
-            for cells in _batches(sheet) if all(own.values()) else ():
+            for cells in sheet if all(own.values()) else ():
                 yield Cells({name: cells.columns[theirs] for name, theirs in own.items()}, cells.place)
 
     def is_text(self, name: str) -> bool:
@@ -103,7 +101,7 @@ class Sample:
 
     @cached_property
     def _deep(self) -> list[Cells]:
-        return list(islice(_batches(self.sheet), _DEEP_BATCHES))
+        return list(islice(self.sheet, _DEEP_BATCHES))
 
     def _filled_of(self, column: pa.Array) -> pa.Array:
         if is_opaque(column):
@@ -115,7 +113,3 @@ def is_opaque(column: pa.Array) -> bool:
     """Whether a column cannot be shown as text."""
     kinds = (pa.types.is_nested, pa.types.is_binary, pa.types.is_large_binary, pa.types.is_fixed_size_binary)
     return any(kind(column.type) for kind in kinds)
-
-
-def _batches(sheet: Sheet) -> Iterator[Cells]:
-    return sheet.batches(WHOLE, Expected(), Counter())

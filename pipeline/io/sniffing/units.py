@@ -5,7 +5,7 @@ import re
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipeline.io.sniffing.numbers import BLANKS, as_text
+from pipeline.io.sniffing.numbers import as_text, filled
 
 # Provisional, estimated, revised and so on, after a number or after the colon that stands for none.
 _FLAG = r"^(.*[\d%:])(?:\s+[bcdefnprsuz]{1,3}|\s*[EPRepr]|\s*[(\[]\pL{1,3}[)\]]|\s*[*†‡]+)$"
@@ -21,8 +21,7 @@ _NO_UNIT = re.compile(r"(?i)[ap]\.?m\.?|st|nd|rd|th|[年月日时時]|[qwmh]\d+|
 
 def units_in(cells: pa.Array) -> list[str]:
     """The units in a column's filled cells, if nearly all of them are numbers and half have one."""
-    cells = pc.unique(without_flags(cells))
-    cells = cells.filter(pc.invert(pc.is_in(pc.utf8_lower(cells), pa.array(BLANKS))))
+    cells = filled(pc.unique(without_flags(cells)))
     found = _units(pc.extract_regex(cells, _MEASURE).drop_null())
     units = found.filter(pc.not_equal(found, ""))
     if not len(units) or len(found) < 0.75 * len(cells) or 2 * len(units) < len(found):
@@ -41,9 +40,8 @@ def bare(column: pa.Array, unit: str | None) -> pa.Array:
     if not unit:
         return without_flags(text)
     found = pc.extract_regex(text, _MEASURE)
-    return pc.if_else(
-        pc.and_kleene(found.is_valid(), pc.equal(_units(found), unit)), found.field("number"), text
-    )
+    has_unit = pc.and_kleene(found.is_valid(), pc.equal(_units(found), unit))
+    return pc.if_else(has_unit, found.field("number"), text)
 
 
 def _units(found: pa.StructArray) -> pa.Array:

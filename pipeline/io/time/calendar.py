@@ -8,17 +8,8 @@ import pandas as pd
 
 from pipeline.errors import UserError
 from pipeline.io.series import Schema, Series, steps_within
-from pipeline.io.time.aliases import (
-    DAY_SECONDS,
-    ELAPSED,
-    HOURS,
-    MONTH_DAYS,
-    WEEK_OF_MONTH,
-    WORKING_DAYS,
-    Alias,
-    name_of,
-    parse_alias,
-)
+from pipeline.io.time import aliases
+from pipeline.io.time.aliases import DAY_SECONDS, ELAPSED, HOURS, MONTH_DAYS, WEEK_OF_MONTH, WORKING_DAYS
 from pipeline.io.time.dates import DAY, SECOND
 from pipeline.io.time.zones import from_wall, to_wall
 
@@ -43,20 +34,15 @@ class Step:
     @classmethod
     def of(cls, frequency: str, zone: str | None = None, option: str = "frequency") -> "Step":
         try:
-            unit, size, slots, anchor = parse_alias(frequency)
+            unit, size, slots, anchor = aliases.parse_alias(frequency)
         except (ValueError, OverflowError):
-            unit, size, slots, anchor = Alias(ELAPSED, 0)
+            unit, size, slots, anchor = aliases.Alias(ELAPSED, 0)
         if not 0 < size < (2**58 if unit == ELAPSED else 10_000):
             raise UserError(
                 f"`{option}`: {frequency!r} is not a step. Give one such as 10min, h, D, B, W, MS, "
                 "'D Mon-Sat' or 'h Mon-Fri 09:00-16:00'."
             )
         return cls(unit, size, zone, slots, anchor)
-
-    @property
-    def single(self) -> "Step":
-        """One of this step's units."""
-        return replace(self, size=1, anchor=0)
 
     @property
     def name(self) -> str:
@@ -67,7 +53,7 @@ class Step:
     def alias(self, example: np.datetime64) -> str:
         """The name of this step, for a grid that passes through `example`."""
         moment = pd.Timestamp(to_wall(np.array([example]), self.zone)[0])
-        return name_of(self.unit, self.size, self.slots, moment)
+        return aliases.name_of(self.unit, self.size, self.slots, moment)
 
     def through(self, time: np.datetime64) -> "Step":
         """Months go by their last day if `time` is one, whichever way they were named."""
@@ -202,25 +188,19 @@ def seasons_of(schema: Schema, frequencies: Sequence[str] | None, count: int) ->
     return seasons
 
 
-def times_after(
-    schema: Schema, last: np.ndarray, frequencies: Sequence[str] | None, horizon: int
-) -> np.ndarray:
-    """[series, horizon], the times that follow each series' `last` on its own calendar."""
+def future_times(schema: Schema, series: Series, horizon: int) -> np.ndarray:
+    """[series, horizon], the times that follow each series' last row on its own calendar."""
     if not schema.frequency:
         raise UserError("The times do not show a step, so the next is unknown. Set `frequency`.")
+    assert series.times is not None
+    last = series.times[np.cumsum(series.lengths) - 1]
     times = np.empty((len(last), horizon), "datetime64[us]")
-    for step, members in _steps(schema, frequencies, len(last)):
+    for step, members in _steps(schema, series.frequencies, len(last)):
         # Calendars are slow to count in, and most series end together.
         ends, which = np.unique(last[members], return_inverse=True)
         ahead = step.advance(np.repeat(ends, horizon), np.tile(np.arange(1, horizon + 1), len(ends)))
         times[members] = ahead.reshape(len(ends), horizon)[which]
     return times
-
-
-def future_times(schema: Schema, series: Series, horizon: int) -> np.ndarray:
-    """[series, horizon], the times after the last row of each series."""
-    assert series.times is not None
-    return times_after(schema, series.times[np.cumsum(series.lengths) - 1], series.frequencies, horizon)
 
 
 def _steps(

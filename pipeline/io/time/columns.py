@@ -15,14 +15,7 @@ from pipeline.io.time.dates import DAY, SECOND, parse_dates
 # How the main column is written: as dates, as a year and its week or quarter, as days since Excel's
 # day 0, as plain numbers that are no dates, or in a unit since 1970.
 Notation = Literal["dates", "yearweek", "yearquarter", "excel", "count", "s", "ms", "us", "ns"]
-MICROSECONDS: dict[str | None, float] = {
-    "excel": DAY,
-    "count": SECOND,
-    "s": SECOND,
-    "ms": 1000,
-    "us": 1,
-    "ns": 0.001,
-}
+MICROSECONDS = {"excel": DAY, "count": SECOND, "s": SECOND, "ms": 1000, "us": 1, "ns": 0.001}
 EXCEL_1970 = 25569
 # Parts that are added to a date: their length, and the least and most that they can be.
 _ADDED = {
@@ -61,24 +54,23 @@ class TimeFormat:
             times = main.cast(pa.timestamp("us", zone), safe=False).to_numpy(zero_copy_only=False)
             in_utc = np.full(len(main), zone is not None)
             if "clock" in columns:
-                times = times + (
-                    parse_dates(_on("1970-01-01", columns["clock"]), None)[0] - np.datetime64(0, "us")
-                )
+                clock, _ = parse_dates(_on("1970-01-01", columns["clock"]), None)
+                times = times + (clock - np.datetime64(0, "us"))
         elif self.notation in ("dates", "yearweek", "yearquarter"):
-            times, in_utc = parse_dates(self.text(columns), self.order)
+            times, in_utc = parse_dates(self.text(cells.columns), self.order)
         else:
             times = self._from_numbers(main)
             in_utc = np.full(len(times), self.zone is not None and self.notation != "excel")
         for part in columns.keys() & _ADDED:
             length, least, most = _ADDED[part]
             counts = _numbers(columns[part])
-            times = times + _elapsed(
-                np.where((counts >= least) & (counts <= most), counts - least, np.nan) * length
-            )
+            counts = np.where((counts >= least) & (counts <= most), counts - least, np.nan)
+            times = times + _elapsed(counts * length)
         return times, in_utc
 
-    def text(self, columns: dict[str, pa.Array]) -> pa.Array:
+    def text(self, table: dict[str, pa.Array]) -> pa.Array:
         """The parts as one written date."""
+        columns = {part: table[name] for part, name in self.parts.items()}
         if "date" in columns:
             date = _whole(columns["date"])
             if self.notation == "yearweek":
@@ -90,9 +82,8 @@ class TimeFormat:
                 _whole(columns[part]) if part in columns else "1" for part in ("year", "month", "day")
             )
             if "quarter" in columns:
-                month = pc.replace_substring_regex(
-                    _whole(columns["quarter"]), "^[qQ]?", "q", max_replacements=1
-                )
+                quarter = _whole(columns["quarter"])
+                month = pc.replace_substring_regex(quarter, "^[qQ]?", "q", max_replacements=1)
             elif "week" in columns:
                 month, day = "w", _whole(columns["week"])
             year = pc.replace_substring_regex(year, r"^(\d)$", r"0\1")

@@ -130,11 +130,8 @@ class Opening:
         empty, passes = ~np.isin(days, self.week.places // DAY_SECONDS), self.week.passes(days * DAY_SECONDS)
         closed = self._closed(empty, passes, absence)
         # A free weekend or Sunday is so common that it takes less to believe in one.
-        if (
-            absence < 0.1
-            and empty[_SUNDAY]
-            and passes[_SUNDAY] >= (1 if empty[_SATURDAY] else 2) * self.series
-        ):
+        sundays = 1 if empty[_SATURDAY] else 2
+        if absence < 0.1 and empty[_SUNDAY] and passes[_SUNDAY] >= sundays * self.series:
             closed[_SATURDAY:] = empty[_SATURDAY:]
         return days[~closed]
 

@@ -33,31 +33,13 @@ MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, start=1) for n
 _WEEK = 99
 _WORDS = MONTHS | {"q1": 1, "q2": 4, "q3": 7, "q4": 10, "w": _WEEK}
 # Hours ahead of UTC. Abbreviations with several meanings, such as CST and IST, are left out.
-_ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}
-_ZONES |= {
-    "est": -5,
-    "edt": -4,
-    "cdt": -5,
-    "mst": -7,
-    "mdt": -6,
-    "pst": -8,
-    "pdt": -7,
-    "akst": -9,
-    "akdt": -8,
-}
-_ZONES |= {
-    "wet": 0,
-    "west": 1,
-    "bst": 1,
-    "mez": 1,
-    "mesz": 2,
-    "msk": 3,
-    "hkt": 8,
-    "sgt": 8,
-    "kst": 9,
-    "hst": -10,
-}
-_ZONES |= {"awst": 8, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "sast": 2}
+_ZONES = (
+    {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1}
+    | {"cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3, "sast": 2, "msk": 3}
+    | {"hkt": 8, "sgt": 8, "jst": 9, "kst": 9, "awst": 8, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
+    | {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+    | {"akst": -9, "akdt": -8, "hst": -10}
+)
 
 _TOKEN = r"q[1-4]|\pL+|\d{1,2}"
 _MOMENT = (
@@ -122,9 +104,8 @@ class Dates:
         digits = np.stack([pc.binary_length(fields[name]).to_numpy() for name in "abc"]) * (numbers >= 0)
         clock = _clock(fields)
         parts = np.where(clock < 0, -1, np.maximum(numbers, words))
-        return cls(
-            parts, digits, frozenset(pc.unique(fields["mark"]).to_pylist()) - {""}, clock, _ahead(fields)
-        )
+        marks = frozenset(pc.unique(fields["mark"]).to_pylist()) - {""}
+        return cls(parts, digits, marks, clock, _ahead(fields))
 
     @property
     def needs_order(self) -> bool:

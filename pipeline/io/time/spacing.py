@@ -33,12 +33,8 @@ class Distances:
         shortest = int(distances.min())
         others = distances != shortest
         divisor = int(np.gcd.reduce(distances[others], initial=shortest))
-        return cls(
-            shortest,
-            int(counts[~others].sum()),
-            divisor,
-            int(distances // divisor @ counts.astype(np.float64)) * divisor,
-        )
+        total = int(distances // divisor @ counts.astype(np.float64)) * divisor
+        return cls(shortest, int(counts[~others].sum()), divisor, total)
 
     @classmethod
     def merged(cls, parts: Sequence["Distances"]) -> "Distances":
@@ -127,16 +123,14 @@ class Spacing:
         """How many steps the rows span; None if they are not whole steps apart."""
         if not self.forward:
             return 0
-        if found := self.units.get(step.single):
+        if found := self.units.get(replace(step, size=1, anchor=0)):
             return None if found.divisor % step.size else found.total // step.size
         by_day = Step("D", zone=step.zone) in self.units
         cycle = {MONTH_DAYS: self.month, HOURS: self.week, "B": self.week if by_day else None}.get(step.unit)
         total = cycle.steps(step) if cycle and step.slots else None
-        return (
-            None
-            if total is None or total % step.size or total < self.forward * step.size
-            else total // step.size
-        )
+        if total is None or total % step.size or total < self.forward * step.size:
+            return None
+        return total // step.size
 
     def fill(self, step: Step) -> float:
         """The share of the steps that have a row; 0 if the rows do not lie on them."""

@@ -83,11 +83,8 @@ def _may_name_rows(sample: Sample, name: str, steps: Steps) -> bool:
         return steps.named and sample.may_be_key(name) and len(steps.columns) >= _MANY_STEPS
     cells = sample.filled(name)[:20].to_pylist()
     timelike = sum(is_value(cell) or cell.lower() in MONTHS for cell in cells)
-    return (
-        sample.is_text(name)
-        and key(name) not in TIME_NAMES
-        and (names_key(name) or 2 * timelike < len(cells))
-    )
+    names_things = names_key(name) or 2 * timelike < len(cells)
+    return sample.is_text(name) and key(name) not in TIME_NAMES and names_things
 
 
 def dated_columns(numbers: list[str], source: Source, where: object) -> dict[str, np.datetime64]:
@@ -125,6 +122,5 @@ def row_names(sample: Sample, about: Sequence[str], *preferred: Sequence[str]) -
     if not names or (not telling and distinct(names) < len(columns[names[0]])):
         return ()
     most = distinct(telling if telling and 2 * distinct(telling) > distinct(names) else names)
-    return next(
-        (tuple(keys) for keys in (*preferred, *subsets(names)) if keys and distinct(keys) >= most), ()
-    )
+    choices = filter(None, (*preferred, *subsets(names)))
+    return next((tuple(keys) for keys in choices if distinct(keys) >= most), ())

@@ -39,9 +39,8 @@ def find_categories(
                 counts.update(dict(zip(*(part.to_pylist() for part in counted.flatten()), strict=True)))
             del counts[""]
             found[name] = tuple(sorted(sorted(counts, key=lambda one: (-counts[one], one))[:MOST_CATEGORIES]))
-            kept = f", of which these {MOST_CATEGORIES} are the most frequent" * (
-                len(counts) > MOST_CATEGORIES
-            )
+            is_cut = len(counts) > MOST_CATEGORIES
+            kept = f", of which these {MOST_CATEGORIES} are the most frequent" if is_cut else ""
             notes.append(f"The covariate {name!r} holds categories{kept}: {listing(map(repr, found[name]))}.")
     return {name: categories for name, categories in found.items() if categories}
 

@@ -82,12 +82,7 @@ class Layout:
         )
 
 
-def find_layout(sample: Sample, source: Source, several_files: bool, found: tuple[str, ...] = ()) -> Layout:
-    """`found` are the keys, where it took the whole table to show them."""
-    return _Roles(sample, source).layout(several_files, found)
-
-
-class _Roles:
+class Roles:
     """Each role takes its columns from those that are still free; numbers that remain are the variables."""
 
     def __init__(self, sample: Sample, source: Source) -> None:
@@ -101,17 +96,12 @@ class _Roles:
         return taken
 
     def layout(self, several_files: bool, found: tuple[str, ...]) -> Layout:
-        sample, source, names, notes, take = (
-            self.sample,
-            self.source,
-            self.sample.names,
-            self.notes,
-            self.take,
-        )
+        """`found` are the keys, where it took the whole table to show them."""
+        sample, source, notes, take = self.sample, self.source, self.notes, self.take
+        names = sample.names
         # The same options serve training, test and new files, which need not all have these columns.
-        notes += [
-            f"There is no column {name!r} to ignore." for name in source.ignore if not find(name, names)
-        ]
+        absent = (name for name in source.ignore if not find(name, names))
+        notes += [f"There is no column {name!r} to ignore." for name in absent]
         take(find(name, names) for name in source.ignore)
         take(_QUERY_COLUMNS if {"_time", "_value"} <= {*names} and "table" in names else ())
         static = take(require(source.static, names, "static", sample.where))
@@ -131,9 +121,8 @@ class _Roles:
         if not self.free and not categories:
             raise UserError(self._without_numbers())
         cases = roles.holds_classes(sample, source, label, ids, timed=time_format is not None)
-        by_row = (
-            (cases or (label == "0" and not source.label)) and not time_format and source.layout != "down"
-        )
+        by_row = (cases or (label == "0" and not source.label)) and not time_format
+        by_row = by_row and source.layout != "down"
         by_row = by_row and roles.has_row_per_series(sample, ids, label, several_files)
         if cases and label and not len(sample.filled(label)):
             notes.append(f"Column {label!r} is blank, so the data has no labels.")
@@ -141,12 +130,11 @@ class _Roles:
         times = time_columns(sample, time_format, bool(source.resample)) if time_format else ()
         if steps:
             times = (Column(name=steps.prefix if steps.named else "step", type="int64", notation="count"),)
+        decimal = source.decimal or roles.decimal_mark(sample, list(self.free))
         layout = Layout(
             names=names,
             numbers=steps.columns if steps else list(self.free),
-            style=replace(
-                sample.style, decimal=source.decimal or roles.decimal_mark(sample, list(self.free))
-            ),
+            style=replace(sample.style, decimal=decimal),
             units=units,
             categories=categories,
             time_format=time_format,
@@ -216,9 +204,8 @@ class _Roles:
         about = self.take([name for name in self.free if name not in kept])
         if not self.source.id:
             texts = [name for name in about if sample.is_text(name) and not sample.holds_numbers(name)]
-            ids = across.row_names(
-                sample, about, roles.usual_id(sample, list(about), self.source), texts * dated
-            )
+            usual = roles.usual_id(sample, list(about), self.source)
+            ids = across.row_names(sample, about, usual, texts * dated)
             self._note_keys(ids := tuple(name for name in about if name in ids))
         return ids, tuple(name for name in about if name not in ids)
 
@@ -260,10 +247,8 @@ class _Roles:
         return keys.key_candidates(self.sample, others)
 
     def _note_keys(self, ids: tuple[str, ...]) -> None:
-        if ids:
-            subject = (
-                f"Column {ids[0]!r} tells" if len(ids) == 1 else f"Columns {listing(map(repr, ids))} tell"
-            )
+        if names := listing(map(repr, ids)):
+            subject = f"Column {names} tells" if len(ids) == 1 else f"Columns {names} tell"
             self.notes.append(f"{subject} the series apart (see `id`).")
 
     def _without_numbers(self) -> str:
@@ -285,10 +270,9 @@ def _described(layout: Layout, sample: Sample, source: Source) -> Iterator[str]:
         names = listing(map(repr, layout.texts))
         yield f"Columns of text or attributes are set aside (see `id` and `covariates`): {names}."
     if source.duplicates or source.resample:
-        merged = [name for name in layout.key_candidates if names_key(name) and sample.may_be_key(name)]
-        if merged := [
-            name for name in merged if sample.distinct([*layout.ids, name]) > sample.distinct(layout.ids)
-        ]:
+        likely = (name for name in layout.key_candidates if names_key(name) and sample.may_be_key(name))
+        series = sample.distinct(layout.ids)
+        if merged := [name for name in likely if sample.distinct([*layout.ids, name]) > series]:
             yield f"Rows are merged whatever their {listing(map(repr, merged))}. To part them, set `id`."
     if not layout.across and (blank := [name for name in layout.numbers if not len(sample.filled(name))]):
         yield f"Columns that begin without any values: {listing(map(repr, blank))}."

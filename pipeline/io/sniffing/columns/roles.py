@@ -30,10 +30,8 @@ def label_column(sample: Sample, source: Source, notes: list[str]) -> str | None
             notes.append(f"There is no column {source.label!r}, so the data has no labels. {advice}")
         return label
     usual = _LABEL_NAMES.get(source.labels or "", ())
-    label = next(
-        (name for name in sample.names if key(name) in usual and not find(name, source.ignore)), None
-    )
-    label = label or ("0" if _leads_with_labels(sample, source) else None)
+    named = (name for name in sample.names if key(name) in usual and not find(name, source.ignore))
+    label = next(named, None) or ("0" if _leads_with_labels(sample, source) else None)
     if label:
         notes.append(f"Column {label!r} holds the labels (see `label`).")
     return label
@@ -55,9 +53,7 @@ def _leads_with_labels(sample: Sample, source: Source) -> bool:
 
 
 def usual_id(sample: Sample, free: list[str], source: Source) -> tuple[str, ...]:
-    for name in sorted(
-        (name for name in free if key(name) in ID_NAMES), key=lambda name: ID_NAMES.index(key(name))
-    ):
+    for name in (name for usual in ID_NAMES for name in free if key(name) == usual):
         numbers = sample.numbers(name)
         # A plain "id" that differs on every row numbers the rows.
         plausible = (sample.repeats(name) and (numbers % 1 == 0).all()) or len(sample.head) == 1

@@ -34,6 +34,8 @@ _STEP_NAMES = ("t", "step", "period", "day", "week", "month", "hour", "timeindex
 _PERIOD_NAMES = re.compile(
     "(year|yr|yyyy|jahr|fiscal|cal|iso)(month|mo|mm|monat|week|wk|ww|woche|quarter|qtr|q)|y[mwq]"
 )
+_RANGES = {"year": (1000, 2999), "month": (1, 12), "quarter": (1, 4), "hour": (0, 24)}
+_CLOCK_NAMES = ("time", "zeit", "uhrzeit", "heure", "hora", "hhmm", *_PART_NAMES["hour"])
 _TRIED = 50
 
 
@@ -85,9 +87,7 @@ def _found_parts(sample: Sample, free: list[str]) -> dict[str, str]:
         return {"date": date} | _time_of_day(sample, date, free, named)
     if "year" in named:
         return {"date": named["year"]}
-    if step := next(
-        (name for name in ranked if key(name) in _STEP_NAMES and _steps_on(sample, name, free)), None
-    ):
+    if step := next((name for name in ranked if _steps_on(sample, name, free)), None):
         return {"date": step}
     # Dates that are not understood must be refused, not set aside.
     return next(({"date": name} for name in ranked if _is_meant_as_dates(sample, name)), {})
@@ -144,10 +144,7 @@ def _time_of_day(sample: Sample, date: str, free: list[str], named: dict[str, st
 def _clock_parts(sample: Sample, date: str, free: list[str], named: dict[str, str]) -> dict[str, str]:
     beside = sample.names[sample.names.index(date) + 1 :][:1]
     for name in free:
-        likely = (
-            key(name) in ("time", "zeit", "uhrzeit", "heure", "hora", "hhmm")
-            or _PARTS.get(key(name)) == "hour"
-        )
+        likely = key(name) in _CLOCK_NAMES
         if name != date and (likely or name in beside) and _holds_clock(sample, name, digits=likely):
             return {"clock": name}
         if name != date and key(name) == "time" and _fits(sample, name, "hour"):
@@ -160,9 +157,7 @@ def _fits(sample: Sample, name: str, part: str) -> bool:
     if not len(numbers):
         words = {"month": MONTHS, "quarter": ("q1", "q2", "q3", "q4")}.get(part, ())
         return len(cells) > 0 and cells[0].as_py().lower().rstrip(".") in words
-    least, most = {"year": (1000, 2999), "month": (1, 12), "quarter": (1, 4), "hour": (0, 24)}.get(
-        part, (0, 366)
-    )
+    least, most = _RANGES.get(part, (0, 366))
     return bool(least <= np.median(numbers) <= most and (part == "second" or (numbers % 1 == 0).all()))
 
 
@@ -200,11 +195,8 @@ def _counts_time(sample: Sample, name: str) -> bool:
     if not len(numbers):
         return False
     steps = np.diff(numbers)
-    notation, onward = (
-        notation_of(sample, name),
-        max((steps >= 0).sum(), (steps <= 0).sum()) >= 0.8 * len(steps),
-    )
-    if notation == "count" or np.median(numbers) < 1e5:
+    onward = max((steps >= 0).sum(), (steps <= 0).sum()) >= 0.8 * len(steps)
+    if notation_of(sample, name) == "count" or np.median(numbers) < 1e5:
         # Short series restart too often to look ordered, but "time" may as well be a duration.
         numbered = key(name) not in ("time", "ts", "zeit") and (numbers % 1 == 0).all()
         return key(name) in TIME_NAMES and bool(onward or numbered)
@@ -213,15 +205,14 @@ def _counts_time(sample: Sample, name: str) -> bool:
 
 def _steps_on(sample: Sample, name: str, free: list[str]) -> bool:
     """Whether a column numbers the steps: one by one, and once in each series."""
-    numbers = sample.numbers(name)
+    numbers = sample.numbers(name) if key(name) in _STEP_NAMES else np.empty(0)
     if len(numbers) < max(3, len(sample.head)) or not (np.diff(distinct := np.unique(numbers)) == 1).all():
         return False
     keys = [
         other for other in sample.names if other != name and (other not in free or sample.may_be_key(other))
     ]
-    return len(distinct) > 2 and sample.distinct([name, *keys]) == len(numbers) <= len(
-        distinct
-    ) * sample.distinct(keys)
+    room = len(distinct) * sample.distinct(keys)
+    return len(distinct) > 2 and sample.distinct([name, *keys]) == len(numbers) <= room
 
 
 def _counts_periods(sample: Sample, name: str) -> bool:

@@ -31,14 +31,14 @@ _CLOCK = r"\d:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\b\.?)?"
 # Words after a time of day, such as CST, (summer time) or Europe/Berlin.
 ZONE_WORDS = rf"(?i)(?P<clock>{_CLOCK})(?: +|\b)[(\[]?(?P<words>\pL[\pL/_ ]*)?[)\]]?$"
 _PERIOD_END = r"(\d:\d\d)-\d\d?:\d\d$"
-_ZONES_OF = {
-    "et": "America/New_York",
-    "ct": "America/Chicago",
-    "mt": "America/Denver",
-    "pt": "America/Los_Angeles",
+_WORDS_OF = {
+    "America/New_York": ("et", "eastern"),
+    "America/Chicago": ("ct", "cdt", "central"),
+    "America/Denver": ("mt", "mountain"),
+    "America/Los_Angeles": ("pt", "pacific"),
+    "Europe/Berlin": ("central european",),
+    "Europe/London": ("british",),
 }
-_ZONES_OF |= dict(zip(("eastern", "central", "mountain", "pacific"), [*_ZONES_OF.values()], strict=True))
-_ZONES_OF |= {"central european": "Europe/Berlin", "british": "Europe/London", "cdt": "America/Chicago"}
 
 
 def find_time_format(sample: Sample, source: Source, parts: dict[str, str]) -> TimeFormat:
@@ -56,8 +56,8 @@ def find_time_format(sample: Sample, source: Source, parts: dict[str, str]) -> T
         found = _with_trailer(sample, found, notes)
         if not source.date_order and not _is_iso(sample.filled(name)):
             alone = replace(found, parts={"date": name})
-            whole = (alone.text({"date": cells}) for cells in sample.whole(name))
-            head = alone.text({"date": sample.filled(name)})
+            whole = (alone.text({name: cells}) for cells in sample.whole(name))
+            head = alone.text({name: sample.filled(name)})
             order, said = decide_order(head, whole, f"{sample.where}: column {name!r}")
             found, notes = replace(found, order=order), notes + said
 
@@ -72,12 +72,10 @@ def find_time_format(sample: Sample, source: Source, parts: dict[str, str]) -> T
 def _with_trailer(sample: Sample, found: TimeFormat, notes: list[str]) -> TimeFormat:
     """What follows a time may be the end of its period, or words that give no offset from UTC."""
     name = found.columns[0]
-    text = found.text({part: sample.head.columns[column] for part, column in found.parts.items()})
+    text = found.text(sample.head.columns)
+    periods = text.filter(pc.match_substring_regex(text, _PERIOD_END))
     # 10:00-11:00 looks like an offset, but no zone has so many.
-    if (
-        len(pc.unique(pc.utf8_slice_codeunits(text.filter(pc.match_substring_regex(text, _PERIOD_END)), -5)))
-        > 3
-    ):
+    if len(pc.unique(pc.utf8_slice_codeunits(periods, -5))) > 3:
         return replace(found, trailer=_PERIOD_END)
     if len(found.parts) == 1:
         text = as_text(sample.first.columns[name])
@@ -101,7 +99,8 @@ def _words(text: pa.Array) -> list[str]:
 def _zone_named(words: str) -> str | None:
     if "/" in words:
         return words if words in zoneinfo.available_timezones() else None
-    return _ZONES_OF.get(re.sub(r"( (standard|daylight|summer|prevailing))? time$", "", words.lower()))
+    plain = re.sub(r"( (standard|daylight|summer|prevailing))? time$", "", words.lower())
+    return next((zone for zone, known in _WORDS_OF.items() if plain in known), None)
 
 
 def _with_year(sample: Sample, name: str) -> Notation | None:
@@ -109,13 +108,8 @@ def _with_year(sample: Sample, name: str) -> Notation | None:
     pattern = r"^(?:1[6-9]|2[01])\d\d[-/_]?(?P<part>\d\d?)(?:\.0)?$"
 
     def parts(cells: pa.Array) -> np.ndarray:
-        return (
-            pc.extract_regex(pc.unique(as_text(cells)), pattern)
-            .drop_null()
-            .field("part")
-            .cast(pa.int64())
-            .to_numpy()
-        )
+        matches = pc.extract_regex(pc.unique(as_text(cells)), pattern).drop_null()
+        return matches.field("part").cast(pa.int64()).to_numpy()
 
     cells = sample.filled(name)
     if not len(cells) or pc.match_substring_regex(cells, pattern).true_count < 0.9 * len(cells):
@@ -164,12 +158,7 @@ def _own_zone(sample: Sample, time_format: TimeFormat) -> tuple[str, list[str]]:
     name = time_format.columns[0]
     if zone := getattr(sample.head.columns[name].type, "tz", None):
         return zone, []
-    if len(time_format.parts) == 1:
-        cells = sample.deep(name)
-    else:
-        cells = time_format.text(
-            {part: sample.head.columns[column] for part, column in time_format.parts.items()}
-        )
+    cells = sample.deep(name) if len(time_format.parts) == 1 else time_format.text(sample.head.columns)
     dates = Dates.of(cells.take(np.linspace(0, len(cells) - 1, min(len(cells), 20_000)).astype(np.int64)))
     wall = dates.wall(time_format.order)
     known = ~np.isnat(wall) & ~np.isnan(dates.ahead)

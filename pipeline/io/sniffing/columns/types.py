@@ -15,38 +15,27 @@ from pipeline.io.series import UNTYPED, Column
 from pipeline.io.sniffing.names import split_ids
 from pipeline.io.sniffing.numbers import as_names, as_text
 from pipeline.io.sniffing.sample import Sample
-from pipeline.io.time.columns import TimeFormat
+from pipeline.io.time.columns import MICROSECONDS, TimeFormat
 from pipeline.io.time.writing import write_times
 
 _TRIED = 40
 _MOST_PADDED = 10_000
 _TIMESTAMP = "timestamp[us]"
 _DIGITS = ("%Y", "%Y%m", "%Y%m%d", "%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d%H%M%S")
-_PERIODS: tuple[str, ...] = (
-    "%Y-%m",
-    "%Y/%m",
-    "%YM%m",
-    "%m/%Y",
-    "%m.%Y",
-    "%b %Y",
-    "%B %Y",
-    "%b-%y",
-    "%b-%Y",
-    "%Y %b",
-    "%Y-%b",
-)
-_PERIODS += ("%YQ%q", "%Y-Q%q", "%Y Q%q", "Q%q %Y", "Q%q-%Y", "%G-W%V", "%GW%V")
+_MONTHS = ("%Y-%m", "%Y/%m", "%YM%m", "%m/%Y", "%m.%Y", "%b %Y", "%B %Y", "%b-%y", "%b-%Y", "%Y %b", "%Y-%b")
+_PERIODS = (*_MONTHS, "%YQ%q", "%Y-Q%q", "%Y Q%q", "Q%q %Y", "Q%q-%Y", "%G-W%V", "%GW%V")
 _DAYS = ("%m/%d/%y", "%d/%m/%y", "%d.%m.%y", "%d-%b-%y")
-_CLOCKS = ("%H:%M", "%H:%M:%S", "%-H:%M", "%-H:%M:%S", "%H%M", "%I:%M %p", "%-I:%M %p")
 _PARTS = {
     "year": ("%Y", "%y"),
-    "month": ("%m", "%-m", "%b", "%B"),
     "quarter": ("%q", "Q%q"),
-    "clock": _CLOCKS,
-}
-_PARTS |= {part: (f"%{code}", f"%-{code}") for part, code in (("week", "V"), ("day", "d"), ("yearday", "j"))}
-_PARTS |= {
-    part: (f"%{code}", f"%-{code}") for part, code in (("hour", "H"), ("minute", "M"), ("second", "S"))
+    "month": ("%m", "%-m", "%b", "%B"),
+    "week": ("%V", "%-V"),
+    "day": ("%d", "%-d"),
+    "yearday": ("%j", "%-j"),
+    "clock": ("%H:%M", "%H:%M:%S", "%-H:%M", "%-H:%M:%S", "%H%M", "%I:%M %p", "%-I:%M %p"),
+    "hour": ("%H", "%-H"),
+    "minute": ("%M", "%-M"),
+    "second": ("%S", "%-S"),
 }
 
 
@@ -101,7 +90,8 @@ def time_columns(sample: Sample, time_format: TimeFormat, resampled: bool) -> tu
         plain = plain.but(written=sample.sheet.written.get(name), hour_ending=ending)
         if len(time_format.parts) == 1 and (own := _as_it_is(plain, time_format, resampled)):
             return (own,)
-        options = _options(plain, part, cells, time_format, typed=name in sample.sheet.types)
+        notations = _notations(plain, part, cells, time_format, typed=name in sample.sheet.types)
+        options = (plain.but(notation=notation) for notation in notations)
         found = next((option for option in options if _gives(option, times[rows], zone, cells)), None)
         if part == "date" and not found:
             found = plain.but(type=_TIMESTAMP, notation="%Y-%m-%d" if len(time_format.parts) > 1 else None)
@@ -115,33 +105,28 @@ def time_columns(sample: Sample, time_format: TimeFormat, resampled: bool) -> tu
 
 def _as_it_is(column: Column, time_format: TimeFormat, resampled: bool) -> Column | None:
     """For a time whose type or notation leaves no choice."""
-    if time_format.notation in ("count", "excel", "s", "ms", "us", "ns"):
+    if time_format.notation in MICROSECONDS:
         return column.but(notation=time_format.notation)
     if column.type.startswith("period") and resampled:
         return column.but(type=_TIMESTAMP)
     return column if column.type.startswith(("period", "timestamp", "date")) else None
 
 
-def _options(
+def _notations(
     column: Column, part: str, cells: pa.Array, time_format: TimeFormat, typed: bool
-) -> Iterator[Column]:
+) -> Iterator[str | None]:
     if column.type.startswith(("time32", "time64")):
-        yield column
+        yield None
     elif column.type.startswith(("timestamp", "date")):
-        yield column.but(notation="%Y-%m-%d")
+        yield "%Y-%m-%d"
     elif part != "date":
-        patterns = ("%G",) if part == "year" and "week" in time_format.parts else _PARTS[part]
-        yield from (column.but(notation=pattern) for pattern in patterns)
+        yield from ("%G",) if part == "year" and "week" in time_format.parts else _PARTS[part]
     else:
         own = {"yearweek": ("%G%V", "%G-%V", "%G/%V"), "yearquarter": ("%Y%q", "%Y0%q", "%Y-%q")}
-        yield from (
-            column.but(notation=pattern)
-            for pattern in (*own.get(time_format.notation, ()), *_DIGITS, *_PERIODS)
-        )
+        yield from (*own.get(time_format.notation, ()), *_DIGITS, *_PERIODS)
         # In a file, a date is a date however it is written. In a typed table, text was chosen.
         if typed and column.type.endswith("string"):
-            guessed = _guessed(as_text(cells)[-1].as_py(), time_format.order == "dmy")
-            yield from (column.but(notation=pattern) for pattern in guessed)
+            yield from _guessed(as_text(cells)[-1].as_py(), time_format.order == "dmy")
 
 
 def _guessed(cell: str, day_first: bool) -> Iterator[str]:
