@@ -1,7 +1,7 @@
 """The `model` keys of LeMoLE."""
 
 from collections.abc import Sequence
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import PositiveInt
 
@@ -30,6 +30,7 @@ class LeMoLEConfig(TextReadingConfig):
     network = "tsloom.models.lemole.network:LeMoLE"
     methods = {"full": 5e-4, "head": 1e-3}  # noqa: RUF012
     adjustable = ("dropout", "encoder", "templates")
+    reads_other_variables: ClassVar[bool] = False
 
     domain: Literal["time", "frequency"] = "time"
     # Each expert reads half as far back as the one before, unless `lookbacks` lists them.
@@ -43,16 +44,8 @@ class LeMoLEConfig(TextReadingConfig):
     revin: bool = True
 
     @property
-    def reads_text(self) -> bool:
-        return bool(self.prompts)
-
-    @property
     def windows(self) -> tuple[int, ...]:
         return self.lookbacks or tuple(max(1, self.context >> expert) for expert in range(self.experts))
-
-    @property
-    def reads_other_variables(self) -> bool:
-        return False
 
     @property
     def templates_read(self) -> tuple[str, ...]:
@@ -72,15 +65,8 @@ class LeMoLEConfig(TextReadingConfig):
             raise UserError(f"model.lookbacks reach {max(self.windows)} steps back. Raise `context` to that.")
 
     def features(self, loader: Loader, known: DatasetInfo | None, mapper: Mapper) -> tuple[Feature, ...]:
+        templates, words = dict(self.templates), dict(self.words)
         return tuple(
-            self.text(
-                f"{kind}_text",
-                getattr(self.templates, kind),
-                "words",
-                getattr(self.words, kind),
-                loader,
-                known,
-                mapper,
-            )
+            self.text(f"{kind}_text", templates[kind], "words", words[kind], loader, known, mapper)
             for kind in self.prompts
         )

@@ -25,9 +25,9 @@ def architecture_of(name: str | None, given: dict[str, Any], layers: int) -> dic
         if layers > config.num_hidden_layers:
             raise UserError(f"{name} has {config.num_hidden_layers} layers. Lower model.layers to that.")
     else:
-        same_family = given.get("model_type", SMALL["model_type"]) == SMALL["model_type"]
-        config = _config({"model_type": given.get("model_type", SMALL["model_type"])})
-        given = SMALL | given if same_family else given
+        family = given.get("model_type", SMALL["model_type"])
+        config = _config({"model_type": family})
+        given = SMALL | given if family == SMALL["model_type"] else given
     for key, value in given.items():
         if not hasattr(config, key):
             raise UserError(f"model.architecture: a {config.model_type} config has no key {key!r}.")

@@ -1,7 +1,7 @@
 """The `model` keys of LTSM."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
@@ -26,6 +26,7 @@ class LTSMConfig(TextReadingConfig):
     takes_bf16_weights = True
     methods = {"full": 2e-4, "lora": 1e-3, "head": 3e-4}  # noqa: RUF012
     adjustable = ("dropout", "encoder", "template", "checkpointing")
+    reads_other_variables: ClassVar[bool] = False
 
     # `text` is read by `encoder`. `tokens` is the same text as the backbone's own token embeddings.
     prompt: Literal["series", "text", "tokens", "none"] = "series"
@@ -57,16 +58,8 @@ class LTSMConfig(TextReadingConfig):
         return self
 
     @property
-    def reads_text(self) -> bool:
-        return self.prompt in ("text", "tokens")
-
-    @property
-    def reads_other_variables(self) -> bool:
-        return False
-
-    @property
     def templates_read(self) -> tuple[str, ...]:
-        return (self.template,) * self.reads_text
+        return (self.template,) if self.prompt in ("text", "tokens") else ()
 
     @property
     def own_method(self) -> str | None:
@@ -107,9 +100,8 @@ class LTSMConfig(TextReadingConfig):
         config = super().fitted(datasets, mapper)
         if "architecture" not in self.learnt:
             architecture = backbone.architecture_of(self.backbone, self.architecture, self.layers)
-            config = config.but(backbone=self.backbone and located(self.backbone)).learn(
-                architecture=architecture
-            )
+            config = config.but(backbone=self.backbone and located(self.backbone))
+            config = config.learn(architecture=architecture)
             if self.backbone and self.loads_backbone:
                 backbone.pretrained_backbone(self.backbone, architecture)  # To fail before Ray starts.
         if self.prompt == "series":
@@ -122,11 +114,9 @@ class LTSMConfig(TextReadingConfig):
         return config
 
     def _with_prompts(self, datasets: Sequence[Dataset], mapper: Mapper) -> Self:
-        config = (
-            self
-            if "extractors" in self.learnt
-            else self.learn(extractors=list(map(list, prompts.EXTRACTORS)), prompts={})
-        )
+        config = self
+        if "extractors" not in self.learnt:
+            config = self.learn(extractors=list(map(list, prompts.EXTRACTORS)), prompts={})
         # A base model that saw one signal has no deviations to pass on.
         if not any(config.learnt.get("prompt_std", ())):
             raw = [config._measure(dataset.train, mapper) for dataset in datasets]
@@ -148,11 +138,8 @@ class LTSMConfig(TextReadingConfig):
             for dataset in datasets
             if dataset.info.scaler
         }
-        others = {
-            name: table
-            for name, table in config.learnt["prompts"].items()
-            if all(name != dataset.info.name for dataset in datasets)
-        }
+        names = {dataset.info.name for dataset in datasets}
+        others = {name: table for name, table in config.learnt["prompts"].items() if name not in names}
         return config.learn(prompts=others | kept)
 
     def _measure(self, loader: Loader, mapper: Mapper) -> np.ndarray:

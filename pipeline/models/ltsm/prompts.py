@@ -52,17 +52,17 @@ EXTRACTORS: list[Extractor] = [
 
 def measure(history: History, targets: int, extractors: Sequence[Extractor], mapper: Mapper) -> np.ndarray:
     """`[series, target, feature]`, with NaN where a series is too short or too flat for a feature."""
-    step, series = max(1, CHUNK_SIGNALS // targets), len(history.ends)
-    chunks = [range(start, min(start + step, series)) for start in range(0, series, step)]
+    series = len(history.ends)
     content = [digest(history.values(number, MAX_STEPS)[:, :targets].tobytes()) for number in range(series)]
-    file = Location.of(
-        cache_folder() / "prompts" / digest(str([list(item) for item in extractors]), str(targets), *content)
-    )
+    name = digest(str([list(item) for item in extractors]), str(targets), *content)
+    file = Location.of(cache_folder() / "prompts" / name)
     if not file.exists():
-        columns = [
-            range(start, min(start + CHUNK_SIGNALS, targets)) for start in range(0, targets, CHUNK_SIGNALS)
+        step = max(1, CHUNK_SIGNALS // targets)
+        work = [
+            (range(series)[first : first + step], range(targets)[column : column + CHUNK_SIGNALS])
+            for first in range(0, series, step)
+            for column in range(0, targets, CHUNK_SIGNALS)
         ]
-        work = [(numbers, some) for numbers in chunks for some in columns]
         run = mapper if series * targets >= MANY_SIGNALS else in_process
         features = np.concatenate(list(run(partial(_measure_chunk, history, extractors), work)))
         file.write(safetensors.numpy.save({"features": features.reshape(series, targets, -1)}))
@@ -87,9 +87,8 @@ def features_of(signal: np.ndarray, extractors: Sequence[Extractor]) -> np.ndarr
         try:
             with warnings.catch_warnings(action="ignore"):
                 result = function(whole, **arguments)
-            numbers = np.asarray(result["values"] if isinstance(result, dict) else result, float).reshape(
-                size
-            )
+            values = result["values"] if isinstance(result, dict) else result
+            numbers = np.asarray(values, float).reshape(size)
         except (ValueError, IndexError, TypeError, ZeroDivisionError, RuntimeError):
             numbers = np.full(size, np.nan)
         parts.append(np.where(np.isfinite(numbers), numbers, np.nan))

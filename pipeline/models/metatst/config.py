@@ -52,10 +52,6 @@ class MetaTSTConfig(TextReadingConfig):
         return self
 
     @property
-    def reads_text(self) -> bool:
-        return bool(self.metadata)
-
-    @property
     def reads_other_variables(self) -> bool:
         return self.exogenous
 
@@ -74,8 +70,6 @@ class MetaTSTConfig(TextReadingConfig):
     def features(self, loader: Loader, known: DatasetInfo | None, mapper: Mapper) -> tuple[Feature, ...]:
         pooling: Pooling = "words" if self.aggregation == "router" else self.aggregation
         return tuple(
-            self.text(
-                f"{level}_text", getattr(self.templates, level), pooling, self.words, loader, known, mapper
-            )
-            for level in self.metadata
+            self.text(f"{level}_text", template, pooling, self.words, loader, known, mapper)
+            for level, template in zip(self.metadata, self.templates_read, strict=True)
         )

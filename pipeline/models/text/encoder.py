@@ -48,20 +48,16 @@ class Encoder:
         folder = cache_folder() / "texts" / digest(repr(self), _CACHE_VERSION, *self._files())
         keys = [_key(text) for text in texts]
         known = _cached(folder, set(keys))
-        new = sorted(
-            {text for text, key in zip(texts, keys, strict=True) if key not in known},
-            key=lambda text: (len(text), text),
-        )
+        unknown = {text for text, key in zip(texts, keys, strict=True) if key not in known}
+        new = sorted(unknown, key=lambda text: (len(text), text))
         chunks = [new[start : start + CHUNK_TEXTS] for start in range(0, len(new), CHUNK_TEXTS)]
         if len(new) >= CHUNK_TEXTS:
             notice(f"Encoding {len(new):,} new texts.")
         encoded = (mapper if len(new) >= MANY_TEXTS else in_process)(self._run, chunks)
         for chunk, (vectors, lengths) in zip(chunks, encoded, strict=True):
             fresh = [_key(text) for text in chunk]
-            saved = safetensors.numpy.save(
-                {"keys": np.array(fresh, np.uint64), "vectors": vectors, "lengths": lengths}
-            )
-            Location.of(folder / f"{digest(*chunk)}.safetensors").write(saved)
+            tensors = {"keys": np.array(fresh, np.uint64), "vectors": vectors, "lengths": lengths}
+            Location.of(folder / f"{digest(*chunk)}.safetensors").write(safetensors.numpy.save(tensors))
             known |= zip(fresh, zip(vectors, lengths, strict=True), strict=True)
         if (longest := max(known[key][1] for key in keys)) > self._most:
             remedy = "Raise `model.words`, or shorten" if self.pooling in BY_WORD else "Shorten"
@@ -89,9 +85,8 @@ class Encoder:
         parts = []
         for start in range(0, len(texts), BATCH_TEXTS):
             batch = list(texts[start : start + BATCH_TEXTS])
-            tokens = tokenizer(batch, padding=True, truncation=True, max_length=most, return_tensors="pt").to(
-                model.device
-            )
+            tokens = tokenizer(batch, padding=True, truncation=True, max_length=most, return_tensors="pt")
+            tokens = tokens.to(model.device)
             mask = tokens["attention_mask"]
             with torch.no_grad():
                 if self.pooling == "embeddings":
@@ -119,9 +114,8 @@ def _cached(folder: Path, wanted: set[int]) -> dict[int, tuple[np.ndarray, int]]
     for file in folder.glob("*.safetensors"):
         with safe_open(file, "numpy") as chunk:
             if wanted.intersection(keys := chunk.get_tensor("keys").tolist()):
-                known |= zip(
-                    keys, zip(*map(chunk.get_tensor, ("vectors", "lengths")), strict=True), strict=True
-                )
+                entries = zip(chunk.get_tensor("vectors"), chunk.get_tensor("lengths"), strict=True)
+                known |= zip(keys, entries, strict=True)
     return known
 
 

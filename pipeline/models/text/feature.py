@@ -51,7 +51,9 @@ class TextReadingConfig(FixedWindowConfig):
 
     @property
     def reads_text(self) -> bool:
-        raise NotImplementedError
+        if self.templates_read is None:
+            raise NotImplementedError
+        return bool(self.templates_read)
 
     @property
     def templates_read(self) -> tuple[str, ...] | None:

@@ -93,10 +93,8 @@ def _window_fact(field: str, split: Split) -> np.ndarray:
 def _statistic(field: str, split: Split) -> np.ndarray:
     """In the train split's deviations, and coarse, since each distinct value is a text to encode."""
     info, parts = split.info, []
-    targets, size = (
-        np.arange(info.targets),
-        max(1, _CUT_VALUES // (split.windows.span * len(info.variables))),
-    )
+    targets = np.arange(info.targets)
+    size = max(1, _CUT_VALUES // (split.windows.span * len(info.variables)))
     for start in range(0, len(split), size):
         cut = split.windows.cut(np.arange(start, min(start + size, len(split))), variables=targets)
         past = cut.values[:, : info.context]

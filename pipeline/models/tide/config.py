@@ -1,6 +1,6 @@
 """The `model` keys of TiDE."""
 
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from pydantic import PositiveInt
 
@@ -18,6 +18,8 @@ class TiDEConfig(FixedWindowConfig):
     network = "tsloom.models.tide.network:TiDE"
     methods = {"full": 3e-4, "head": 1e-3, "lora": 1e-3}  # noqa: RUF012
     reads_future = True
+    reads_other_variables: ClassVar[bool] = False
+    unread: ClassVar[tuple[str, ...]] = ("description", "variable_descriptions")
 
     hidden: PositiveInt = 256
     encoder_layers: PositiveInt = 2
@@ -31,14 +33,6 @@ class TiDEConfig(FixedWindowConfig):
     revin: bool = True
     # With only a year or two of data, the parts that name a date let the model learn it by heart.
     calendar: Annotated[tuple[CalendarPart, ...], Listed] = ("minute", "hour", "weekday")
-
-    @property
-    def reads_other_variables(self) -> bool:
-        return False
-
-    @property
-    def unread(self) -> tuple[str, ...]:
-        return "description", "variable_descriptions"
 
     def check(self, info: DatasetInfo, known: DatasetInfo | None) -> None:
         super().check(info, known)

@@ -98,9 +98,8 @@ class TiDE(Forecaster):
         covariates = self._project(batch)[:, None]  # [batch, 1, context + horizon, temporal width]
         entries = [self.covariates_in(covariates.flatten(2))]
         if "static" in batch.extras:
-            entries.append(
-                self._own(batch, self._static[batch.dataset or ""])(batch.extras["static"][:, None])
-            )
+            inlet = self._own(batch, self._static[batch.dataset or ""])
+            entries.append(inlet(batch.extras["static"][:, None]))
         decoded = self.dense(self.encoder_in(history, *entries)).unflatten(2, (config.horizon, -1))
         highway = self.future_in(covariates[:, :, config.context :])
         return self.temporal(decoded, highway).squeeze(3) + self.linear(history)
