@@ -115,10 +115,8 @@ class Location:
         try:
             return self._call(lambda files: files.get_file_info(self.path))
         except OSError as error:
-            remedy = (
-                "Check the path." if self.is_local else "Check the path, the endpoint and the credentials."
-            )
-            raise UnreachableError(f"Cannot reach {self}: {error}. {remedy}") from error
+            suspects = "the path" if self.is_local else "the path, the endpoint and the credentials"
+            raise UnreachableError(f"Cannot reach {self}: {error}. Check {suspects}.") from error
 
     def exists(self) -> bool:
         return bool(self.info().type != fs.FileType.NotFound)
@@ -127,9 +125,8 @@ class Location:
         return bool(self.info().type == fs.FileType.Directory)
 
     def children(self) -> list["Location"]:
-        found = self._call(
-            lambda files: files.get_file_info(fs.FileSelector(self.path, allow_not_found=True))
-        )
+        selector = fs.FileSelector(self.path, allow_not_found=True)
+        found = self._call(lambda files: files.get_file_info(selector))
         return [self / name for name in sorted(info.base_name for info in found)]
 
     def open(self) -> Any:
@@ -164,8 +161,10 @@ class Location:
             else:
                 self._call(upload)
         except OSError as error:
-            reason = os.strerror(error.errno) if error.errno else error
-            raise TsloomError(f"Cannot write {self}: {reason}.") from error
+            raise self._unwritable(error) from error
+
+    def _unwritable(self, error: OSError) -> TsloomError:
+        return TsloomError(f"Cannot write {self}: {os.strerror(error.errno) if error.errno else error}.")
 
     @contextlib.contextmanager
     def writing(self) -> Iterator[Any]:
@@ -178,8 +177,7 @@ class Location:
                 yield stream
             self.filesystem.move(draft.path, self.path)
         except OSError as error:
-            reason = os.strerror(error.errno) if error.errno else error
-            raise TsloomError(f"Cannot write {self}: {reason}.") from error
+            raise self._unwritable(error) from error
         finally:
             with contextlib.suppress(OSError):
                 self.filesystem.delete_file(draft.path)

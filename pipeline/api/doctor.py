@@ -65,9 +65,8 @@ def _check(name: str, look: Callable[[], str], remedy: str) -> Check:
         return Check(name, True, redacted(look()))
     except Exception as error:  # Whatever is broken, the other checks must still run.
         problem = (str(error) or type(error).__name__).splitlines()[0].rstrip(".")
-        return Check(
-            name, False, redacted(f"{problem}." if remedy in f"{problem}." else f"{problem}. {remedy}")
-        )
+        finding = f"{problem}." if remedy in f"{problem}." else f"{problem}. {remedy}"
+        return Check(name, False, redacted(finding))
 
 
 def _versions() -> str:

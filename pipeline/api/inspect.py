@@ -1,10 +1,10 @@
 """`tsloom inspect`."""
 
 import os
+from collections import Counter
 from typing import Any
 
 import numpy as np
-import pyarrow.compute as pc
 
 from pipeline.api.inputs import Data, data_options, is_path, open_data
 from pipeline.config.dataset import DatasetOptions
@@ -43,13 +43,10 @@ def _summary(store: Store) -> dict[str, Any]:
     start = end = classes = anomalous = None
     if "times" in columns:
         edges = np.array([(times.min(), times.max()) for _, times in store.scan("times")])
-        start, end = (
-            time.isoformat() for time in in_zone(np.array([edges.min(), edges.max()]), schema.timezone)
-        )
+        period = in_zone(np.array([edges.min(), edges.max()]), schema.timezone)
+        start, end = (time.isoformat() for time in period)
     if index.labels is not None:
-        classes = dict(
-            sorted((item["values"], item["counts"]) for item in pc.value_counts(index.labels).to_pylist())
-        )
+        classes = dict(sorted(Counter(index.labels.to_pylist()).items()))
     if "flags" in columns:
         anomalous = sum(int(flags.sum()) for _, flags in store.scan("flags"))
     return {

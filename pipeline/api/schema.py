@@ -41,7 +41,6 @@ class _AsWritten(GenerateJsonSchema):
         return super().str_schema(schema) | {"type": ["string", "number"]}
 
     def function_before_schema(self, schema: Any) -> JsonSchemaValue:
-        terse = (
-            {"type": ["array", "string", "number"]} if schema["function"]["function"] is Listed.func else {}
-        )
+        is_list = schema["function"]["function"] is Listed.func
+        terse = {"type": ["array", "string", "number"]} if is_list else {}
         return super().function_before_schema(schema) | terse

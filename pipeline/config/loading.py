@@ -20,6 +20,10 @@ Overrides = Mapping[str, Any] | Iterable[str]
 MAX_FILE_BYTES = 4 << 20
 MAX_VALUES = 200_000
 MAX_DEPTH = 20
+_INPUTS = (
+    *("adapt.model", "model.encoder", "model.backbone"),
+    *("datasets.*.path", "datasets.*.test", "datasets.*.label"),
+)
 _VARIABLE = re.compile(r"\$\{(\w+)(?::-([^}]*))?\}")
 
 
@@ -183,23 +187,13 @@ def _expand(value: Any, where: str) -> Any:
 
 def find_beside(values: dict[str, Any], folder: Path) -> None:
     """Point each input that is not in the working folder, but is in `folder`, there."""
-    datasets = values.get("datasets")
-    places: list[tuple[Any, str]] = [
-        (values.get("adapt"), "model"),
-        (values.get("model"), "encoder"),
-        (values.get("model"), "backbone"),
-    ]
-    places += (
-        [(entry, key) for entry in datasets for key in ("path", "test", "label")]
-        if isinstance(datasets, list)
-        else []
-    )
-    for section, key in places:
-        path = section.get(key) if isinstance(section, dict) else None
-        if not path or not isinstance(path, str) or (key == "label" and not names_file(path)):
-            continue
-        if not _is_there(path) and _is_there(str(folder / path)):
-            section[key] = str(folder / path)
+    for place, _, key in (dotted.rpartition(".") for dotted in _INPUTS):
+        for section in values_at(values, place):
+            path = section.get(key) if isinstance(section, dict) else None
+            if not path or not isinstance(path, str) or (key == "label" and not names_file(path)):
+                continue
+            if not _is_there(path) and _is_there(str(folder / path)):
+                section[key] = str(folder / path)
 
 
 def _is_there(path: str) -> bool:

@@ -66,7 +66,7 @@ class RunFolder:
 
     def check(self) -> None:
         """Refuse a folder that holds anything but an earlier launch of this same job."""
-        if (record := self._record()) is None:
+        if not (record := self._record()):
             if self.place.exists() and not self.place.is_folder():
                 raise UserError(f"The output {self.place} is a file. Choose another `output`.")
             names = (child.name for child in self.place.children())
@@ -76,9 +76,8 @@ class RunFolder:
                 )
             return
         changed = _differences(record["identity"], self.identity)
-        if self.steps < record["steps"] and self.steps < max(
-            finished_steps(self.place / "checkpoints"), default=0
-        ):
+        checkpoints = self.place / "checkpoints"
+        if self.steps < record["steps"] and any(self.steps < step for step in finished_steps(checkpoints)):
             changed.append("train.steps")
         if changed:
             raise UserError(
@@ -106,26 +105,24 @@ class RunFolder:
     def mark_finished(self, job: Job, run_id: str | None) -> None:
         """Until the next claim. `run_id` is that of the MLflow run, once it has everything."""
         finished = {"results": _results(job), "tracking": _tracking(job, self.place), "run_id": run_id}
-        record = (self._record() or {}) | {"finished": finished}
+        record = self._record() | {"finished": finished}
         (self.place / RECORD).write(json.dumps(record, indent=1), durable=True)
 
     def is_finished(self, job: Job) -> bool:
         """Whether the folder holds the very results that a launch would give."""
         files = (METRICS_FILE, "report.html", f"model/{CONFIG}", f"model/{WEIGHTS}")
-        finished = (self._record() or {}).get("finished", {})
-        return finished.get("results") == _results(job) and all(
-            (self.place / name).exists() for name in files
-        )
+        results = self._record().get("finished", {}).get("results")
+        return results == _results(job) and all((self.place / name).exists() for name in files)
 
     def logged_as(self, job: Job) -> str | None:
         """The MLflow run that has all of a finished job, where this job would log it."""
-        finished = (self._record() or {}).get("finished", {})
+        finished = self._record().get("finished", {})
         return finished["run_id"] if finished.get("tracking") == _tracking(job, self.place) else None
 
-    def _record(self) -> dict[str, Any] | None:
+    def _record(self) -> dict[str, Any]:
         file = self.place / RECORD
         if not file.exists():
-            return None
+            return {}
         try:
             record = dict(json.loads(file.read_bytes()))
             if record["format_version"] > FORMAT_VERSION:
@@ -142,11 +139,8 @@ def _results(job: Job) -> dict[str, Any]:
 
 
 def _tracking(job: Job, place: Location) -> str:
-    return digest(
-        redacted(tracking_uri(job.tracking.uri, place)),
-        job.tracking.experiment,
-        job.tracking.register_as or "",
-    )
+    uri = redacted(tracking_uri(job.tracking.uri, place))
+    return digest(uri, job.tracking.experiment, job.tracking.register_as or "")
 
 
 def job_text(job: Job | Mapping[str, Any]) -> str:

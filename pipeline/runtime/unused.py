@@ -38,7 +38,7 @@ def _unused(run: Run, trials: bool) -> Unused:
     unified = [dotted for key, dotted in masking.items() if key not in ("scheme", "crop")]
     method = job.adapt.method if job.adapt else config.own_method
     validates = any(len(dataset.validation) for dataset in run.datasets)
-    absent = TASKS.keys() - {info.task for info in infos}
+    absent = [f"train.task_weights.{task}" for task in sorted(TASKS.keys() - {info.task for info in infos})]
     on_ray = trials or not is_single(job) or cluster_address(job.cluster)
     return (
         unless(job.masking.right_share < 1, "`right_share` is 1", masking["random"])
@@ -55,9 +55,7 @@ def _unused(run: Run, trials: bool) -> Unused:
         | unless(
             validates, "no dataset has validation data", "train.validate_every", "train.validation_windows"
         )
-        | unless(
-            False, "no dataset has that task", *(f"train.task_weights.{task}" for task in sorted(absent))
-        )
+        | unless(False, "no dataset has that task", *absent)
         | unless(
             on_ray or not job.cluster.restarts,
             "one torch worker runs in this process, without Ray",
@@ -71,9 +69,8 @@ def _unused(run: Run, trials: bool) -> Unused:
 def _given(run: Run) -> set[str]:
     """What an adaptation inherits from its base model was not given."""
     job, inherited = run.job, run.base.spec.config.settings() if run.base else {}
-    model = model_config(job.model).changed() | {
-        f"architecture.{key}" for key in job.model.get("architecture", ())
-    }
+    model = model_config(job.model).changed()
+    model |= {f"architecture.{key}" for key in job.model.get("architecture", ())}
     changed = {key for key, value in job.model.items() if value != inherited.get(key)}
     own = {key for key in model if key.partition(".")[0] in changed}
     # An adaptation's own defaults are not the user's either.

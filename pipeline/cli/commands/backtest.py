@@ -77,12 +77,9 @@ def _print_series(result: "Backtest") -> None:
     mase = result.series.set_index([*keys, model]).iloc[:, 0].unstack(model)[list(result.scores["model"])]
     first, *others = mase.columns
     if len(mase) > 1:
-        print(
-            "\nMASE by series" + f", the {SHOWN_SERIES} worst of {len(mase):,}" * (len(mase) > SHOWN_SERIES)
-        )
-        print_frame(
-            mase.sort_values(first, ascending=False).head(SHOWN_SERIES).reset_index(allow_duplicates=True)
-        )
+        worst = mase.sort_values(first, ascending=False).head(SHOWN_SERIES)
+        print("\nMASE by series" + f", the {len(worst)} worst of {len(mase):,}" * (len(mase) > len(worst)))
+        print_frame(worst.reset_index(allow_duplicates=True))
     if others and len(scored := mase.dropna()):
         print()
         for other in others:

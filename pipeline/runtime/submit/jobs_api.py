@@ -34,11 +34,8 @@ class JobsApi:
         logging.getLogger("ray").setLevel(logging.ERROR)
         logging.getLogger("ray.dashboard.modules.dashboard_sdk").setLevel(logging.ERROR)
         # Ray would let either of these overrule the address that was asked for.
-        hidden = {
-            name: os.environ.pop(name)
-            for name in ("RAY_ADDRESS", "RAY_API_SERVER_ADDRESS")
-            if name in os.environ
-        }
+        overruling = os.environ.keys() & {"RAY_ADDRESS", "RAY_API_SERVER_ADDRESS"}
+        hidden = {name: os.environ.pop(name) for name in overruling}
         try:
             with self._explained():
                 self._client = JobSubmissionClient(address)
@@ -49,14 +46,14 @@ class JobsApi:
         environment = {name: redacted(os.environ[name]) for name in FORWARDED if name in os.environ}
         # `ray job stop` otherwise kills after 3 seconds, too soon for a checkpoint.
         environment |= {SUBMITTED: "1", "RAY_JOB_STOP_WAIT_TIME_S": "300"}
+        job_id = f"tsloom-{command[0]}-{uuid.uuid4().hex[:8]}"
         with self._explained():
-            return str(
-                self._client.submit_job(
-                    entrypoint=f"python -m tsloom {join(command)}",
-                    runtime_env={"working_dir": str(folder), "env_vars": environment},
-                    submission_id=f"tsloom-{command[0]}-{uuid.uuid4().hex[:8]}",
-                )
+            self._client.submit_job(
+                entrypoint=f"python -m tsloom {join(command)}",
+                runtime_env={"working_dir": str(folder), "env_vars": environment},
+                submission_id=job_id,
             )
+        return job_id
 
     def follow(self, job_id: str) -> int:
         """Copy the job's log to standard output until it ends, and give its exit code."""

@@ -39,11 +39,9 @@ class WorkingDir:
         return changed
 
     def data(self, path: str, options: DatasetOptions) -> str:
-        return (
-            self._pack(path, source_files(options.source.but(path=path, label=None)))
-            if is_here(path)
-            else path
-        )
+        if not is_here(path):
+            return path
+        return self._pack(path, source_files(options.source.but(path=path, label=None)))
 
     def model(self, model: str) -> str:
         if model in baseline_tasks() or is_bundled(model) or is_mlflow_uri(model) or not is_here(model):

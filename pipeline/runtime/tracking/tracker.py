@@ -142,11 +142,9 @@ class Tracker:
     def _save(self) -> None:
         state = json.dumps({"runs": self._runs, "waiting": self._waiting[:] if self._failing else []})
         if state != self._saved:
-            try:
+            with suppress(TsloomError):  # A full disk is reported by the checkpoint that it also stops.
                 self._file.write(state)
                 self._saved = state
-            except TsloomError:
-                return  # A full disk is reported by the checkpoint that it also stops.
 
 
 def _reason(error: Exception) -> str:

@@ -2,11 +2,11 @@
 
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import tsloom
+from pipeline.config.dataset import DatasetOptions
 from pipeline.runtime.tracking.client import database_file, is_alive, open_client
-from pipeline.runtime.tracking.signature import signature
 from pipeline.storage import Location, digest
 
 ARTIFACTS = (
@@ -24,6 +24,7 @@ _FINAL = {
     "PERMISSION_DENIED",
     "BAD_REQUEST",
 }
+_PARAM_TYPES = {bool: "boolean", int: "long", float: "double"}
 
 
 class Writer:
@@ -54,14 +55,12 @@ class Writer:
             return
         if key not in self.runs or not is_alive(self.client, self.runs[key]):
             tags = tags | ({"mlflow.parentRunId": self.runs[""]} if key else {})
-            self.runs[key] = self.client.create_run(
-                self._experiment_id(), tags=tags, run_name=name
-            ).info.run_id
+            run = self.client.create_run(self._experiment_id(), tags=tags, run_name=name)
+            self.runs[key] = run.info.run_id
         # MLflow's parameters cannot change, so a later launch adds only those that are new.
         logged = self.client.get_run(self.runs[key]).data.params
-        self.client.log_batch(
-            self.runs[key], params=[Param(*pair) for pair in params.items() if pair[0] not in logged]
-        )
+        new = [Param(*pair) for pair in params.items() if pair[0] not in logged]
+        self.client.log_batch(self.runs[key], params=new)
         self.client.update_run(self.runs[key], status="RUNNING")
 
     def metrics(self, key: str, rows: list[list[Any]]) -> None:
@@ -109,7 +108,30 @@ def _make_pyfunc(folder: Path, run_id: str) -> None:
     """A model folder becomes an MLflow model by two small files. Nothing is pickled."""
     from mlflow.models import Model
 
-    model = Model(artifact_path="model", run_id=run_id, signature=signature())
+    model = Model(artifact_path="model", run_id=run_id, signature=_signature())
     model.add_flavor("python_function", loader_module="tsloom.api.pyfunc")
     model.save(folder / "MLmodel")
     (folder / "requirements.txt").write_text(f"tsloom=={tsloom.__version__}\n")
+
+
+def _signature() -> Any:
+    """The flags of `predict`, since MLflow passes on only the `params` that a signature declares.
+
+    Any table is taken, and several names are one string with commas.
+    """
+    from mlflow.models import ModelSignature
+    from mlflow.types import ParamSchema, ParamSpec
+
+    flags = [
+        ParamSpec(name, _param_type(field.annotation), None)
+        for name, field in DatasetOptions.model_fields.items()
+        if field.description and name != "split"
+    ]
+    own = [ParamSpec("dataset", "string", None), ParamSpec("quantiles", "double", [], (-1,))]
+    return ModelSignature(params=ParamSchema([*flags, *own]))
+
+
+def _param_type(annotation: Any) -> str:
+    while annotation not in _PARAM_TYPES and get_args(annotation):
+        annotation = get_args(annotation)[0]
+    return _PARAM_TYPES.get(annotation, "string")
