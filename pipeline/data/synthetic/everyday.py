@@ -71,7 +71,14 @@ def _driven(dice: Dice, values: np.ndarray, driver: np.ndarray) -> np.ndarray:
 
 
 def _flawed(dice: Dice, values: np.ndarray) -> np.ndarray:
-    """Outliers, outages, rounding and gaps."""
+    """Outliers, bursts, outages, rounding and gaps."""
+    if dice.steps > 60 and dice.coin(0.06):
+        bursts = spells(dice, dice.between(0.002, 0.02), dice.between(0.5, 4))
+        if dice.coin(0.5):
+            # As in power prices, they come in strained spells, and at the peaks.
+            bursts &= spells(dice, 0.01, 60) | (values > np.median(values))
+        size = np.diff(values).std() * dice.between(3, 40) * (1 if values.min() >= 0 else dice.pick([1, -1]))
+        values = values + bursts * size * np.exp(0.7 * wander(dice, 4))
     if dice.coin(0.12):
         odd = jumps(dice, dice.between(0.002, 0.04))
         if values.min() >= 0 and dice.coin(0.6):

@@ -20,3 +20,7 @@ class Gaps:
     def bridge(self, values: Tensor) -> Tensor:
         """Straight lines across the gaps, and the nearest value beyond the ends."""
         return torch.lerp(values.gather(-1, self.before), values.gather(-1, self.after), self._share)
+
+    def bend(self, values: Tensor) -> Tensor:
+        """What those lines miss. It is zero at every observed step."""
+        return values - self.bridge(values)

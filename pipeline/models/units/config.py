@@ -45,6 +45,8 @@ class UniTSConfig(ModelConfig):
     expansion: PositiveInt = 8
     # Anchored only: the last steps of a history that become tokens. Its statistics read all of it.
     reach: PositiveInt = 256
+    # Anchored only: its statistics set spikes aside, and fill the gaps of all variables together.
+    robust: bool = False
     dropout: Rate = 0.0
     # How often pretraining withholds a dataset's own tokens, which teaches the shared ones zero-shot use.
     token_dropout: float = Field(0.5, ge=0, le=1)
@@ -107,7 +109,7 @@ class UniTSConfig(ModelConfig):
             | unless("forecast" in tasks, "no dataset is forecast", "quantiles")
             | unless("classify" in tasks, "no dataset is classified", "class_embeddings")
             | unless("anomaly" in tasks, "no dataset has the task anomaly", "anomaly_passes")
-            | unless(self.anchored, "`variant` is not anchored", "reach")
+            | unless(self.anchored, "`variant` is not anchored", "reach", "robust")
             | unless(self.prompts, "there are no prompts", "shared_prompts")
             | unless("ffn" not in self.without, "there is no FFN", "expansion")
         )

@@ -1,6 +1,7 @@
 """A window taken apart by classical statistics: a first answer, ways to move it, and what to decide by."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -19,9 +20,8 @@ from pipeline.models.units.anchored.smoothing import (
     rms,
     trust,
 )
+from pipeline.models.units.anchored.spikes import spikes_of
 
-CHANNELS, FACTS = 10, 39
-FORECAST_HINTS, FILL_HINTS = 20, 10
 # In steps: of the levels and slopes on offer, and of the weights behind a window's units.
 HALF_LIVES = (1.5, 5.0, 16.0, 64.0, 512.0)
 MEMORY = 256
@@ -30,6 +30,21 @@ QUICK, STEADY = 1.5, 8.0
 SEARCHED_STEPS = 1024
 # Fewer steps cannot show that changes are uncorrelated.
 WALK_STEPS = 220
+# Beyond this many steps from an observed value, all are equally far.
+FARTHEST = 720
+
+
+class Sizes(NamedTuple):
+    """How many of each the anchors hold."""
+
+    channels: int
+    facts: int
+    forecast_hints: int
+    fill_hints: int
+
+    @classmethod
+    def of(cls, robust: bool) -> "Sizes":
+        return cls(12, 41, 21, 11) if robust else cls(10, 39, 20, 10)
 
 
 @dataclass(frozen=True)
@@ -55,14 +70,16 @@ class Anchors:
 
     @classmethod
     def of(
-        cls, values: Tensor, effect: Effect, zero: Tensor, pace: Tensor, horizon: int, kept: int
+        cls, values: Tensor, effect: Effect, zero: Tensor, pace: Tensor, horizon: int, kept: int, robust: bool
     ) -> "Anchors":
         """`values` is `[series, step]`, ending in `horizon` steps of NaN. Its last `kept` are described."""
         seen, past = ~values.isnan(), values.shape[1] - horizon
         gaps, step = Gaps(seen), torch.arange(values.shape[1], device=values.device)
         age, count = gaps.last - step, seen.sum(1, keepdim=True)
         recent = fading(age, MEMORY) * seen
-        rest = ((values - effect.shift) / effect.factor).nan_to_num()
+        rest = (values - effect.shift) / effect.factor
+        spikes = spikes_of(rest, pace) if robust else torch.zeros_like(rest)
+        rest = (rest - spikes).nan_to_num()
         origin = rest.gather(1, gaps.last)
         rest = (rest - origin) * seen
         unit = rms(rest - average(rest, recent), recent)
@@ -83,12 +100,20 @@ class Anchors:
         moved = ratio(effect.shift + (effect.factor - 1) * origin, unit).clamp(-100, 100)
 
         guess, shown = level + seasons.total, slice(-kept, None)
-        shared = [
-            *seasons.profiles,
-            gaps.bridge(seasons.total),
-            moved,
-            (floor - guess).clamp(min=-3) * positive,
-        ]
+        # Within a gap, taking more or less of a part must not move the gap's edges.
+        *profiles, driven = (
+            gaps.bend(part) if robust and not horizon else part for part in (*seasons.profiles, moved)
+        )
+        shared = [*profiles, gaps.bridge(seasons.total), driven, (floor - guess).clamp(min=-3) * positive]
+        if robust:
+            spikes = ratio(spikes, unit).clamp(-1e3, 1e3)
+            if horizon:
+                lately = fading(age, QUICK * seasons.season) * seen
+                shared.append(profile(spikes, lately, age % seasons.season.clamp(max=len(step))))
+            else:
+                # A gap within a burst is most likely part of it.
+                shared.append(gaps.bridge(spikes))
+                guess = guess + shared[-1]
         hints = [torch.stack([hint[:, shown] for hint in shared], dim=2)]
         if horizon:
             ahead = (step[shown, None] + 1 - past).clamp(min=0)
@@ -132,6 +157,12 @@ class Anchors:
             .div(recent.sum(1, keepdim=True) + 1e-6)
             .asinh(),
         ]
+        if robust:
+            distance = (step - gaps.before).abs().minimum((gaps.after - step).abs())
+            channels += [spikes, distance.clamp(max=FARTHEST).log1p() / 2]
+            # Seasons that fit the level may still add noise from step to step.
+            sharp = trust(x - lagged(x, 1), seasons.total - lagged(seasons.total, 1), paired)
+            facts += [sharp, rms(spikes, recent).asinh()]
         return cls(
             origin,
             unit,

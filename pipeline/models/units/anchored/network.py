@@ -13,7 +13,7 @@ from pipeline.models.batch import Batch
 from pipeline.models.layers.basic import WindowScale
 from pipeline.models.layers.losses import masked_mean, squared_error
 from pipeline.models.model import Output, dataset_key
-from pipeline.models.units.anchored.anchors import FILL_HINTS, FORECAST_HINTS, Anchors
+from pipeline.models.units.anchored.anchors import Anchors, Sizes
 from pipeline.models.units.anchored.block import UNSEEN, Block
 from pipeline.models.units.anchored.regression import Effect, covariate_effect, peer_effect
 from pipeline.models.units.anchored.towers import Embedding, QuantileTower
@@ -35,8 +35,9 @@ class AnchoredUniTS(PromptedModel):
         self.embedding = Embedding(config)
         middle = (config.layers - 1) // 2
         self.blocks = nn.ModuleList(Block(config, across_variables=n == middle) for n in range(config.layers))
+        *_, ahead, within = Sizes.of(config.robust)
         self.gen_tower = nn.ModuleDict(
-            {"ahead": QuantileTower(config, FORECAST_HINTS), "within": QuantileTower(config, FILL_HINTS)}
+            {"ahead": QuantileTower(config, ahead), "within": QuantileTower(config, within)}
         )
         self.add_tokens(infos)
 
@@ -69,7 +70,8 @@ class AnchoredUniTS(PromptedModel):
         inputs = batch.inputs if inputs is None else inputs
         values = functional.pad(inputs.mT, (-inputs.shape[1] % self.config.patch, 0), value=torch.nan)
         with torch.autocast(values.device.type, enabled=False):
-            effect = peer_effect(values) if values.shape[1] > 1 else Effect.none(values)
+            alone = values.shape[1] == 1
+            effect = Effect.none(values) if alone else peer_effect(values, jointly=self.config.robust)
         encoded = self.encode(batch, values, effect)
         return self.generate(batch, "within", encoded, inputs, slice(-inputs.shape[1], None))
 
@@ -100,6 +102,7 @@ class AnchoredUniTS(PromptedModel):
                 batch.extras["pace"].repeat_interleave(variables, dim=0),
                 ahead,
                 kept,
+                self.config.robust,
             )
         patches, facts = (x.unflatten(0, (size, variables)) for x in self.embedding(anchors, ahead // patch))
         tokens = self.tokens(batch)

@@ -10,6 +10,8 @@ from pipeline.models.units.anchored.smoothing import average, fading, lagged, ra
 
 # Covariates' effects drift, so older steps count less.
 HALF_LIFE = 512
+# Of estimating how variables move together, and within each round of filling their gaps.
+ROUNDS, ITERATIONS = 3, 3
 
 
 class Effect(NamedTuple):
@@ -53,27 +55,57 @@ def covariate_effect(values: Tensor, zero: Tensor, covariates: Tensor, season: T
     return Effect(*(torch.where(proportional, one, other) for one, other in zip(scaled, added, strict=True)))
 
 
-def peer_effect(values: Tensor) -> Effect:
-    """For filling gaps: each variable as the others' movements predict it."""
+def peer_effect(values: Tensor, *, jointly: bool) -> Effect:
+    """For filling gaps: each variable as the others' movements predict it.
+
+    The others' own gaps are straight lines, or are filled `jointly`, by expectation maximisation.
+    """
     seen = ~values.isnan()
-    lines = Gaps(seen).bridge(values.nan_to_num())
-    paired = (seen & lagged(seen, 1)).float()
+    gaps, paired = Gaps(seen), (seen & lagged(seen, 1)).float()
+    lines = gaps.bridge(values.nan_to_num())
     changes = (lines - lagged(lines, 1)) * paired
     spread = rms(changes, paired) + 1e-9
     changes, lines = changes / spread, (lines - average(lines, seen)) / spread
     count = values.shape[1]
     identity = torch.eye(count, device=values.device)
-    # One inverse holds the regression of every variable on all the others.
-    gram = changes @ changes.mT
-    precision = torch.linalg.inv(gram + (count + 2) * identity)
+    moves, ridge = changes, (count + 2) * identity / (2 if jointly else 1)
+    for _ in range(ROUNDS if jointly else 1):
+        # One inverse holds the regression of every variable on all the others.
+        precision = torch.linalg.inv(moves @ moves.mT + ridge)
+        if jointly:
+            # A variable that has hardly been seen to move has no unit, and must not sway the others.
+            lines = _likeliest(lines * (spread > 1e-6), precision, gaps)
+            moves = lines.diff(prepend=lines[..., :1])
     slopes = identity - precision / precision.diagonal(dim1=1, dim2=2)[..., None]
-    fit = slopes @ changes
-    # Gaps were counted as no change, which flattens the slopes.
+    fit = slopes @ moves
+    # Gaps that count as no change flatten the slopes.
     agreement = average(changes * fit, paired)
     gain = ratio(agreement, average(fit.square(), paired)).clamp(0, 3)
     by_chance = (count - 1) / paired.sum(-1, keepdim=True).clamp(min=1)
     shrink = gain * (1 - ratio(by_chance, gain * agreement.abs())).clamp(0, 1)
     return Effect(torch.ones_like(values), shrink * spread * (slopes @ lines))
+
+
+def _likeliest(lines: Tensor, precision: Tensor, gaps: Gaps) -> Tensor:
+    """`lines`, moved within their gaps to where this `precision` of their changes makes them likeliest.
+
+    Conjugate gradients, with each variable's straight lines as the preconditioner.
+    """
+    weights = precision.diagonal(dim1=1, dim2=2)[..., None]
+
+    def pull(x: Tensor) -> Tensor:
+        return gaps.bend(precision @ x / weights)
+
+    def dot(a: Tensor, b: Tensor) -> Tensor:
+        return (a.diff() * b.diff() * weights).sum((1, 2), keepdim=True)
+
+    direction = residual = -pull(lines)
+    for _ in range(ITERATIONS):
+        pulled, size = pull(direction), dot(residual, residual)
+        stride = ratio(size, dot(direction, pulled).abs())
+        lines, residual = lines + stride * direction, residual - stride * pulled
+        direction = residual + ratio(dot(residual, residual), size) * direction
+    return lines
 
 
 def _drivers(covariates: Tensor, weights: Tensor) -> Tensor:

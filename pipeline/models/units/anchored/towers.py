@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from pipeline.models.layers.basic import mlp
-from pipeline.models.units.anchored.anchors import CHANNELS, FACTS, Anchors
+from pipeline.models.units.anchored.anchors import Anchors, Sizes
 from pipeline.models.units.config import UniTSConfig
 
 # Beyond this many patches from the present, all are equally far.
@@ -15,10 +15,10 @@ WAVES = 6
 class Embedding(nn.Module):
     def __init__(self, config: UniTSConfig) -> None:
         super().__init__()
-        self.patch = config.patch
-        self.linear = nn.Linear(CHANNELS * config.patch, config.width, bias=False)
-        self.mlp = mlp(CHANNELS * config.patch, 2 * config.width, config.width)
-        self.facts = mlp(FACTS, 2 * config.width, config.width)
+        self.patch, sizes = config.patch, Sizes.of(config.robust)
+        self.linear = nn.Linear(sizes.channels * config.patch, config.width, bias=False)
+        self.mlp = mlp(sizes.channels * config.patch, 2 * config.width, config.width)
+        self.facts = mlp(sizes.facts, 2 * config.width, config.width)
         self.place = nn.Linear(2 * WAVES + 2, config.width, bias=False)
 
     def forward(self, anchors: Anchors, future: int) -> tuple[Tensor, Tensor]:
