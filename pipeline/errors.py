@@ -16,6 +16,10 @@ class UserError(TsloomError):
     exit_code = 2
 
 
+class ClassChanges(UserError):
+    """A series has several classes, which only a long recording may."""
+
+
 class UnreachableError(UserError, OSError):
     """Storage refused, or has never answered: the path, the endpoint or the credentials are wrong."""
 

@@ -1,11 +1,14 @@
 # The public API, a name a line. Editors read this file, and so does __init__.py.
 from pipeline.api.adapt import adapt as adapt
 from pipeline.api.backtest import backtest as backtest
+from pipeline.api.detect import detect as detect
 from pipeline.api.doctor import doctor as doctor
 from pipeline.api.download import download as download
 from pipeline.api.dry_run import dry_run as dry_run
+from pipeline.api.embed import embed as embed
 from pipeline.api.evaluate import evaluate as evaluate
 from pipeline.api.forecast import forecast as forecast
+from pipeline.api.impute import impute as impute
 from pipeline.api.inspect import inspect as inspect
 from pipeline.api.leaderboard import leaderboard as leaderboard
 from pipeline.api.predict import TrainedModel as TrainedModel

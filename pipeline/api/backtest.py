@@ -7,8 +7,8 @@ from typing import Any
 
 from pydantic import PositiveInt
 
-from pipeline.api.forecast import ModelName, forecasting
-from pipeline.api.inputs import Data
+from pipeline.api.forecast import forecasting
+from pipeline.api.inputs import Data, ModelName
 from pipeline.api.predict import load
 from pipeline.config.strict import Strict
 from pipeline.console import each_notice_once, notice

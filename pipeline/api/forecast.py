@@ -8,18 +8,15 @@ from typing import Any
 
 import pandas as pd
 
-from pipeline.api.inputs import Data, is_path
+from pipeline.api.inputs import Data, ModelName, Output, check_output, for_task
 from pipeline.api.loaded import LoadedModel
 from pipeline.api.predict import load
 from pipeline.console import notice
-from pipeline.errors import UserError
 from pipeline.inference.results import Results
-from pipeline.io.writer import check_destination, write_table
+from pipeline.io.writer import write_table
 from pipeline.runtime.locating import BASE
 from pipeline.tasks.forecast import Forecast
 from pipeline.tasks.quantiles import BAND, covers
-
-ModelName = str | os.PathLike[str]
 
 
 def forecast(
@@ -28,7 +25,7 @@ def forecast(
     *,
     model: ModelName = BASE,
     quantiles: Sequence[float] | str | None = None,
-    output: "str | os.PathLike[str] | None" = None,
+    output: Output = None,
     **options: Any,
 ) -> pd.DataFrame:
     """The next `horizon` steps of every series, in the input's own key and time columns.
@@ -36,10 +33,7 @@ def forecast(
     Without a `horizon`, the data's step chooses one. `quantiles` are by default those of the 80% band.
     `output` is a file to write as well. Other keywords are those of `TrainedModel.predict`.
     """
-    if output:
-        check_destination(
-            os.fspath(output), *(str(path) for path in (data, options.get("future")) if is_path(path))
-        )
+    check_output(output, data, options.get("future"))
     with forecasting(load(model), data, quantiles, horizon=horizon, **options) as results:
         table = replace(results, own_columns=True).table()
     if output:
@@ -56,12 +50,10 @@ def forecasting(
     **options: Any,
 ) -> Iterator[Results]:
     """Without `quantiles`, the `usual` ones if the model has them."""
-    if options.get("task") not in (None, Forecast.name):
-        raise UserError(f"This command forecasts. For the task {options['task']}, use `tsloom predict`.")
+    options = for_task(options, Forecast.name)
     if quantiles is None:
         quantiles = usual if covers(model.levels, usual) else ()
         if not quantiles:
             notice(f"{model.name} gives a forecast without a band.")
-    options["task"] = Forecast.name
     with model.results(data, quantiles=quantiles, **options) as results:
         yield results

@@ -2,20 +2,27 @@
 
 import os
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from pipeline.config.dataset import DatasetOptions
 from pipeline.config.loading import JobInput
+from pipeline.config.source import Source
 from pipeline.console import notice
-from pipeline.data.datasets.dataset import check_time_options, open_stores
+from pipeline.data.datasets.cases import read_cases
+from pipeline.data.datasets.dataset import check_time_options, for_test_file, open_stores
 from pipeline.data.store.ingest import SMALL_SOURCE_BYTES, ingest, store_root
 from pipeline.data.store.store import MemoryStore, Store
+from pipeline.errors import UserError
 from pipeline.io.reader import open_source, read_all, source_files, spill_table
 from pipeline.io.sniffing.names import find
+from pipeline.io.writer import check_destination
 from pipeline.storage import Location, cache_folder
 
 # A path, or a table held in memory.
 Data = Any
+ModelName = str | os.PathLike[str]
+Output = str | os.PathLike[str] | None
 
 
 def is_path(data: Data) -> bool:
@@ -24,6 +31,18 @@ def is_path(data: Data) -> bool:
 
 def is_job_file(data: Data) -> bool:
     return is_path(data) and str(data).endswith((".yaml", ".yml"))
+
+
+def check_output(output: Output, *inputs: Data) -> None:
+    if output:
+        check_destination(os.fspath(output), *(os.fspath(path) for path in inputs if is_path(path)))
+
+
+def for_task(options: Mapping[str, Any], task: str) -> dict[str, Any]:
+    """The options of a command that does one task."""
+    if (asked := options.get("task")) not in (None, task):
+        raise UserError(f"This command's task is {task}. For the task {asked}, use `tsloom predict`.")
+    return {**options, "task": task}
 
 
 def as_file(data: Data) -> str:
@@ -59,9 +78,13 @@ def data_options(data: Data, options: Mapping[str, Any]) -> DatasetOptions:
 def open_data(data: Data, options: DatasetOptions, *, texts: bool = False) -> Store:
     """Large files go through the store, from which they are read in parts. The rest is held in memory."""
     files = source_files(options.source) if is_path(data) else []
-    if files and sum(file.info().size for file in files) >= SMALL_SOURCE_BYTES:
-        return ingest(options.source, store_root(), texts=texts)
-    return MemoryStore(*read_all(options.source, None if is_path(data) else data, texts=texts))
+    large = sum(file.info().size for file in files) >= SMALL_SOURCE_BYTES
+    read = partial(ingest, root=store_root()) if large else partial(_held, data)
+    return read_cases(options, partial(read, texts=texts), labelled=False)
+
+
+def _held(data: Data, source: Source, *, texts: bool = False) -> Store:
+    return MemoryStore(*read_all(source, None if is_path(data) else data, texts=texts))
 
 
 def open_future(future: Data, options: DatasetOptions, data: Store) -> Store:
@@ -77,7 +100,7 @@ def open_future(future: Data, options: DatasetOptions, data: Store) -> Store:
 
 
 def in_memory(data: Data, options: DatasetOptions) -> Store:
-    return with_notices(MemoryStore(*read_all(options.source, None if is_path(data) else data)), options)
+    return with_notices(read_cases(options, partial(_held, data)), options)
 
 
 def with_notices(store: Store, options: DatasetOptions) -> Store:
@@ -92,5 +115,4 @@ def stores_of(data: Data, options: DatasetOptions, *, portable: bool = False) ->
     if is_path(data) and not portable:
         return open_stores(options, store_root())
     store = in_memory(options.path if is_path(data) else data, options)
-    test = options.but(path=options.test, categories=store.schema.categories)
-    return [store, in_memory(options.test, test)] if options.test else [store]
+    return [store, in_memory(options.test, for_test_file(options, store))] if options.test else [store]

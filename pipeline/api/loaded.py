@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from pipeline.api.inputs import Data, data_options, is_path, open_data, with_notices
+from pipeline.api.inputs import Data, Output, check_output, data_options, open_data, with_notices
 from pipeline.config.dataset import DatasetOptions
 from pipeline.config.info import FittedInfo
 from pipeline.config.strict import Strict
@@ -19,7 +19,7 @@ from pipeline.evaluation.evaluator import collect
 from pipeline.evaluation.scores import Scores
 from pipeline.inference.inputs import Inputs
 from pipeline.inference.results import Results
-from pipeline.io.writer import check_destination, write_tables
+from pipeline.io.writer import write_tables
 from pipeline.models.config import Levels
 from pipeline.runtime.ray.batch_inference import spreading
 from pipeline.storage import Location
@@ -72,8 +72,7 @@ class LoadedModel:
 
     def predict_to(self, output: "str | os.PathLike[str]", data: Data, **options: Any) -> int:
         """As `predict`, but streamed to a CSV or Parquet file. Returns the number of rows written."""
-        inputs = (str(path) for path in (data, options.get("future")) if is_path(path))
-        check_destination(os.fspath(output), *inputs)
+        check_output(output, data, options.get("future"))
         with self.results(data, **options) as results:
             return write_tables(results.tables(), os.fspath(output))
 
@@ -93,13 +92,10 @@ class LoadedModel:
         levels = _Wanted.parse({"quantiles": quantiles}).quantiles
         if levels:
             require_levels(self.levels, levels)
-        if plot and not str(plot).lower().endswith(".png"):
-            raise UserError(f"The plot is a PNG picture. End {plot} in .png.")
+        check_plot(plot)
         inputs = self._inputs(data, data_options(data, options), dataset, future)
-        if levels and not inputs.task.has_horizon:
-            raise UserError(
-                f"Only forecasts have quantiles, and the task is {inputs.task.name}. Leave them out."
-            )
+        if levels and not inputs.task.has_quantiles:
+            raise UserError(f"The task {inputs.task.name} gives no quantiles. Leave them out.")
 
         def configure(spread: Callable[[Predictor], Predictor], loader: Loader) -> tuple[Loader, Collect]:
             loader, predict = self._prepared(loader, inputs.known)
@@ -119,6 +115,11 @@ class LoadedModel:
 
     def _prepared(self, loader: Loader, known: FittedInfo | None) -> tuple[Loader, Predictor]:
         raise NotImplementedError
+
+
+def check_plot(plot: Output) -> None:
+    if plot and not str(plot).lower().endswith(".png"):
+        raise UserError(f"The plot is a PNG picture. End {plot} in .png.")
 
 
 def read_store(data: Data, entry: DatasetOptions) -> Store:

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
     from pipeline.runtime.finish import Result
 
+SHOWN_ROWS = 14
 _HEADLINE = ("mse", "mae", "accuracy", "f1", "auc_pr", "windows", "seen_in_training")
 
 

@@ -16,6 +16,9 @@ from pipeline.errors import Interrupted, TsloomError
 COMMANDS = (
     "forecast",
     "backtest",
+    "detect",
+    "impute",
+    "embed",
     "quickstart",
     "train",
     "adapt",

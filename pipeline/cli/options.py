@@ -15,6 +15,7 @@ Command = Callable[..., None]
 Model = Annotated[
     str, typer.Argument(help="base, a model folder, a run folder, or an MLflow runs:/ or models:/ URI.")
 ]
+ModelOption = Annotated[str, typer.Option(metavar="NAME|DIR", help="base, or a model adapted from it.")]
 Data = Annotated[str, typer.Argument(help="A data file.")]
 JobFile = Annotated[str, typer.Argument(help="A YAML job file.")]
 Overrides = Annotated[

@@ -5,7 +5,7 @@ from contextlib import suppress
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, PositiveFloat, PositiveInt, field_validator
+from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_validator
 
 from pipeline.config.source import Source
 from pipeline.config.strict import Listed, Names, Share
@@ -35,6 +35,9 @@ class DatasetOptions(Source):
     season: PositiveInt | None = Field(None, description="Steps per season. Default: from the frequency.")
     description: str = Field("", description="What the data is, for models that read text.")
     variable_descriptions: dict[str, str] = {}  # noqa: RUF012
+    case_steps: PositiveInt | None = Field(
+        None, description="Classification: cut long recordings into cases of this many steps."
+    )
     hide: float = Field(0.25, gt=0, lt=1, description="Imputation: the share of values hidden.")
     gap: PositiveInt = Field(1, description="Imputation: the length of each hidden gap.")
     anomaly_ratio: float = Field(0.01, gt=0, lt=1, description="The share of normal steps that gets flagged.")
@@ -66,6 +69,12 @@ class DatasetOptions(Source):
             "give three row counts (8640,2880,2880), three fractions that add up to 1, the last rows "
             "(rest,48,48), or the two dates on which validation and test begin (2024-09-01,2024-11-01)."
         )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _cases_are_classified(cls, values: Any) -> Any:
+        implied = isinstance(values, dict) and values.get("case_steps") and not values.get("task")
+        return values | {"task": "classify"} if implied else values
 
     @property
     def split_by(self) -> Literal["fractions", "rows", "last rows", "dates"]:

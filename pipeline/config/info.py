@@ -47,6 +47,20 @@ class Footprint(Strict):
     series: int = 1
 
 
+class Normal(Strict):
+    """What one series looks like when nothing is wrong. See `tasks/detection/normal.py`."""
+
+    # Its last normal rows, scaled: `[step, target]` of little-endian float32, in Base64.
+    values: str
+    # `[target]`, the deviation that the model usually expects of its error.
+    spread: tuple[float, ...]
+    # `[sign, target]`: the median of each sign of a fault, and how far above that it reaches.
+    centre: tuple[tuple[float, ...], ...]
+    width: tuple[tuple[float, ...], ...]
+    # Upper quantiles of their sum.
+    tail: tuple[float, ...]
+
+
 class DatasetInfo(Strict):
     """What a dataset holds and what is asked of it: all that a network is built from."""
 
@@ -78,6 +92,8 @@ class FittedInfo(DatasetInfo):
     threshold: float | None = None
     # Quantiles of the scores of normal validation steps, from which another threshold can be read.
     normal_scores: tuple[float, ...] = ()
+    # By series, for a model that weighs its evidence against normal data.
+    normal: dict[str, Normal] = {}  # noqa: RUF012
     # The factor on the width of the model's intervals with which they held on validation data.
     stretch: float | None = None
     # The options that a later `evaluate` or `predict` repeats unless told otherwise.

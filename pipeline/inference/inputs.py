@@ -67,6 +67,8 @@ class Inputs:
         columns = find_columns(info.variables, schema.variables, options.path)
         ahead = FutureCovariates(future, store, info) if future else None
         usual = min(default, int(ends.max())) if isinstance(default, int) else default.context
+        if isinstance(default, int) and not task.has_horizon:
+            usual = min(usual, Pace.of(schema.frequency, options.season).surroundings)
         context, horizon = options.context or (int(ends.max()) if task.per_case else usual), 0
         if task.has_horizon:
             schema, ends = _with_step(store), forecast_origins(store, columns[: info.targets])

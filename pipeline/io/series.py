@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pipeline.config.strict import Strict
-from pipeline.errors import UserError
+from pipeline.errors import ClassChanges, UserError
 
 # The type of a column of a text file, until all its cells have been seen.
 UNTYPED = "untyped"
@@ -141,7 +141,7 @@ def concatenate(chunks: Sequence[Series]) -> Series:
             if begin:
                 texts.append(text)
             elif text and texts[-1] and text != texts[-1]:
-                raise UserError(
+                raise (ClassChanges if what == "label" else UserError)(
                     f"Series {name!r} has both {texts[-1]!r} and {text!r} as its {what}. "
                     "Give it one, or name the columns that tell series apart with `id`."
                 )

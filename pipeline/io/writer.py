@@ -29,6 +29,11 @@ def check_destination(path: str, *inputs: str) -> None:
         raise UserError(f"Cannot tell which format to write to {path}. End it in {', '.join(_ENDINGS)}.")
 
 
+def beside(path: str, ending: str) -> str:
+    """The name of a file that goes with this one: `a.csv.gz` and `.png` give `a.png`."""
+    return path.removesuffix(".gz").rpartition(".")[0] + ending
+
+
 def write_table(frame: pd.DataFrame, path: str) -> None:
     write_tables([frame], path)
 

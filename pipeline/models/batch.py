@@ -10,7 +10,7 @@ from pipeline.compat import released, with_released_extras
 from pipeline.data.loading.loader import Arrays, Loader
 
 # What is scored, or used only for scoring, never reaches a model.
-_WITHHELD = {"target", "flags", "fresh", "series", "dataset"}
+_WITHHELD = {"target", "flags", "fresh", "ends", "series", "dataset"}
 
 
 @released("exercise")

@@ -101,6 +101,10 @@ class ModelConfig(Strict):
         """The quantile levels that the model outputs, ascending."""
         return tuple(sorted(set(self.quantiles)))
 
+    def fits_directly(self, task: str) -> bool:
+        """Whether `take_examples` alone teaches it this task, so that adapting takes no steps by default."""
+        return False
+
     def sized(self, options: DatasetOptions) -> DatasetOptions:
         """The entry, with the model's own context and horizon where it has them and none are given."""
         return options

@@ -78,7 +78,7 @@ class Model(nn.Module):
         return False
 
     def take_examples(self, info: DatasetInfo, records: dict[str, Tensor]) -> None:
-        """Set buffers from the model's outputs for training windows, and their `target`."""
+        """Set buffers from its outputs for training windows, and their `inputs`, `length` and `target`."""
 
     def loss(self, output: Output, target: Tensor) -> Tensor:
         """The training loss. It may use no parameters: under ZeRO-3 they exist only during `forward`."""

@@ -17,8 +17,8 @@ from pipeline.storage import Location
 if TYPE_CHECKING:
     from pipeline.models.model import Model
 
-# Version 2 adds keys: each dataset's `footprint` and `normal_scores`.
-FORMAT_VERSION = 2
+# Later versions only add keys. 2: each dataset's `footprint` and `normal_scores`. 3: its `normal`.
+FORMAT_VERSION = 3
 CONFIG = "config.json"
 WEIGHTS = "model.safetensors"
 

@@ -19,6 +19,7 @@ from pipeline.runtime.locating import is_bundled, is_mlflow_uri, locate_model
 from pipeline.runtime.ray.cluster import cluster_address
 from pipeline.runtime.tracking.client import tracking_uri
 from pipeline.storage import Location, safe_name
+from pipeline.tasks.registry import task_of_entry
 
 # Adaptation is short, and can overfit between two of training's usual validations.
 SHORT_RUN = {"steps": 200, "validate_every": 25, "validation_windows": 256, "checkpoint_every": 100}
@@ -91,23 +92,38 @@ def _adapting(job: Job, where: str) -> Job:
             f"model.{fixed[0]} is {inherited.get(fixed[0])} in the base model, and must stay so. "
             f"Adapting can change: {listing(base.adjustable) or 'nothing'}."
         )
-    method = job.adapt.method or next(iter(base.methods))
+    direct = any(map(base.fits_directly, base.tasks)) and all(
+        base.fits_directly(task_of_entry(entry)) for entry in job.datasets
+    )
+    method = job.adapt.method or ("head" if direct else next(iter(base.methods)))
     if method not in base.methods:
         raise UserError(f"A {base.kind} model has no method {method!r}. Use one of: {listing(base.methods)}.")
     defaults = SHORT_RUN | {
         "lr": base.methods[method],
         "batch_size": BATCH_SIZE + -BATCH_SIZE % job.cluster.workers,
     }
+    entries = tuple(map(base.sized, job.datasets))
+    if direct and method == "head" and not job.sweep and not _takes_steps(job):
+        # With no step to choose, the cases that would have validated are better learnt from.
+        defaults["steps"], entries = 0, tuple(map(_without_validation, entries))
     model = job.adapt.model if is_mlflow_uri(job.adapt.model) or is_bundled(job.adapt.model) else str(folder)
     return job.but(
         adapt=job.adapt.but(model=model, method=method),
         model=values,
-        datasets=tuple(map(base.sized, job.datasets)),
+        datasets=entries,
         objective=job.objective or "supervised",
         train=job.train.but(
             **{key: value for key, value in defaults.items() if key not in job.train.model_fields_set}
         ),
     )
+
+
+def _takes_steps(job: Job) -> bool:
+    return "steps" in job.train.model_fields_set and job.train.steps > 0
+
+
+def _without_validation(entry: DatasetOptions) -> DatasetOptions:
+    return entry if "split" in entry.model_fields_set else entry.but(split=(0.8, 0.0, 0.2))
 
 
 def _warn_of_idle_workers(job: Job) -> None:

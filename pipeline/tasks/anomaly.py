@@ -1,15 +1,15 @@
-"""Anomaly detection: each step is scored once, by how badly the model predicts it."""
+"""Anomaly detection: each step is scored once, by how far it lies from what normal data makes likely."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
-from pipeline.canvas import ALERT, INK, MODEL, drawing
 from pipeline.config.dataset import DatasetOptions
-from pipeline.config.info import FittedInfo
-from pipeline.console import warn
+from pipeline.config.info import FittedInfo, Normal
+from pipeline.console import notice, warn
 from pipeline.data.datasets.dataset import Dataset
 from pipeline.data.datasets.split import Split
 from pipeline.data.datasets.splitting import SplitName
@@ -17,11 +17,17 @@ from pipeline.data.loading.loader import Arrays, Collect, Loader
 from pipeline.data.loading.windows import ScaledSeries, WindowBatch, Windows
 from pipeline.data.store.store import Store
 from pipeline.errors import UserError
+from pipeline.models.baselines.novelty import NORMAL_ROWS, isolation_forest, mahalanobis, nearest_window
 from pipeline.models.baselines.z_score import z_score
 from pipeline.tasks.base import Baseline, Metrics, Task
+from pipeline.tasks.detection.finding import Finding, findings, is_weighed, readings_of, stretches
+from pipeline.tasks.detection.metrics import alarm_metrics, ranking_metrics
+from pipeline.tasks.detection.normal import learn_normal
+from pipeline.tasks.detection.picture import MAX_STEPS, finding_picture
 
 CALIBRATION_WINDOWS = 2048
-MAX_PICTURED_STEPS = 20_000
+# A model keeps about this many normal values in all, and no fewer rows of a series if it has them.
+NORMAL_VALUES, LEAST_ROWS = 400_000, 512
 # The shares of normal steps for which a model keeps the score that they exceed.
 RATIOS = np.geomspace(1e-5, 1, 101)
 # Without a threshold, errors this many robust deviations above their median are flagged.
@@ -30,7 +36,12 @@ OUTLYING = 8.0
 
 class Anomaly(Task):
     name = "anomaly"
-    baselines: ClassVar = {"z-score": Baseline(z_score, spans=2)}
+    baselines: ClassVar = {
+        "z-score": Baseline(z_score, spans=2),
+        "isolation-forest": Baseline(isolation_forest, needs=("train", "test")),
+        "mahalanobis": Baseline(mahalanobis, needs=("train", "test")),
+        "nearest-window": Baseline(nearest_window, needs=("train", "test"), spans=2),
+    }
     keeps_scale = True
     settings = ("anomaly_ratio",)
 
@@ -56,59 +67,79 @@ class Anomaly(Task):
         return info.threshold is not None
 
     def hide(self, loader: Loader, cut: WindowBatch, keys: np.ndarray, batch_keys: np.ndarray) -> Arrays:
-        arrays = {"target": cut.values[..., : cut.count_below(loader.info.targets)], "fresh": cut.fresh}
+        target = cut.values[..., : cut.count_below(loader.info.targets)]
+        arrays = {"target": target, "fresh": cut.fresh, "ends": cut.ends}
         if "flags" in loader.windows.store.manifest.columns:
             arrays["flags"] = loader.windows.store.take("flags", cut.rows)
         return arrays
 
     def record(self, split: Split, arrays: Arrays, output: Arrays) -> Arrays:
-        """Per step: the mean squared error over the observed targets, NaN when there are none."""
-        squared = np.square(output["values"].astype(np.float64) - arrays["target"])
-        count = (~np.isnan(squared)).sum(2)
+        """Per step. Its `score` is the mean squared error over the observed targets, or else NaN."""
+        values = arrays["target"]
+        errors = values - output.get("values", 0 * values).astype(np.float64)
+        count, back = (~np.isnan(values)).sum(2), np.arange(values.shape[1], 0, -1)
         steps = {
-            "score": np.nansum(squared, 2) / np.where(count, count, np.nan),
+            "score": np.nansum(np.square(errors), 2) / np.where(count, count, np.nan),
             "series": np.broadcast_to(arrays["series"][:, None], count.shape),
+            "step": arrays["ends"][:, None] - back,
+            "values": values,
+            "errors": errors.astype(np.float32),
         }
+        if "distance" in output:
+            steps |= {"score": np.where(count, output["distance"], np.nan)}
+            steps |= {"delay": output.get("delay", 0 * count)}
+        if "spreads" in output:
+            steps["spreads"] = output["spreads"]
         if "flags" in arrays:
             steps["flags"] = arrays["flags"]
-        fresh = np.arange(count.shape[1], 0, -1) <= arrays["fresh"][:, None]
-        return {name: column[fresh] for name, column in steps.items()}
+        return {name: column[back <= arrays["fresh"][:, None]] for name, column in steps.items()}
 
     def summarise(self, split: Split, records: Arrays) -> Metrics:
-        """Detection metrics need labelled anomalies, and all but AUC-PR a threshold."""
-        scored = ~np.isnan(records["score"])
-        scores, threshold = records["score"][scored], split.info.threshold
-        truth = records["flags"][scored] if "flags" in records else np.zeros(len(scores), bool)
-        metrics = {}
-        if truth.any():
-            from sklearn.metrics import average_precision_score
-
-            metrics["auc_pr"] = average_precision_score(truth, scores)
-        if threshold is not None and len(scores):
-            flagged = scores > threshold
+        """Detection metrics need labelled anomalies, and those of alarms a threshold."""
+        scored, threshold = ~np.isnan(records["score"]), split.info.threshold
+        truth = records["flags"][scored] if "flags" in records else np.zeros(scored.sum(), bool)
+        metrics, series = Metrics(), records["series"][scored]
+        if truth.any() or (threshold is not None and scored.any()):
+            found = findings(split, records, np.inf if threshold is None else threshold)
+            scores, flagged = (column[scored] for column in _joined(found))
             if truth.any():
-                hits = (flagged & truth).sum()
-                metrics |= {
-                    "f1": _f1(flagged, truth),
-                    "precision": hits / max(flagged.sum(), 1),
-                    "recall": hits / truth.sum(),
-                    "point_adjusted_f1": _f1(
-                        _point_adjusted(flagged, truth, records["series"][scored]), truth
-                    ),
-                }
-            metrics["flagged"] = flagged.mean()
-        return metrics if truth.all() else metrics | {"loss": scores[~truth].mean()}
+                metrics |= ranking_metrics(scores, truth, series)
+            if threshold is not None:
+                metrics |= alarm_metrics(flagged, truth, series) if truth.any() else {}
+                metrics["flagged"] = flagged.mean()
+        return metrics if truth.all() else metrics | {"loss": records["score"][scored][~truth].mean()}
 
     def calibrate(self, dataset: Dataset, collect: Collect, levels: Sequence[float]) -> FittedInfo:
         loader = dataset.validation if len(dataset.validation) else dataset.whole
         if dataset.info.threshold is not None or not len(loader):
             return dataset.info
-        records = collect(loader, self.record, loader.numbers(CALIBRATION_WINDOWS))
-        normal = records["score"][~records.get("flags", np.zeros(len(records["score"]), bool))]
-        if not len(normal := normal[~np.isnan(normal)]):
-            return dataset.info
-        threshold, *scores = np.quantile(normal, 1 - np.r_[loader.options.anomaly_ratio, RATIOS]).tolist()
-        return dataset.info.but(threshold=threshold, normal_scores=tuple(scores))
+        ratios = np.r_[loader.options.anomaly_ratio, RATIOS]
+        if is_weighed(collect(loader, self.record, loader.numbers(1))):
+            info, limits = dataset.info.but(normal=self._normal(dataset, collect)), -np.log10(ratios)
+        else:
+            records = collect(loader, self.record, loader.numbers(CALIBRATION_WINDOWS))
+            scores, _ = _joined(findings(loader, records, np.inf))
+            if not len(scores := scores[~np.isnan(scores) & ~_labelled(records)]):
+                return dataset.info
+            info, limits = dataset.info, np.quantile(scores, 1 - ratios)
+        return info.but(threshold=float(limits[0]), normal_scores=tuple(limits[1:].tolist()))
+
+    def _normal(self, dataset: Dataset, collect: Collect) -> dict[str, Normal]:
+        """From the last rows of each series' train and validation splits."""
+        loader, info = dataset.whole, dataset.info
+        starts, ends = loader.rows[0], np.maximum(loader.rows[1], dataset.validation.rows[1])
+        rows = int(np.clip(NORMAL_VALUES // (info.targets * len(ends)), LEAST_ROWS, NORMAL_ROWS))
+        kept = np.arange(len(ends)) < max(1, NORMAL_VALUES // (info.targets * min(rows, ends.max())))
+        if not kept.all():
+            notice(f"{info.name}: the model keeps the normal data of its first {kept.sum():,} series alone.")
+        data = ScaledSeries(loader.windows.store, loader.windows.columns, loader.windows.scale)
+        tiles = Windows.tiling(data, info.context, np.maximum(starts, ends - rows), ends * kept)
+        records = collect(replace(loader, windows=tiles), self.record, np.arange(len(tiles)))
+        return {
+            loader.ids(one["series"][:1])[0]: learn_normal(readings_of(one).without(_labelled(one)))
+            for one in stretches(records)
+            if (~np.isnan(one["score"]) & ~_labelled(one)).any()
+        }
 
     def recall(self, known: FittedInfo, options: DatasetOptions, *, scoring: bool) -> FittedInfo:
         """Another `anomaly_ratio` is a share of training's normal steps, never of the data at hand."""
@@ -126,27 +157,71 @@ class Anomaly(Task):
         )
         return known
 
-    def table(self, loader: Loader, collect: Collect, quantiles: Sequence[float] = ()) -> pd.DataFrame:
-        records, threshold = collect(loader, self.record, loader.numbers()), loader.info.threshold
-        scores, series = records["score"], records["series"]
-        if threshold is None:
+    def find(self, loader: Loader, collect: Collect) -> list[Finding]:
+        """In new data: a finding for each series."""
+        records, info = collect(loader, self.record, loader.numbers()), loader.info
+        if is_weighed(records):
+            found = findings(loader, records, -np.log10(loader.options.anomaly_ratio))
+            _report_references(loader, found)
+            return found
+        if info.threshold is None:
             warn(
                 "The model has no threshold for this data, so `anomaly_ratio` does not apply, and only "
                 "scores far above the rest are flagged. For a threshold, run `tsloom adapt` on normal data."
             )
-            threshold = _outlying(scores)
-        steps = np.arange(len(series)) - loader.windows.store.index.starts[series]
-        return loader.places(series, steps).assign(score=scores, anomaly=(scores > threshold).astype(int))
+        return findings(
+            loader, records, _outlying(records["score"]) if info.threshold is None else info.threshold
+        )
+
+    def table(self, loader: Loader, collect: Collect, quantiles: Sequence[float] = ()) -> pd.DataFrame:
+        return scores_table(loader, self.find(loader, collect))
 
     def picture(self, loader: Loader, collect: Collect, panels: int) -> bytes:
-        """The first steps, since scores are read against their neighbours."""
+        """Of the first steps, since scores are read against their neighbours."""
+        first = np.arange(min(len(loader), max(1, MAX_STEPS // loader.windows.span)))
+        records, threshold = collect(loader, self.record, first), loader.info.threshold
+        if threshold is None:
+            threshold = -np.log10(loader.options.anomaly_ratio) if is_weighed(records) else np.inf
+        return finding_picture(loader, findings(loader, records, threshold))
 
-        def with_values(split: Split, arrays: Arrays, output: Arrays) -> Arrays:
-            fresh = np.arange(split.windows.span, 0, -1) <= arrays["fresh"][:, None]
-            return self.record(split, arrays, output) | {"value": arrays["inputs"][..., 0][fresh]}
 
-        first = np.arange(min(len(loader), max(1, MAX_PICTURED_STEPS // loader.windows.span)))
-        return _scores_picture(loader, collect(loader, with_values, first))
+def scores_table(split: Split, found: list[Finding]) -> pd.DataFrame:
+    series, steps = (np.concatenate([one.records[name] for one in found]) for name in ("series", "step"))
+    scores, flagged = _joined(found)
+    return split.places(series, steps).assign(score=scores, anomaly=flagged.astype(int))
+
+
+def _joined(found: list[Finding]) -> tuple[np.ndarray, np.ndarray]:
+    """The scores of all steps, and their alarms."""
+    return np.concatenate([one.verdict.scores for one in found]), np.concatenate(
+        [one.flagged for one in found]
+    )
+
+
+def _labelled(records: Arrays) -> np.ndarray:
+    return records.get("flags", np.zeros(len(records["score"]), bool))
+
+
+def _report_references(loader: Loader, found: list[Finding]) -> None:
+    """Say where what counts as normal is not what the user may think."""
+    info, names = loader.info, loader.ids(np.array([one.records["series"][0] for one in found]))
+    alone = [
+        one
+        for one, name in zip(found, names, strict=True)
+        if not (info.normal and (info.scaler or name in info.normal))
+    ]
+    if alone:
+        notice(
+            "A series without known normal data is compared with itself, which hides a fault that fills "
+            "much of it. To do better, run `tsloom adapt --task anomaly` on normal data."
+        )
+    if any(len(one.flagged) < LEAST_ROWS // 2 for one in alone):
+        warn(f"Under {LEAST_ROWS // 2} steps say little of what is normal, so only plain faults are found.")
+    if info.normal and (share := _joined(found)[1].mean()) > max(0.5, 2 * loader.options.anomaly_ratio):
+        warn(
+            f"{share:.0%} of the steps are unlike the normal data. If the normal state has moved, "
+            "adapt to newer data. The scores still rank the steps."
+        )
 
 
 def _outlying(scores: np.ndarray) -> float:
@@ -154,32 +229,3 @@ def _outlying(scores: np.ndarray) -> float:
     errors = pd.Series(np.sqrt(scores))
     deviation = 1.4826 * (errors - errors.median()).abs().median()
     return float((errors.median() + OUTLYING * deviation) ** 2)
-
-
-def _f1(flagged: np.ndarray, truth: np.ndarray) -> float:
-    return float(2 * (flagged & truth).sum() / (flagged.sum() + truth.sum()))
-
-
-def _point_adjusted(flagged: np.ndarray, truth: np.ndarray, series: np.ndarray) -> np.ndarray:
-    """One flag inside a labelled range counts as flagging all of it, which flatters any detector."""
-    ranges = np.cumsum(np.r_[True, (truth[1:] != truth[:-1]) | (series[1:] != series[:-1])])
-    return flagged | np.isin(ranges, ranges[flagged & truth])
-
-
-def _scores_picture(split: Split, records: Arrays) -> bytes:
-    scale = split.windows.scale.select(records["series"])
-    with drawing(2, height=1.8) as canvas:
-        values, scores = canvas.axes
-        values.plot(records["value"] * scale.std[:, 0] + scale.mean[:, 0], color=INK, lw=0.7)
-        values.set_title(split.info.variables[0][:70])
-        scores.plot(records["score"], color=MODEL, lw=0.7)
-        scores.set(title="anomaly score", xlabel="step")
-        if split.info.threshold is not None:
-            scores.axhline(split.info.threshold, color=ALERT, ls="--", lw=0.9, label="threshold")
-        for axes in canvas.axes if "flags" in records else ():
-            shade = {"color": ALERT, "alpha": 0.15, "transform": axes.get_xaxis_transform()}
-            axes.fill_between(
-                np.arange(len(records["flags"])), 0, 1, where=records["flags"], label="labelled", **shade
-            )
-        canvas.legend(scores)
-    return canvas.png

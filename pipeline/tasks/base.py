@@ -45,6 +45,8 @@ class Task:
     per_case: ClassVar[bool] = False
     # A window is a context followed by a horizon, which at prediction lies beyond the data.
     has_horizon: ClassVar[bool] = False
+    # Its table can have columns of quantiles.
+    has_quantiles: ClassVar[bool] = False
     # The level of the values matters, so new data is always scaled as in training.
     keeps_scale: ClassVar[bool] = False
     # Its table is the input completed, so the columns that are set aside must be read too.

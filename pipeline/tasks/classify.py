@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from pipeline.canvas import INK, drawing
 from pipeline.config.dataset import DatasetOptions
 from pipeline.config.info import FittedInfo
+from pipeline.data.datasets.cases import PLACE
 from pipeline.data.datasets.sizing import Spans
 from pipeline.data.datasets.split import Split
 from pipeline.data.datasets.splitting import SplitName
@@ -27,6 +28,7 @@ class Classify(Task):
     name = "classify"
     baselines: ClassVar = {"nearest-neighbour": Baseline(nearest_neighbour, needs=("train", "test"))}
     per_case = keeps_scale = True
+    settings = ("case_steps",)
 
     def describe(self, info: FittedInfo, options: DatasetOptions, stores: list[Store]) -> FittedInfo:
         if info.objective == "masked":
@@ -70,7 +72,8 @@ class Classify(Task):
         shares = _softmax(collect(loader, _logits, loader.numbers())["logits"])
         classes, ids = loader.info.classes, loader.ids(loader.windows.series)
         columns = {f"probability_{name}": shares[:, number] for number, name in enumerate(classes)}
-        return pd.DataFrame({"id": ids, "label": np.array(classes)[shares.argmax(1)], **columns})
+        about = _places(loader) if loader.options.case_steps else {"id": ids}
+        return pd.DataFrame({**about, "label": np.array(classes)[shares.argmax(1)], **columns})
 
     def picture(self, loader: Loader, collect: Collect, panels: int) -> bytes:
         """A confusion matrix. Without true labels it has one row: how many cases got each class."""
@@ -79,6 +82,17 @@ class Classify(Task):
         counts, known = np.zeros((len(rows), len(classes)), int), records["true"] >= 0
         np.add.at(counts, (records["true"][known], records["logits"].argmax(1)[known]), 1)
         return _matrix_picture(counts, rows, classes)
+
+
+def _places(split: Split) -> dict[str, object]:
+    """Where in its recording each case lies."""
+    series = split.windows.series
+    ids, _, firsts = np.char.rpartition(split.ids(series).astype(str), PLACE).T
+    ends = 0 * series, split.windows.store.index.lengths[series] - 1
+    start, end = (split.places(series, steps)["timestamp"] for steps in ends)
+    if start.dtype.kind == "i":
+        start, end = start + firsts.astype(int), end + firsts.astype(int)
+    return {"id": ids, "start": start, "end": end}
 
 
 def _logits(split: Split, arrays: Arrays, output: Arrays) -> Arrays:

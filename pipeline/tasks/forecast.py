@@ -33,7 +33,7 @@ class Forecast(Task):
         "linear": Baseline(linear, needs=("train", "test")),
         **{name: Baseline(partial(statistical, name), levels=LEVELS, on_request=True) for name in METHODS},
     }
-    has_horizon = zero_shot = True
+    has_horizon = has_quantiles = zero_shot = True
     settings = ("horizon", "season")
 
     def hide(self, loader: Loader, cut: WindowBatch, keys: np.ndarray, batch_keys: np.ndarray) -> Arrays:

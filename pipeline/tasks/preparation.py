@@ -7,9 +7,10 @@ import pyarrow.compute as pc
 
 from pipeline.config.dataset import DatasetOptions
 from pipeline.config.info import FittedInfo, Objective
+from pipeline.data.datasets.cases import Cases
 from pipeline.data.datasets.dataset import Dataset, as_known, class_numbers, new_info
 from pipeline.data.datasets.fewshot import few_shot, keeps_period, training_period
-from pipeline.data.datasets.sizing import check_windows, with_long_context
+from pipeline.data.datasets.sizing import check_windows, with_long_context, with_seasons_in_view
 from pipeline.data.datasets.split import History
 from pipeline.data.datasets.splitting import (
     SPLITS,
@@ -50,7 +51,10 @@ def prepare(
     classes = [class_numbers(part, info.classes) for part in (store, test_store)]
     lengths = store.index.lengths
     strata = np.zeros_like(lengths) if classes[0] is None else classes[0]
-    edges = split_by_case(lengths, strata, options) if task.per_case else split_in_time(store, options)
+    if task.per_case:
+        edges = split_by_case(lengths, strata, options, in_order=isinstance(store, Cases))
+    else:
+        edges = split_in_time(store, options)
     if "train" in needs and not (task.per_case or options.test):
         check_leak(store, edges, options)
     test_edges = all_test(test_store.index.lengths) if options.test else edges
@@ -58,6 +62,8 @@ def prepare(
     if longest_history and task.has_horizon:
         # Half of what the model can read, which leaves more windows to learn from.
         options = with_long_context(options, spans, store.schema, longest_history // 2)
+    elif longest_history and not task.per_case:
+        options = with_seasons_in_view(options, spans, store.schema)
     context, horizon = task.sizes(options, spans, store.schema.horizon, needs)
     period = training_period(edges[1], options)
     history, units = _histories(task, info, store, period, edges[1], known)

@@ -35,3 +35,11 @@ def stretched(output: Arrays, factor: float) -> np.ndarray:
     median = at_levels(output, [0.5])
     quantiles = median + factor * (output["quantiles"] - median)
     return np.maximum(quantiles, output.get("floor", -np.inf))
+
+
+def with_band(output: Arrays, wanted: Sequence[float]) -> Arrays:
+    """The model's `values`, and then each wanted level under its own name."""
+    if wanted and "quantiles" not in output:
+        raise UserError("The model has learnt no quantiles for this task. Leave them out, or use `base`.")
+    bands = at_levels(output, wanted) if wanted else ()
+    return {"values": output["values"]} | dict(zip(map(str, wanted), bands, strict=True))

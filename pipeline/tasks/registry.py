@@ -5,6 +5,8 @@ from pkgutil import resolve_name
 from pipeline.config.dataset import DatasetOptions
 from pipeline.config.tasks import TASKS
 from pipeline.data.store.store import Store
+from pipeline.io.reader import open_source
+from pipeline.io.series import Schema
 from pipeline.tasks.base import Task
 
 
@@ -14,7 +16,18 @@ def task_named(name: str) -> Task:
 
 def task_for(options: DatasetOptions, store: Store) -> Task:
     """The task asked for, else the one that the data suggests."""
-    return task_named(options.task or ("classify" if store.schema.cases else "forecast"))
+    return task_named(options.task or _suggested(store.schema))
+
+
+def task_of_entry(options: DatasetOptions) -> str:
+    """The name of that task, from the head of the data alone."""
+    if options.task or options.is_synthetic:
+        return options.task or _suggested(Schema(variables=()))
+    return _suggested(open_source(options.source).parser.schema)
+
+
+def _suggested(schema: Schema) -> str:
+    return "classify" if schema.cases else "forecast"
 
 
 def baseline_tasks() -> dict[str, Task]:

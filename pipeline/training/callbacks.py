@@ -127,10 +127,10 @@ class Validation(Callback):
 
 
 def _show_examples(trainer: Trainer, loader: Loader) -> None:
-    """Hand the model its own outputs for training windows, beside their targets."""
+    """Hand the model its own outputs for training windows, beside their inputs and targets."""
 
     def with_target(_: object, arrays: Arrays, output: Arrays) -> Arrays:
-        return output | {"target": arrays["target"]}
+        return output | {name: arrays[name] for name in ("inputs", "length", "target")}
 
     model = trainer.engine.model
     predict = predictor(trainer.engine.network, loader, loader.info.name, model.levels)

@@ -14,7 +14,9 @@ def adapt(
     output: RunFolder,
     overrides: Overrides = None,
     method: Annotated[str | None, typer.Option(metavar="METHOD", help="prompt, full, lora or head.")] = None,
-    steps: Annotated[int | None, typer.Option(metavar="N", help="Updates to make. Default: 200.")] = None,
+    steps: Annotated[
+        int | None, typer.Option(metavar="N", help="Updates to make. Default: 200; none for classes.")
+    ] = None,
     verbose: Verbose = False,
     *,
     options: dict[str, Any],
@@ -27,6 +29,6 @@ def adapt(
     options = options | {"method": method, "steps": steps}
     result = tsloom.adapt(model, data, overrides or (), output=output, verbose=verbose, **options)
     print_comparisons(result, "after")
-    if not result.metrics["exported_step"]:
+    if result.metrics["steps"] and not result.metrics["exported_step"]:
         print("No step validated better than the unadapted model, so that one was kept.\n")
     print_whereabouts(result)

@@ -1,3 +1,4 @@
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
@@ -6,13 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import tsloom
-from pipeline.cli.display import print_frame
+from pipeline.cli.display import SHOWN_ROWS, print_frame
 from pipeline.cli.options import Data, Dataset, Distributed, Future, with_data_options
 
 if TYPE_CHECKING:
     import pandas as pd
-
-SHOWN_ROWS = 14
 
 
 @with_data_options
@@ -38,12 +37,12 @@ def forecast(
     Example: tsloom forecast sales.csv --horizon 12 --output forecast.csv
     """
     from pipeline.api.forecast import forecasting
-    from pipeline.io.writer import check_destination, write_tables
+    from pipeline.io.writer import beside, check_destination, write_tables
 
     plot = None
     if output:
         check_destination(output, *filter(None, [data, future]))
-        plot = f"{output.removesuffix('.gz').rpartition('.')[0]}.png"
+        plot = beside(output, ".png")
     options |= {"future": future, "dataset": dataset, "distributed": distributed, "plot": plot}
     with forecasting(tsloom.load(model), data, quantiles, **options) as results:
         inputs = results.inputs
@@ -52,9 +51,9 @@ def forecast(
         first = next(tables)
         if output:
             write_tables(chain([first], tables), output)
-        elif len(first) == rows:
+        else:
             # Run to the end, where the notices are.
-            next(tables, None)
+            deque(tables, 0)
     print_frame(first.head(SHOWN_ROWS))
     if output:
         print(f"\nWrote {rows:,} rows to {output}, and a plot to {plot}")

@@ -28,10 +28,10 @@ def predict(
 
     Example: tsloom predict runs/mine sales.csv --output forecast.csv --quantiles 0.1,0.9
     """
-    from pipeline.io.writer import check_destination
+    from pipeline.io.writer import beside, check_destination
 
     check_destination(output, *filter(None, [data, future]))
-    plot = f"{output.rpartition('.')[0]}.png" if plot == "" else plot
+    plot = beside(output, ".png") if plot == "" else plot
     rows = tsloom.load(model).predict_to(
         output,
         data,

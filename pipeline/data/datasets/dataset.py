@@ -1,6 +1,7 @@
 """A dataset ready for use, and what can be said of one before it is split."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +13,7 @@ from pipeline.config.info import FittedInfo
 from pipeline.config.source import Source
 from pipeline.config.unused import warn_unused
 from pipeline.console import notice
+from pipeline.data.datasets.cases import case_steps_of, read_cases
 from pipeline.data.datasets.covariates import describe_attributes
 from pipeline.data.datasets.times import is_timed
 from pipeline.data.datasets.variables import arrange, covariate_columns, find_columns
@@ -26,7 +28,8 @@ from pipeline.storage import Location
 # How one file happens to be saved says nothing of the next.
 _DIALECT = {"delimiter", "encoding", "header", "sheet", "join_files", "decimal", "date_order"}
 # What a model keeps so that `evaluate` and `predict` need not be told again.
-_REMEMBERED = {*Source.model_fields, "split", "context", "season", "hide", "gap", "anomaly_ratio"}
+_REMEMBERED = {*Source.model_fields, "split", "context", "season", "hide", "gap"}
+_REMEMBERED |= {"anomaly_ratio", "case_steps"}
 _REMEMBERED -= {"path", "task", *_DIALECT}
 
 
@@ -43,14 +46,19 @@ class Dataset:
 
 def open_stores(options: DatasetOptions, root: Location, mapper: Mapper = in_process) -> list[Store]:
     """The store of the entry's `path`, then that of its `test` file if it has one."""
-    stores = [ingest(options.source, root, mapper)]
+    read = partial(ingest, root=root, mapper=mapper)
+    stores = [read_cases(options, read)]
     if options.test:
-        test = options.source.but(path=options.test, categories=stores[0].schema.categories)
-        stores.append(ingest(test, root, mapper))
+        stores.append(read_cases(for_test_file(options, stores[0]), read))
     for note in dict.fromkeys(note for store in stores for note in store.schema.notes):
         notice(f"{options.title}: {note}")
     check_time_options(options, stores[0])
     return stores
+
+
+def for_test_file(options: DatasetOptions, first: Store) -> DatasetOptions:
+    """The entry's `test` file, to be read as its `path` was."""
+    return options.but(path=options.test, categories=first.schema.categories, case_steps=case_steps_of(first))
 
 
 def check_time_options(options: DatasetOptions, store: Store) -> None:
@@ -85,7 +93,7 @@ def new_info(options: DatasetOptions, store: Store, task: str) -> FittedInfo:
             )
         },
         attributes=describe_attributes(store),
-        options=_remembered(options.but(categories=schema.categories)),
+        options=_remembered(options.but(categories=schema.categories, case_steps=case_steps_of(store))),
     )
 
 
@@ -98,6 +106,6 @@ def _remembered(options: DatasetOptions) -> dict[str, object]:
 def as_known(info: FittedInfo, known: FittedInfo) -> FittedInfo:
     """New data in the terms of the dataset that a model was trained on."""
     kept = ["variables", "targets", "covariates", "attributes", "classes"]
-    kept += ["threshold", "normal_scores", "stretch"]
+    kept += ["threshold", "normal_scores", "normal", "stretch"]
     kept += [key for key in ("description", "variable_descriptions") if not getattr(info, key)]
     return info.but(**{key: getattr(known, key) for key in kept})

@@ -39,6 +39,11 @@ class Pace(NamedTuple):
             return 4 * self.season if self.season > 1 else 28
         return 13 if self.year > 40 else {1: 4, 2: 4, 4: 8}.get(round(self.year), 12)
 
+    @property
+    def surroundings(self) -> int:
+        """How many steps to read around a gap or a fault: some seasons, and no more than pretraining saw."""
+        return min(max(8 * self.season, 384), 1280)
+
 
 @dataclass(frozen=True)
 class Paces:

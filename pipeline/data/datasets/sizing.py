@@ -54,6 +54,13 @@ def with_long_context(options: DatasetOptions, spans: Spans, schema: Schema, mos
     return options.but(context=options.context or context, horizon=horizon)
 
 
+def with_seasons_in_view(options: DatasetOptions, spans: Spans, schema: Schema) -> DatasetOptions:
+    """The same for a task without a horizon."""
+    typical = [int(np.median(spans[split][1] - spans[split][0])) for split in ("train", "test")]
+    usual = Pace.of(schema.frequency, options.season).surroundings
+    return options.but(context=options.context or min([usual, *filter(None, typical)]))
+
+
 def check_windows(
     info: DatasetInfo,
     options: DatasetOptions,

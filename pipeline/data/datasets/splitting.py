@@ -70,8 +70,13 @@ def check_leak(store: Store, edges: np.ndarray, options: DatasetOptions) -> None
         )
 
 
-def split_by_case(lengths: np.ndarray, classes: np.ndarray, options: DatasetOptions) -> np.ndarray:
-    """Edges `[4, series]` that put each case whole in one split, each class in proportion."""
+def split_by_case(
+    lengths: np.ndarray, classes: np.ndarray, options: DatasetOptions, *, in_order: bool = False
+) -> np.ndarray:
+    """Edges `[4, series]` that put each case whole in one split, each class in proportion.
+
+    Neighbouring cases of a recording are much alike, so those are split `in_order`, and not at random.
+    """
     if options.split_by == "dates":
         raise UserError(f"{options.title}: cases are not split by date. Give `split` three fractions.")
     sizes = np.array([0 if size == REST else size for size in options.split], float)
@@ -79,7 +84,7 @@ def split_by_case(lengths: np.ndarray, classes: np.ndarray, options: DatasetOpti
     if options.split_by == "last rows":
         sizes[0] = max(0, len(lengths) - sizes.sum())
     limits = np.cumsum(sizes / (sizes.sum() or 1))
-    homes = np.searchsorted(limits[:2], stratified_ranks(classes, seed=0), side="right")
+    homes = np.searchsorted(limits[:2], stratified_ranks(classes, None if in_order else 0), side="right")
     counts = np.bincount(homes, minlength=3)
     if options.split_by != "fractions" and (counts != sizes).any():
         warn(
@@ -89,9 +94,10 @@ def split_by_case(lengths: np.ndarray, classes: np.ndarray, options: DatasetOpti
     return np.stack([np.where(homes < edge, lengths, 0) for edge in range(4)])
 
 
-def stratified_ranks(classes: np.ndarray, seed: int) -> np.ndarray:
+def stratified_ranks(classes: np.ndarray, seed: int | None) -> np.ndarray:
     """A seeded rank in (0, 1) for each case, spread evenly within its class. Each class has a 0."""
-    order = np.lexsort((mix(seed, np.arange(len(classes))), classes))
+    places = np.arange(len(classes))
+    order = np.lexsort((places if seed is None else mix(seed, places), classes))
     _, firsts, counts = np.unique(classes[order], return_index=True, return_counts=True)
     place = np.arange(len(classes)) - np.repeat(firsts, counts)
     ranks = np.empty(len(classes))

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipeline.errors import UserError
+from pipeline.errors import ClassChanges, UserError
 from pipeline.io.formats.sheet import Cells
 from pipeline.io.sniffing.columns.categories import indicators
 from pipeline.io.sniffing.columns.layout import Layout
@@ -82,7 +82,10 @@ class Rows:
             chosen[owners[said[firsts]]] = codes[said[firsts]]
             if len(wrong := said[codes[said] != chosen[owners[said]]]):
                 problem = "differs from earlier rows of its series. Give each series one, or check `id`."
-                raise self._cells.refuse(self.kept[wrong[0]], name, problem)
+                error = self._cells.refuse(self.kept[wrong[0]], name, problem)
+                if name == self._layout.classes:
+                    raise ClassChanges(f"{error} To cut a long recording into cases, set `case_steps`.")
+                raise error
             return encoded.dictionary.take(chosen).to_pylist()
 
         labels = per_series(self._layout.classes) if self._layout.classes else None

@@ -28,6 +28,9 @@ def units_tuning(method: Method | None, infos: Sequence[DatasetInfo]) -> Tuning:
     }
     if method == "prompt":
         return Tuning(train=own)
+    if method == "head":
+        towers = (part for part in ("gen_tower.", "quantile_tower.") if used[part])
+        return Tuning(train=(*(part for part in own if part.startswith("classes.")), *towers))
     if method == "lora":
         return Tuning(train=own, lora=("blocks.", *(part for part in used if used[part])))
     return Tuning(train=("", *own), freeze=(*_PER_DATASET, *(part for part in used if not used[part])))

@@ -28,7 +28,7 @@ class UniTSConfig(ModelConfig):
     network = "tsloom.models.units.network:UniTS"
     objectives = ("masked", "supervised")
     tasks = ("forecast", "classify", "impute", "anomaly")
-    methods = {"full": 0.0002, "prompt": 0.02, "lora": 0.001}  # noqa: RUF012
+    methods = {"full": 0.0002, "prompt": 0.02, "lora": 0.001, "head": 0.001}  # noqa: RUF012
     adjustable = ("dropout", "token_dropout", "prompts", "class_embeddings", "anomaly_passes")
 
     # `anchored` corrects a statistical forecast, and is what the base model uses. See docs/models/units.md.
@@ -45,7 +45,8 @@ class UniTSConfig(ModelConfig):
     expansion: PositiveInt = 8
     # Anchored only: the last steps of a history that become tokens. Its statistics read all of it.
     reach: PositiveInt = 256
-    # Anchored only: its statistics set spikes aside, and fill the gaps of all variables together.
+    # Anchored only, and what the base model uses: its statistics set spikes aside and fill all variables'
+    # gaps together, anomalies are weighed against normal data, and classes get a head fitted directly.
     robust: bool = False
     dropout: Rate = 0.0
     # How often pretraining withholds a dataset's own tokens, which teaches the shared ones zero-shot use.
@@ -82,6 +83,9 @@ class UniTSConfig(ModelConfig):
     def longest_history(self) -> int | None:
         return LONGEST_HISTORY if self.anchored else None
 
+    def fits_directly(self, task: str) -> bool:
+        return self.anchored and self.robust and task == "classify"
+
     def features(self, loader: Loader, known: DatasetInfo | None, mapper: Mapper) -> tuple[Feature, ...]:
         return (Paces.of(loader), zeros) if self.anchored else ()
 
@@ -107,6 +111,7 @@ class UniTSConfig(ModelConfig):
         return (
             unless(masked, "only masked pretraining withholds tokens", "token_dropout")
             | unless("forecast" in tasks, "no dataset is forecast", "quantiles")
+            | unless(not self.robust, "a `robust` model fits its head directly", "class_embeddings")
             | unless("classify" in tasks, "no dataset is classified", "class_embeddings")
             | unless("anomaly" in tasks, "no dataset has the task anomaly", "anomaly_passes")
             | unless(self.anchored, "`variant` is not anchored", "reach", "robust")

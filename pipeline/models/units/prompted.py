@@ -1,6 +1,7 @@
 """What both UniTS networks share: tokens for each dataset and task, and how they are adapted."""
 
 from collections.abc import Sequence
+from typing import Any, cast
 
 import torch
 from torch import Tensor, nn
@@ -26,8 +27,11 @@ class PromptedModel(Model):
     def add_tokens(self, infos: Sequence[DatasetInfo]) -> None:
         self.tokens = Tokens(self.config, infos)
         self.classes = nn.ModuleDict(
-            {dataset_key(info.name): ClassEmbeddings(self.config, info) for info in infos if info.classes}
+            {dataset_key(info.name): self.class_head(info) for info in infos if info.classes}
         )
+
+    def class_head(self, info: DatasetInfo) -> nn.Module:
+        return ClassEmbeddings(self.config, info)
 
     def forward(self, batch: Batch) -> Output:
         return getattr(self, batch.task)(batch)
@@ -40,12 +44,16 @@ class PromptedModel(Model):
         passes = self.config.anomaly_passes
         if passes == 1:
             return self.impute(batch)
-        back = torch.arange(batch.inputs.shape[1], device=batch.inputs.device).flip(0)
-        turns = [(back // self.config.patch % passes == turn)[:, None] for turn in range(passes)]
+        turns = self.hiding_turns(batch, passes)
         parts = [
             self.impute(batch, batch.inputs.masked_fill(turn, torch.nan))["values"] * turn for turn in turns
         ]
         return {"values": torch.stack(parts).sum(0)}
+
+    def hiding_turns(self, batch: Batch, passes: int) -> Tensor:
+        """`[pass, step, 1]`: every patch is hidden in one pass."""
+        back = torch.arange(batch.inputs.shape[1], device=batch.inputs.device).flip(0)
+        return torch.stack([back // self.config.patch % passes == turn for turn in range(passes)])[..., None]
 
     def repeated_parts(self) -> Sequence[nn.Module]:
         return list(self.blocks)
@@ -68,6 +76,4 @@ class PromptedModel(Model):
         return bool(info.classes) and (new or self.config.class_embeddings == "averaged")
 
     def take_examples(self, info: DatasetInfo, records: dict[str, Tensor]) -> None:
-        embeddings = self.classes[dataset_key(info.name)]
-        assert isinstance(embeddings, ClassEmbeddings)
-        embeddings.average(records["embedding"], records["target"])
+        cast(Any, self.classes[dataset_key(info.name)]).fit(records)

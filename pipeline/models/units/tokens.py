@@ -27,7 +27,7 @@ class DatasetTokens(nn.Module):
         rows["gen"] = 1
         if uses_cls(info):
             rows["cls"] = 1
-        if info.classes:
+        if info.classes and not config.fits_directly(info.task):
             # Normalising a window hides its level and spread, which often tell classes apart.
             rows["level"] = 2
         if info.task == "impute" and info.objective == "supervised":
@@ -77,8 +77,9 @@ class ClassEmbeddings(nn.Module):
         self.register_buffer("bias", torch.zeros(shape[:2]))
         self.trained = nn.Parameter(torch.zeros(shape)) if config.class_embeddings == "trained" else None
 
-    def average(self, summaries: Tensor, classes: Tensor) -> None:
-        """Set the embeddings from examples `[case, variable, width]`, so that the nearest class mean wins."""
+    def fit(self, examples: dict[str, Tensor]) -> None:
+        """Set the embeddings so that the nearest class mean wins."""
+        summaries, classes = examples["embedding"], examples["target"]
         members = nn.functional.one_hot(classes, self.averaged.shape[1]).float()
         means = torch.einsum("nc,nvw->vcw", members / members.sum(0).clamp(min=1), summaries)
         centre = summaries.mean(0)[:, None]

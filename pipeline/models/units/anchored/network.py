@@ -15,10 +15,17 @@ from pipeline.models.layers.losses import masked_mean, squared_error
 from pipeline.models.model import Output, dataset_key
 from pipeline.models.units.anchored.anchors import Anchors, Sizes
 from pipeline.models.units.anchored.block import UNSEEN, Block
+from pipeline.models.units.anchored.case_head import CaseHead, resampled
 from pipeline.models.units.anchored.regression import Effect, covariate_effect, peer_effect
 from pipeline.models.units.anchored.towers import Embedding, QuantileTower
 from pipeline.models.units.config import UniTSConfig
 from pipeline.models.units.prompted import PromptedModel
+
+# The 80% band of a normal distribution is this many deviations wide.
+BAND_DEVIATIONS = 2.563
+COSINES = 4
+# A case is stretched or squeezed to this length before it is embedded.
+EMBEDDED_STEPS = 96
 
 
 class Encoded(NamedTuple):
@@ -39,6 +46,7 @@ class AnchoredUniTS(PromptedModel):
         self.gen_tower = nn.ModuleDict(
             {"ahead": QuantileTower(config, ahead), "within": QuantileTower(config, within)}
         )
+        self._within_band = [place for place, level in enumerate(config.levels) if 0.1 <= level <= 0.9]
         self.add_tokens(infos)
 
     def reconstruct(self, batch: Batch) -> Output:
@@ -73,10 +81,50 @@ class AnchoredUniTS(PromptedModel):
             alone = values.shape[1] == 1
             effect = Effect.none(values) if alone else peer_effect(values, jointly=self.config.robust)
         encoded = self.encode(batch, values, effect)
-        return self.generate(batch, "within", encoded, inputs, slice(-inputs.shape[1], None))
+        output = self.generate(batch, "within", encoded, inputs, slice(-inputs.shape[1], None))
+        if self.config.robust and not self.training:
+            # About the mean, so that filled values add up as the lost ones would have.
+            output["values"] = output["quantiles"][self._within_band].mean(0)
+        return output
+
+    def anomaly(self, batch: Batch) -> Output:
+        """Each value as it is expected while hidden, and the deviation that is expected of it."""
+        if not self.config.robust:
+            return super().anomaly(batch)
+        turns = self.hiding_turns(batch, max(2, self.config.anomaly_passes))
+        if self.training:
+            hidden = turns[(batch.extras["uniform"] * len(turns)).long().clamp(max=len(turns) - 1)]
+            output = self.impute(batch, batch.inputs.masked_fill(hidden, torch.nan))
+            return {
+                "quantiles": output["quantiles"],
+                "floor": output["floor"],
+                "unit": output["unit"] * hidden,
+            }
+        passes = [self.impute(batch, batch.inputs.masked_fill(turn, torch.nan)) for turn in turns]
+        quantiles = torch.stack(
+            [one["quantiles"] * turn for one, turn in zip(passes, turns, strict=True)]
+        ).sum(0)
+        low, median, high = (quantiles[self.config.levels.index(level)] for level in (0.1, 0.5, 0.9))
+        return {"values": median, "spreads": (high - low) / BAND_DEVIATIONS}
+
+    def embed(self, batch: Batch, values: Tensor | None = None) -> Output:
+        """`[batch, variable, feature]`: a series' tokens, averaged under the first few cosines."""
+        values = batch.inputs.mT if values is None else values
+        values = functional.pad(values, (-values.shape[2] % self.config.patch, 0), value=torch.nan)
+        tokens, _, _, real = self.encode(batch, values, Effect.none(values))
+        count = real.sum(2, keepdim=True).clamp(min=1)
+        angles = ((real.cumsum(2) - 0.5) / count)[..., None] * torch.arange(COSINES).to(values) * torch.pi
+        weights = angles.cos() * (real / count)[..., None]
+        return {
+            "embedding": (weights.mT @ functional.layer_norm(tokens.float(), tokens.shape[-1:])).flatten(2)
+        }
 
     def classify(self, batch: Batch) -> Output:
         assert batch.dataset is not None
+        head = self.classes[dataset_key(batch.dataset)]
+        if isinstance(head, CaseHead):
+            embedding = self.embed(batch, resampled(batch.inputs, batch.length, EMBEDDED_STEPS))["embedding"]
+            return {"logits": head(embedding, batch), "embedding": embedding}
         values = functional.pad(
             batch.inputs.mT, (-batch.inputs.shape[1] % self.config.patch, 0), value=torch.nan
         )
@@ -87,8 +135,13 @@ class AnchoredUniTS(PromptedModel):
         summary = (normal * real[..., None]).sum(2) / real.sum(2, keepdim=True) + (level + tokens["cls"])[
             :, :, 0
         ]
-        logits = self.classes[dataset_key(batch.dataset)](summary, batch.variables)
-        return {"logits": logits, "embedding": summary}
+        return {"logits": head(summary, batch.variables), "embedding": summary}
+
+    def class_head(self, info: DatasetInfo) -> nn.Module:
+        return CaseHead(info, COSINES * self.config.width) if self.config.robust else super().class_head(info)
+
+    def wants_examples(self, info: DatasetInfo, *, first: bool) -> bool:
+        return bool(info.classes) if self.config.robust else super().wants_examples(info, first=first)
 
     def encode(self, batch: Batch, values: Tensor, effect: Effect, ahead: int = 0) -> Encoded:
         """`values` is `[batch, variable, step]` in whole patches, and its last `ahead` are to be forecast."""

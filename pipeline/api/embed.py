@@ -1,0 +1,77 @@
+"""`tsloom embed`."""
+
+import os
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+from pydantic import PositiveInt
+
+from pipeline.api.inputs import Data, ModelName, Output, check_output, data_options
+from pipeline.api.loaded import read_store
+from pipeline.api.predict import TrainedModel
+from pipeline.config.strict import Strict
+from pipeline.console import notice
+from pipeline.data.loading.loader import Collect, Loader
+from pipeline.errors import UserError
+from pipeline.evaluation.evaluator import collect
+from pipeline.inference.inputs import Inputs
+from pipeline.inference.predictor import local_predictor
+from pipeline.inference.results import Results
+from pipeline.io.export import in_input_columns, in_input_keys
+from pipeline.io.writer import write_table
+from pipeline.runtime.locating import BASE
+from pipeline.tasks.embed import Embed
+from pipeline.tasks.impute import Impute
+
+LONGEST = 1024
+
+
+class _Windows(Strict):
+    window: PositiveInt | None
+    stride: PositiveInt | None
+
+
+def embed(
+    data: Data,
+    *,
+    model: ModelName = BASE,
+    window: int | None = None,
+    stride: int | None = None,
+    output: Output = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """A vector of length 1 for each series, in the columns `e0`, `e1` and so on, beside its keys.
+
+    With `window`, there is one for each stretch of that many steps, `stride` apart (default: side by side),
+    timed by its last step. Similar shapes have similar vectors, whatever their level and scale.
+    """
+    check_output(output, data)
+    sizes, trained = _Windows.parse({"window": window, "stride": stride}), TrainedModel(model)
+    if not hasattr(trained.network, Embed.name):
+        raise UserError(f"{trained.name} gives no embeddings. Use `base`, or a model adapted from it.")
+    if sizes.stride and not sizes.window:
+        raise UserError("`stride` is the distance between windows. Give `window` too.")
+    entry = data_options(data, options)
+    store = read_store(data, entry)
+    longest = int(store.index.lengths.max())
+    context = sizes.window or entry.context or min(LONGEST, longest)
+    if not sizes.window and longest > context:
+        notice(f"A series' vector stands for its last {context:,} steps. For all of it, give `window`.")
+    # As for imputation, nothing lies ahead and each series has its own scale.
+    inputs = Inputs.of(entry.but(task=Impute.name, context=context), store, None, context)
+    inputs = replace(inputs, task=Embed(sizes.stride or sizes.window))
+
+    def prepare(loader: Loader) -> tuple[Loader, Collect]:
+        loader = trained.spec.configure(loader, None)
+        return loader, partial(collect, local_predictor(trained.network, loader, None))
+
+    table, several = Results(inputs, prepare).table(), len(store.index.ids) > 1
+    if sizes.window:
+        table = in_input_columns(table, store.schema, store.index, several=several)
+    else:
+        table = in_input_keys(table.drop(columns="timestamp"), store.schema, several=several)
+    if output:
+        write_table(table, os.fspath(output))
+    return table

@@ -1,0 +1,1 @@
+"""The parts of anomaly detection: evidence, its weighing against normal data, events and metrics."""

@@ -1,0 +1,48 @@
+"""From scores to events: stretches of one series, with the variables at fault."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeline.data.gaps import runs
+from pipeline.tasks.detection.evidence import SIGNS
+from pipeline.tasks.detection.normal import Verdict
+
+# Alarms with at most this many quiet steps between them are one event.
+PAUSE = 24
+# A variable is at fault if its evidence is at least this share of the strongest one's.
+AT_FAULT = 0.5
+
+
+class Event(NamedTuple):
+    steps: slice
+    # The most at fault first.
+    variables: np.ndarray
+    # Its highest score over the threshold.
+    severity: float
+    reason: str
+
+
+def alarms(verdict: Verdict, threshold: float) -> np.ndarray:
+    """`[step]`: the scores over the threshold, less those that only spill over from a fault nearby."""
+    flagged = np.zeros(len(verdict.scores), bool)
+    for start, stop in runs(verdict.scores > threshold):
+        sharp = verdict.sharp[start:stop]
+        core = start + np.flatnonzero(sharp >= min(threshold, sharp.max() / 2))
+        for part in np.split(core, np.flatnonzero(np.diff(core) > PAUSE) + 1):
+            flagged[part[0] : part[-1] + 1] = True
+    return flagged
+
+
+def events(verdict: Verdict, flagged: np.ndarray, threshold: float) -> Iterator[Event]:
+    steps = np.flatnonzero(flagged)
+    for part in np.split(steps, np.flatnonzero(np.diff(steps) > PAUSE) + 1) if len(steps) else ():
+        span = slice(part[0], part[-1] + 1)
+        # [sign, variable]
+        strengths = np.square(verdict.strengths[:, part]).mean(axis=1) ** 0.5
+        totals = np.linalg.norm(strengths, axis=0)
+        order = np.argsort(-totals, kind="stable")
+        variables = order[totals[order] >= AT_FAULT * totals.max()]
+        reason = SIGNS[strengths[:, order[0]].argmax()].reason
+        yield Event(span, variables, float(np.nanmax(verdict.scores[span]) / threshold), reason)

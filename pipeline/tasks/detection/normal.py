@@ -1,0 +1,131 @@
+"""Weighing evidence against what normal data shows.
+
+A score is a rarity: normal steps exceed 2 about once in a hundred times, and 3 once in a thousand.
+"""
+
+import base64
+import warnings
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from pipeline.config.info import Normal
+from pipeline.tasks.detection.evidence import (
+    CALM,
+    ROUGH,
+    SIGNS,
+    UNLIKELY,
+    Readings,
+    centred_mean,
+    evidence,
+)
+
+# Signs and variables add up in this norm, in which the strongest counts most.
+POWER = 3
+# A step also answers for this many around it, so that a lasting fault outranks a passing one.
+SURROUNDINGS = 48
+# Normal data holds few independent stretches, and new data will outdo its extremes.
+MARGIN = 1.5
+# In a series that is its own reference, scores this many robust deviations up are not taken for normal.
+SUSPECT = 6.0
+_SHARES = np.array([1, 0.5, 0.2, 0.1, 0.05, 0.02, 0.01, 0.003, 0.001])
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """On one series."""
+
+    scores: np.ndarray  # [step]
+    by_variable: np.ndarray  # [step, variable]
+    # [step]: the score, without what spills over from a fault nearby.
+    sharp: np.ndarray
+    # [sign, step, variable], in units of what normal data reaches.
+    strengths: np.ndarray
+
+
+def learn_normal(readings: Readings) -> Normal:
+    """`readings` are NaN wherever they are missing or not normal."""
+    spread, signs = _own_evidence(readings)
+    centre, width = _ranges(signs, 0.998)
+    scores = _combined(_strengths(signs, centre, width), readings)
+    return Normal(
+        values=base64.b64encode(readings.values.astype("<f4").tobytes()).decode(),
+        spread=spread.tolist(),
+        centre=centre.tolist(),
+        width=width.tolist(),
+        tail=_tail(scores[~np.isnan(scores)]).tolist(),
+    )
+
+
+def judge(readings: Readings, normal: Normal | None) -> Verdict:
+    """Without a `normal`, the series is its own: all of it but the steps that stand far out."""
+    own, normal = normal is None, normal or learn_normal(readings.without(_suspects(readings)))
+    values = np.frombuffer(base64.b64decode(normal.values), "<f4").reshape(-1, len(normal.spread))
+    signs = evidence(readings, values, np.array(normal.spread), own=own)
+    strengths = _strengths(signs, np.array(normal.centre), np.array(normal.width))
+    eroded = [
+        pd.DataFrame(strength).rolling(sign.width, 1, center=True).min().to_numpy()
+        for sign, strength in zip(SIGNS, strengths, strict=True)
+    ]
+    by_variable = np.linalg.norm(strengths, POWER, axis=0)
+    by_variable = np.where(np.isnan(readings.values), np.nan, by_variable + _around(by_variable))
+    sharp = 2 * np.linalg.norm(np.linalg.norm(eroded, POWER, axis=0), POWER, axis=1)
+    rarity = partial(_rarity, tail=np.array(normal.tail))
+    return Verdict(rarity(_combined(strengths, readings)), rarity(by_variable), rarity(sharp), strengths)
+
+
+def _own_evidence(readings: Readings) -> tuple[np.ndarray, np.ndarray]:
+    spread = np.nan_to_num(pd.DataFrame(readings.spreads).median().to_numpy())
+    return spread, evidence(readings, readings.values, spread, own=True)
+
+
+def _ranges(signs: np.ndarray, high: float, stretch: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
+    """`[sign, variable]` each: the median, and how far above it normal data reaches; 0 if never read."""
+    with warnings.catch_warnings(action="ignore"):
+        centre, reach = np.nanquantile(signs, [0.5, high], axis=1)
+    # A variable that was very regular would otherwise alarm at a change that is small for its scale.
+    least = [{UNLIKELY: 0.3, CALM: 0.3, ROUGH: 0.003}.get(sign.reason, 0.1) for sign in SIGNS]
+    return np.nan_to_num(centre), np.nan_to_num(
+        np.hypot(stretch * (reach - centre), np.array(least)[:, None])
+    )
+
+
+def _strengths(signs: np.ndarray, centre: np.ndarray, width: np.ndarray) -> np.ndarray:
+    above = (signs - centre[:, None]) / np.where(width > 0, width, np.inf)[:, None]
+    return np.nan_to_num(above).clip(0)
+
+
+def _combined(strengths: np.ndarray, readings: Readings) -> np.ndarray:
+    total = np.linalg.norm(np.linalg.norm(strengths, POWER, axis=0), POWER, axis=1, keepdims=True)
+    total[np.isnan(readings.values).all(axis=1)] = np.nan
+    return (total + _around(total))[:, 0]
+
+
+def _around(values: np.ndarray) -> np.ndarray:
+    around = centred_mean(values, SURROUNDINGS)
+    return np.where(np.isnan(around), values, around)
+
+
+def _suspects(readings: Readings) -> np.ndarray:
+    """`[step]`, judged by quantiles that faults in a quarter of the steps leave alone."""
+    _, signs = _own_evidence(readings)
+    scores = pd.Series(_combined(_strengths(signs, *_ranges(signs, 0.7, stretch=5.5)), readings))
+    low, middle = scores.quantile([0.16, 0.5])
+    return (scores > max(middle + SUSPECT * (middle - low), 2.5)).to_numpy()
+
+
+def _tail(scores: np.ndarray) -> np.ndarray:
+    """The scores that each of `_SHARES` of normal steps exceed: as seen, or as an exponential tail has it."""
+    seen = np.quantile(scores, 1 - _SHARES) if len(scores) else 0 * _SHARES
+    start = seen[_SHARES == 0.2]
+    excess = max(scores[scores >= start].mean() - start.item(), 0.05) if len(scores) else 1
+    modelled = np.maximum(seen, start + MARGIN * excess * np.log(0.2 / _SHARES))
+    return np.where(_SHARES < 0.2, modelled, seen) + 1e-6 * np.arange(len(seen))
+
+
+def _rarity(scores: np.ndarray, tail: np.ndarray) -> np.ndarray:
+    rarities = -np.log10(_SHARES)
+    slope = (rarities[-1] - rarities[2]) / (tail[-1] - tail[2])
+    return np.interp(scores, tail, rarities) + (scores - tail[-1]).clip(0) * slope
