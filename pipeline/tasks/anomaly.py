@@ -110,12 +110,16 @@ class Anomaly(Task):
         return metrics if truth.all() else metrics | {"loss": records["score"][scored][~truth].mean()}
 
     def calibrate(self, dataset: Dataset, collect: Collect, levels: Sequence[float]) -> FittedInfo:
-        loader = dataset.validation if len(dataset.validation) else dataset.whole
+        whole = replace(dataset.whole, features=dataset.train.features)
+        loader = dataset.validation if len(dataset.validation) else whole
         if dataset.info.threshold is not None or not len(loader):
             return dataset.info
         ratios = np.r_[loader.options.anomaly_ratio, RATIOS]
         if is_weighed(collect(loader, self.record, loader.numbers(1))):
-            info, limits = dataset.info.but(normal=self._normal(dataset, collect)), -np.log10(ratios)
+            info, limits = (
+                dataset.info.but(normal=self._normal(whole, dataset.validation, collect)),
+                -np.log10(ratios),
+            )
         else:
             records = collect(loader, self.record, loader.numbers(CALIBRATION_WINDOWS))
             scores, _ = _joined(findings(loader, records, np.inf))
@@ -124,10 +128,10 @@ class Anomaly(Task):
             info, limits = dataset.info, np.quantile(scores, 1 - ratios)
         return info.but(threshold=float(limits[0]), normal_scores=tuple(limits[1:].tolist()))
 
-    def _normal(self, dataset: Dataset, collect: Collect) -> dict[str, Normal]:
+    def _normal(self, loader: Loader, validation: Split, collect: Collect) -> dict[str, Normal]:
         """From the last rows of each series' train and validation splits."""
-        loader, info = dataset.whole, dataset.info
-        starts, ends = loader.rows[0], np.maximum(loader.rows[1], dataset.validation.rows[1])
+        info = loader.info
+        starts, ends = loader.rows[0], np.maximum(loader.rows[1], validation.rows[1])
         rows = int(np.clip(NORMAL_VALUES // (info.targets * len(ends)), LEAST_ROWS, NORMAL_ROWS))
         kept = np.arange(len(ends)) < max(1, NORMAL_VALUES // (info.targets * min(rows, ends.max())))
         if not kept.all():

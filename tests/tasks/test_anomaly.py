@@ -1,25 +1,66 @@
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import pipeline
-from pipeline.tasks.anomaly import Anomaly
+from pipeline.models.baselines.novelty import nearest_windows, windows_of
+from pipeline.tasks.detection.metrics import alarm_metrics, vus_pr
 from tests.support import later, trained, waves
 
 
-def test_plain_and_adjusted_f1():
-    records = {
-        "score": np.array([0, 9, 0, 0, 0, 0, 9, np.nan]),
-        "flags": np.array([0, 1, 1, 1, 1, 1, 0, 1], bool),
-        "series": np.array([0, 0, 0, 0, 1, 1, 1, 1]),
-    }
-    metrics = Anomaly().summarise(SimpleNamespace(info=SimpleNamespace(threshold=1.0)), records)
-    assert [metrics[name] for name in ("precision", "recall", "f1", "point_adjusted_f1")] == pytest.approx(
-        [1 / 2, 1 / 5, 2 / 7, 6 / 9]
+def test_alarms_are_counted_by_step_and_by_event():
+    flagged, truth = np.array([[0, 1, 0, 0, 0, 0, 1], [0, 1, 1, 1, 1, 1, 0]], bool)
+    assert alarm_metrics(flagged, truth, np.array([0, 0, 0, 0, 1, 1, 1])) == pytest.approx(
+        {
+            "precision": 1 / 2,
+            "recall": 1 / 5,
+            "f1": 2 / 7,
+            "point_adjusted_f1": 6 / 9,
+            "event_precision": 1 / 2,
+            "event_recall": 1 / 2,
+        }
     )
+
+
+def test_vus_pr_follows_its_definition_and_forgives_a_near_miss():
+    steps, series = np.arange(200), np.zeros(200, int)
+    truth = (abs(steps - 50) < 5) | (abs(steps - 150) < 3)
+    scores = np.random.default_rng(0).random(200) + 0.4 * truth
+    distance = abs(steps[:, None] - steps[truth]).min(axis=1)
+    areas = np.zeros(49)
+    for tolerance in range(49):
+        near, before = distance <= tolerance // 2, 0
+        for cut in np.sort(scores)[::-1]:
+            flagged = scores >= cut
+            extra = np.sqrt(1 - distance[near & ~truth & flagged] / max(tolerance, 1)).sum()
+            hits = (flagged & truth).sum() + extra
+            found = np.mean([half.any() for half in np.split(flagged & near, 2)])
+            recall = min(1, hits / (truth.sum() + extra / 2)) * found
+            areas[tolerance], before = areas[tolerance] + (recall - before) * hits / flagged.sum(), recall
+    assert vus_pr(scores, truth, series) == pytest.approx(areas.mean())
+    assert vus_pr(1.0 * truth, truth, series) == pytest.approx(1)
+    assert vus_pr(1.0 * np.roll(truth, 10), truth, series) > 1.5 * vus_pr(
+        1.0 * np.roll(truth, 45), truth, series
+    )
+
+
+@pytest.mark.parametrize("name", ["isolation-forest", "mahalanobis", "nearest-window"])
+def test_a_baseline_finds_a_shift_where_it_is(name):
+    table = waves(3000).assign(anomaly=lambda table: table.index.to_series().between(2600, 2750).astype(int))
+    table["v0"] += 3 * table["anomaly"]
+    scores = pipeline.evaluate(name, table)
+    assert scores["auc_pr"] > 0.95 and scores["event_recall"] == 1
+
+
+def test_the_nearest_window_is_the_closest_of_all_and_skips_missing_values():
+    normal, values = np.random.default_rng(0).normal(size=(2, 60, 2))
+    values[7, 1] = np.nan
+    differences = np.square(windows_of(values, 8)[:, None] - windows_of(normal, 8))
+    closest = differences[np.arange(53), np.nansum(differences, axis=(2, 3)).argmin(axis=1)]
+    found = nearest_windows(windows_of(values, 8), np.arange(53), normal)
+    np.testing.assert_allclose(found, np.nanmean(closest, axis=2), rtol=1e-4)
 
 
 def test_the_z_score_is_the_rolling_one_and_scores_each_test_step_once():

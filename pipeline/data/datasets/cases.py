@@ -51,13 +51,14 @@ def read_cases(options: DatasetOptions, read: Read, *, labelled: bool = True) ->
 
 def _recording(options: DatasetOptions, read: Read) -> tuple[Store, np.ndarray | None]:
     """The data as plain series, and each row's class."""
-    names = (options.label,) if options.label else ("label", "class")
-    # A task without labels, for which the column is set aside as text.
-    plain = options.source.but(task="impute", label=None, ignore=(*options.ignore, *names))
-    store = read(plain.but(layout=options.layout or "down"), texts=True)
-    texts = [column.name for column in store.schema.input_texts]
-    column = next((found for name in names if (found := find(name, texts))), None)
-    notes = tuple(note for note in store.schema.notes if not any(repr(name) in note for name in names))
+    # A task without labels, for which their column is set aside as text.
+    plain = options.source.but(task="impute", layout=options.layout or "down")
+    store = read(plain, texts=True)
+    names = [options.label] if options.label else ["label", "class"]
+    column = next((found for name in names if (found := find(name, store.schema.columns))), None)
+    if column and not options.label:
+        store = read(plain.but(label=column), texts=True)
+    notes = tuple(note for note in store.schema.notes if repr(column or options.label) not in note)
     store.schema = store.schema.but(notes=notes)
     return store, store.take(TEXT + column, np.arange(store.bounds[-1])) if column else None
 

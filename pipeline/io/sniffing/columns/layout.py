@@ -127,6 +127,8 @@ class Roles:
         if cases and label and not len(sample.filled(label)):
             notes.append(f"Column {label!r} is blank, so the data has no labels.")
             label = None
+        if label and source.labels == "none":
+            texts = (*texts, label)
         times = time_columns(sample, time_format, bool(source.resample)) if time_format else ()
         if steps:
             times = (Column(name=steps.prefix if steps.named else "step", type="int64", notation="count"),)

@@ -10,6 +10,7 @@ from pipeline.models.layers.gaps import Gaps
 from pipeline.models.units.anchored.regression import Effect
 from pipeline.models.units.anchored.smoothing import (
     average,
+    between,
     fading,
     lagged,
     likeliest_period,
@@ -44,7 +45,7 @@ class Sizes(NamedTuple):
 
     @classmethod
     def of(cls, robust: bool) -> "Sizes":
-        return cls(12, 41, 21, 11) if robust else cls(10, 39, 20, 10)
+        return cls(13, 41, 21, 11) if robust else cls(10, 39, 20, 10)
 
 
 @dataclass(frozen=True)
@@ -70,15 +71,26 @@ class Anchors:
 
     @classmethod
     def of(
-        cls, values: Tensor, effect: Effect, zero: Tensor, pace: Tensor, horizon: int, kept: int, robust: bool
+        cls,
+        values: Tensor,
+        effect: Effect,
+        zero: Tensor,
+        pace: Tensor,
+        horizon: int,
+        kept: int,
+        robust: bool,
+        blind: Tensor,
     ) -> "Anchors":
-        """`values` is `[series, step]`, ending in `horizon` steps of NaN. Its last `kept` are described."""
+        """`values` is `[series, step]`, ending in `horizon` steps of NaN. Its last `kept` are described.
+
+        `blind` is the share of the other variables that are missing at each step.
+        """
         seen, past = ~values.isnan(), values.shape[1] - horizon
         gaps, step = Gaps(seen), torch.arange(values.shape[1], device=values.device)
         age, count = gaps.last - step, seen.sum(1, keepdim=True)
         recent = fading(age, MEMORY) * seen
         rest = (values - effect.shift) / effect.factor
-        spikes = spikes_of(rest, pace) if robust else torch.zeros_like(rest)
+        spikes = spikes_of(rest, values, pace) if robust else torch.zeros_like(rest)
         rest = (rest - spikes).nan_to_num()
         origin = rest.gather(1, gaps.last)
         rest = (rest - origin) * seen
@@ -100,20 +112,22 @@ class Anchors:
         moved = ratio(effect.shift + (effect.factor - 1) * origin, unit).clamp(-100, 100)
 
         guess, shown = level + seasons.total, slice(-kept, None)
-        # Within a gap, taking more or less of a part must not move the gap's edges.
-        *profiles, driven = (
-            gaps.bend(part) if robust and not horizon else part for part in (*seasons.profiles, moved)
-        )
-        shared = [*profiles, gaps.bridge(seasons.total), driven, (floor - guess).clamp(min=-3) * positive]
+        profiles, driven = seasons.profiles, moved
+        if robust and not horizon:
+            # Within a gap, taking more or less of a part must not move the gap's edges.
+            profiles, driven = seasons.within_gaps(paired), gaps.bend(moved)
+            guess = gaps.bridge(x) + (profiles[0] + profiles[1]) / 2 + profiles[2] + profiles[3]
+        to_floor = (floor - guess - moved * robust).clamp(-3, 3 if robust else None) * positive
+        shared = [*profiles, gaps.bridge(seasons.total), driven, to_floor]
         if robust:
             spikes = ratio(spikes, unit).clamp(-1e3, 1e3)
             if horizon:
                 lately = fading(age, QUICK * seasons.season) * seen
                 shared.append(profile(spikes, lately, age % seasons.season.clamp(max=len(step))))
             else:
-                # A gap within a burst is most likely part of it.
-                shared.append(gaps.bridge(spikes))
-                guess = guess + shared[-1]
+                # Where spikes come in bursts, a gap within one is part of it.
+                guess = guess + gaps.bridge(spikes) * trust(spikes, between(spikes), paired)
+                shared.append(gaps.bridge(spikes).clamp(-1, 1))
         hints = [torch.stack([hint[:, shown] for hint in shared], dim=2)]
         if horizon:
             ahead = (step[shown, None] + 1 - past).clamp(min=0)
@@ -121,7 +135,8 @@ class Anchors:
             levels = torch.cat([means, ends[:, 1:4]], dim=1)[:, None].expand(-1, kept, -1)
             hints += [levels, slopes[:, None] * damped]
         else:
-            smooth = [moving_trend(level, gaps, width) - level for width in (3, 9, 49)]
+            smooth = [moving_trend(level, gaps, width) - level for width in (3, 9, 49) if not robust]
+            smooth += [gaps.bridge(_denoising(level, width, gaps, seen)) for width in (5, 13, 49) if robust]
             hints.append(torch.stack(smooth, dim=2)[:, shown])
 
         is_zero = values == zero
@@ -159,7 +174,8 @@ class Anchors:
         ]
         if robust:
             distance = (step - gaps.before).abs().minimum((gaps.after - step).abs())
-            channels += [spikes, distance.clamp(max=FARTHEST).log1p() / 2]
+            unexplained = blind * rms(moved - lagged(moved, 1), paired) / noise
+            channels += [spikes, distance.clamp(max=FARTHEST).log1p() / 2, unexplained]
             # Seasons that fit the level may still add noise from step to step.
             sharp = trust(x - lagged(x, 1), seasons.total - lagged(seasons.total, 1), paired)
             facts += [sharp, rms(spikes, recent).asinh()]
@@ -177,6 +193,18 @@ class Anchors:
         )
 
 
+def seasons_of(values: Tensor, pace: Tensor) -> Tensor:
+    """`[series, step]`: the seasons alone, also where the values are missing."""
+    seen = ~values.isnan()
+    gaps, step = Gaps(seen), torch.arange(values.shape[1], device=values.device)
+    x = (values - values.nan_to_num().gather(1, gaps.last)).nan_to_num()
+    unit = rms(x, seen)
+    return (
+        unit
+        * _Seasons(ratio(x, unit), seen, gaps, gaps.last - step, len(step), pace, x.new_tensor(-1e4)).total
+    )
+
+
 class _Seasons:
     """The calendar's season, its longer one, and the period that the rest shows, taken out in turn."""
 
@@ -184,14 +212,27 @@ class _Seasons:
         self, x: Tensor, seen: Tensor, gaps: Gaps, age: Tensor, past: int, pace: Tensor, floor: Tensor
     ) -> None:
         self._x, self._seen, self._gaps, self._age, self._floor = x, seen, gaps, age, floor
-        self.season, long = pace[:, :2].long().split(1, dim=1)
+        self.season, self.long = pace[:, :2].long().split(1, dim=1)
         self.level, self.total = gaps.bridge(x), torch.zeros_like(x)
         self.profiles: list[Tensor] = []
         self.trusts: list[Tensor] = []
         self._take_out(self.season, quick=True)
-        self._take_out(long)
+        self._take_out(self.long)
         self.period = self._search(past)
         self._take_out(self.period, searched=True)
+
+    def within_gaps(self, paired: Tensor) -> list[Tensor]:
+        """How each profile bends across a gap, as far as it can be trusted over a gap of that length.
+
+        A profile may fit the level well, and from step to step be only noise.
+        """
+        gaps, changes = self._gaps, self._x - lagged(self._x, 1)
+        periods, bends = (self.season, self.season, self.long, self.period), []
+        for fit, whole, period in zip(self.profiles, self.trusts, periods, strict=True):
+            sharp = trust(changes, fit - lagged(fit, 1), paired)
+            width = torch.where(gaps.after == gaps.before, period, gaps.after - gaps.before - 2)
+            bends.append(gaps.bend(fit) * torch.lerp(sharp, whole, (4 * width / period).clamp(0, 1)))
+        return bends
 
     def _take_out(self, period: Tensor, *, quick: bool = False, searched: bool = False) -> None:
         gaps = self._gaps
@@ -226,6 +267,13 @@ class _Seasons:
         level = (level - time * ratio(average(level * time, seen), average(time**2, seen))) * seen
         changes = (level - lagged(level, 1)) * (seen & lagged(seen, 1))
         return likeliest_period(level, changes, seen.sum(1, keepdim=True))
+
+
+def _denoising(level: Tensor, width: int, gaps: Gaps, seen: Tensor) -> Tensor:
+    """The way to a moving mean, as far as that predicts observed steps better than their neighbours do."""
+    mean, line = moving_trend(level, gaps, width), between(level)
+    others, whole = (mean * width - level) / (width - 1), seen & lagged(seen, 1) & seen.roll(-1, 1)
+    return (mean - level) * trust(level - line, others - line, whole)
 
 
 def _persistence(changes: Tensor, lag: Tensor | int, weights: Tensor) -> Tensor:

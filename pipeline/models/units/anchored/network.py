@@ -13,7 +13,7 @@ from pipeline.models.batch import Batch
 from pipeline.models.layers.basic import WindowScale
 from pipeline.models.layers.losses import masked_mean, squared_error
 from pipeline.models.model import Output, dataset_key
-from pipeline.models.units.anchored.anchors import Anchors, Sizes
+from pipeline.models.units.anchored.anchors import Anchors, Sizes, seasons_of
 from pipeline.models.units.anchored.block import UNSEEN, Block
 from pipeline.models.units.anchored.case_head import CaseHead, resampled
 from pipeline.models.units.anchored.regression import Effect, covariate_effect, peer_effect
@@ -78,14 +78,21 @@ class AnchoredUniTS(PromptedModel):
         inputs = batch.inputs if inputs is None else inputs
         values = functional.pad(inputs.mT, (-inputs.shape[1] % self.config.patch, 0), value=torch.nan)
         with torch.autocast(values.device.type, enabled=False):
-            alone = values.shape[1] == 1
-            effect = Effect.none(values) if alone else peer_effect(values, jointly=self.config.robust)
+            effect = self._peer_effect(values, batch.extras["pace"])
         encoded = self.encode(batch, values, effect)
         output = self.generate(batch, "within", encoded, inputs, slice(-inputs.shape[1], None))
         if self.config.robust and not self.training:
             # About the mean, so that filled values add up as the lost ones would have.
             output["values"] = output["quantiles"][self._within_band].mean(0)
         return output
+
+    def _peer_effect(self, values: Tensor, pace: Tensor) -> Effect:
+        if values.shape[1] == 1:
+            return Effect.none(values)
+        if not self.config.robust:
+            return peer_effect(values)
+        seasons = seasons_of(values.flatten(0, 1), pace.repeat_interleave(values.shape[1], dim=0))
+        return peer_effect(values, seasons.view_as(values))
 
     def anomaly(self, batch: Batch) -> Output:
         """Each value as it is expected while hidden, and the deviation that is expected of it."""
@@ -147,6 +154,8 @@ class AnchoredUniTS(PromptedModel):
         """`values` is `[batch, variable, step]` in whole patches, and its last `ahead` are to be forecast."""
         patch, (size, variables, steps) = self.config.patch, values.shape
         kept = min(steps, self.config.reach // patch * patch + ahead) if ahead else steps
+        missing = values.isnan().float() * (not ahead)
+        blind = (missing.sum(1, keepdim=True) - missing) / max(1, variables - 1)
         with torch.autocast(values.device.type, enabled=False):
             anchors = Anchors.of(
                 values.flatten(0, 1),
@@ -156,6 +165,7 @@ class AnchoredUniTS(PromptedModel):
                 ahead,
                 kept,
                 self.config.robust,
+                blind.flatten(0, 1),
             )
         patches, facts = (x.unflatten(0, (size, variables)) for x in self.embedding(anchors, ahead // patch))
         tokens = self.tokens(batch)

@@ -55,10 +55,11 @@ def covariate_effect(values: Tensor, zero: Tensor, covariates: Tensor, season: T
     return Effect(*(torch.where(proportional, one, other) for one, other in zip(scaled, added, strict=True)))
 
 
-def peer_effect(values: Tensor, *, jointly: bool) -> Effect:
+def peer_effect(values: Tensor, seasons: Tensor | None = None) -> Effect:
     """For filling gaps: each variable as the others' movements predict it.
 
-    The others' own gaps are straight lines, or are filled `jointly`, by expectation maximisation.
+    The others' own gaps are straight lines. Given each one's `seasons`, they are instead filled together, by
+    expectation maximisation, and follow those seasons where all are missing.
     """
     seen = ~values.isnan()
     gaps, paired = Gaps(seen), (seen & lagged(seen, 1)).float()
@@ -68,13 +69,15 @@ def peer_effect(values: Tensor, *, jointly: bool) -> Effect:
     changes, lines = changes / spread, (lines - average(lines, seen)) / spread
     count = values.shape[1]
     identity = torch.eye(count, device=values.device)
-    moves, ridge = changes, (count + 2) * identity / (2 if jointly else 1)
-    for _ in range(ROUNDS if jointly else 1):
+    moves, ridge = changes, (count + 2) * identity / (1 if seasons is None else 2)
+    for turn in range(1 if seasons is None else ROUNDS):
         # One inverse holds the regression of every variable on all the others.
         precision = torch.linalg.inv(moves @ moves.mT + ridge)
-        if jointly:
+        if seasons is not None:
             # A variable that has hardly been seen to move has no unit, and must not sway the others.
-            lines = _likeliest(lines * (spread > 1e-6), precision, gaps)
+            swings = seasons / spread * (spread > 1e-6)
+            rest = lines * (spread > 1e-6) - swings
+            lines = swings + _likeliest(rest if turn else gaps.bridge(rest), precision, gaps)
             moves = lines.diff(prepend=lines[..., :1])
     slopes = identity - precision / precision.diagonal(dim1=1, dim2=2)[..., None]
     fit = slopes @ moves

@@ -35,6 +35,12 @@ def lagged(values: Tensor, lag: Tensor | int) -> Tensor:
     return values.gather(-1, source.clamp(min=0)) * (source >= 0)
 
 
+def between(values: Tensor) -> Tensor:
+    """The mean of each step's two neighbours. At an end, the step stands in for the one it lacks."""
+    padded = torch.cat([values[..., :1], values, values[..., -1:]], dim=-1)
+    return (padded[..., :-2] + padded[..., 2:]) / 2
+
+
 def moving_trend(line: Tensor, gaps: Gaps, width: Tensor | int) -> Tensor:
     """A centred mean of `width` steps, carried to the ends along its slope and flat beyond them."""
     step = torch.arange(line.shape[-1], device=line.device).clamp(gaps.first, gaps.last)

@@ -12,11 +12,12 @@ LEAST_STEPS, LEAST_SEASONS = 48, 4
 MEMORY = 256
 
 
-def spikes_of(values: Tensor, pace: Tensor) -> Tensor:
+def spikes_of(values: Tensor, raw: Tensor, pace: Tensor) -> Tensor:
     """`[series, step]`: how far each value lies beyond all that its neighbours make plausible.
 
     A spike stands out from the same phase of the seasons around it, and from the steps on both its
-    sides. So a recurring peak is none, nor is growth, a shift of level, or the last value.
+    sides. So a recurring peak is none, nor is growth, a shift of level, or the last value. `raw` is the series
+    before the effect of other variables was taken out.
     """
     seen, step = ~values.isnan(), torch.arange(values.shape[1], device=values.device)
     last, count = Gaps(seen).last, seen.sum(1, keepdim=True)
@@ -42,7 +43,7 @@ def spikes_of(values: Tensor, pace: Tensor) -> Tensor:
     level = values.nan_to_num()
     size = _typical(changes, weights).maximum(_typical(level - average(level, weights), weights) / 2)
     # Where values often repeat, as in sparse counts, every event would look like a spike.
-    varied = (average((changes == 0).float(), weights) < 0.3) & (count >= LEAST_STEPS)
+    varied = (average((raw == _moved(raw, lag)).float(), weights) < 0.3) & (count >= LEAST_STEPS)
     sure = (2 * excess.abs() / (FAR * size + 1e-9) - 1).clamp(0, 1) * varied
     return sure * (excess - excess.clamp(-LEFT * size, LEFT * size))
 
