@@ -1,0 +1,126 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.signal import lfilter
+
+import pipeline
+from tests.support import train_here, write_csv
+
+FAULT = slice(600, 696)
+
+
+def plant(rows, seed):
+    """Three hourly sensors with a daily cycle, two of which share a slow disturbance."""
+    random, turn = np.random.default_rng(seed), np.arange(rows) * np.pi / 12
+    slow = lfilter([0.2], [1, -0.95], random.normal(size=rows))
+    signals = {"flow": np.sin(turn) + slow, "power": np.sin(turn + 0.3) + slow, "heat": np.cos(turn)}
+    columns = {name: 50 + 10 * (values + random.normal(0, 0.1, rows)) for name, values in signals.items()}
+    return pd.DataFrame({"time": pd.date_range("2024-01-01", periods=rows, freq="h"), **columns})
+
+
+def faulty(kind):
+    table = plant(1200, seed=1)
+    values, noise = table["flow"].to_numpy(copy=True), np.random.default_rng(2).normal(size=96)
+    cycle = 10 * np.sin(np.arange(1200) * np.pi / 12)
+    where = {"spike": slice(600, 601), "dip": slice(600, 601), "missing cycle": slice(600, 624)}.get(
+        kind, FAULT
+    )
+    values[where] = {
+        "spike": lambda part: part + 25,
+        "dip": lambda part: part - 25,
+        "flat line": lambda part: part[0],
+        "shift": lambda part: part + 25,
+        "more noise": lambda part: part + 5 * noise,
+        "missing cycle": lambda part: part - cycle[where],
+        # As it stood on other days: normal by itself, but not beside the power.
+        "broken relation": lambda part: 100 + 2 * cycle[where] - part,
+    }[kind](values[where])
+    return table.assign(flow=values), where
+
+
+@pytest.fixture(scope="module")
+def adapted(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("normal")
+    entry = {"path": write_csv(folder / "normal.csv", plant(3000, seed=0)), "task": "anomaly"}
+    job = {
+        "adapt": {"model": "base"},
+        "datasets": [entry | {"split": [0.8, 0.2, 0]}],
+        "output": str(folder / "run"),
+    }
+    train_here(job, **{"train.steps": 3, "train.batch_size": 2})
+    return folder / "run"
+
+
+KINDS = ["spike", "dip", "flat line", "shift", "more noise", "missing cycle", "broken relation"]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("zero_shot", [False, True])
+def test_each_kind_of_fault_is_the_worst_event_and_names_its_variable(adapted, kind, zero_shot):
+    table, where = faulty(kind)
+    found = pipeline.detect(table, model="base" if zero_shot else adapted)
+    worst, times = found.events.iloc[0], table["time"]
+    assert times[where.start - 30] <= worst["start"] <= times[where.stop - 1]
+    assert times[where.start] <= worst["end"] <= times[where.stop + 30]
+    assert "flow" in worst["variables"] and "heat" not in worst["variables"]
+    assert worst["severity"] > 1
+    assert found.scores["score_flow"][where].mean() > found.scores["score_heat"][where].mean()
+
+
+@pytest.mark.parametrize("zero_shot", [False, True])
+def test_clean_data_raises_at_most_twice_the_asked_rate(adapted, zero_shot):
+    model = "base" if zero_shot else adapted
+    scores = pd.concat([pipeline.detect(plant(1500, seed), model=model).scores for seed in (3, 4, 5)])
+    assert scores["anomaly"].mean() <= 0.02
+    # A score of 1 stands for one normal step in ten.
+    assert 0.02 < (scores["score"] > 1).mean() <= 0.2
+    assert pipeline.detect(plant(1500, 3), model=model, anomaly_ratio=0.3).scores["anomaly"].mean() > 0.1
+
+
+def test_normal_data_shows_a_shift_that_fills_the_whole_file(adapted, capsys):
+    table = plant(600, seed=6).assign(heat=lambda table: table["heat"] + 30)
+    assert pipeline.detect(table).scores["anomaly"].mean() < 0.05
+    assert "compared with itself" in capsys.readouterr().err
+    found = pipeline.detect(table, model=adapted)
+    assert found.scores["anomaly"].mean() > 0.9 and found.events["variables"][0] == "heat"
+    assert "unlike the normal data" in capsys.readouterr().err
+
+
+def test_gaps_are_no_fault_and_get_no_score():
+    table = plant(1000, seed=7)
+    table.loc[300:380, ["flow", "power", "heat"]] = table.loc[700:760, "flow"] = np.nan
+    scores = pipeline.detect(table, anomaly_ratio=0.001).scores
+    assert scores["score"].isna().to_numpy().nonzero()[0].tolist() == [*range(300, 381)]
+    assert not scores["anomaly"].any()
+
+
+@pytest.mark.parametrize("rows", [1, 5, 40])
+def test_short_and_constant_series_are_scored_with_a_warning(rows, capsys):
+    found = pipeline.detect(plant(rows, seed=8).assign(heat=3.0), frequency="h")
+    assert np.isfinite(found.scores["score"]).all() and found.events.empty
+    assert "say little of what is normal" in capsys.readouterr().err
+
+
+def test_the_command_writes_scores_events_and_a_plot_in_the_inputs_own_terms(tsloom, tmp_path):
+    broken = faulty("spike")[0]
+    table = pd.concat([plant(500, 9).assign(pump=7), broken.assign(pump=8)])
+    code, out, _ = tsloom(
+        "detect", write_csv(tmp_path / "a.csv", table), "--id", "pump", "--output", tmp_path / "s.csv"
+    )
+    assert code == 0 and "flow" in out
+    scores, events = pd.read_csv(tmp_path / "s.csv"), pd.read_csv(tmp_path / "s-events.csv")
+    assert [*scores][:4] == ["pump", "time", "score", "anomaly"] and len(scores) == len(table)
+    assert [*events] == ["pump", "start", "end", "steps", "variables", "reason", "severity"]
+    assert events.loc[0, ["pump", "reason"]].tolist() == [8, "unlikely values"]
+    assert events["steps"][0] < 10 and (tmp_path / "s.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_events_are_timed_by_a_column_of_plain_numbers():
+    table = faulty("spike")[0].drop(columns="time").assign(step=np.arange(1200) * 5 + 1000)
+    assert pipeline.detect(table, time="step").events["start"][0] == pytest.approx(4000, abs=40)
+
+
+def test_the_papers_network_names_the_variable_too(pretrained):
+    table = plant(600, seed=10)
+    table.loc[400, "heat"] = 200
+    assert pipeline.detect(table, model=pretrained, context=48).events["variables"][0] == "heat"
