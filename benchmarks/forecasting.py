@@ -41,6 +41,18 @@ def many() -> None:
     )
 
 
+def fracast() -> None:
+    """Beside a pretrained network of 85,000 parameters, which needs `pip install fracast`."""
+    from fracast import FracastModel
+
+    table, model = monthly(FITTED * 3), FracastModel.from_pretrained()
+    histories = table["y"].to_numpy(np.float32).reshape(-1, MONTHS)
+    model.forecast(histories[:1]), pipeline.forecast(table[:MONTHS], 12)
+    theirs = timed(lambda: [model.forecast(part, horizon=12) for part in np.array_split(histories, 10)])[1]
+    ours = timed(pipeline.forecast, table, 12)[1]
+    print(f"Series a second: tsloom {len(histories) / ours:,.0f}, fracast {len(histories) / theirs:,.0f}")
+
+
 def one() -> None:
     with tempfile.TemporaryDirectory() as folder:
         monthly(1).to_csv(file := Path(folder, "sales.csv"), index=False)
@@ -64,4 +76,4 @@ def promotions() -> None:
     print(f"Mean absolute error with the plan {told:.1f}, without it {blind:.1f}: {told / blind:.2f}")
 
 
-run_parts(many, one, promotions)
+run_parts(many, one, promotions, fracast)

@@ -1,52 +1,52 @@
 """The speed of the step, of the stream and of the whole pipeline. Run it on an otherwise idle machine."""
 
 import os
-import re
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 from itertools import islice, product
 from math import prod
 from multiprocessing import get_context
-from pathlib import Path
 from statistics import fmean, harmonic_mean, median
 from typing import Any, get_args
 from unittest.mock import patch
 
+import plain_units
 import torch
 import yaml
-from shared import ETT_HOURLY, SEEDS, T, data, only, output, run_parts, timed, train, with_mean
+from shared import ETT_HOURLY, JOBS, SEEDS, T, data, only, output, run_parts, timed, train, with_mean
 from torch.utils.flop_counter import FlopCounterMode
 
 import pipeline
+import pipeline.own_process
 from pipeline.cli.display import print_table
-from pipeline.config.loading import with_overrides
+from pipeline.config.loading import job_values, with_overrides
 from pipeline.data.datasets.covariates import CalendarPart
 from pipeline.data.loading.sampler import BatchSampler, mixture
 from pipeline.data.mapping import in_process
 from pipeline.evaluation.process_group import SINGLE_PROCESS
 from pipeline.models.batch import Batch
 from pipeline.runtime.prepare import prepare_run
-from pipeline.runtime.ray.cluster import ALLOCATOR, Session
+from pipeline.runtime.ray.cluster import ALLOCATOR, Session, cores
 from pipeline.runtime.resolve import resolve_job
 from pipeline.training.engines.cpu import flushing_denormals
 from pipeline.training.engines.plain import Engine
 from pipeline.training.run import Run
 from pipeline.training.setup import starting_model
 
-# The UniTS authors' code, in windows/s per GFLOP/s of the machine's fp32 matmul.
-AUTHORS = 0.57
 CPU = torch.device("cpu")
 # Batches of [32, 192, 7].
 JOB = {
     "datasets": [{"path": data("forecasting/ETTh1.csv"), **ETT_HOURLY}],
     "masking": {"crop": [1, 1]},
-    "train": {"steps": 150, "validation_windows": 8, "test_windows": 0},
+    "train": {"steps": 80, "validation_windows": 8, "test_windows": 0},
 }
 
 
@@ -64,15 +64,15 @@ def _per_second(action: Callable[[], object], seconds: float = 4.0) -> float:
     return count / (time.perf_counter() - began)
 
 
-def _bare_step(run: Run) -> Callable[[], None]:
+def _bare_step(run: Run, plain: bool = False) -> Callable[[], None]:
     """Forward, backward and AdamW on one batch that is already there."""
-    engine, arrays, loader = (
-        Engine(starting_model(run), run.job, SINGLE_PROCESS, CPU),
-        run.sampler().batch(0),
-        run.datasets[0].train,
-    )
+    engine = Engine(starting_model(run), run.job, SINGLE_PROCESS, CPU)
+    arrays, loader = run.sampler().batch(0), run.datasets[0].train
     batch, target = Batch.of(arrays, loader, loader.info.name, CPU), torch.from_numpy(arrays["target"])
-    return lambda: engine.learn(engine.model.loss(engine.network(batch), target), 1e-4, update=True)
+    network = partial(plain_units.reconstruct, engine.model) if plain else engine.network
+    if plain:
+        torch.testing.assert_close(network(batch), engine.network(batch), atol=1e-4, rtol=0)
+    return lambda: engine.learn(engine.model.loss(network(batch), target), 1e-4, update=True)
 
 
 def _as_in_a_worker(function: Callable[..., T], *arguments: Any) -> T:
@@ -84,25 +84,12 @@ def _as_in_a_worker(function: Callable[..., T], *arguments: Any) -> T:
         return pool.submit(function, *arguments).result()
 
 
-@flushing_denormals()
-def _measured(precision: str = "auto", threads: int = 2, compiled: bool = False) -> dict[str, float]:
-    """The step and the fp32 matmul are timed in turns, because a machine's speed drifts."""
-    torch.set_num_threads(threads)
-    action = _bare_step(_run(**{"train.precision": precision, "train.compile": compiled}))
-    first, square = timed(action)[1], torch.randn(2048, 2048)
-    turns = [(_per_second(action, 2), _per_second(lambda: square @ square, 0.4)) for _ in range(5)]
-    steps, products = map(median, zip(*turns, strict=True))
-    return {
-        "windows/s": round(32 * steps),
-        "matmul GFLOP/s": round(products * 2 * 2048**3 / 1e9),
-        "first step, s": round(first),
-        # getrusage would give the parent's peak.
-        "peak MB": int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) >> 10,
-    }
+def _matmul_peak() -> float:
+    square = torch.randn(1024, 1024)
+    return _per_second(lambda: square @ square, 0.3) * 2 * 1024**3
 
 
-def step() -> None:
-    plain = _bare_step(_run(**{"train.precision": "fp32"}))
+def _flops(action: Callable[[], object]) -> int:
     # Attention is two products over the scores, and four more backwards.
     products = {torch.ops.tsloom.attend: 2, torch.ops.tsloom.attend_backward: 4}
     formulas = {
@@ -110,21 +97,59 @@ def step() -> None:
         for operator, count in products.items()
     }
     with FlopCounterMode(display=False, custom_mapping=formulas) as counter:
-        plain()
-    work = counter.get_total_flops() / 1e9
-    print(f"One step: {work:.1f} GFLOP.")
-    rows = {}
-    for name, settings in {
-        "fp32": ("fp32",),
-        "bf16": ("bf16",),
-        "bf16, compiled": ("bf16", 2, True),
-        "bf16, 1 thread": ("bf16", 1),
-        "bf16, 1 thread, compiled": ("bf16", 1, True),
-    }.items():
-        row = _as_in_a_worker(_measured, *settings)
-        rate = row["windows/s"] / row["matmul GFLOP/s"]
-        rows[name] = row | {"x authors": rate / AUTHORS, "share of peak": rate * work / 32}
-    print_table("step", rows)
+        action()
+    return counter.get_total_flops()
+
+
+@flushing_denormals()
+def _steps() -> dict[str, dict[str, float]]:
+    """Timed in turns, because a machine's speed drifts."""
+    exact = _run(**{"train.precision": "fp32"})
+    actions = {
+        "the plain network, fp32": _bare_step(exact, plain=True),
+        "ours, fp32": _bare_step(exact),
+        "ours, best precision, compiled": _bare_step(_run(**{"train.compile": True})),
+    }
+    turns = [[*(_per_second(action, 1.5) for action in actions.values()), _matmul_peak()] for _ in range(3)]
+    (*rates, peak), work = map(median, zip(*turns, strict=True)), _flops(actions["ours, fp32"])
+    return {
+        name: {
+            "windows/s": round(32 * rate),
+            "over plain": rate / rates[0],
+            "share of peak": rate * work / peak,
+        }
+        for name, rate in zip(actions, rates, strict=True)
+    }
+
+
+@flushing_denormals()
+def _bare_rate() -> float:
+    return 32 * _per_second(_bare_step(_run()))
+
+
+def step() -> None:
+    print_table("step", _as_in_a_worker(_steps))
+
+
+@flushing_denormals()
+def base() -> None:
+    """The bundled model's recipe, on one thread and on batches that are already cut."""
+    torch.set_num_threads(1)
+    run = prepare_run(resolve_job(*job_values(JOBS / "units-base.yaml")), in_process)
+    engine, tokens = Engine(starting_model(run), run.job, SINGLE_PROCESS, CPU), []
+    engine.model.blocks[0].register_forward_pre_hook(lambda _, given: tokens.append(given[0][..., 0].numel()))
+    batches = list(map(run.sampler().batch, range(40)))
+
+    def learn() -> None:
+        for number, arrays in enumerate(batches):
+            loader = run.datasets[arrays["dataset"].item()].train
+            output = engine.network(Batch.of(arrays, loader, loader.info.name, CPU))
+            engine.learn(
+                engine.model.loss(output, torch.from_numpy(arrays["target"])), 1e-4, update=number % 2 == 1
+            )
+
+    work, count, seconds = _flops(learn), sum(tokens), timed(learn)[1]
+    print(f"{count / seconds:,.0f} tokens/s, {work / seconds / _matmul_peak():.0%} of the matmul peak")
 
 
 def accuracy() -> None:
@@ -146,7 +171,7 @@ def end_to_end() -> None:
     rows: dict[str, dict[str, float]] = {}
 
     def bare(name: str) -> None:
-        rows[name] = {"windows/s": _as_in_a_worker(_measured)["windows/s"]}
+        rows[name] = {"windows/s": round(_as_in_a_worker(_bare_rate))}
 
     def piped(workers: int, threads: int, batch: int) -> None:
         folder = output(f"speed-{workers}-{threads}-{batch}")
@@ -166,56 +191,73 @@ def end_to_end() -> None:
     bare("bare loop, 2 threads")
     piped(1, 2, 32)
     bare("bare loop again")
-    for workers, batch in ((1, 32), (2, 32), (2, 64)):
-        piped(workers, 1, batch)
+    piped(1, 1, 32)
+    piped(2, 1, 64)
     print_table("end to end", rows)
 
 
 def stream() -> None:
-    """One reading task. Times start once Ray Data has given its first batch."""
-    from pipeline.data.loading.stream import stream
-
+    """One reading task. Times start once its legs have reached their size."""
     run, rows = _run(), {}
     with Session(run.job.cluster) as session:
         session.connect()
-        for datasets, start in ((5, 0), (5, 0), (100, 0), (5, 1_000_000)):
+        from pipeline.data.loading.stream import stream
+
+        for datasets, start in ((5, 0), (100, 1_000_000)):
             loaders = [replace(run.datasets[0].train) for _ in range(datasets)]
             sampler = BatchSampler(0, loaders, [32] * datasets, mixture(loaders, run.job.mixing))
-            batches = stream(sampler, range(start, start + 4001), 0, 1)
-            first = timed(next, batches)[1]
-            seconds = timed(sum, (1 for _ in islice(batches, 4000)))[1]
-            batches.close()
+            steps, rates = range(start, start + 5000), []
+            for batches in (map(sampler.batch, steps), None):
+                batches = batches or stream(sampler, steps, 0, 1)
+                deque(islice(batches, 1000), 0)
+                rates.append(32 * 4000 / timed(deque, batches, 0)[1])
             rows[f"{datasets} datasets from step {start:,}"] = {
-                "windows/s": round(32 * 4000 / seconds),
-                "first batch, s": first,
+                "in this process, windows/s": round(rates[0]),
+                "streamed": round(rates[1]),
+                "ratio": rates[1] / rates[0],
             }
     print_table("stream", rows)
 
 
 def start_up() -> None:
+    floor = "from tsloom.config.job import Cluster; from tsloom.runtime.ray.cluster import Session\n"
+    floor += (
+        "with Session(Cluster()) as session: session.connect(); import torch, deepspeed; print('step 1/')"
+    )
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "pipeline"]
         with open(job := f"{folder}/job.yaml", "w") as file:  # noqa: PTH123
             yaml.safe_dump(with_overrides(JOB, {"output": f"{folder}/run", "train.steps": 1}), file)
-        began = time.perf_counter()
-        with subprocess.Popen(
-            [*command, "train", job], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
-        ) as process:
-            times = [
-                time.perf_counter() - began for line in process.stderr or () if line.startswith("step 1/")
-            ]
-        predict = [
-            "predict",
-            f"{folder}/run",
-            data("forecasting/national_illness.csv"),
-            "--output",
-            f"{folder}/out.csv",
-        ]
-        seconds = {"train, to its first step": times[0]} | {
-            words[0]: timed(subprocess.run, [*command, *words], check=True, capture_output=True)[1]
-            for words in (predict, ["--help"])
-        }
-    print_table("command", {name: {"seconds": value} for name, value in seconds.items()})
+        ours, least = _to_first_step("-m", "tsloom", "train", job), _to_first_step("-c", floor)
+    print(f"To the first step {ours:.1f} s; Ray, torch and DeepSpeed alone {least:.1f} s: {ours / least:.2f}")
+
+
+def _to_first_step(*words: str) -> float:
+    began, streams = time.perf_counter(), {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with subprocess.Popen([sys.executable, "-u", *words], text=True, **streams) as process:
+        (seconds,) = [time.perf_counter() - began for line in process.stdout if line.startswith("step 1/")]
+    return seconds
+
+
+def busy() -> None:
+    """Commands beside other work that takes half the cores."""
+    commands = {
+        "adapt": ["adapt", "base", data("forecasting/national_illness.csv"), "--steps", "60"],
+        "quickstart": ["quickstart"],
+    }
+    rows: dict[str, dict[str, float]] = {name: {} for name in commands}
+    for (name, words), others in product(commands.items(), (0, max(1, cores() // 2))):
+        spinning = [subprocess.Popen([sys.executable, "-c", "while True: pass"]) for _ in range(others)]
+        try:
+            with tempfile.TemporaryDirectory() as folder:
+                command = [sys.executable, "-m", "tsloom", *words, "--output", f"{folder}/run"]
+                seconds = timed(subprocess.run, command, check=True, capture_output=True)[1]
+        finally:
+            for process in spinning:
+                process.kill()
+        rows[name] |= (
+            {"busy, s": seconds, "ratio": seconds / rows[name]["idle, s"]} if others else {"idle, s": seconds}
+        )
+    print_table("command", rows)
 
 
 def tide() -> None:
@@ -259,4 +301,4 @@ def tide() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(step, accuracy, end_to_end, stream, start_up, tide)
+    run_parts(step, base, accuracy, end_to_end, stream, start_up, busy, tide)

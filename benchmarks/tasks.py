@@ -1,7 +1,8 @@
-"""Few-shot forecasting and the other three tasks, each over three seeds; and what a sweep costs."""
+"""Few-shot forecasting, the other three tasks, and what a sweep costs."""
 
-from statistics import fmean
+from pathlib import Path
 
+import pandas as pd
 from shared import (
     ETT_HOURLY,
     JOBS,
@@ -45,6 +46,13 @@ ANOMALIES = {
         for name, channel, packing in (("SMAP P-1", "P-1", ".gz"), ("MSL C-1", "C-1", ""))
     },
 }
+INTERPOLATIONS = ("interpolation", "seasonal-interpolation")
+# Each with its season, and the context that the base model takes by default.
+GAPS = {
+    "ETTh2": ("forecasting/ETTh2.csv", 24, ETT_HOURLY | {"context": 384}),
+    "weather": ("forecasting/weather.csv.gz", 144, {"context": 1152, "missing": "-9999"}),
+    "nn5": ("monash/nn5_daily_dataset_with_missing_values.tsf.gz", 7, {"context": 158}),
+}
 
 
 def few_shot() -> None:
@@ -84,52 +92,51 @@ def multitask() -> None:
 
 
 def imputation() -> None:
-    rows: dict[str, dict[int, float]] = {"UniTS": {}, "interpolation": {}}
-    for seed in SEEDS:
-        result, _ = adapt(
-            "forecasting/ETTh1.csv",
-            f"impute-{seed}",
-            f"seed={seed}",
-            task="impute",
-            gap=16,
-            ratio=0.05,
-            **ETT_HOURLY,
-        )
-        rows["UniTS"][seed] = only(result)["test"]["mse"]
-        rows["interpolation"][seed] = only(result)["baselines"]["interpolation"]["mse"]
-    print_table("ETTh1 16-step gaps, test MSE", {name: with_mean(row) for name, row in rows.items()})
+    """Zero-shot, with a quarter of the test values hidden."""
+    rows = {}
+    for name, (file, season, options) in GAPS.items():
+        for gap in (1, season):
+            ours = pipeline.evaluate(base_model(), data(file), task="impute", gap=gap, **options)
+            theirs = {
+                name: pipeline.evaluate(name, data(file), gap=gap, **options) for name in INTERPOLATIONS
+            }
+            scores = {"base": ours} | theirs
+            rows[f"{name}, gaps of {gap}"] = {who: one["mse"] for who, one in scores.items()}
+            rows[f"{name}, gaps of {gap}"] |= {f"{who} MAE": one["mae"] for who, one in scores.items()}
+    print_table("test MSE", rows)
 
 
 def anomalies() -> None:
-    rows = {}
+    """Adapted to each file's normal data."""
+    runs = {}
     for number, (name, entry) in enumerate(ANOMALIES.items()):
         files = {"label": "anomaly"} | {
             key: data(str(entry[key])) for key in ("test", "label") if key in entry
         }
         options = {key: value for key, value in entry.items() if key != "path"} | files
-        runs = [
-            only(
-                adapt(
-                    str(entry["path"]),
-                    f"anomaly-{number}-{seed}",
-                    f"seed={seed}",
-                    "train.batch_size=8",
-                    "train.validate_every=50",
-                    task="anomaly",
-                    steps=50,
-                    **options,
-                )[0]
-            )
-            for seed in SEEDS
-        ]
-        rows[name] = {
-            f"{who} {metric}": fmean(
-                (run["test"] if who == "UniTS" else run["baselines"][who])[metric] for run in runs
-            )
-            for metric in ("auc_pr", "f1")
-            for who in ("UniTS", "z-score")
+        settings = ("train.batch_size=8", "train.validate_every=50")
+        run = only(
+            adapt(str(entry["path"]), f"anomaly-{number}", *settings, task="anomaly", steps=50, **options)[0]
+        )
+        runs[name] = {"adapted": run["test"], "no steps": run["test_before"]} | run["baselines"]
+    for metric in ("auc_pr", "vus_pr", "f1", "event_precision", "event_recall"):
+        rows = {name: {who: scores[metric] for who, scores in run.items()} for name, run in runs.items()}
+        print_table(metric, rows | {"mean": pd.DataFrame(rows).mean(axis=1).to_dict()})
+
+
+def classification() -> None:
+    """MiniRocket's figures come from minirocket.py."""
+    rows = {}
+    for folder in sorted(Path(data("classification")).iterdir()):
+        result, seconds = adapt(
+            f"classification/{folder.name}/{folder.name}_TRAIN.ts", f"classify-{folder.name}"
+        )
+        rows[folder.name] = {
+            "adapted": only(result)["test"]["accuracy"],
+            "nearest neighbour": only(result)["baselines"]["nearest-neighbour"]["accuracy"],
+            "seconds": seconds,
         }
-    print_table("mean of the seeds", rows)
+    print_table("accuracy", rows | {"mean": pd.DataFrame(rows).mean(axis=1).to_dict()})
 
 
 def sweep_cost() -> None:
@@ -140,7 +147,7 @@ def sweep_cost() -> None:
     result, seconds = timed(pipeline.sweep, JOBS / "sweep-prompt-tuning.yaml", changes)
     own = result.trials.seconds.sum() / 2
     print(f"{len(result.trials)} trials took {seconds:.0f} s: {own:.0f} s per core, {start:.0f} s for Ray.")
-    print(f"Less the start, the sweep cost {(seconds - start) / own:.2f} times its trials.")
+    print(f"That is {seconds / own:.2f} times its trials, or {(seconds - start) / own:.2f} less the start.")
 
 
-run_parts(few_shot, multitask, imputation, anomalies, sweep_cost)
+run_parts(few_shot, multitask, imputation, anomalies, classification, sweep_cost)

@@ -52,7 +52,8 @@ def test_no_other_module_uses_a_private_name():
     ("name", "holds"),
     [
         ("ray:init", ["_node_ip_address"]),
-        ("ray._private.node:Node.start_head_processes", ["self.start_api_server("]),
+        ("ray._private.node:Node.start_head_processes", ["self.start_api_server(", "self.start_monitor("]),
+        ("ray._private.node:Node.start_ray_processes", ["self.start_log_monitor("]),
         ("ray._private.state:state.get_cluster_config", ["ClusterConfig"]),
         ("ray._private.services:start_monitor", ['"monitor.py"', '"--autoscaling-config="', "--logs-dir="]),
         ("ray._common.constants", ['"__internal_head__"']),

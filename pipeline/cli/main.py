@@ -71,6 +71,7 @@ def _with_plot_value(words: list[str]) -> list[str]:
 
 
 def main() -> None:
+    import_module("tsloom.own_process")
     # As an exception, SIGTERM unwinds through the same clean-up as Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

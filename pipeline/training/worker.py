@@ -11,6 +11,7 @@ from pipeline.errors import Interrupted
 from pipeline.evaluation.process_group import ProcessGroup
 from pipeline.training.callbacks import Checkpointing, Logging, Stopping, Validation
 from pipeline.training.checkpoints import Checkpoints
+from pipeline.training.engines.compilation import has_compiler
 from pipeline.training.engines.cpu import flushing_denormals
 from pipeline.training.engines.plain import Engine
 from pipeline.training.export import ExportedModel
@@ -69,6 +70,8 @@ def _resume(
     model = starting_model(run, blank=blank)
     size = sum(parameter.numel() for parameter in model.parameters() if parameter.requires_grad)
     engine = _engine_class(run)(model, run.job, group, device)
+    if run.job.train.compile and not has_compiler(device):
+        channel.send(Event("notice", 0, text="There is no compiler, so train.compile is off. Install g++."))
     state = State()
     if resuming:
         state = checkpoints.restore(engine.shards(), lambda text: channel.send(Event("notice", 0, text=text)))

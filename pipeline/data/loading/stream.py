@@ -8,15 +8,15 @@ One long job would be held back by the slower trainer, and Ray's executor waits 
 that takes the interpreter lock from training: steps were six times slower.
 """
 
+import io
 import pickle
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import lru_cache, partial
 from typing import Any
 
 import pyarrow as pa
 import ray
-import safetensors.numpy
 from ray.data import DataContext, Datasource, ReadTask
 from ray.data.block import BlockMetadata
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
@@ -26,7 +26,8 @@ from pipeline.data.loading.sampler import BatchSampler
 from pipeline.errors import TsloomError
 from pipeline.retries import expect_answers
 
-LEG_BYTES = 64 << 20
+# For each reader, and in all. Starting a leg costs about as much as cutting 20 MB of batches.
+LEG_BYTES, MAX_LEG_BYTES = 192 << 20, 512 << 20
 # Short, so that training starts at once. Legs then grow until they reach their size.
 FIRST_LEG_STEPS = 32
 GROWTH = 8
@@ -46,18 +47,22 @@ def stream(
 ) -> Iterator[Arrays]:
     """This rank's batches for `micro_steps`, built by `readers` Ray Data tasks at a time."""
     if not micro_steps:
-        return
+        return iter(())
     run_leg = partial(_run_leg, partial(_read, ray.put(sampler), rank, world), readers, quiet_context())
-    with ThreadPoolExecutor(max_workers=1) as ahead:
-        coming = ahead.submit(run_leg, micro_steps[:FIRST_LEG_STEPS])
-        while micro_steps:
-            leg = coming.result()
-            micro_steps = micro_steps[len(leg) :]
-            if micro_steps:
-                steps = max(1, min(GROWTH * len(leg), len(leg) * LEG_BYTES * readers // leg.nbytes))
-                coming = ahead.submit(run_leg, micro_steps[:steps])
-            for row in leg["batch"]:
-                yield safetensors.numpy.load(row.as_py())
+    ahead, size = ThreadPoolExecutor(max_workers=1), min(LEG_BYTES * readers, MAX_LEG_BYTES)
+
+    def batches(coming: Future[pa.Table], left: range) -> Iterator[Arrays]:
+        with ahead:
+            while left:
+                leg = coming.result()
+                if left := left[len(leg) :]:
+                    steps = max(1, min(GROWTH * len(leg), len(leg) * size // leg.nbytes))
+                    coming = ahead.submit(run_leg, left[:steps])
+                for row in leg["batch"]:
+                    yield pickle.loads(row.as_buffer())
+
+    # Started now and not when first drawn, so that Ray Data gets going during the first validation.
+    return batches(ahead.submit(run_leg, micro_steps[:FIRST_LEG_STEPS]), micro_steps)
 
 
 def _run_leg(read: Any, readers: int, context: DataContext, micro_steps: range) -> pa.Table:
@@ -99,13 +104,18 @@ class _Batches(Datasource):
 def _read(sampler_reference: Any, rank: int, world: int, micro_steps: range) -> list[pa.Table]:
     expect_answers()
     sampler = _fetched(sampler_reference)
-    rows: list[dict[str, bytes]]
+    # Written end to end, the batches are a column as they stand.
+    batches, ends, error = io.BytesIO(), [0], None
     try:
-        rows = [{"batch": safetensors.numpy.save(sampler.batch(step, rank, world))} for step in micro_steps]
-    except TsloomError as error:
+        for step in micro_steps:
+            pickle.dump(sampler.batch(step, rank, world), batches, protocol=5)
+            ends.append(batches.tell())
+    except TsloomError as fault:
         # Sent as a value, so that the worker can tell an outage from a lasting fault.
-        rows = [{"error": pickle.dumps(error)}]
-    return [pa.Table.from_pylist(rows, pa.schema({"batch": pa.large_binary(), "error": pa.binary()}))]
+        ends, error = [0, 0], pickle.dumps(fault)
+    buffers = [None, pa.array(ends, pa.int64()).buffers()[1], pa.py_buffer(batches.getbuffer())]
+    column = pa.Array.from_buffers(pa.large_binary(), len(ends) - 1, buffers)
+    return [pa.table({"batch": column, "error": pa.array([error] * len(column), pa.binary())})]
 
 
 @lru_cache(maxsize=2)

@@ -27,6 +27,13 @@ CONNECT_SECONDS = 10
 # Ray ships jemalloc, but keeps it from its workers unless asked. Steps on a CPU are 10 to 20% faster
 # with it, provided that it does not hand large tensors straight back to the kernel.
 ALLOCATOR = {"RAY_LD_PRELOAD_ON_WORKERS": "1", "MALLOC_CONF": "oversize_threshold:0"}
+EMBEDDED = ALLOCATOR | {
+    # At Ray's own 15, any other work on the machine would starve the workers.
+    "RAY_worker_niceness": "0",
+    "RAY_preload_python_modules": "tsloom.own_process",
+    # One process less to start: nothing takes this machine away with notice.
+    "RAY_TRAIN_ENABLE_PREEMPTION_WATCHER": "0",
+}
 
 
 def cores() -> int:
@@ -167,7 +174,7 @@ def _join(address: str, options: dict[str, Any], verbose: bool) -> None:
 def _embed(cpus: int, options: dict[str, Any]) -> None:
     os.environ.setdefault("GLOO_SOCKET_IFNAME", "lo" if psutil.LINUX else "lo0")
     os.environ.setdefault("NCCL_SOCKET_IFNAME", "lo")
-    for name, value in ALLOCATOR.items():
+    for name, value in EMBEDDED.items():
         os.environ.setdefault(name, value)
     # A token of this run's own; Ray would otherwise make one and leave it in the home folder.
     os.environ.setdefault("RAY_AUTH_TOKEN", secrets.token_hex(32))

@@ -4,6 +4,7 @@ import re
 import uuid
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import psutil
 import yaml
@@ -15,12 +16,11 @@ def init_on_loopback(**options: Any) -> None:
     from ray._private.node import Node
 
     # Even without a dashboard Ray starts its process, whose one remaining task is to probe cloud
-    # metadata addresses for usage statistics. There is no option against it.
-    start_api_server, Node.start_api_server = Node.start_api_server, lambda *_, **__: None
-    try:
+    # metadata addresses for usage statistics. There is no option against it. Nor is there one against the
+    # autoscaler's monitor, or against that of logs which nobody reads; each takes a second to start.
+    idle = ["start_api_server", "start_monitor", *["start_log_monitor"] * (not options["log_to_driver"])]
+    with patch.multiple(Node, **dict.fromkeys(idle, lambda *_, **__: None)):
         ray.init("local", include_dashboard=False, _node_ip_address="127.0.0.1", **options)
-    finally:
-        Node.start_api_server = start_api_server
 
 
 def autoscaler_groups() -> list[tuple[dict[str, float], int]] | None:

@@ -2,6 +2,7 @@
 
 import math
 import os
+import pickle
 import tempfile
 import time
 import uuid
@@ -19,6 +20,7 @@ from pipeline.errors import OutageError, TsloomError, UserError
 from pipeline.retries import expect_answers
 from pipeline.runtime.background import in_background
 from pipeline.runtime.ray.internals import file_rendezvous
+from pipeline.runtime.ray.mailbox import Mailbox
 from pipeline.runtime.ray.resources import Share, capacity_now, readers_for, this_node
 from pipeline.runtime.signals import StopRequest
 from pipeline.training.run import Event, Run
@@ -29,36 +31,13 @@ PATIENCE_SECONDS = 120
 FAILURE_SECONDS = 10
 
 
-@ray.remote(num_cpus=0)
-class Mailbox:
-    """Holds events for the driver, and the driver's request to stop for rank 0."""
-
-    def __init__(self) -> None:
-        self.events: list[Event | TsloomError] = []
-        self.stop, self.failures = False, 0
-
-    def post(self, event: Event | TsloomError) -> None:
-        self.events.append(event)
-        self.failures += isinstance(event, TsloomError)
-
-    def stop_requested(self) -> bool:
-        return self.stop
-
-    def failure_count(self) -> int:
-        return self.failures
-
-    def collect(self, stop: bool) -> list[Event | TsloomError]:
-        events, self.events, self.stop = self.events, [], stop
-        return events
-
-
 class _MailboxChannel:
     def __init__(self, mailbox: Any, rank: int) -> None:
         self._mailbox, self._speaks = mailbox, rank == 0
 
     def send(self, event: Event) -> None:
         if self._speaks:
-            self._mailbox.post.remote(event)
+            self._mailbox.post.remote(pickle.dumps(event))
 
     def stop_requested(self) -> bool:
         return self._speaks and bool(ray.get(self._mailbox.stop_requested.remote()))
@@ -104,7 +83,7 @@ def launch(run: Run, share: Share, listen: Callable[[Event], None], stop: StopRe
             over, waiting = False, _Waiting(run.job.cluster.workers, share)
             while not over:
                 over = bool(wait([fitting], POLL_SECONDS).done)
-                for item in ray.get(mailbox.collect.remote(stop.made)):
+                for item in map(pickle.loads, ray.get(mailbox.collect.remote(stop.made))):
                     if isinstance(item, TsloomError):
                         failures.append(item)
                     else:
@@ -175,7 +154,7 @@ def _work(run_reference: Any, share: Share, mailbox: Any) -> None:
         raise
     except TsloomError as error:
         # A restart would only fail the same way, so it goes to the driver and not to Ray.
-        ray.get(mailbox.post.remote(error))
+        ray.get(mailbox.post.remote(pickle.dumps(error), failure=True))
         deadline = time.monotonic() + FAILURE_SECONDS
         while ray.get(mailbox.failure_count.remote()) < group.world:
             if time.monotonic() > deadline:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.data.gaps import runs
-from pipeline.tasks.detection.evidence import SIGNS
+from pipeline.tasks.detection.evidence import RELATION, SIGNS
 from pipeline.tasks.detection.normal import Verdict
 
 # Alarms with at most this many quiet steps between them are one event.
@@ -44,5 +44,11 @@ def events(verdict: Verdict, flagged: np.ndarray, threshold: float) -> Iterator[
         totals = np.linalg.norm(strengths, axis=0)
         order = np.argsort(-totals, kind="stable")
         variables = order[totals[order] >= AT_FAULT * totals.max()]
-        reason = SIGNS[strengths[:, order[0]].argmax()].reason
+        reason = _reason(strengths[:, order[0]], alone=len(order) == 1)
         yield Event(span, variables, float(np.nanmax(verdict.scores[span]) / threshold), reason)
+
+
+def _reason(strengths: np.ndarray, *, alone: bool) -> str:
+    """Most faults break a relation too, so that is named only where it far outweighs the other signs."""
+    strongest = np.where(np.arange(len(strengths)) == RELATION, strengths / 4, strengths).argmax()
+    return "unusual level" if alone and strongest == RELATION else SIGNS[strongest].reason

@@ -17,16 +17,12 @@ class Sign(NamedTuple):
     width: int
 
 
-UNLIKELY, UNSEEN, UNRELATED, CALM, ROUGH = (
-    "unlikely values",
-    "unseen pattern",
-    "broken relation",
-    "too calm",
-    "too rough",
-)
+SPIKE, UNLIKELY, UNSEEN = "spike", "unlikely values", "unseen pattern"
+UNRELATED, CALM, ROUGH = "broken relation", "too calm", "too rough"
 SIGNS = (
     Sign(UNLIKELY, 1),
     Sign(UNLIKELY, 16),
+    Sign(SPIKE, 1),
     Sign(UNSEEN, 48),
     Sign(UNSEEN, 144),
     Sign(UNRELATED, 32),
@@ -34,6 +30,7 @@ SIGNS = (
     Sign(CALM, 64),
     Sign(ROUGH, 64),
 )
+RELATION = [sign.reason for sign in SIGNS].index(UNRELATED)
 # Normal data is compared with its other parts, and not with this share of it on either side.
 APART = 1 / 8
 
@@ -61,7 +58,7 @@ def evidence(readings: Readings, normal: np.ndarray, spread: np.ndarray, *, own:
     values = readings.values
     changes, usual_change = (np.abs(np.diff(part, axis=0, prepend=np.nan)) for part in (values, normal))
     # The floors keep what hardly ever moves from alarming at a rounding error.
-    surprise = np.abs(readings.errors) / (readings.spreads + 0.3 * spread + 0.01)
+    expected = readings.spreads + 0.3 * spread + 0.01
     least_change = 0.02 * np.nan_to_num(pd.DataFrame(usual_change).mean().to_numpy()) + 1e-4
 
     def signs() -> Iterator[np.ndarray]:
@@ -69,7 +66,11 @@ def evidence(readings: Readings, normal: np.ndarray, spread: np.ndarray, *, own:
             if 4 * width > len(normal) or width > len(values):
                 yield np.full(values.shape, np.nan)
             elif reason == UNLIKELY:
-                yield centred_mean(surprise, width)
+                yield centred_mean(np.abs(readings.errors) / expected, width)
+            elif reason == SPIKE:
+                # Steps are hidden several at a time and then err together, unless one of them is a spike.
+                shared = pd.DataFrame(readings.errors).rolling(5, 3, center=True).median().to_numpy()
+                yield np.abs(readings.errors - shared) / expected
             elif reason == UNSEEN:
                 yield _distance(values, normal, width, own)
             elif reason == UNRELATED:

@@ -14,6 +14,7 @@ import pandas as pd
 from pipeline.config.info import Normal
 from pipeline.tasks.detection.evidence import (
     CALM,
+    RELATION,
     ROUGH,
     SIGNS,
     UNLIKELY,
@@ -69,11 +70,12 @@ def judge(readings: Readings, normal: Normal | None) -> Verdict:
         pd.DataFrame(strength).rolling(sign.width, 1, center=True).min().to_numpy()
         for sign, strength in zip(SIGNS, strengths, strict=True)
     ]
-    by_variable = np.linalg.norm(strengths, POWER, axis=0)
+    blame = _blame(strengths)
+    by_variable = np.linalg.norm(blame, POWER, axis=0)
     by_variable = np.where(np.isnan(readings.values), np.nan, by_variable + _around(by_variable))
     sharp = 2 * np.linalg.norm(np.linalg.norm(eroded, POWER, axis=0), POWER, axis=1)
     rarity = partial(_rarity, tail=np.array(normal.tail))
-    return Verdict(rarity(_combined(strengths, readings)), rarity(by_variable), rarity(sharp), strengths)
+    return Verdict(rarity(_combined(strengths, readings)), rarity(by_variable), rarity(sharp), blame)
 
 
 def _own_evidence(readings: Readings) -> tuple[np.ndarray, np.ndarray]:
@@ -95,6 +97,13 @@ def _ranges(signs: np.ndarray, high: float, stretch: float = 1.0) -> tuple[np.nd
 def _strengths(signs: np.ndarray, centre: np.ndarray, width: np.ndarray) -> np.ndarray:
     above = (signs - centre[:, None]) / np.where(width > 0, width, np.inf)[:, None]
     return np.nan_to_num(above).clip(0)
+
+
+def _blame(strengths: np.ndarray) -> np.ndarray:
+    """A relation breaks for all its variables. It is put down to those that show other signs too."""
+    others, blame = np.linalg.norm(np.delete(strengths, RELATION, axis=0), axis=0) + 0.3, strengths.copy()
+    blame[RELATION] *= np.square(others / others.max(axis=1, keepdims=True))
+    return blame
 
 
 def _combined(strengths: np.ndarray, readings: Readings) -> np.ndarray:

@@ -1,6 +1,7 @@
 """torch.compile, for a bounded number of shapes."""
 
 import os
+import shutil
 import tempfile
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -11,6 +12,12 @@ from torch import nn
 from pipeline.storage import cache_folder
 
 _CACHE = "TORCHINDUCTOR_CACHE_DIR"
+
+
+def has_compiler(device: torch.device) -> bool:
+    """torch builds its CPU code with a C++ compiler, and Triton its launchers with a C compiler."""
+    variable, usual = ("CXX", ("g++", "clang++")) if device.type == "cpu" else ("CC", ("gcc", "clang"))
+    return any(map(shutil.which, [os.environ[variable]] if variable in os.environ else usual))
 
 
 def compile_parts(parts: Sequence[nn.Module], shapes: int) -> None:

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-import deepspeed
 import torch
 from torch import Tensor, distributed, nn
 
 from pipeline.training.engines import deepspeed_internals as internals
+from pipeline.training.engines.deepspeed_internals import deepspeed
 from pipeline.training.engines.plain import Engine
 from pipeline.training.shards import Shard
 

@@ -1,12 +1,21 @@
 """Every use of a private or undocumented DeepSpeed name."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-import deepspeed
 from torch import Tensor
+
+# DeepSpeed's autotuner, which is never used, spends over a second importing MLflow if it can.
+if hidden := "mlflow" not in sys.modules:
+    sys.modules["mlflow"] = None  # type: ignore[assignment]
+try:
+    import deepspeed
+finally:
+    if hidden:
+        del sys.modules["mlflow"]
 
 
 def skip_shared_memory_op() -> None:

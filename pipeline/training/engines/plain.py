@@ -9,7 +9,7 @@ from torch import Tensor, distributed, nn
 from pipeline.config.job import Job
 from pipeline.evaluation.process_group import ProcessGroup
 from pipeline.models.model import Model
-from pipeline.training.engines.compilation import compile_parts
+from pipeline.training.engines.compilation import compile_parts, has_compiler
 from pipeline.training.engines.cpu import tune_process
 from pipeline.training.engines.precision import Autocast, LossScaler, choose_precision
 from pipeline.training.engines.recomputation import recompute_activations
@@ -32,7 +32,7 @@ class Engine:
         self.trainable = {name: tensor for name, tensor in model.named_parameters() if tensor.requires_grad}
         self.optimizer = make_optimizer(model, self.trainable, job.train)
         self.scaler = LossScaler(self.trainable.values(), device) if self.precision == "fp16" else None
-        if job.train.compile:
+        if job.train.compile and has_compiler(device):
             compile_parts(model.repeated_parts(), job.train.compile_shapes)
         if job.cluster.activation_checkpointing:
             recompute_activations(model)

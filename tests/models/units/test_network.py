@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import torch
 
+from benchmarks import plain_units
 from pipeline.models.batch import Batch
 from pipeline.models.layers.basic import Dropout
 from pipeline.models.layers.gaps import Gaps
@@ -13,7 +14,6 @@ from pipeline.models.units.layout import Layout
 from pipeline.models.units.tokens import ClassEmbeddings
 from pipeline.models.units.towers import ClsTower
 from pipeline.training.engines.precision import Autocast
-from tests.models.units import equations
 from tests.support import CPU, TINY, mixed_job, run_of
 
 
@@ -56,14 +56,14 @@ def test_the_block_has_the_outputs_and_gradients_of_the_papers_equations(variabl
     block = scrambled(Block(model_config(TINY)))
     x = torch.randn(2, variables, 3 + patches + with_cls, 16, requires_grad=True)
     layout = Layout.of(3, patches, torch.tensor([patches] * 2), with_cls=with_cls, padded=False)
-    assert_alike(block(x, layout), equations.block(block, x, 3, patches), [x, *block.parameters()])
+    assert_alike(block(x, layout), plain_units.block(block, x, 3, patches), [x, *block.parameters()])
 
 
 def test_the_cls_tower_has_the_outputs_and_gradients_of_the_papers_equations():
     tower = scrambled(ClsTower(model_config(TINY)))
     x = torch.randn(2, 3, 9, 16, requires_grad=True)
     layout = Layout.of(3, 5, torch.tensor([5, 5]), with_cls=True, padded=False)
-    assert_alike(tower(x, layout), equations.cls_tower(tower, x), [x, *tower.parameters()])
+    assert_alike(tower(x, layout), plain_units.cls_tower(tower, x), [x, *tower.parameters()])
 
 
 def test_bf16_gives_every_parameter_nearly_its_fp32_gradient(model):
@@ -170,7 +170,7 @@ def test_averaged_class_embeddings_pick_the_nearest_class_mean(run):
     info = run.datasets[2].info.but(classes=("a", "b", "c"))
     embeddings, classes = ClassEmbeddings(model_config(TINY), info), torch.arange(30) % 3
     examples, cases = torch.randn(2, 30, 2, 16) + 5
-    embeddings.average(examples, classes)
+    embeddings.fit({"embedding": examples, "target": classes})
     means = torch.stack([examples[classes == number].mean(0) for number in range(3)])
     nearest = torch.cdist(cases.flatten(1), means.flatten(1)).argmin(1)
     assert embeddings(cases, torch.arange(2)).argmax(1).tolist() == nearest.tolist()

@@ -15,8 +15,8 @@ MEMORY = 256
 def spikes_of(values: Tensor, raw: Tensor, pace: Tensor) -> Tensor:
     """`[series, step]`: how far each value lies beyond all that its neighbours make plausible.
 
-    A spike stands out from the same phase of the seasons around it, and from the steps on both its
-    sides. So a recurring peak is none, nor is growth, a shift of level, or the last value. `raw` is the series
+    A spike stands out from the same phase of the seasons around it, and from the steps on both its sides.
+    So a recurring peak is none, nor is growth, a shift of level, or the last value. `raw` is the series
     before the effect of other variables was taken out.
     """
     seen, step = ~values.isnan(), torch.arange(values.shape[1], device=values.device)

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 import torch
 
 from pipeline.models.layers.gaps import Gaps
@@ -11,6 +12,7 @@ from pipeline.models.units.anchored.smoothing import (
     profile,
     trust,
 )
+from pipeline.models.units.anchored.spikes import spikes_of
 
 STEP = torch.arange(120)
 ALL = torch.ones(1, 120, dtype=torch.bool)
@@ -81,3 +83,31 @@ def test_a_gap_follows_the_variable_that_moves_with_it():
     plain = Gaps(~values.isnan()).bridge(values.nan_to_num())
     errors = [(guess[0, 0] - 2 * walk - 1).abs().max() for guess in (filled, plain)]
     assert errors[0] < errors[1] / 2
+
+
+def cycle(steps=240):
+    noise = torch.randn(steps, generator=torch.Generator().manual_seed(0))
+    return torch.sin(torch.arange(steps) * torch.pi / 12) + 0.1 * noise
+
+
+@pytest.mark.parametrize("where", [[100], [100, 101, 124, 125], [230]])
+def test_spikes_are_found_and_nothing_else_is_touched(where):
+    values = cycle()
+    values[where] += 30
+    spikes = spikes_of(values[None], values[None], torch.tensor([[24.0, 168, 8766]]))[0]
+    assert spikes.nonzero().flatten().tolist() == where and (spikes[where] > 28).all()
+
+
+@pytest.mark.parametrize(
+    "added",
+    [
+        lambda step: 30.0 * (step % 24 == 5),
+        lambda step: 30.0 * (step > 225),
+        lambda step: 30.0 * (step == 239),
+        lambda step: (step / 30).exp(),
+    ],
+    ids=["recurring peak", "late shift", "last value", "growth"],
+)
+def test_what_may_last_or_return_is_no_spike(added):
+    values = (cycle() + added(torch.arange(240)))[None]
+    assert not spikes_of(values, values, torch.tensor([[24.0, 168, 8766]])).any()
