@@ -27,6 +27,7 @@ def test_the_notebooks_run_in_order(tmp_path, monkeypatch):
         "mine",
         "co2",
         "co2-sweep",
+        "halves",
     }
 
 

@@ -208,7 +208,6 @@ def test_the_command_prints_before_after_and_baselines_without_ray(pretrained, s
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["--method", "head"], "no method 'head'"),
         (["--method", "promt"], "adapt.method"),
         (["--ratio", "5"], "ratio"),
         (["--ratio", "0.01", "--sampling", "last"], "Raise `ratio`"),

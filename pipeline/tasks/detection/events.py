@@ -40,7 +40,7 @@ def events(verdict: Verdict, flagged: np.ndarray, threshold: float) -> Iterator[
     for part in np.split(steps, np.flatnonzero(np.diff(steps) > PAUSE) + 1) if len(steps) else ():
         span = slice(part[0], part[-1] + 1)
         # [sign, variable]
-        strengths = np.quantile(verdict.strengths[:, part], 0.9, axis=1)
+        strengths = np.quantile(verdict.strengths[:, part], 0.9, axis=1, method="higher")
         totals = np.linalg.norm(strengths, axis=0)
         order = np.argsort(-totals, kind="stable")
         variables = order[totals[order] >= AT_FAULT * totals.max()]

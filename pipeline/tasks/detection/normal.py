@@ -46,7 +46,7 @@ class Verdict:
     strengths: np.ndarray
 
 
-def learn_normal(readings: Readings) -> Normal:
+def learn_normal(readings: Readings, margin: float = MARGIN) -> Normal:
     """`readings` are NaN wherever they are missing or not normal."""
     spread, signs = _own_evidence(readings)
     centre, width = _ranges(signs, 0.998)
@@ -56,13 +56,13 @@ def learn_normal(readings: Readings) -> Normal:
         spread=spread.tolist(),
         centre=centre.tolist(),
         width=width.tolist(),
-        tail=_tail(scores[~np.isnan(scores)]).tolist(),
+        tail=_tail(scores[~np.isnan(scores)], margin).tolist(),
     )
 
 
 def judge(readings: Readings, normal: Normal | None) -> Verdict:
     """Without a `normal`, the series is its own: all of it but the steps that stand far out."""
-    own, normal = normal is None, normal or learn_normal(readings.without(_suspects(readings)))
+    own, normal = normal is None, normal or learn_normal(readings.without(_suspects(readings)), margin=1)
     values = np.frombuffer(base64.b64decode(normal.values), "<f4").reshape(-1, len(normal.spread))
     signs = evidence(readings, values, np.array(normal.spread), own=own)
     strengths = _strengths(signs, np.array(normal.centre), np.array(normal.width))
@@ -102,7 +102,7 @@ def _strengths(signs: np.ndarray, centre: np.ndarray, width: np.ndarray) -> np.n
 def _blame(strengths: np.ndarray) -> np.ndarray:
     """A relation breaks for all its variables. It is put down to those that show other signs too."""
     others, blame = np.linalg.norm(np.delete(strengths, RELATION, axis=0), axis=0) + 0.3, strengths.copy()
-    blame[RELATION] *= np.square(others / others.max(axis=1, keepdims=True))
+    blame[RELATION] *= (others / others.max(axis=1, keepdims=True)) ** 4
     return blame
 
 
@@ -125,12 +125,13 @@ def _suspects(readings: Readings) -> np.ndarray:
     return (scores > max(middle + SUSPECT * (middle - low), 2.5)).to_numpy()
 
 
-def _tail(scores: np.ndarray) -> np.ndarray:
+def _tail(scores: np.ndarray, margin: float) -> np.ndarray:
     """The scores that each of `_SHARES` of normal steps exceed: as seen, or as an exponential tail has it."""
     seen = np.quantile(scores, 1 - _SHARES) if len(scores) else 0 * _SHARES
     start = seen[_SHARES == 0.2]
     excess = max(scores[scores >= start].mean() - start.item(), 0.05) if len(scores) else 1
-    modelled = np.maximum(seen, start + MARGIN * excess * np.log(0.2 / _SHARES))
+    margin += 2 * SURROUNDINGS / max(len(scores), 1)
+    modelled = np.maximum(seen, start + margin * excess * np.log(0.2 / _SHARES))
     return np.where(_SHARES < 0.2, modelled, seen) + 1e-6 * np.arange(len(seen))
 
 
