@@ -4,8 +4,8 @@
 name: units-base-gpu
 objective: masked
 model:
-  {kind: units, variant: anchored, width: 256, layers: 8, heads: 8, patch: 8, prompts: 2, expansion: 3, reach: 1024, token_dropout: 1,
-   anomaly_passes: 5,
+  {kind: units, variant: anchored, width: 256, layers: 8, heads: 8, patch: 8, prompts: 2, expansion: 3, reach: 1024, robust: true,
+   token_dropout: 1, anomaly_passes: 5,
    quantiles: [0.025, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.975]}
 datasets:
   - {name: everyday-yearly, path: "synthetic://everyday", frequency: YS, context: 72, horizon: 8, batch_size: 1024, weight: 9}
@@ -29,6 +29,7 @@ datasets:
   - {name: everyday-hourly-driven, path: "synthetic://everyday/4", target: [0], covariates: [2, 3], frequency: h, context: 1024, horizon: 48, batch_size: 256, weight: 1.5}
   - {name: everyday-daily-gaps, path: "synthetic://everyday", task: impute, frequency: D, context: 256, batch_size: 512, weight: 2}
   - {name: everyday-hourly-gaps, path: "synthetic://everyday/4", task: impute, frequency: h, context: 512, batch_size: 256, weight: 2.5}
+  - {name: everyday-ten-minutely-gaps, path: "synthetic://everyday/6", task: impute, frequency: 10min, context: 1280, batch_size: 256, weight: 2.5}
   - {name: everyday-untimed-gaps, path: "synthetic://everyday/3", task: impute, context: 384, batch_size: 256, weight: 2}
   - {path: "${TSLOOM_DATA}/forecasting/NP.csv.gz", context: 1024, horizon: 48, mixup: 0.3, batch_size: 256, weight: 0.8}
   - {path: "${TSLOOM_DATA}/forecasting/PJM.csv.gz", context: 1024, horizon: 48, mixup: 0.3, batch_size: 256, weight: 0.8}

@@ -12,6 +12,7 @@ from pipeline.api.inputs import Data, ModelName, Output, check_output, data_opti
 from pipeline.api.loaded import read_store
 from pipeline.api.predict import TrainedModel
 from pipeline.config.strict import Strict
+from pipeline.config.unused import unless, warn_unused
 from pipeline.console import notice
 from pipeline.data.loading.loader import Collect, Loader
 from pipeline.errors import UserError
@@ -19,6 +20,7 @@ from pipeline.evaluation.evaluator import collect
 from pipeline.inference.inputs import Inputs
 from pipeline.inference.predictor import local_predictor
 from pipeline.inference.results import Results
+from pipeline.inference.unused import unused_in_prediction
 from pipeline.io.export import in_input_columns, in_input_keys
 from pipeline.io.writer import write_table
 from pipeline.runtime.locating import BASE
@@ -54,6 +56,10 @@ def embed(
     if sizes.stride and not sizes.window:
         raise UserError("`stride` is the distance between windows. Give `window` too.")
     entry = data_options(data, options)
+    unused = unused_in_prediction(Impute.name, trained.spec.config)
+    unused |= unless(not sizes.window, "`window` takes its place", "context")
+    unused |= unless(entry.labels == "classes", "nothing is learnt or predicted here", "task")
+    warn_unused(unused, entry.model_fields_set)
     store = read_store(data, entry)
     longest = int(store.index.lengths.max())
     context = sizes.window or entry.context or min(LONGEST, longest)

@@ -68,6 +68,7 @@ DATASET = {
     "variable_descriptions": {"v0": "the load"},
     "hide": 0.5,
     "gap": 3,
+    "case_steps": ShownBy("tasks/test_classify.py::test_a_new_recording_gets_a_class_for_every_stretch"),
     "anomaly_ratio": 0.5,
     "ratio": 0.5,
     "sampling": "every",
@@ -173,6 +174,7 @@ MODELS = {
             "expansion": 4,
             "token_dropout": Needs(0.99, MASKED),
             "class_embeddings": Needs("averaged", {"datasets.1": {"path": "cases.ts"}}),
+            "robust": Needs(True, {"model.variant": "anchored"}),
             "anomaly_passes": Needs(1, {"datasets.1.task": "anomaly"}),
         },
     ),
@@ -254,6 +256,12 @@ MODELS = {
 VERBOSE = ShownBy("cli/test_commands.py::test_verbose_reaches_the_session")
 ADAPTED = ShownBy("api/test_adapt.py::test_the_command_prints_before_after_and_baselines_without_ray")
 DOWNLOADED = ShownBy("api/test_download.py::test_files_land_checked_and_are_fetched_once")
+OTHER_TASKS = {
+    "--output": ["out/other.csv"],
+    "--model": ["impute"],
+    "--dataset": ["unknown"],
+    "--distributed": DISTRIBUTED,
+}
 FLAGS = {
     "evaluate": {
         "--dataset": ["none"],
@@ -284,6 +292,14 @@ FLAGS = {
         "--mase-season": ["5"],
         "--dataset": ["none"],
         "--json": [],
+    },
+    "detect": OTHER_TASKS,
+    "impute": OTHER_TASKS | {"--quantiles": ["0.1"]},
+    "embed": {
+        "--output": ["out/other.csv"],
+        "--model": ["forecast"],
+        "--window": ["50"],
+        "--stride": ["20"],
     },
     "leaderboard": {"--data": ["other.csv"], "--json": []},
     "inspect": {"--json": [], "--export": ["out/a.csv"]},

@@ -49,6 +49,9 @@ COMMANDS = {
     "leaderboard": ["leaderboard", "forecast", "--data", "table.csv", "--context", "24", "--horizon", "4"],
     "forecast": ["forecast", "table.csv", "--model", "forecast"],
     "backtest": ["backtest", "table.csv", "--model", "forecast", "--windows", "1", "--output", "out/a.csv"],
+    "detect": ["detect", "table.csv", "--output", "out/a.csv"],
+    "impute": ["impute", "table.csv", "--output", "out/a.csv"],
+    "embed": ["embed", "table.csv", "--window", "100", "--output", "out/a.csv"],
     "inspect": ["inspect", "table.csv", "--export", "out/clean.csv"],
 }
 
@@ -131,7 +134,7 @@ def _trained(text):
     except pipeline.UserError as error:
         return str(error)
     scores = {
-        name: (entry.get("validation"), entry["test"], entry["protocol"].get("start"))
+        name: (entry.get("validation"), entry["test"], *map(entry["protocol"].get, ("start", "season")))
         for name, entry in metrics_of(run).items()
     }
     events = [(event.kind, event.step) for event in channel.events]
@@ -202,6 +205,7 @@ def test_a_data_flag(tsloom, command, flag):
     key, words = DATA_FLAGS[flag], COMMANDS[command]
     if isinstance(value := case_for(key, cases.DATASET, "DATASET"), ShownBy):
         return
+    value = "impute" if (command, key) == ("detect", "task") else value
     before, said = output_of(tsloom, *words)
     after, says = output_of(tsloom, *words, flag, *([] if value is True else [value]))
     assert before[0] == 0, said
