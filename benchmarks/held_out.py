@@ -1,5 +1,6 @@
 """The bundled model on long series that it never saw: zero-shot, and adapted to a few of their windows."""
 
+from collections.abc import Iterable
 from statistics import geometric_mean
 
 from shared import ETT_HOURLY, ETT_QUARTERLY, adapt, data, only, run_parts
@@ -15,10 +16,13 @@ HELD_OUT = {
     "BE.csv.gz": PRICE,
     "FR.csv.gz": PRICE,
 }
+# These have over 70,000 windows of single variables to test, of which an even sample will do.
+SAMPLED = ("ETTm2.csv.gz", "weather.csv.gz")
 
 
 def compared(file: str, name: str, **options: object) -> dict[str, float]:
-    scores = only(adapt(file, name, ratio=0.05, **options)[0])
+    limit = ["train.test_windows=1000"] * file.endswith(SAMPLED)
+    scores = only(adapt(file, name, *limit, ratio=0.05, **options)[0])
     return {
         "seasonal naive": scores["baselines"]["seasonal-naive"]["mse"],
         "zero-shot": scores["test_before"]["mse"],
@@ -28,12 +32,12 @@ def compared(file: str, name: str, **options: object) -> dict[str, float]:
     }
 
 
-def long_horizons(sampling: str = "random") -> None:
+def long_horizons(sampling: str = "random", files: Iterable[str] = HELD_OUT) -> None:
     rows = {
         (name := file.partition(".")[0]): compared(
-            f"forecasting/{file}", f"{sampling}-{name}", sampling=sampling, **options
+            f"forecasting/{file}", f"{sampling}-{name}", sampling=sampling, **HELD_OUT[file]
         )
-        for file, options in HELD_OUT.items()
+        for file in files
     }
     print_table("test MSE", rows)
     ratio = geometric_mean(row["adapted"] / row["linear"] for row in rows.values())
@@ -42,7 +46,7 @@ def long_horizons(sampling: str = "random") -> None:
 
 def last_rows() -> None:
     """The model, the scaler and the baselines see only the last 5% of the training rows."""
-    long_horizons("last")
+    long_horizons("last", ["BE.csv.gz", "FR.csv.gz"])
 
 
 def covariates() -> None:

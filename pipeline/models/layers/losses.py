@@ -2,6 +2,7 @@
 
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 
 def masked_mean(errors: Tensor, scored: Tensor) -> Tensor:
@@ -13,6 +14,14 @@ def squared_error(values: Tensor, target: Tensor) -> Tensor:
     """Both `[batch, step, variable]`; NaN targets are left out."""
     scored = ~target.isnan()
     return masked_mean(((values - target.nan_to_num()) * scored).square(), scored)
+
+
+def huber_error(values: Tensor, target: Tensor) -> Tensor:
+    """As `squared_error` up to a miss of 1, and straight from there on, so that no spike takes over."""
+    scored = ~target.isnan()
+    return masked_mean(
+        2 * functional.huber_loss(values, target.nan_to_num(), reduction="none") * scored, scored
+    )
 
 
 def pinball(quantiles: Tensor, target: Tensor, levels: Tensor) -> Tensor:

@@ -11,7 +11,7 @@ from torch.nn import functional
 from pipeline.config.info import DatasetInfo
 from pipeline.models.batch import Batch
 from pipeline.models.layers.basic import WindowScale
-from pipeline.models.layers.losses import masked_mean, squared_error
+from pipeline.models.layers.losses import huber_error, masked_mean, squared_error
 from pipeline.models.model import Output, dataset_key
 from pipeline.models.units.anchored.anchors import Anchors, Sizes, seasons_of
 from pipeline.models.units.anchored.block import UNSEEN, Block
@@ -219,7 +219,7 @@ class AnchoredUniTS(PromptedModel):
     def loss(self, output: Output, target: Tensor) -> Tensor:
         """The quantile loss over the width of the model's own band, so that every series counts alike.
 
-        A supervised task adds the squared error, by which it is validated and tested.
+        A supervised task adds the squared error, by which it is validated and tested; if `robust`, Huber's.
         """
         if "quantiles" not in output:
             return super().loss(output, target)
@@ -237,4 +237,6 @@ class AnchoredUniTS(PromptedModel):
         losses = (misses * ((misses > 0).float() - self.levels.view(-1, 1, 1, 1))).mean(0) * weights
         # One freak value may pull as hard as any other, but not swamp the reported loss.
         loss = masked_mean(losses - (losses.detach() - 10).clamp(min=0), scored)
-        return loss + squared_error(output["values"], truth) if "values" in output else loss
+        if "values" not in output:
+            return loss
+        return loss + (huber_error if self.config.robust else squared_error)(output["values"], truth)
