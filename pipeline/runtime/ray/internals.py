@@ -4,7 +4,6 @@ import re
 import uuid
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 import psutil
 import yaml
@@ -19,8 +18,14 @@ def init_on_loopback(**options: Any) -> None:
     # metadata addresses for usage statistics. There is no option against it. Nor is there one against the
     # autoscaler's monitor, or against that of logs which nobody reads; each takes a second to start.
     idle = ["start_api_server", "start_monitor", *["start_log_monitor"] * (not options["log_to_driver"])]
-    with patch.multiple(Node, **dict.fromkeys(idle, lambda *_, **__: None)):
+    starters = {name: getattr(Node, name) for name in idle}
+    try:
+        for name in idle:
+            setattr(Node, name, lambda *_, **__: None)
         ray.init("local", include_dashboard=False, _node_ip_address="127.0.0.1", **options)
+    finally:
+        for name, starter in starters.items():
+            setattr(Node, name, starter)
 
 
 def autoscaler_groups() -> list[tuple[dict[str, float], int]] | None:
