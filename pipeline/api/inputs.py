@@ -78,7 +78,7 @@ def data_options(data: Data, options: Mapping[str, Any]) -> DatasetOptions:
 def open_data(data: Data, options: DatasetOptions, *, texts: bool = False) -> Store:
     """Large files go through the store, from which they are read in parts. The rest is held in memory."""
     files = source_files(options.source) if is_path(data) else []
-    large = sum(file.info().size for file in files) >= SMALL_SOURCE_BYTES
+    large = files and sum(file.info().size for file in files) >= SMALL_SOURCE_BYTES
     read = partial(ingest, root=store_root()) if large else partial(_held, data)
     return read_cases(options, partial(read, texts=texts), labelled=False)
 

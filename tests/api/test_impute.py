@@ -75,3 +75,11 @@ def test_seasonal_interpolation_knows_the_season_that_a_line_cuts_off():
         for name in ("interpolation", "seasonal-interpolation")
     }
     assert scores["seasonal-interpolation"] < 0.02 < 1 < scores["interpolation"]
+
+
+def test_a_dry_spell_stays_dry():
+    rain = np.zeros(1000)
+    rain[100:112], rain[600:612] = 40 * np.hanning(12), 9 * np.hanning(12)
+    table = pd.DataFrame({"rain": rain})
+    table.loc[3::4] = np.nan
+    assert pipeline.impute(table)["rain"][rain == 0].quantile(0.98) < 0.01

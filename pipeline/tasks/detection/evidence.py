@@ -84,7 +84,7 @@ def evidence(readings: Readings, normal: np.ndarray, spread: np.ndarray, *, own:
 
 
 def centred_mean(values: np.ndarray, width: int) -> np.ndarray:
-    return pd.DataFrame(values).rolling(width, -(-width // 2), center=True).mean().to_numpy()
+    return pd.DataFrame(values).rolling(width, -(-3 * width // 4), center=True).mean().to_numpy()
 
 
 def _distance(values: np.ndarray, normal: np.ndarray, width: int, own: bool) -> np.ndarray:

@@ -68,6 +68,8 @@ class Anchors:
     first: Tensor
     # [series, 1], from 0 to 1: how much its changes look like those of a random walk.
     walk: Tensor
+    # [series, 1]: whether it mostly stands still, and otherwise comes in spells, as rain or a valve does.
+    still: Tensor
 
     @classmethod
     def of(
@@ -190,6 +192,8 @@ class Anchors:
             torch.cat([fact.float() for fact in facts], dim=1).nan_to_num(0, 0, 0),
             gaps.first,
             (1 - 3 * persistence.abs().sum(1, keepdim=True)).clamp(min=0) * (count > WALK_STEPS),
+            (average((values == lagged(values, 1)).float(), paired) > 0.5)
+            & (_persistence(x - average(x, recent), 1, paired) > 0.3),
         )
 
 

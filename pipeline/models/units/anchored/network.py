@@ -83,7 +83,8 @@ class AnchoredUniTS(PromptedModel):
         output = self.generate(batch, "within", encoded, inputs, slice(-inputs.shape[1], None))
         if self.config.robust and not self.training:
             # About the mean, so that filled values add up as the lost ones would have.
-            output["values"] = output["quantiles"][self._within_band].mean(0)
+            still = encoded.anchors.still.view(len(values), 1, -1)[..., : batch.targets]
+            output["values"] = output["values"].where(still, output["quantiles"][self._within_band].mean(0))
         return output
 
     def _peer_effect(self, values: Tensor, pace: Tensor) -> Effect:
@@ -190,6 +191,9 @@ class AnchoredUniTS(PromptedModel):
         raw, median = raw if self.training else raw.sort().values, self.config.levels.index(0.5)
         if tower == "ahead" and not self.training:
             raw = self._without_idle_moves(raw, anchors.walk)
+        elif self.config.robust and not self.training:
+            # The network's slightest error, in units that a few storms have set, would wet a dry spell.
+            raw = raw + ((anchors.guess - raw[..., median]) * anchors.still)[..., None]
         raw = raw - raw[..., median, None] * anchors.constant[..., None]
 
         def of_targets(x: Tensor) -> Tensor:
