@@ -15,6 +15,8 @@ class Sign(NamedTuple):
     reason: str
     # How many steps it looks at.
     width: int
+    # Chosen on faults that were put into normal data.
+    weight: float = 1.0
 
 
 SPIKE, UNLIKELY, UNSEEN = "spike", "unlikely values", "unseen pattern"
@@ -26,9 +28,9 @@ SIGNS = (
     Sign(UNSEEN, 48),
     Sign(UNSEEN, 144),
     Sign(UNRELATED, 32),
-    Sign(CALM, 16),
+    Sign(CALM, 16, weight=2),
     Sign(CALM, 64),
-    Sign(ROUGH, 64),
+    Sign(ROUGH, 64, weight=0.5),
 )
 RELATION = [sign.reason for sign in SIGNS].index(UNRELATED)
 # Normal data is compared with its other parts, and not with this share of it on either side.
@@ -62,7 +64,7 @@ def evidence(readings: Readings, normal: np.ndarray, spread: np.ndarray, *, own:
     least_change = 0.02 * np.nan_to_num(pd.DataFrame(usual_change).mean().to_numpy()) + 1e-4
 
     def signs() -> Iterator[np.ndarray]:
-        for reason, width in SIGNS:
+        for reason, width, _ in SIGNS:
             if 4 * width > len(normal) or width > len(values):
                 yield np.full(values.shape, np.nan)
             elif reason == UNLIKELY:

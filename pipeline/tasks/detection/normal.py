@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.config.info import Normal
+from pipeline.data.gaps import runs
 from pipeline.tasks.detection.evidence import (
     CALM,
     RELATION,
@@ -19,18 +20,19 @@ from pipeline.tasks.detection.evidence import (
     SIGNS,
     UNLIKELY,
     Readings,
-    centred_mean,
     evidence,
 )
 
 # Signs and variables add up in this norm, in which the strongest counts most.
-POWER = 3
+POWER = 4
 # A step also answers for this many around it, so that a lasting fault outranks a passing one.
-SURROUNDINGS = 48
+SURROUNDINGS = 144
+# What normal data reaches is this quantile. A higher one would be set by the odd holiday or glitch in it.
+REACH = 0.97
 # Normal data holds few independent stretches, and new data will outdo its extremes.
 MARGIN = 1.5
-# In a series that is its own reference, scores this many robust deviations up are not taken for normal.
-SUSPECT = 6.0
+# In a series that is its own reference, evidence this many times the usual is not taken for normal.
+SUSPECT, SUSPECT_STRETCHES = 2.5, 3
 _SHARES = np.array([1, 0.5, 0.2, 0.1, 0.05, 0.02, 0.01, 0.003, 0.001])
 
 
@@ -49,7 +51,7 @@ class Verdict:
 def learn_normal(readings: Readings, margin: float = MARGIN) -> Normal:
     """`readings` are NaN wherever they are missing or not normal."""
     spread, signs = _own_evidence(readings)
-    centre, width = _ranges(signs, 0.998)
+    centre, width = _ranges(signs, REACH)
     scores = _combined(_strengths(signs, centre, width), readings)
     return Normal(
         values=base64.b64encode(readings.values.astype("<f4").tobytes()).decode(),
@@ -83,20 +85,18 @@ def _own_evidence(readings: Readings) -> tuple[np.ndarray, np.ndarray]:
     return spread, evidence(readings, readings.values, spread, own=True)
 
 
-def _ranges(signs: np.ndarray, high: float, stretch: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
+def _ranges(signs: np.ndarray, high: float) -> tuple[np.ndarray, np.ndarray]:
     """`[sign, variable]` each: the median, and how far above it normal data reaches; 0 if never read."""
     with warnings.catch_warnings(action="ignore"):
         centre, reach = np.nanquantile(signs, [0.5, high], axis=1)
     # A variable that was very regular would otherwise alarm at a change that is small for its scale.
     least = [{UNLIKELY: 0.3, CALM: 0.3, ROUGH: 0.003}.get(sign.reason, 0.1) for sign in SIGNS]
-    return np.nan_to_num(centre), np.nan_to_num(
-        np.hypot(stretch * (reach - centre), np.array(least)[:, None])
-    )
+    return np.nan_to_num(centre), np.nan_to_num(np.hypot(reach - centre, np.array(least)[:, None]))
 
 
 def _strengths(signs: np.ndarray, centre: np.ndarray, width: np.ndarray) -> np.ndarray:
     above = (signs - centre[:, None]) / np.where(width > 0, width, np.inf)[:, None]
-    return np.nan_to_num(above).clip(0)
+    return np.nan_to_num(above).clip(0) * np.array([sign.weight for sign in SIGNS])[:, None, None]
 
 
 def _blame(strengths: np.ndarray) -> np.ndarray:
@@ -113,16 +113,20 @@ def _combined(strengths: np.ndarray, readings: Readings) -> np.ndarray:
 
 
 def _around(values: np.ndarray) -> np.ndarray:
-    around = centred_mean(values, SURROUNDINGS)
-    return np.where(np.isnan(around), values, around)
+    return pd.DataFrame(values).rolling(SURROUNDINGS, 1, center=True).mean().to_numpy()
 
 
 def _suspects(readings: Readings) -> np.ndarray:
-    """`[step]`, judged by quantiles that faults in a quarter of the steps leave alone."""
+    """`[step]`: the few worst stretches, judged by quantiles that they leave alone. What recurs is normal."""
     _, signs = _own_evidence(readings)
-    scores = pd.Series(_combined(_strengths(signs, *_ranges(signs, 0.7, stretch=5.5)), readings))
-    low, middle = scores.quantile([0.16, 0.5])
-    return (scores > max(middle + SUSPECT * (middle - low), 2.5)).to_numpy()
+    totals = np.linalg.norm(
+        np.linalg.norm(_strengths(signs, *_ranges(signs, 0.7)), POWER, axis=0), POWER, axis=1
+    )
+    spans = runs(totals > SUSPECT * max(np.quantile(totals, 0.5), 1))
+    suspects, most = np.zeros(len(totals), bool), SUSPECT_STRETCHES + len(totals) // 2000
+    for start, stop in sorted(spans, key=lambda span: -totals[slice(*span)].sum())[:most]:
+        suspects[start:stop] = True
+    return suspects
 
 
 def _tail(scores: np.ndarray, margin: float) -> np.ndarray:
@@ -130,7 +134,7 @@ def _tail(scores: np.ndarray, margin: float) -> np.ndarray:
     seen = np.quantile(scores, 1 - _SHARES) if len(scores) else 0 * _SHARES
     start = seen[_SHARES == 0.2]
     excess = max(scores[scores >= start].mean() - start.item(), 0.05) if len(scores) else 1
-    margin += 2 * SURROUNDINGS / max(len(scores), 1)
+    margin += 100 / max(len(scores), 1)
     modelled = np.maximum(seen, start + margin * excess * np.log(0.2 / _SHARES))
     return np.where(_SHARES < 0.2, modelled, seen) + 1e-6 * np.arange(len(seen))
 
