@@ -52,6 +52,8 @@ def learn_normal(readings: Readings, margin: float = MARGIN) -> Normal:
     """`readings` are NaN wherever they are missing or not normal."""
     spread, signs = _own_evidence(readings)
     centre, width = _ranges(signs, REACH)
+    # A sign that normal data now and then outdoes by far would drown the others in such bursts.
+    width = np.maximum(width, _ranges(signs, 0.998)[1] / 2)
     scores = _combined(_strengths(signs, centre, width), readings)
     return Normal(
         values=base64.b64encode(readings.values.astype("<f4").tobytes()).decode(),
