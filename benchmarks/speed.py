@@ -25,6 +25,7 @@ from shared import ETT_HOURLY, JOBS, SEEDS, T, data, only, output, run_parts, ti
 from torch.utils.flop_counter import FlopCounterMode
 
 import pipeline
+import pipeline.models.layers.attention
 import pipeline.own_process
 from pipeline.cli.display import print_table
 from pipeline.config.loading import job_values, with_overrides
