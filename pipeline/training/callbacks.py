@@ -104,6 +104,9 @@ class Validation(Callback):
         for dataset in trainer.run.datasets:
             if engine.model.wants_examples(dataset.info, first=not state.step):
                 _show_examples(trainer, dataset.train)
+                if not state.step and (cases := len(dataset.train)) > MAX_EXAMPLES:
+                    text = f"{dataset.info.name}: classes are fitted on {MAX_EXAMPLES:,} of {cases:,} cases."
+                    self.channel.send(Event("notice", 0, text=text))
         if engine.cluster.zero == 3:
             # The ranks fetch weights from each other, so all must run the same dataset.
             scores = [measure(place, trainer.group) for place in range(len(loaders))]
