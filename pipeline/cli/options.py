@@ -21,6 +21,7 @@ JobFile = Annotated[str, typer.Argument(help="A YAML job file.")]
 Overrides = Annotated[
     list[str] | None, typer.Argument(metavar="KEY=VALUE", help="Job keys to set, as dotted.key=value.")
 ]
+OutputFile = Annotated[str | None, typer.Option(metavar="FILE", help="A CSV or Parquet file to write.")]
 RunFolder = Annotated[str, typer.Option(metavar="DIR", help="The run folder.")]
 Verbose = Annotated[bool, typer.Option("--verbose", help="Show Ray's and DeepSpeed's own logs.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]

@@ -20,7 +20,14 @@ from pipeline.errors import UserError
 from pipeline.models.baselines.novelty import NORMAL_ROWS, isolation_forest, mahalanobis, nearest_window
 from pipeline.models.baselines.z_score import z_score
 from pipeline.tasks.base import Baseline, Metrics, Task
-from pipeline.tasks.detection.finding import Finding, findings, is_weighed, readings_of, stretches
+from pipeline.tasks.detection.finding import (
+    Finding,
+    findings,
+    is_weighed,
+    known_normal,
+    readings_of,
+    stretches,
+)
 from pipeline.tasks.detection.metrics import alarm_metrics, ranking_metrics
 from pipeline.tasks.detection.normal import learn_normal
 from pipeline.tasks.detection.picture import MAX_STEPS, finding_picture
@@ -97,7 +104,7 @@ class Anomaly(Task):
     def summarise(self, split: Split, records: Arrays) -> Metrics:
         """Detection metrics need labelled anomalies, and those of alarms a threshold."""
         scored, threshold = ~np.isnan(records["score"]), split.info.threshold
-        truth = records["flags"][scored] if "flags" in records else np.zeros(scored.sum(), bool)
+        truth = _labelled(records)[scored]
         metrics, series = Metrics(), records["series"][scored]
         if truth.any() or (threshold is not None and scored.any()):
             found = findings(split, records, np.inf if threshold is None else threshold)
@@ -208,12 +215,7 @@ def _labelled(records: Arrays) -> np.ndarray:
 
 def _report_references(loader: Loader, found: list[Finding]) -> None:
     """Say where what counts as normal is not what the user may think."""
-    info, names = loader.info, loader.ids(np.array([one.records["series"][0] for one in found]))
-    alone = [
-        one
-        for one, name in zip(found, names, strict=True)
-        if not (info.normal and (info.scaler or name in info.normal))
-    ]
+    info, alone = loader.info, [one for one in found if known_normal(loader, one.records) is None]
     if alone:
         notice(
             "A series without known normal data is compared with itself, which hides a fault that fills "

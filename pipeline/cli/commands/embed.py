@@ -4,7 +4,7 @@ import typer
 
 import tsloom
 from pipeline.cli.display import SHOWN_ROWS, print_frame
-from pipeline.cli.options import Data, ModelOption, with_data_options
+from pipeline.cli.options import Data, ModelOption, OutputFile, with_data_options
 
 SHOWN_COLUMNS = 7
 
@@ -12,9 +12,7 @@ SHOWN_COLUMNS = 7
 @with_data_options
 def embed(
     data: Data,
-    output: Annotated[
-        str | None, typer.Option(metavar="FILE", help="A CSV or Parquet file to write.")
-    ] = None,
+    output: OutputFile = None,
     model: ModelOption = "base",
     window: Annotated[
         int | None, typer.Option(metavar="N", help="Embed each stretch of this many steps, not each series.")

@@ -4,15 +4,13 @@ import typer
 
 import tsloom
 from pipeline.cli.display import SHOWN_ROWS, print_frame
-from pipeline.cli.options import Data, Dataset, Distributed, ModelOption, with_data_options
+from pipeline.cli.options import Data, Dataset, Distributed, ModelOption, OutputFile, with_data_options
 
 
 @with_data_options
 def impute(
     data: Data,
-    output: Annotated[
-        str | None, typer.Option(metavar="FILE", help="A CSV or Parquet file to write.")
-    ] = None,
+    output: OutputFile = None,
     model: ModelOption = "base",
     quantiles: Annotated[
         str | None,

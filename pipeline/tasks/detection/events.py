@@ -30,14 +30,13 @@ def alarms(verdict: Verdict, threshold: float) -> np.ndarray:
     for start, stop in runs(verdict.scores > threshold):
         sharp = verdict.sharp[start:stop]
         core = start + np.flatnonzero(sharp >= min(threshold, sharp.max() / 2))
-        for part in np.split(core, np.flatnonzero(np.diff(core) > PAUSE) + 1):
+        for part in _between_pauses(core):
             flagged[part[0] : part[-1] + 1] = True
     return flagged
 
 
 def events(verdict: Verdict, flagged: np.ndarray, threshold: float) -> Iterator[Event]:
-    steps = np.flatnonzero(flagged)
-    for part in np.split(steps, np.flatnonzero(np.diff(steps) > PAUSE) + 1) if len(steps) else ():
+    for part in _between_pauses(np.flatnonzero(flagged)):
         span = slice(part[0], part[-1] + 1)
         # [sign, variable]
         strengths = np.quantile(verdict.strengths[:, part], 0.9, axis=1, method="higher")
@@ -46,6 +45,10 @@ def events(verdict: Verdict, flagged: np.ndarray, threshold: float) -> Iterator[
         variables = order[totals[order] >= AT_FAULT * totals.max()]
         reason = _reason(strengths[:, order[0]], alone=len(order) == 1)
         yield Event(span, variables, float(np.nanmax(verdict.scores[span]) / threshold), reason)
+
+
+def _between_pauses(steps: np.ndarray) -> list[np.ndarray]:
+    return np.split(steps, np.flatnonzero(np.diff(steps) > PAUSE) + 1) if len(steps) else []
 
 
 def _reason(strengths: np.ndarray, *, alone: bool) -> str:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pipeline.config.info import Normal
 from pipeline.data.datasets.split import Split
 from pipeline.data.loading.loader import Arrays
 from pipeline.tasks.detection.events import Event, alarms, events
@@ -55,12 +56,15 @@ def findings(split: Split, records: Arrays, threshold: float) -> list[Finding]:
     return [Finding(stretch, _verdict(split, stretch), threshold) for stretch in stretches(records)]
 
 
+def known_normal(split: Split, records: Arrays) -> Normal | None:
+    """A model of one series has one scale, and one idea of normal, for whatever it is given."""
+    known = split.info.normal
+    return known.get(next(iter(known), "") if split.info.scaler else split.ids(records["series"][:1])[0])
+
+
 def _verdict(split: Split, records: Arrays) -> Verdict:
     if is_weighed(records):
-        known = split.info.normal
-        # A model of one series has one scale, and one idea of normal, for whatever it is given.
-        name = next(iter(known), "") if split.info.scaler else split.ids(records["series"][:1])[0]
-        return judge(readings_of(records), known.get(name))
+        return judge(readings_of(records), known_normal(split, records))
     scores, errors = records["score"], np.abs(records["errors"])
     if "delay" in records:
         later = np.minimum(np.arange(len(scores)) + records["delay"][0], len(scores) - 1)

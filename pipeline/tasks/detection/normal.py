@@ -77,7 +77,7 @@ def judge(readings: Readings, normal: Normal | None) -> Verdict:
     blame = _blame(strengths)
     by_variable = np.linalg.norm(blame, POWER, axis=0)
     by_variable = np.where(np.isnan(readings.values), np.nan, by_variable + _around(by_variable))
-    sharp = 2 * np.linalg.norm(np.linalg.norm(eroded, POWER, axis=0), POWER, axis=1)
+    sharp = 2 * _total(np.stack(eroded))
     rarity = partial(_rarity, tail=np.array(normal.tail))
     return Verdict(rarity(_combined(strengths, readings)), rarity(by_variable), rarity(sharp), blame)
 
@@ -108,8 +108,13 @@ def _blame(strengths: np.ndarray) -> np.ndarray:
     return blame
 
 
+def _total(strengths: np.ndarray) -> np.ndarray:
+    """`[step]`, over all signs and variables."""
+    return np.linalg.norm(np.linalg.norm(strengths, POWER, axis=0), POWER, axis=1)
+
+
 def _combined(strengths: np.ndarray, readings: Readings) -> np.ndarray:
-    total = np.linalg.norm(np.linalg.norm(strengths, POWER, axis=0), POWER, axis=1, keepdims=True)
+    total = _total(strengths)[:, None]
     total[np.isnan(readings.values).all(axis=1)] = np.nan
     return (total + _around(total))[:, 0]
 
@@ -121,9 +126,7 @@ def _around(values: np.ndarray) -> np.ndarray:
 def _suspects(readings: Readings) -> np.ndarray:
     """`[step]`: the few worst stretches, judged by quantiles that they leave alone. What recurs is normal."""
     _, signs = _own_evidence(readings)
-    totals = np.linalg.norm(
-        np.linalg.norm(_strengths(signs, *_ranges(signs, 0.7)), POWER, axis=0), POWER, axis=1
-    )
+    totals = _total(_strengths(signs, *_ranges(signs, 0.7)))
     spans = runs(totals > SUSPECT * max(np.quantile(totals, 0.5), 1))
     suspects, most = np.zeros(len(totals), bool), SUSPECT_STRETCHES + len(totals) // 2000
     for start, stop in sorted(spans, key=lambda span: -totals[slice(*span)].sum())[:most]:

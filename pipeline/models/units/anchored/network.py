@@ -76,7 +76,7 @@ class AnchoredUniTS(PromptedModel):
 
     def impute(self, batch: Batch, inputs: Tensor | None = None) -> Output:
         inputs = batch.inputs if inputs is None else inputs
-        values = functional.pad(inputs.mT, (-inputs.shape[1] % self.config.patch, 0), value=torch.nan)
+        values = self._in_whole_patches(inputs.mT)
         with torch.autocast(values.device.type, enabled=False):
             effect = self._peer_effect(values, batch.extras["pace"])
         encoded = self.encode(batch, values, effect)
@@ -86,6 +86,9 @@ class AnchoredUniTS(PromptedModel):
             still = encoded.anchors.still.view(len(values), 1, -1)[..., : batch.targets]
             output["values"] = output["values"].where(still, output["quantiles"][self._within_band].mean(0))
         return output
+
+    def _in_whole_patches(self, values: Tensor) -> Tensor:
+        return functional.pad(values, (-values.shape[2] % self.config.patch, 0), value=torch.nan)
 
     def _peer_effect(self, values: Tensor, pace: Tensor) -> Effect:
         if values.shape[1] == 1:
@@ -117,8 +120,7 @@ class AnchoredUniTS(PromptedModel):
 
     def embed(self, batch: Batch, values: Tensor | None = None) -> Output:
         """`[batch, variable, feature]`: a series' tokens, averaged under the first few cosines."""
-        values = batch.inputs.mT if values is None else values
-        values = functional.pad(values, (-values.shape[2] % self.config.patch, 0), value=torch.nan)
+        values = self._in_whole_patches(batch.inputs.mT if values is None else values)
         tokens, _, _, real = self.encode(batch, values, Effect.none(values))
         count = real.sum(2, keepdim=True).clamp(min=1)
         angles = ((real.cumsum(2) - 0.5) / count)[..., None] * torch.arange(COSINES).to(values) * torch.pi
@@ -133,9 +135,7 @@ class AnchoredUniTS(PromptedModel):
         if isinstance(head, CaseHead):
             embedding = self.embed(batch, resampled(batch.inputs, batch.length, EMBEDDED_STEPS))["embedding"]
             return {"logits": head(embedding, batch), "embedding": embedding}
-        values = functional.pad(
-            batch.inputs.mT, (-batch.inputs.shape[1] % self.config.patch, 0), value=torch.nan
-        )
+        values = self._in_whole_patches(batch.inputs.mT)
         patches, _, _, real = self.encode(batch, values, Effect.none(values))
         normal = functional.layer_norm(patches.float(), patches.shape[-1:])
         scale, tokens = WindowScale.of(batch.inputs), self.tokens(batch)
