@@ -59,6 +59,9 @@ def print_comparisons(result: "Result", title: str, before: str = "before") -> N
         rows_seen = f", which hold {train['rows_share']:.1%} of the training rows" if "rows" in train else ""
         print(f"{name}, trained on {train['data']} ({train['windows']:,} windows{rows_seen}):")
         print_table("test split", {label: metrics for label, metrics in rows.items() if metrics})
+        if blend := dataset.get("blend"):
+            share, gain = blend["share"], blend["gain"]
+            print(f"A linear fit has a {share:.0%} share, which saves {gain:.1%} of the validation MSE.")
         print()
 
 

@@ -50,7 +50,7 @@ class Footprint(Strict):
 class Normal(Strict):
     """What one series looks like when nothing is wrong. See `tasks/detection/normal.py`."""
 
-    # Its last normal rows, scaled: `[step, target]` of little-endian float32, in Base64.
+    # Its last normal rows, scaled: `[step, target]`, packed.
     values: str
     # `[target]`, the deviation that the model usually expects of its error.
     spread: tuple[float, ...]
@@ -59,6 +59,22 @@ class Normal(Strict):
     width: tuple[tuple[float, ...], ...]
     # Upper quantiles of their sum.
     tail: tuple[float, ...]
+    # How the signs were weighed for that sum. Models of format version 3 weigh them in proportion.
+    hinged: bool = False
+
+
+class Blend(Strict):
+    """A linear fit that takes a share in an adapted model's forecasts. See `tasks/blend.py`."""
+
+    share: float
+    # The share of the squared error that it saved on validation data.
+    gain: float
+    # It applies to data of this step alone.
+    frequency: str | None
+    context: int
+    # `[target, phase]` and `[context, horizon]`, packed.
+    profile: str
+    weights: str
 
 
 class DatasetInfo(Strict):
@@ -96,6 +112,7 @@ class FittedInfo(DatasetInfo):
     normal: dict[str, Normal] = {}  # noqa: RUF012
     # The factor on the width of the model's intervals with which they held on validation data.
     stretch: float | None = None
+    blend: Blend | None = None
     # The options that a later `evaluate` or `predict` repeats unless told otherwise.
     options: dict[str, object] = {}  # noqa: RUF012
     # Models of format version 1, and generated datasets, have none.

@@ -84,6 +84,8 @@ class Tracking(Strict):
 class Adapt(Strict):
     model: str
     method: Method | None = None
+    # Whether a linear fit may take a share in the forecasts. By default, the model decides.
+    blend: bool | None = None
 
 
 class Lora(Strict):

@@ -82,6 +82,8 @@ def calibrated(
     group: ProcessGroup = SINGLE_PROCESS,
     levels: Sequence[float] = (),
     configure: Callable[[Loader], Loader] = lambda loader: loader,
+    *,
+    blend: bool = False,
 ) -> Loader:
     """The test split, ready to be scored. No test value is looked at.
 
@@ -93,8 +95,11 @@ def calibrated(
         loader = configure(loader)
         return collect(predictor(loader), loader, recorder, numbers, group)
 
-    test = configure(dataset.test)
-    return replace(test, info=Task.of(dataset.validation).calibrate(dataset, records, levels))
+    task = Task.of(dataset.validation)
+    if blend:
+        info = dataset.info.but(blend=task.blend(dataset, records))
+        dataset = replace(dataset, info=info, validation=replace(dataset.validation, info=info))
+    return replace(configure(dataset.test), info=task.calibrate(dataset, records, levels))
 
 
 def picture(predict: Predictor, loader: Loader, panels: int = 2) -> bytes:

@@ -9,6 +9,7 @@ from pipeline.data.loading.loader import Arrays, Loader, Predictor
 from pipeline.models.batch import Batch
 from pipeline.models.device import local_device
 from pipeline.models.model import Model, Output
+from pipeline.tasks.blend import blended
 from pipeline.tasks.quantiles import stretched
 
 
@@ -24,6 +25,8 @@ def predictor(
         with torch.no_grad():
             output = network(Batch.of(arrays, loader, dataset, levels.device))
         results = {name: tensor.float().cpu().numpy() for name, tensor in output.items()}
+        if loader.info.blend:
+            results = blended(results, arrays, loader)
         if "quantiles" in results:
             results["levels"] = levels.cpu().numpy()
             if loader.info.stretch:

@@ -101,6 +101,11 @@ class ModelConfig(Strict):
         """The quantile levels that the model outputs, ascending."""
         return tuple(sorted(set(self.quantiles)))
 
+    @property
+    def blends(self) -> bool:
+        """The default of `adapt.blend`."""
+        return False
+
     def fits_directly(self, task: str) -> bool:
         """Whether `take_examples` alone teaches it this task, so that adapting takes no steps by default."""
         return False

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from pipeline.models.model import Model
 
 # Later versions only add keys. 2: each dataset's `footprint` and `normal_scores`. 3: its `normal`.
-FORMAT_VERSION = 3
+# 4: its `blend`.
+FORMAT_VERSION = 4
 CONFIG = "config.json"
 WEIGHTS = "model.safetensors"
 

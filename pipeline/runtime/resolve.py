@@ -108,7 +108,9 @@ def _adapting(job: Job, where: str) -> Job:
         defaults["steps"], entries = 0, tuple(map(_without_validation, entries))
     model = job.adapt.model if is_mlflow_uri(job.adapt.model) or is_bundled(job.adapt.model) else str(folder)
     return job.but(
-        adapt=job.adapt.but(model=model, method=method),
+        adapt=job.adapt.but(
+            model=model, method=method, blend=base.blends if job.adapt.blend is None else job.adapt.blend
+        ),
         model=values,
         datasets=entries,
         objective=job.objective or "supervised",

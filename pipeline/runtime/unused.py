@@ -47,6 +47,7 @@ def _unused(run: Run, trials: bool) -> Unused:
         | unless(job.objective == "masked", "only `objective: masked` hides values so", *masking.values())
         | unless(job.mixing.by == "size", "it needs `mixing.by: size`", "mixing.temperature")
         | unless(len(infos) > 1, "there is only one dataset", "mixing.by", "mixing.temperature")
+        | unless(any(info.horizon for info in infos), "no dataset is forecast", "adapt.blend")
         | unless(method == "lora", "the method is not lora", "lora.rank", "lora.alpha")
         | unless(
             job.train.schedule == "step", "the schedule is not `step`", "train.decay_at", "train.decay_by"
@@ -74,11 +75,13 @@ def _given(run: Run) -> set[str]:
     changed = {key for key, value in job.model.items() if value != inherited.get(key)}
     own = {key for key in model if key.partition(".")[0] in changed}
     # An adaptation's own defaults are not the user's either.
-    train = {
+    defaults = {
         f"train.{key}" for key, value in SHORT_RUN.items() if run.base and getattr(job.train, key) == value
     }
     weights = {f"train.task_weights.{task}" for task in job.train.task_weights}
-    return job.changed() - train | weights | {f"model.{key}" for key in own}
+    if job.adapt and job.adapt.blend == run.spec.config.blends:
+        defaults.add("adapt.blend")
+    return job.changed() - defaults | weights | {f"model.{key}" for key in own}
 
 
 def _warn_of_unread_columns(run: Run, info: DatasetInfo) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.config.dataset import DatasetOptions
-from pipeline.config.info import FittedInfo
+from pipeline.config.info import Blend, FittedInfo
 from pipeline.data.datasets.dataset import Dataset
 from pipeline.data.datasets.sizing import Spans, window_sizes
 from pipeline.data.datasets.split import Split
@@ -112,6 +112,10 @@ class Task:
     def recall(self, known: FittedInfo, options: DatasetOptions, *, scoring: bool) -> FittedInfo:
         """A trained model's info, with what `calibrate` found brought in line with these options."""
         return known
+
+    def blend(self, dataset: Dataset, collect: Collect) -> Blend | None:
+        """A simple fit that improves an adapted model's outputs on validation data, if the task has one."""
+        return None
 
     def calibrate(self, dataset: Dataset, collect: Collect, levels: Sequence[float]) -> FittedInfo:
         """The info, with what is read off validation data. `levels` are the quantiles to calibrate."""

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.canvas import MODEL
-from pipeline.config.info import FittedInfo
+from pipeline.config.info import Blend, FittedInfo
 from pipeline.data.datasets.dataset import Dataset
 from pipeline.data.datasets.split import Split
 from pipeline.data.loading.loader import Arrays, Collect, Loader
@@ -18,6 +18,7 @@ from pipeline.models.baselines.linear import linear
 from pipeline.models.baselines.naive import naive, seasonal_naive
 from pipeline.models.baselines.statistical import LEVELS, METHODS, statistical
 from pipeline.tasks.base import Baseline, Metrics, Task
+from pipeline.tasks.blend import fit_blend
 from pipeline.tasks.errors import SCALE_STEPS, Errors
 from pipeline.tasks.pictures import Example, windows_picture
 from pipeline.tasks.quantiles import BAND, DECILES, at_levels, covers
@@ -40,7 +41,7 @@ class Forecast(Task):
         info = loader.info
         past, future = np.split(cut.values, [cut.values.shape[1] - info.horizon], axis=1)
         target = future[..., : cut.count_below(info.targets)]
-        arrays = {"inputs": past, "target": target, "length": cut.length - info.horizon}
+        arrays = {"inputs": past, "target": target, "length": cut.length - info.horizon, "ends": cut.ends}
         return arrays | ({"future": future[..., -info.covariates :]} if info.covariates else {})
 
     def record(self, split: Split, arrays: Arrays, output: Arrays) -> Arrays:
@@ -64,6 +65,9 @@ class Forecast(Task):
         if "covered" in records and (count := errors.count.sum()):
             metrics["coverage_80"] = records["covered"].sum() / count
         return metrics
+
+    def blend(self, dataset: Dataset, collect: Collect) -> Blend | None:
+        return fit_blend(dataset, collect)
 
     def calibrate(self, dataset: Dataset, collect: Collect, levels: Sequence[float]) -> FittedInfo:
         """Stretch the intervals until the 80% band holds 80% of the validation values."""

@@ -23,13 +23,16 @@ MAX_COMPARED = 32
 
 
 class ExportedModel:
-    def __init__(self, run: Run, weights: Weights, group: ProcessGroup, device: torch.device) -> None:
+    def __init__(
+        self, run: Run, weights: Weights, group: ProcessGroup, device: torch.device, *, adapted: bool = True
+    ) -> None:
         self._run, self.group = run, group
         self.model = assemble(run.spec, weights).to(device)
         loaders = [dataset.validation for dataset in run.datasets]
 
         def calibrate(place: int, ranks: ProcessGroup) -> FittedInfo:
-            return calibrated(run.datasets[place], self.predictor, ranks, run.spec.config.levels).info
+            levels, blend = run.spec.config.levels, bool(adapted and run.job.adapt and run.job.adapt.blend)
+            return calibrated(run.datasets[place], self.predictor, ranks, levels, blend=blend).info
 
         self.tests = {
             dataset.info.name: replace(dataset.test, info=info)
@@ -37,6 +40,12 @@ class ExportedModel:
         }
         infos = (self.tests[info.name].info if info.name in self.tests else info for info in run.spec.infos)
         self.spec = replace(run.spec, infos=tuple(infos))
+
+    @property
+    def blends(self) -> dict[str, dict[str, float]]:
+        """By dataset: the linear fit's share, and how much of the validation MSE it saved."""
+        found = {name: test.info.blend for name, test in self.tests.items()}
+        return {name: blend.model_dump(include={"share", "gain"}) for name, blend in found.items() if blend}
 
     def save(self) -> None:
         self._run.check_owner()

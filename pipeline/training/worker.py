@@ -48,15 +48,22 @@ def work(run: Run, batches: Batches, channel: Channel, group: ProcessGroup, devi
 def _export(
     run: Run, state: State, checkpoints: Checkpoints, group: ProcessGroup, device: torch.device
 ) -> None:
-    def exported_at(step: int) -> ExportedModel:
-        return ExportedModel(run, plain_weights(run, checkpoints.weights(step)), group, device)
+    def exported_at(step: int, *, adapted: bool = True) -> ExportedModel:
+        return ExportedModel(
+            run, plain_weights(run, checkpoints.weights(step)), group, device, adapted=adapted
+        )
 
     settings = run.job.train
     step = state.best_step if settings.export == "best" and state.best_step is not None else state.step
     exported, summary = exported_at(step), _summary(run, state, step)
     group.on_first(exported.save)
+    for name, blend in exported.blends.items():
+        summary["datasets"][name]["blend"] = blend
     if settings.test_windows != 0:
-        exported.add_tests(summary, (exported_at(0) if step else exported) if run.base else None)
+        changed = run.base and (step or exported.blends)
+        exported.add_tests(
+            summary, exported_at(0, adapted=False) if changed else exported if run.base else None
+        )
     if group.rank == 0:
         (run.folder / METRICS_FILE).write(json.dumps(summary, indent=1))
 

@@ -1,4 +1,4 @@
-"""As make.py, for an anchored UniTS of model format 2. Commit 17c462d wrote format-2."""
+"""As make.py, for an anchored UniTS. Commit 17c462d wrote format-2, and 255196d format-3, as `robust`."""
 
 import json
 import shutil
@@ -34,7 +34,8 @@ if __name__ == "__main__":
         for task in ("forecast", "impute", "anomaly")
     ]
     entries.append({"name": "classify", "path": write_ts(folder / "cases.ts")})
-    job = {"model": TINY | {"variant": "anchored"}, "objective": "supervised", "datasets": entries}
+    model = TINY | {"variant": "anchored"} | dict.fromkeys(sys.argv[2:], True)
+    job = {"model": model, "objective": "supervised", "datasets": entries}
     train_here(job, output=str(folder / "run"), train={"steps": 12, "batch_size": 4, "test_windows": 0})
     shutil.copytree(folder / "run/model", target / "anchored")
     (target / "answers.json").write_text(json.dumps(answers(target / "anchored", folder)))

@@ -2,13 +2,14 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from tests.released.make_anchored import answers
 
-STORED = Path(__file__).with_name("format-2")
 
-
-def test_an_anchored_model_of_format_2_answers_as_it_did(tmp_path):
-    now = answers(STORED / "anchored", tmp_path)
-    for task, then in json.loads((STORED / "answers.json").read_text()).items():
+@pytest.mark.parametrize("version", [2, 3])
+def test_an_anchored_model_of_an_earlier_format_answers_as_it_did(tmp_path, version):
+    stored = Path(__file__).with_name(f"format-{version}")
+    now = answers(stored / "anchored", tmp_path)
+    for task, then in json.loads((stored / "answers.json").read_text()).items():
         np.testing.assert_allclose(now[task], then, rtol=2e-3, atol=1e-3, err_msg=task)

@@ -30,5 +30,5 @@ def adapt(
     result = tsloom.adapt(model, data, overrides or (), output=output, verbose=verbose, **options)
     print_comparisons(result, "after")
     if result.metrics["steps"] and not result.metrics["exported_step"]:
-        print("No step validated better than the unadapted model, so that one was kept.\n")
+        print("No step validated better than the unadapted network, so that one was kept.\n")
     print_whereabouts(result)

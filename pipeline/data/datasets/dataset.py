@@ -108,4 +108,8 @@ def as_known(info: FittedInfo, known: FittedInfo) -> FittedInfo:
     kept = ["variables", "targets", "covariates", "attributes", "classes"]
     kept += ["threshold", "normal_scores", "normal", "stretch"]
     kept += [key for key in ("description", "variable_descriptions") if not getattr(info, key)]
+    if known.blend and info.frequency == known.blend.frequency:
+        kept.append("blend")
+    elif known.blend:
+        notice(f"{info.name} has another step than {known.name}, so the linear fit to that is left out.")
     return info.but(**{key: getattr(known, key) for key in kept})

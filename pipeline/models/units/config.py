@@ -83,6 +83,10 @@ class UniTSConfig(ModelConfig):
     def longest_history(self) -> int | None:
         return LONGEST_HISTORY if self.anchored else None
 
+    @property
+    def blends(self) -> bool:
+        return self.anchored
+
     def fits_directly(self, task: str) -> bool:
         return self.anchored and self.robust and task == "classify"
 

@@ -3,7 +3,6 @@
 A score is a rarity: normal steps exceed 2 about once in a hundred times, and 3 once in a thousand.
 """
 
-import base64
 import warnings
 from dataclasses import dataclass
 from functools import partial
@@ -13,12 +12,14 @@ import pandas as pd
 
 from pipeline.config.info import Normal
 from pipeline.data.gaps import runs
+from pipeline.data.packing import packed, unpacked
 from pipeline.tasks.detection.evidence import (
     CALM,
     RELATION,
     ROUGH,
     SIGNS,
     UNLIKELY,
+    UNSEEN,
     Readings,
     evidence,
 )
@@ -54,22 +55,23 @@ def learn_normal(readings: Readings, margin: float = MARGIN) -> Normal:
     centre, width = _ranges(signs, REACH)
     # A sign that normal data now and then outdoes by far would drown the others in such bursts.
     width = np.maximum(width, _ranges(signs, 0.998)[1] / 2)
-    scores = _combined(_strengths(signs, centre, width), readings)
+    scores = _combined(_strengths(signs, centre, width, hinged=True), readings)
     return Normal(
-        values=base64.b64encode(readings.values.astype("<f4").tobytes()).decode(),
+        values=packed(readings.values),
         spread=spread.tolist(),
         centre=centre.tolist(),
         width=width.tolist(),
         tail=_tail(scores[~np.isnan(scores)], margin).tolist(),
+        hinged=True,
     )
 
 
 def judge(readings: Readings, normal: Normal | None) -> Verdict:
     """Without a `normal`, the series is its own: all of it but the steps that stand far out."""
     own, normal = normal is None, normal or learn_normal(readings.without(_suspects(readings)), margin=1)
-    values = np.frombuffer(base64.b64decode(normal.values), "<f4").reshape(-1, len(normal.spread))
+    values = unpacked(normal.values, columns=len(normal.spread))
     signs = evidence(readings, values, np.array(normal.spread), own=own)
-    strengths = _strengths(signs, np.array(normal.centre), np.array(normal.width))
+    strengths = _strengths(signs, np.array(normal.centre), np.array(normal.width), hinged=normal.hinged)
     eroded = [
         pd.DataFrame(strength).rolling(sign.width, 1, center=True).min().to_numpy()
         for sign, strength in zip(SIGNS, strengths, strict=True)
@@ -96,9 +98,17 @@ def _ranges(signs: np.ndarray, high: float) -> tuple[np.ndarray, np.ndarray]:
     return np.nan_to_num(centre), np.nan_to_num(np.hypot(reach - centre, np.array(least)[:, None]))
 
 
-def _strengths(signs: np.ndarray, centre: np.ndarray, width: np.ndarray) -> np.ndarray:
-    above = (signs - centre[:, None]) / np.where(width > 0, width, np.inf)[:, None]
-    return np.nan_to_num(above).clip(0) * np.array([sign.weight for sign in SIGNS])[:, None, None]
+def _strengths(
+    signs: np.ndarray, centre: np.ndarray, width: np.ndarray, *, hinged: bool = False
+) -> np.ndarray:
+    """If `hinged`, a sign of one trait counts half within normal reach, and double beyond it.
+
+    Otherwise the everyday swings of the many such signs drown a pattern that has never been seen.
+    """
+    above = np.nan_to_num((signs - centre[:, None]) / np.where(width > 0, width, np.inf)[:, None]).clip(0)
+    traits = [hinged and sign.reason != UNSEEN for sign in SIGNS]
+    above[traits] = np.maximum(above[traits] / 2, 2 * above[traits] - 1.5)
+    return above * np.array([sign.weight for sign in SIGNS])[:, None, None]
 
 
 def _blame(strengths: np.ndarray) -> np.ndarray:
