@@ -8,7 +8,7 @@ from shared import ETT_HOURLY, JOBS, data, output, run_parts, tests, train, with
 import pipeline
 from pipeline.cli.display import print_table
 from pipeline.models.text.encoder import DEFAULT_ENCODER
-from pipeline.runtime.finish import Result
+from pipeline.runtime.result import Result
 
 ENCODER = f"model.encoder={os.environ.get('TSLOOM_TEXT_ENCODER', DEFAULT_ENCODER)}"
 

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 import pipeline
 from pipeline.config.loading import JobInput
-from pipeline.runtime.finish import Result
+from pipeline.runtime.result import Result
 
 JOBS = Path(__file__).parents[1] / "jobs"
 ETT_HOURLY = {"split": [8640, 2880, 2880]}

@@ -7,7 +7,7 @@ import sys
 import tempfile
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -65,14 +65,17 @@ def _per_second(action: Callable[[], object], seconds: float = 4.0) -> float:
     return count / (time.perf_counter() - began)
 
 
-def _bare_step(run: Run, plain: bool = False) -> Callable[[], None]:
+def _bare_step(run: Run, plain: bool = False, whole: bool = False) -> Callable[[], None]:
     """Forward, backward and AdamW on one batch that is already there."""
     engine = Engine(starting_model(run), run.job, SINGLE_PROCESS, CPU)
     arrays, loader = run.sampler().batch(0), run.datasets[0].train
     batch, target = Batch.of(arrays, loader, loader.info.name, CPU), torch.from_numpy(arrays["target"])
-    network = partial(plain_units.reconstruct, engine.model) if plain else engine.network
-    if plain:
-        torch.testing.assert_close(network(batch), engine.network(batch), atol=1e-4, rtol=0)
+    if whole:  # In this thread, where its work can be counted.
+        return lambda: engine.model.loss(engine.network(batch), target).backward()
+    if not plain:
+        return lambda: engine.learn(engine.loss(batch, target), 1e-4, update=True)
+    network = partial(plain_units.reconstruct, engine.model)
+    torch.testing.assert_close(network(batch), engine.network(batch), atol=1e-4, rtol=0)
     return lambda: engine.learn(engine.model.loss(network(batch), target), 1e-4, update=True)
 
 
@@ -111,8 +114,8 @@ def _steps() -> dict[str, dict[str, float]]:
         "ours, fp32": _bare_step(exact),
         "ours, best precision, compiled": _bare_step(_run(**{"train.compile": True})),
     }
-    turns = [[*(_per_second(action, 1.5) for action in actions.values()), _matmul_peak()] for _ in range(3)]
-    (*rates, peak), work = map(median, zip(*turns, strict=True)), _flops(actions["ours, fp32"])
+    turns = [[*(_per_second(action, 1.5) for action in actions.values()), _matmul_peak()] for _ in range(7)]
+    (*rates, peak), work = map(median, zip(*turns, strict=True)), _flops(_bare_step(exact, whole=True))
     return {
         name: {
             "windows/s": round(32 * rate),
@@ -197,6 +200,12 @@ def end_to_end() -> None:
     print_table("end to end", rows)
 
 
+def _rate(batches: Iterator[object]) -> float:
+    deque(islice(batches, 1000), 0)
+    began = time.perf_counter()
+    return 32 * sum(1 for _ in batches) / (time.perf_counter() - began)
+
+
 def stream() -> None:
     """One reading task. Times start once its legs have reached their size."""
     run, rows = _run(), {}
@@ -207,15 +216,16 @@ def stream() -> None:
         for datasets, start in ((5, 0), (100, 1_000_000)):
             loaders = [replace(run.datasets[0].train) for _ in range(datasets)]
             sampler = BatchSampler(0, loaders, [32] * datasets, mixture(loaders, run.job.mixing))
-            steps, rates = range(start, start + 5000), []
-            for batches in (map(sampler.batch, steps), None):
-                batches = batches or stream(sampler, steps, 0, 1)
-                deque(islice(batches, 1000), 0)
-                rates.append(32 * 4000 / timed(deque, batches, 0)[1])
+            steps = range(start, start + 5000)
+            # In turns, because a machine's speed drifts.
+            turns = [
+                (_rate(map(sampler.batch, steps)), _rate(stream(sampler, steps, 0, 1))) for _ in range(3)
+            ]
+            own, streamed = map(median, zip(*turns, strict=True))
             rows[f"{datasets} datasets from step {start:,}"] = {
-                "in this process, windows/s": round(rates[0]),
-                "streamed": round(rates[1]),
-                "ratio": rates[1] / rates[0],
+                "in this process, windows/s": round(own),
+                "streamed": round(streamed),
+                "ratio": streamed / own,
             }
     print_table("stream", rows)
 

@@ -23,8 +23,6 @@ from shared import (
 
 import pipeline
 from pipeline.cli.display import print_table
-from pipeline.config.job import Cluster
-from pipeline.runtime.ray.cluster import Session
 
 NAB = {"label": "anomaly/NAB/combined_windows.json", "split": [0.12, 0.03, 0.85]}
 SKAB = {"path": "anomaly/SKAB/anomaly-free/anomaly-free.csv", "ignore": "changepoint", "keep_rows": True}
@@ -142,12 +140,11 @@ def classification() -> None:
 def sweep_cost() -> None:
     """A trial's own time runs from building its model to exporting it, on one of the two cores."""
     changes = [f"adapt.model={base_model()}", f"output={output('sweep')}", *OVERRIDES]
-    with Session(Cluster()) as session:
-        _, start = timed(session.connect)
     result, seconds = timed(pipeline.sweep, JOBS / "sweep-prompt-tuning.yaml", changes)
     own = result.trials.seconds.sum() / 2
-    print(f"{len(result.trials)} trials took {seconds:.0f} s: {own:.0f} s per core, {start:.0f} s for Ray.")
-    print(f"That is {seconds / own:.2f} times its trials, or {(seconds - start) / own:.2f} less the start.")
+    print(
+        f"{len(result.trials)} trials took {seconds:.0f} s: {seconds / own:.2f} times their own {own:.0f} s."
+    )
 
 
 run_parts(few_shot, multitask, imputation, anomalies, classification, sweep_cost)

@@ -8,6 +8,7 @@ from hypothesis import settings
 
 from pipeline.config.job import Cluster
 from pipeline.runtime.ray.cluster import Session
+from pipeline.runtime.ray.forking import DISTRIBUTED, TRIALS
 from tests.servers import s3_environment, s3_server
 from tests.support import mixed_job, train_here
 
@@ -30,6 +31,7 @@ def _private_state(tmp_path_factory):
 def ray_session():
     """One embedded Ray, which every test that asks for it shares."""
     with Session(Cluster(workers=2)) as session:
+        session.expect_workers(DISTRIBUTED + TRIALS)
         session.connect()
         yield session
 

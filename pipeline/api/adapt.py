@@ -7,7 +7,7 @@ from pipeline.api.inputs import Data, as_file, is_job_file, is_path
 from pipeline.api.train import train_values
 from pipeline.config.job import Method
 from pipeline.config.loading import Overrides, job_values, with_overrides
-from pipeline.runtime.finish import Result
+from pipeline.runtime.result import Result
 from pipeline.storage import Location
 
 

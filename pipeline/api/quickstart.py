@@ -11,7 +11,7 @@ from pipeline.api.train import train
 from pipeline.config.loading import Overrides
 from pipeline.console import notice
 from pipeline.io.writer import write_table
-from pipeline.runtime.finish import Result
+from pipeline.runtime.result import Result
 from pipeline.runtime.tracking.client import DATABASE, SQLITE
 from pipeline.storage import Location, cache_folder
 

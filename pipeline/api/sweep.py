@@ -16,12 +16,14 @@ from pipeline.evaluation.process_group import SINGLE_PROCESS
 from pipeline.io.writer import write_table
 from pipeline.models.device import local_device, on_device
 from pipeline.models.folder import read_weights
-from pipeline.runtime.finish import Result, earlier_summary, finish_run, read_summary, recall_result
+from pipeline.runtime.finish import earlier_summary, finish_run, read_summary, recall_result
 from pipeline.runtime.launch import is_single
 from pipeline.runtime.ray.cluster import Session
+from pipeline.runtime.ray.forking import DISTRIBUTED, TRIALS
 from pipeline.runtime.ray.resources import Share, capacity_for, runs_at_once, worker_share
 from pipeline.runtime.ray.visibility import check_visibility
 from pipeline.runtime.resolve import output_of, store_of
+from pipeline.runtime.result import Result
 from pipeline.runtime.run_folder import RunFolder
 from pipeline.runtime.sweep.averages import averages
 from pipeline.runtime.sweep.ranking import Ranking
@@ -54,6 +56,7 @@ def sweep(job: JobInput, overrides: Overrides = (), *, verbose: bool = False) ->
     parsed, template = sweep_template(*job_values(with_tables_as_files(job), overrides))
     output, stored = output_of(parsed), parsed.but(store=template.values["store"])
     with Session(parsed.cluster, verbose) as session:
+        session.expect_workers(DISTRIBUTED if parsed.cluster.workers > 1 else TRIALS)
         # A sweep that has results may need no cluster at all.
         if not (has_results := (output / METRICS_FILE).exists()):
             check_visibility(stored, output, session)

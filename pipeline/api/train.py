@@ -1,24 +1,17 @@
 """`tsloom train`."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from pipeline.api.inputs import with_tables_as_files
 from pipeline.config.loading import JobInput, Overrides, job_values
 from pipeline.console import each_notice_once
 from pipeline.errors import UserError
-from pipeline.runtime.finish import Result, earlier_summary, finish_run, read_summary, recall_result
-from pipeline.runtime.launch import launch_run
-from pipeline.runtime.prepare import prepare_run
+from pipeline.runtime.launch import is_single
 from pipeline.runtime.ray.cluster import Session
-from pipeline.runtime.ray.resources import capacity_for, worker_share
-from pipeline.runtime.ray.visibility import check_visibility
-from pipeline.runtime.resolve import output_of, resolve_job
-from pipeline.runtime.run_folder import RunFolder
-from pipeline.runtime.tracking.tracker import Tracker
-from pipeline.runtime.unused import warn_of_unused_keys
-from pipeline.training.run import METRICS_FILE, Run
+from pipeline.runtime.ray.forking import DISTRIBUTED
+from pipeline.runtime.resolve import resolve_job
+from pipeline.runtime.result import Result
 
 
 def train(job: JobInput, overrides: Overrides = (), *, verbose: bool = False) -> Result:
@@ -32,30 +25,9 @@ def train_values(values: Mapping[str, Any], where: str, *, verbose: bool) -> Res
     if job.sweep:
         raise UserError(f"{where} is a sweep. Run it with `tsloom sweep`, or pass sweep=null.")
     with Session(job.cluster, verbose) as session:
-        # A job that has results may need no cluster at all.
-        if not (has_results := (output_of(job) / METRICS_FILE).exists()):
-            check_visibility(job, output_of(job), session)
-        run = prepare_run(job, session.map, session)
-        warn_of_unused_keys([run])
-        folder = RunFolder.of(run)
-        folder.check()
-        if folder.is_finished(job):
-            return recall_result(run, folder, run.job.model_dump(mode="json"))
-        if has_results:
-            check_visibility(job, output_of(job), session)
-        return _train(run, folder, session)
+        if not is_single(job):
+            session.expect_workers(DISTRIBUTED)
+        # Only now, so that torch is imported beside the workers' imports and not before them.
+        from pipeline.runtime.stages import run_job
 
-
-def _train(run: Run, folder: RunFolder, session: Session) -> Result:
-    job = run.job
-    share = worker_share(job.cluster, capacity_for(job.cluster, session))
-    with folder.claimed(job) as owner:
-        with Tracker(job, run.folder) as tracker:
-            tracker.start(job.name, job.model_dump(mode="json"), run.fingerprints)
-            earlier = earlier_summary(run)  # The workers overwrite it.
-            launch_run(replace(run, owner=owner), share, session, tracker.log)
-            summary = read_summary(run)
-            finish_run(run, summary, session=session, earlier=earlier)
-            tracker.finish(summary)
-        folder.mark_finished(job, tracker.run_id if tracker.caught_up else None)
-    return Result(str(run.folder), str(run.folder / "model"), summary, tracker.uri, tracker.run_id)
+        return run_job(job, session)

@@ -8,7 +8,7 @@ from pipeline.figures import figure_text
 if TYPE_CHECKING:
     import pandas as pd
 
-    from pipeline.runtime.finish import Result
+    from pipeline.runtime.result import Result
 
 SHOWN_ROWS = 14
 _HEADLINE = ("mse", "mae", "accuracy", "f1", "auc_pr", "windows", "seen_in_training")

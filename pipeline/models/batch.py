@@ -1,6 +1,6 @@
 """A batch as a model sees it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -44,6 +44,11 @@ class Batch:
             horizon=loader.info.horizon,
             extras=with_released_extras(tensors),
         )
+
+    def rows(self, rows: slice) -> "Batch":
+        """Some of its windows, provided that every extra has a row for each."""
+        extras = {name: extra[rows] for name, extra in self.extras.items()}
+        return replace(self, inputs=self.inputs[rows], length=self.length[rows], extras=extras)
 
 
 def to_device(array: np.ndarray, device: torch.device) -> Tensor:

@@ -49,6 +49,10 @@ class Model(nn.Module):
         """What `train.compile` compiles. Modules of one class share their compiled code."""
         return [self]
 
+    def splits(self, batch: Batch) -> bool:
+        """Whether two threads should each train on half of `batch`. They may draw no random numbers."""
+        return False
+
     def load_pretrained(self) -> None:
         """Fetch whatever weights a new run starts from. A saved model never needs to."""
 

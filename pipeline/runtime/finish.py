@@ -3,7 +3,7 @@
 import io
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -21,6 +21,7 @@ from pipeline.models.folder import load_model
 from pipeline.runtime.lock import locked
 from pipeline.runtime.ray.cluster import Session
 from pipeline.runtime.ray.spreading import for_each
+from pipeline.runtime.result import Result
 from pipeline.runtime.run_folder import RunFolder
 from pipeline.runtime.tracking.client import tracking_uri, was_deleted
 from pipeline.runtime.tracking.tracker import Tracker
@@ -30,17 +31,6 @@ from pipeline.training.run import METRICS_FILE, Run
 
 REPORT = "report.html"
 MAX_PICTURES = 24
-
-
-@dataclass(frozen=True)
-class Result:
-    output: str
-    model: str
-    # The content of `metrics.json`.
-    metrics: dict[str, Any]
-    tracking_uri: str
-    # None while MLflow has been out of reach.
-    run_id: str | None
 
 
 def read_summary(run: Run) -> dict[str, Any]:

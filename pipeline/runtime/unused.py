@@ -47,7 +47,11 @@ def _unused(run: Run, trials: bool) -> Unused:
         | unless(job.objective == "masked", "only `objective: masked` hides values so", *masking.values())
         | unless(job.mixing.by == "size", "it needs `mixing.by: size`", "mixing.temperature")
         | unless(len(infos) > 1, "there is only one dataset", "mixing.by", "mixing.temperature")
-        | unless(any(info.horizon for info in infos), "no dataset is forecast", "adapt.blend")
+        | unless(
+            any(info.horizon and not info.covariates for info in infos),
+            "no dataset is forecast without covariates",
+            "adapt.blend",
+        )
         | unless(method == "lora", "the method is not lora", "lora.rank", "lora.alpha")
         | unless(
             job.train.schedule == "step", "the schedule is not `step`", "train.decay_at", "train.decay_by"

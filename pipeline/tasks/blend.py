@@ -31,7 +31,8 @@ LEAST_HORIZONS, LEAST_GAIN = 8, 0.01
 def fit_blend(dataset: Dataset, collect: Collect) -> Blend | None:
     """From the training windows alone. Validation chooses among the fits, and their share."""
     train, validation = dataset.train, dataset.validation
-    if not len(train) or _separate_horizons(validation) < LEAST_HORIZONS:
+    # The fit reads no covariates, and would water down the effect of a plan.
+    if train.info.covariates or not len(train) or _separate_horizons(validation) < LEAST_HORIZONS:
         return None
     pace = Pace.of(_calendar(train))
     examples = partial(_examples, train)

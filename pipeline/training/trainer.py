@@ -78,8 +78,8 @@ class Trainer:
             self._waiting += time.perf_counter() - asked
             loader = self.run.datasets[arrays["dataset"].item()].train
             self._seed(self.state.step * accumulate + turn)
-            output = engine.network(Batch.of(arrays, loader, loader.info.name, engine.device))
-            loss = engine.model.loss(output, to_device(arrays["target"], engine.device))
+            batch = Batch.of(arrays, loader, loader.info.name, engine.device)
+            loss = engine.loss(batch, to_device(arrays["target"], engine.device))
             # Engines average over the ranks, whose slices of a batch need not be equal.
             size, world = self.run.job.batch_size(loader.options), self.group.world
             loss = loss * (len(rank_slice(size, self.group.rank, world)) * world / size)

@@ -73,6 +73,13 @@ def test_a_few_validation_horizons_are_no_ground_for_a_blend(tmp_path):
     assert "blend" not in metrics_of(adapted(tmp_path, weekly(700)))["load"]
 
 
+def test_covariates_keep_their_whole_effect(tmp_path):
+    run = adapted(
+        tmp_path, weekly().assign(offer=np.arange(2500) % 5), **{"datasets.0.covariates": ["offer"]}
+    )
+    assert "blend" not in metrics_of(run)["load"]
+
+
 def test_the_ridge_finds_a_decay_and_carries_it_beyond_its_horizon():
     decays = np.random.default_rng(0).normal(size=(50, 1, 1)) * 0.9 ** np.arange(20)
     positions = np.zeros(50, int)

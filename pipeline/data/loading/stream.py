@@ -28,6 +28,8 @@ from pipeline.retries import expect_answers
 
 # For each reader, and in all. Starting a leg costs about as much as cutting 20 MB of batches.
 LEG_BYTES, MAX_LEG_BYTES = 192 << 20, 512 << 20
+# Small enough for a reader to use the same memory again: fresh pages cost more than cutting batches.
+BLOCK_BYTES = 6 << 20
 # Short, so that training starts at once. Legs then grow until they reach their size.
 FIRST_LEG_STEPS = 32
 GROWTH = 8
@@ -48,7 +50,9 @@ def stream(
     """This rank's batches for `micro_steps`, built by `readers` Ray Data tasks at a time."""
     if not micro_steps:
         return iter(())
-    run_leg = partial(_run_leg, partial(_read, ray.put(sampler), rank, world), readers, quiet_context())
+    context = quiet_context()
+    context.target_max_block_size = BLOCK_BYTES
+    run_leg = partial(_run_leg, partial(_read, ray.put(sampler), rank, world), readers, context)
     ahead, size = ThreadPoolExecutor(max_workers=1), min(LEG_BYTES * readers, MAX_LEG_BYTES)
 
     def batches(coming: Future[pa.Table], left: range) -> Iterator[Arrays]:
@@ -101,21 +105,28 @@ class _Batches(Datasource):
         ]
 
 
-def _read(sampler_reference: Any, rank: int, world: int, micro_steps: range) -> list[pa.Table]:
+def _read(sampler_reference: Any, rank: int, world: int, micro_steps: range) -> Iterator[pa.Table]:
     expect_answers()
-    sampler = _fetched(sampler_reference)
-    # Written end to end, the batches are a column as they stand.
-    batches, ends, error = io.BytesIO(), [0], None
+    sampler, left = _fetched(sampler_reference), iter(micro_steps)
     try:
-        for step in micro_steps:
-            pickle.dump(sampler.batch(step, rank, world), batches, protocol=5)
-            ends.append(batches.tell())
+        while True:
+            # Written end to end, the batches are a column as they stand.
+            batches, ends = io.BytesIO(), [0]
+            while ends[-1] < BLOCK_BYTES and (step := next(left, None)) is not None:
+                pickle.dump(sampler.batch(step, rank, world), batches, protocol=5)
+                ends.append(batches.tell())
+            if not ends[-1]:
+                return
+            yield _block(batches.getbuffer(), ends)
     except TsloomError as fault:
         # Sent as a value, so that the worker can tell an outage from a lasting fault.
-        ends, error = [0, 0], pickle.dumps(fault)
-    buffers = [None, pa.array(ends, pa.int64()).buffers()[1], pa.py_buffer(batches.getbuffer())]
+        yield _block(memoryview(b""), [0, 0], pickle.dumps(fault))
+
+
+def _block(batches: memoryview, ends: list[int], error: bytes | None = None) -> pa.Table:
+    buffers = [None, pa.array(ends, pa.int64()).buffers()[1], pa.py_buffer(batches)]
     column = pa.Array.from_buffers(pa.large_binary(), len(ends) - 1, buffers)
-    return [pa.table({"batch": column, "error": pa.array([error] * len(column), pa.binary())})]
+    return pa.table({"batch": column, "error": pa.array([error] * len(column), pa.binary())})
 
 
 @lru_cache(maxsize=2)

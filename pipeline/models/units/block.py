@@ -75,7 +75,7 @@ class DynamicFFN(nn.Module):
         def gather(neighbours: Tensor) -> Tensor:
             return (neighbours.flatten(1, 2).to(x.dtype)[:, None] @ x).view(*x.shape[:3], -1)
 
-        mixed = self.widen_mixed(gather(mixed_neighbours)) + bias[:, None].to(x.dtype)
+        mixed = self.widen_mixed(gather(mixed_neighbours)).add_(bias[:, None].to(x.dtype))
         mixed = self.dropout(functional.gelu(mixed))
         plain = self.dropout(functional.gelu(self.widen_plain(gather(layout.neighbours))))
         return self.narrow_mixed(mixed) + self.narrow_plain(plain)

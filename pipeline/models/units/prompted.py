@@ -18,6 +18,8 @@ from pipeline.models.units.tokens import ClassEmbeddings, Tokens
 
 class PromptedModel(Model):
     blocks: nn.ModuleList
+    # Tokens times their width squared. In a smaller batch, two threads mostly wait for Python's lock.
+    least_split_work = 4e6
 
     def __init__(self, config: UniTSConfig, infos: Sequence[DatasetInfo]) -> None:
         super().__init__(config, infos)
@@ -57,6 +59,13 @@ class PromptedModel(Model):
 
     def repeated_parts(self) -> Sequence[nn.Module]:
         return list(self.blocks)
+
+    def splits(self, batch: Batch) -> bool:
+        config = self.config
+        return (
+            not config.dropout
+            and batch.inputs.numel() * config.width**2 / config.patch >= self.least_split_work
+        )
 
     def inherit(self, weights: dict[str, Tensor], infos: Sequence[DatasetInfo]) -> set[str]:
         prompts = {

@@ -4,6 +4,7 @@ import logging
 import os
 import secrets
 import socket
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -16,6 +17,8 @@ from pipeline.config.job import Cluster
 from pipeline.console import notice
 from pipeline.errors import TsloomError, UserError
 from pipeline.retries import PATIENCE, expect_answers, patience
+from pipeline.runtime.ray import fork_server
+from pipeline.runtime.ray.forking import can_fork, serving_forks
 from pipeline.runtime.ray.internals import init_on_loopback
 from pipeline.runtime.signals import keeping_sigterm
 from pipeline.storage import cache_folder
@@ -72,7 +75,7 @@ class Session:
     def __init__(self, cluster: Cluster, verbose: bool = False) -> None:
         self.cluster, self.verbose = cluster, verbose
         self.address = cluster_address(cluster)
-        self._exits = ExitStack()
+        self._exits, self._forks = ExitStack(), False
 
     def __enter__(self) -> "Session":
         return self
@@ -80,11 +83,29 @@ class Session:
     def __exit__(self, *_: object) -> None:
         self._exits.close()
 
-    def connect(self) -> None:
+    def expect_workers(self, modules: Sequence[str]) -> None:
+        """If Ray is to be embedded, start on its workers' imports while this process does other things."""
+        if (
+            self.address
+            or self._forks
+            or not can_fork()
+            or ("ray" in sys.modules and sys.modules["ray"].is_initialized())
+        ):
+            return
+        self._set_environment()
+        for name, value in EMBEDDED.items():
+            os.environ.setdefault(name, value)
+        self._exits.enter_context(serving_forks(modules))
+        self._forks = True
+
+    def _set_environment(self) -> None:
         os.environ.update(quiet_environment(self.verbose))
         if not self.address:
             # Ray reads this on import; without it, it listens on the address that routes to the internet.
             os.environ.setdefault("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")
+
+    def connect(self) -> None:
+        self._set_environment()
         import ray
 
         if not ray.is_initialized():
@@ -108,7 +129,7 @@ class Session:
                 _join(self.address, options, self.verbose)
             else:
                 notice("Starting Ray on this machine.")
-                _embed(max(cores(), self.cluster.workers) + SPARE_CPUS, options)
+                _embed(max(cores(), self.cluster.workers) + SPARE_CPUS, options, forks=self._forks)
             yield
         finally:
             ours = set(psutil.Process().children(recursive=True)) - others
@@ -171,13 +192,17 @@ def _join(address: str, options: dict[str, Any], verbose: bool) -> None:
         raise UserError(f"Cannot reach {address}: {reason}. Check cluster.address or RAY_ADDRESS.") from error
 
 
-def _embed(cpus: int, options: dict[str, Any]) -> None:
+def _embed(cpus: int, options: dict[str, Any], *, forks: bool) -> None:
     os.environ.setdefault("GLOO_SOCKET_IFNAME", "lo" if psutil.LINUX else "lo0")
     os.environ.setdefault("NCCL_SOCKET_IFNAME", "lo")
     for name, value in EMBEDDED.items():
         os.environ.setdefault(name, value)
     # A token of this run's own; Ray would otherwise make one and leave it in the home folder.
     os.environ.setdefault("RAY_AUTH_TOKEN", secrets.token_hex(32))
+    if forks:
+        # Ray would wait for workers that it starts in advance, and so for their imports.
+        unhurried = {"enable_worker_prestart": False, "prestart_worker_first_driver": False}
+        options = options | {"worker_script": fork_server.__file__, "_system_config": unhurried}
     init_on_loopback(num_cpus=cpus, **options)
 
 

@@ -1,31 +1,48 @@
 """Every use of a private Ray name. They are why pyproject.toml holds Ray to one minor version."""
 
+import os
 import re
 import uuid
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import psutil
 import yaml
 
+# What every worker process imports before it takes a task.
+WORKER_MODULES = ("ray", "ray._private.node", "ray._private.runtime_env.setup_hook", "uvloop")
 
-def init_on_loopback(**options: Any) -> None:
-    """Start Ray so that it neither listens beyond this machine nor calls out."""
+
+def jemalloc() -> dict[str, str]:
+    """The environment that gives a process the allocator which Ray's workers get, without importing Ray."""
+    spec = find_spec("ray")
+    assert spec and spec.origin
+    library = Path(spec.origin).parent / "core/libjemalloc.so"
+    wanted = os.environ.get("RAY_LD_PRELOAD_ON_WORKERS") == "1" and library.exists()
+    return {"LD_PRELOAD": str(library)} if wanted else {}
+
+
+def init_on_loopback(worker_script: str | None = None, **options: Any) -> None:
+    """Start Ray so that it neither listens beyond this machine nor calls out.
+
+    Ray runs `worker_script` in place of its own to start each worker.
+    """
     import ray
+    from ray._private import ray_constants
     from ray._private.node import Node
 
     # Even without a dashboard Ray starts its process, whose one remaining task is to probe cloud
     # metadata addresses for usage statistics. There is no option against it. Nor is there one against the
     # autoscaler's monitor, or against that of logs which nobody reads; each takes a second to start.
     idle = ["start_api_server", "start_monitor", *["start_log_monitor"] * (not options["log_to_driver"])]
-    starters = {name: getattr(Node, name) for name in idle}
-    try:
-        for name in idle:
-            setattr(Node, name, lambda *_, **__: None)
+    script = worker_script or ray_constants.SETUP_WORKER_FILENAME
+    with (
+        patch.multiple(Node, **dict.fromkeys(idle, lambda *_, **__: None)),
+        patch.object(ray_constants, "SETUP_WORKER_FILENAME", script),
+    ):
         ray.init("local", include_dashboard=False, _node_ip_address="127.0.0.1", **options)
-    finally:
-        for name, starter in starters.items():
-            setattr(Node, name, starter)
 
 
 def autoscaler_groups() -> list[tuple[dict[str, float], int]] | None:

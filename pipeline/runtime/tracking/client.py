@@ -3,14 +3,16 @@
 import logging
 import os
 import re
+import sqlite3
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
 
 from pipeline.config.secrets import redacted
-from pipeline.errors import UserError
-from pipeline.storage import Location
+from pipeline.errors import TsloomError, UserError
+from pipeline.storage import Location, cache_folder
 
 SQLITE = "sqlite:///"
 DATABASE = "mlflow.db"
@@ -62,7 +64,23 @@ def open_client(uri: str) -> Any:
     database.parent.mkdir(parents=True, exist_ok=True)
     # The first open creates the tables, and two at once would collide.
     with FileLock(f"{database}.lock"):
-        return mlflow.MlflowClient(uri, uri)
+        # MLflow takes seconds to create them, so one empty database is kept, and copied.
+        empty, new = cache_folder() / f"mlflow-{mlflow.__version__}.db", not database.exists()
+        if new and empty.exists():
+            Location.of(database).write(empty.read_bytes(), durable=True)
+        client = mlflow.MlflowClient(uri, uri)
+        if new and not empty.exists():
+            with suppress(OSError, sqlite3.Error, TsloomError):
+                Location.of(empty).write(_without_experiments(database), durable=True)
+        return client
+
+
+def _without_experiments(database: Path) -> bytes:
+    """The default experiment names a folder of this run's. MLflow makes a new one where it is missing."""
+    with closing(sqlite3.connect(":memory:", isolation_level=None)) as copy:
+        copy.deserialize(database.read_bytes())
+        copy.execute("DELETE FROM experiments")
+        return copy.serialize()
 
 
 def is_alive(client: Any, run_id: str) -> bool:

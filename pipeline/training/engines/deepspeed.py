@@ -112,4 +112,5 @@ class DeepSpeedEngine(Engine):
                 yield Shard("optimizer", f"{key}.{name}", master.shape, master.of(state), master.start, "own")
 
     def close(self) -> None:
+        super().close()
         self._engine.destroy()

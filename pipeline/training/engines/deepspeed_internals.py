@@ -19,8 +19,11 @@ finally:
 
 
 def skip_shared_memory_op() -> None:
-    """On a CPU DeepSpeed would spend a minute compiling a shared-memory all-reduce for inference."""
-    deepspeed.ops.__compatible_ops__["deepspeed_shm_comm"] = False
+    """On a CPU DeepSpeed would spend a minute compiling a shared-memory all-reduce for inference.
+
+    Merely reading its table of operators would have it try them all, which takes seconds.
+    """
+    vars(deepspeed.ops).setdefault("__compatible_ops__", {})["deepspeed_shm_comm"] = False
 
 
 def skip_gradient_reduction(engine: Any) -> None:

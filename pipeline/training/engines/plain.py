@@ -8,9 +8,11 @@ from torch import Tensor, distributed, nn
 
 from pipeline.config.job import Job
 from pipeline.evaluation.process_group import ProcessGroup
+from pipeline.models.batch import Batch
 from pipeline.models.model import Model
 from pipeline.training.engines.compilation import compile_parts, has_compiler
 from pipeline.training.engines.cpu import tune_process
+from pipeline.training.engines.lanes import Lanes
 from pipeline.training.engines.precision import Autocast, LossScaler, choose_precision
 from pipeline.training.engines.recomputation import recompute_activations
 from pipeline.training.optimizer import make_optimizer
@@ -36,6 +38,7 @@ class Engine:
             compile_parts(model.repeated_parts(), job.train.compile_shapes)
         if job.cluster.activation_checkpointing:
             recompute_activations(model)
+        self._lanes = self._open_lanes(self.network)
         self._start()
         self._create_state()
         if self.scaler:
@@ -44,6 +47,16 @@ class Engine:
     def _place(self) -> None:
         for parameter in self.model.to(self.device).parameters():
             parameter.data = parameter.data.contiguous()
+
+    def _open_lanes(self, network: nn.Module) -> Lanes | None:
+        """ZeRO, recomputation and fp16 hook into one backward pass. Compiled code holds Python's lock."""
+        single = (
+            self.cluster.zero or self.cluster.activation_checkpointing or self.scaler or self.settings.compile
+        )
+        if self.device.type != "cpu" or torch.get_num_threads() % 2 or single:
+            return None
+        loss = self.model.loss
+        return Lanes(lambda batch, target: loss(network(batch), target), list(self.trainable.values()))
 
     def _start(self) -> None:
         # Gradients are views of one buffer: one all-reduce, one norm, and a zero gradient for what a
@@ -74,6 +87,11 @@ class Engine:
     def _set_rate(self, lr: float) -> None:
         for group in self.optimizer.param_groups:
             group["lr"] = lr
+
+    def loss(self, batch: Batch, target: Tensor) -> Tensor:
+        if self._lanes and len(target) > 1 and self.model.splits(batch):
+            return self._lanes.loss(batch, target)
+        return self.model.loss(self.network(batch), target)
 
     def learn(self, loss: Tensor, lr: float, *, update: bool) -> None:
         """Take in one micro-step's loss. `update` marks the last micro-step of a step."""
@@ -117,3 +135,5 @@ class Engine:
 
     def close(self) -> None:
         """Let go of whatever would keep the engine's memory from being freed."""
+        if self._lanes:
+            self._lanes.close()

@@ -37,6 +37,8 @@ class Encoded(NamedTuple):
 
 
 class AnchoredUniTS(PromptedModel):
+    least_split_work = 3e7
+
     def __init__(self, config: UniTSConfig, infos: Sequence[DatasetInfo]) -> None:
         super().__init__(config, infos)
         self.embedding = Embedding(config)
