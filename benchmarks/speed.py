@@ -231,9 +231,12 @@ def stream() -> None:
 
 
 def start_up() -> None:
-    floor = "from tsloom.config.job import Cluster; from tsloom.runtime.ray.cluster import Session\n"
-    floor += (
-        "with Session(Cluster()) as session: session.connect(); import torch, deepspeed; print('step 1/')"
+    """The floor starts Ray as we do, since `ray.init()` itself would also start a dashboard and call out."""
+    floor = (
+        "import os; os.environ.update(RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER='0')\n"
+        "os.environ.update(RAY_AUTH_TOKEN=os.urandom(32).hex())\n"
+        "from tsloom.runtime.ray.internals import init_on_loopback; init_on_loopback(log_to_driver=False)\n"
+        "import torch, deepspeed; print('step 1/')"
     )
     with tempfile.TemporaryDirectory() as folder:
         with open(job := f"{folder}/job.yaml", "w") as file:  # noqa: PTH123

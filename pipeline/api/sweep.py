@@ -15,7 +15,7 @@ from pipeline.errors import UserError, listing
 from pipeline.evaluation.process_group import SINGLE_PROCESS
 from pipeline.io.writer import write_table
 from pipeline.models.device import local_device, on_device
-from pipeline.models.folder import read_weights
+from pipeline.models.folder import load_model
 from pipeline.runtime.finish import earlier_summary, finish_run, read_summary, recall_result
 from pipeline.runtime.launch import is_single
 from pipeline.runtime.ray.cluster import Session
@@ -183,8 +183,9 @@ def _export_winner(
         write_table(pd.DataFrame(summary["averages"]), str(output_of(job) / AVERAGES_FILE))
     train = trial.job.train.but(test_windows=job.train.test_windows)
     run = replace(trial, job=trial.job.but(output=str(output_of(job)), train=train))
+    spec, model = load_model(trial.folder / "model")
     with on_device(job.cluster.device):
-        exported = ExportedModel(run, read_weights(trial.folder / "model"), SINGLE_PROCESS, local_device())
+        exported = ExportedModel(run, spec, model.to(local_device()), SINGLE_PROCESS)
     exported.save()
     if train.test_windows != 0:
         exported.add_tests(summary)

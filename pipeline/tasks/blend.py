@@ -82,7 +82,8 @@ def _record_errors(fits: list[SeasonalRidge], split: Split, arrays: Arrays, outp
         return np.stack([np.square(misses).sum((1, 2)), np.abs(misses).sum((1, 2))], axis=1)
 
     shifts = (_shift(fit, split, arrays, output) for fit in fits)
-    return {"errors": np.moveaxis([[errors(share * shift) for share in SHARES] for shift in shifts], 2, 0)}
+    table = np.array([[errors(share * shift) for share in SHARES] for shift in shifts])
+    return {"errors": np.moveaxis(table, 2, 0)}
 
 
 def _examples(train: Loader) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:

@@ -15,6 +15,8 @@ from pipeline.evaluation.sharing import share_out
 from pipeline.inference.predictor import predictor
 from pipeline.io.writer import write_table
 from pipeline.models.folder import Weights, assemble, save_model
+from pipeline.models.model import Model
+from pipeline.models.spec import ModelSpec
 from pipeline.training.run import Run
 
 SERIES_FILE = "series.csv"
@@ -23,23 +25,26 @@ MAX_COMPARED = 32
 
 
 class ExportedModel:
-    def __init__(
-        self, run: Run, weights: Weights, group: ProcessGroup, device: torch.device, *, adapted: bool = True
-    ) -> None:
-        self._run, self.group = run, group
-        self.model = assemble(run.spec, weights).to(device)
-        loaders = [dataset.validation for dataset in run.datasets]
+    def __init__(self, run: Run, spec: ModelSpec, model: Model, group: ProcessGroup) -> None:
+        self._run, self.spec, self.model, self.group = run, spec, model, group
+        infos = {info.name: info for info in spec.infos}
+        self.tests = {one.info.name: replace(one.test, info=infos[one.info.name]) for one in run.datasets}
+
+    @classmethod
+    def of(
+        cls, run: Run, weights: Weights, group: ProcessGroup, device: torch.device, *, adapted: bool = True
+    ) -> "ExportedModel":
+        """Calibrated. Only an `adapted` one may be blended."""
+        raw = cls(run, run.spec, assemble(run.spec, weights).to(device), group)
+        levels, blend = run.spec.config.levels, bool(adapted and run.job.adapt and run.job.adapt.blend)
 
         def calibrate(place: int, ranks: ProcessGroup) -> FittedInfo:
-            levels, blend = run.spec.config.levels, bool(adapted and run.job.adapt and run.job.adapt.blend)
-            return calibrated(run.datasets[place], self.predictor, ranks, levels, blend=blend).info
+            return calibrated(run.datasets[place], raw.predictor, ranks, levels, blend=blend).info
 
-        self.tests = {
-            dataset.info.name: replace(dataset.test, info=info)
-            for dataset, info in zip(run.datasets, share_out(calibrate, loaders, None, group), strict=True)
-        }
-        infos = (self.tests[info.name].info if info.name in self.tests else info for info in run.spec.infos)
-        self.spec = replace(run.spec, infos=tuple(infos))
+        loaders = [dataset.validation for dataset in run.datasets]
+        found = {info.name: info for info in share_out(calibrate, loaders, None, group)}
+        spec = replace(run.spec, infos=tuple(found.get(info.name, info) for info in run.spec.infos))
+        return cls(run, spec, raw.model, group)
 
     @property
     def blends(self) -> dict[str, dict[str, float]]:

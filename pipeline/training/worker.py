@@ -49,7 +49,7 @@ def _export(
     run: Run, state: State, checkpoints: Checkpoints, group: ProcessGroup, device: torch.device
 ) -> None:
     def exported_at(step: int, *, adapted: bool = True) -> ExportedModel:
-        return ExportedModel(
+        return ExportedModel.of(
             run, plain_weights(run, checkpoints.weights(step)), group, device, adapted=adapted
         )
 

@@ -90,7 +90,7 @@ def test_a_finished_job_gives_its_results_without_training_or_testing(tmp_path, 
     assert (logged.run_name, client.get_experiment(logged.experiment_id).name) == ("twice", "finished")
 
     with monkeypatch.context() as patch:
-        patch.setattr("pipeline.api.train.launch_run", lambda *_: pytest.fail("It launched."))
+        patch.setattr("pipeline.runtime.stages.launch_run", lambda *_: pytest.fail("It launched."))
         patch.setattr(Session, "connect", lambda *_: pytest.fail("It started Ray."))
         assert pipeline.train(job, ["cluster={workers: 2, zero: 2}"]) == first
         assert pipeline.train(job, ["tracking.register_as=finished"]) == first

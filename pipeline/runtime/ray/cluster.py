@@ -37,6 +37,13 @@ EMBEDDED = ALLOCATOR | {
     # One process less to start: nothing takes this machine away with notice.
     "RAY_TRAIN_ENABLE_PREEMPTION_WATCHER": "0",
 }
+# Ray's processes would spend a tenth of a core on reports that nobody reads.
+UNWATCHED = {
+    "enable_metrics_collection": False,
+    "event_stats": False,
+    "task_events_report_interval_ms": 0,
+    "io_context_event_loop_lag_collection_interval_ms": -1,
+}
 
 
 def cores() -> int:
@@ -199,11 +206,9 @@ def _embed(cpus: int, options: dict[str, Any], *, forks: bool) -> None:
         os.environ.setdefault(name, value)
     # A token of this run's own; Ray would otherwise make one and leave it in the home folder.
     os.environ.setdefault("RAY_AUTH_TOKEN", secrets.token_hex(32))
-    if forks:
-        # Ray would wait for workers that it starts in advance, and so for their imports.
-        unhurried = {"enable_worker_prestart": False, "prestart_worker_first_driver": False}
-        options = options | {"worker_script": fork_server.__file__, "_system_config": unhurried}
-    init_on_loopback(num_cpus=cpus, **options)
+    # Ray would wait for workers that it starts in advance, and so for the fork server's imports.
+    config = UNWATCHED | {"enable_worker_prestart": not forks, "prestart_worker_first_driver": not forks}
+    init_on_loopback(fork_server.__file__ if forks else None, num_cpus=cpus, _system_config=config, **options)
 
 
 def _end(processes: set[psutil.Process]) -> None:

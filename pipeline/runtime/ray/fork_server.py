@@ -15,7 +15,7 @@ import sys
 import threading
 from contextlib import suppress
 from importlib import import_module
-from typing import NoReturn
+from typing import Any, NoReturn
 
 ADDRESS = "TSLOOM_FORK_SERVER"
 # These two are private to Ray, like the names in internals.py, which a stand-in has no time to import.
@@ -62,7 +62,7 @@ def _end_with(stand_in: socket.socket) -> NoReturn:
 
 def stand_in_for_worker(words: list[str]) -> None:
     """Lives as long as the forked worker. One that needs another interpreter or libraries starts as usual."""
-    context = next(
+    context: dict[str, Any] = next(
         (json.loads(word.removeprefix(_CONTEXT)) for word in words if word.startswith(_CONTEXT)), {}
     )
     variables = context.get("env_vars", {})

@@ -61,10 +61,11 @@ def serving_forks(modules: Sequence[str]) -> Iterator[None]:
                 # Ctrl-C is for the driver.
                 process_group=0,
             )
-        os.environ[fork_server.ADDRESS] = address
+        earlier, os.environ[fork_server.ADDRESS] = os.environ.get(fork_server.ADDRESS), address
         with server:
             try:
                 yield
             finally:
                 del os.environ[fork_server.ADDRESS]
+                os.environ.update({fork_server.ADDRESS: earlier} if earlier else {})
                 server.kill()

@@ -37,10 +37,13 @@ def init_on_loopback(worker_script: str | None = None, **options: Any) -> None:
     # metadata addresses for usage statistics. There is no option against it. Nor is there one against the
     # autoscaler's monitor, or against that of logs which nobody reads; each takes a second to start.
     idle = ["start_api_server", "start_monitor", *["start_log_monitor"] * (not options["log_to_driver"])]
+    skipped: dict[str, Any] = dict.fromkeys(idle, lambda *_, **__: None)
     script = worker_script or ray_constants.SETUP_WORKER_FILENAME
     with (
-        patch.multiple(Node, **dict.fromkeys(idle, lambda *_, **__: None)),
+        patch.multiple(Node, **skipped),
         patch.object(ray_constants, "SETUP_WORKER_FILENAME", script),
+        # The node's agent then serves no metrics, which only a dashboard would read.
+        patch("ray._private.utils.get_dashboard_dependency_error", ImportError),
     ):
         ray.init("local", include_dashboard=False, _node_ip_address="127.0.0.1", **options)
 
@@ -109,3 +112,17 @@ def file_rendezvous(folder: str) -> Any:
         backend_cls = FileBackend
 
     return FileConfig()
+
+
+def torch_trainer() -> Any:
+    """Its cleaner of placement groups needs a dashboard, and without one delays a run's end by 12 s."""
+    from ray._private.worker import global_worker
+    from ray.train.torch import TorchTrainer
+    from ray.train.v2._internal.callbacks.placement_group_callback import PlacementGroupCleanerCallback
+
+    class WithoutCleaner(TorchTrainer):
+        def _create_default_callbacks(self) -> list[Any]:
+            callbacks = super()._create_default_callbacks()
+            return [one for one in callbacks if not isinstance(one, PlacementGroupCleanerCallback)]
+
+    return TorchTrainer if global_worker.node is None or global_worker.node.webui_url else WithoutCleaner

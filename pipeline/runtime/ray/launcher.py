@@ -19,7 +19,7 @@ from ray.train.torch import TorchConfig, TorchTrainer
 from pipeline.errors import OutageError, TsloomError, UserError
 from pipeline.retries import expect_answers
 from pipeline.runtime.background import in_background
-from pipeline.runtime.ray.internals import file_rendezvous
+from pipeline.runtime.ray.internals import file_rendezvous, torch_trainer
 from pipeline.runtime.ray.mailbox import Mailbox
 from pipeline.runtime.ray.resources import Share, capacity_now, readers_for, this_node
 from pipeline.runtime.signals import StopRequest
@@ -112,7 +112,7 @@ def _trainer(run: Run, share: Share, mailbox: Any, scratch: str) -> TorchTrainer
     cluster = run.job.cluster
     # torch's TCP rendezvous listens on every interface, so a cluster of one private node meets in a file.
     private = [node["NodeManagerAddress"] for node in ray.nodes()] == ["127.0.0.1"]
-    return TorchTrainer(
+    return torch_trainer()(
         partial(_work, ray.put(run), share, mailbox),
         torch_config=file_rendezvous(scratch) if private else TorchConfig(),
         scaling_config=ray.train.ScalingConfig(
