@@ -13,7 +13,6 @@ from pipeline.data.datasets.dataset import Dataset
 from pipeline.data.datasets.split import Split
 from pipeline.data.loading.loader import Arrays, Collect, Loader
 from pipeline.data.loading.windows import WindowBatch
-from pipeline.errors import UserError
 from pipeline.models.baselines.linear import linear
 from pipeline.models.baselines.naive import naive, seasonal_naive
 from pipeline.models.baselines.statistical import LEVELS, METHODS, statistical
@@ -21,7 +20,7 @@ from pipeline.tasks.base import Baseline, Metrics, Task
 from pipeline.tasks.blend import fit_blend
 from pipeline.tasks.errors import SCALE_STEPS, Errors
 from pipeline.tasks.pictures import Example, windows_picture
-from pipeline.tasks.quantiles import BAND, DECILES, at_levels, covers
+from pipeline.tasks.quantiles import BAND, DECILES, at_levels, covers, with_band
 
 CALIBRATION_WINDOWS = 512
 
@@ -81,12 +80,7 @@ class Forecast(Task):
         """A model of one size forecasts its whole horizon, of which this keeps what was asked for."""
 
         def columns(_: Split, arrays: Arrays, output: Arrays) -> Arrays:
-            if quantiles and "quantiles" not in output:
-                raise UserError(
-                    "The model has learnt no quantiles. Teach it to forecast with `tsloom adapt`."
-                )
-            bands = at_levels(output, quantiles) if quantiles else ()
-            found = {"forecast": output["values"]} | dict(zip(map(str, quantiles), bands, strict=True))
+            found = with_band(output, quantiles, "forecast")
             if "floor" not in output:
                 return found
             # Marked, since unscaling would leave a rounding error on either side of the user's zero.

@@ -37,9 +37,9 @@ def stretched(output: Arrays, factor: float) -> np.ndarray:
     return np.maximum(quantiles, output.get("floor", -np.inf))
 
 
-def with_band(output: Arrays, wanted: Sequence[float]) -> Arrays:
-    """The model's `values`, and then each wanted level under its own name."""
+def with_band(output: Arrays, wanted: Sequence[float], name: str = "values") -> Arrays:
+    """The model's values as `name`, and then each wanted level under its own name."""
     if wanted and "quantiles" not in output:
-        raise UserError("The model has learnt no quantiles for this task. Leave them out, or use `base`.")
+        raise UserError("The model has learnt no quantiles for this task. Teach it with `tsloom adapt`.")
     bands = at_levels(output, wanted) if wanted else ()
-    return {"values": output["values"]} | dict(zip(map(str, wanted), bands, strict=True))
+    return {name: output["values"]} | dict(zip(map(str, wanted), bands, strict=True))

@@ -37,12 +37,11 @@ def forecast(
     Example: tsloom forecast sales.csv --horizon 12 --output forecast.csv
     """
     from pipeline.api.forecast import forecasting
-    from pipeline.io.writer import beside, check_destination, write_tables
+    from pipeline.api.inputs import check_output
+    from pipeline.io.writer import beside, write_tables
 
-    plot = None
-    if output:
-        check_destination(output, *filter(None, [data, future]))
-        plot = beside(output, ".png")
+    check_output(output, data, future)
+    plot = beside(output, ".png") if output else None
     options |= {"future": future, "dataset": dataset, "distributed": distributed, "plot": plot}
     with forecasting(tsloom.load(model), data, quantiles, **options) as results:
         inputs = results.inputs
