@@ -8,7 +8,6 @@ One long job would be held back by the slower trainer, and Ray's executor waits 
 that takes the interpreter lock from training: steps were six times slower.
 """
 
-import io
 import pickle
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -19,7 +18,6 @@ import pyarrow as pa
 import ray
 from ray.data import DataContext, Datasource, ReadTask
 from ray.data.block import BlockMetadata
-from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from pipeline.data.loading.loader import Arrays
 from pipeline.data.loading.sampler import BatchSampler
@@ -72,14 +70,12 @@ def stream(
 def _run_leg(read: Any, readers: int, context: DataContext, micro_steps: range) -> pa.Table:
     size = -(-len(micro_steps) // readers)
     parts = [micro_steps[start : start + size] for start in range(0, len(micro_steps), size)]
-    here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=True)
+    # Not by `ray_remote_args`, whose deprecation warning holds on to this frame, and so to the leg's blocks.
+    here = {"ray.io/node-id": ray.get_runtime_context().get_node_id()}
     with DataContext.current(context):
         # The tasks reserve no CPU, so workers that hold every CPU of a node cannot starve them.
         leg = ray.data.read_datasource(
-            _Batches(read, parts),
-            num_cpus=0,
-            override_num_blocks=len(parts),
-            ray_remote_args={"scheduling_strategy": here},
+            _Batches(read, parts), num_cpus=0, override_num_blocks=len(parts), label_selector=here
         )
     table = pa.concat_tables(ray.get(leg.to_arrow_refs()))
     if errors := table["error"].drop_null():
@@ -111,20 +107,20 @@ def _read(sampler_reference: Any, rank: int, world: int, micro_steps: range) -> 
     try:
         while True:
             # Written end to end, the batches are a column as they stand.
-            batches, ends = io.BytesIO(), [0]
+            batches, ends = pa.BufferOutputStream(), [0]
             while ends[-1] < BLOCK_BYTES and (step := next(left, None)) is not None:
                 pickle.dump(sampler.batch(step, rank, world), batches, protocol=5)
                 ends.append(batches.tell())
             if not ends[-1]:
                 return
-            yield _block(batches.getbuffer(), ends)
+            yield _block(batches.getvalue(), ends)
     except TsloomError as fault:
         # Sent as a value, so that the worker can tell an outage from a lasting fault.
-        yield _block(memoryview(b""), [0, 0], pickle.dumps(fault))
+        yield _block(pa.py_buffer(b""), [0, 0], pickle.dumps(fault))
 
 
-def _block(batches: memoryview, ends: list[int], error: bytes | None = None) -> pa.Table:
-    buffers = [None, pa.array(ends, pa.int64()).buffers()[1], pa.py_buffer(batches)]
+def _block(batches: pa.Buffer, ends: list[int], error: bytes | None = None) -> pa.Table:
+    buffers = [None, pa.array(ends, pa.int64()).buffers()[1], batches]
     column = pa.Array.from_buffers(pa.large_binary(), len(ends) - 1, buffers)
     return pa.table({"batch": column, "error": pa.array([error] * len(column), pa.binary())})
 

@@ -1,6 +1,9 @@
+import gc
+import weakref
 from collections import Counter
 
 import numpy as np
+import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -128,3 +131,19 @@ def test_ray_data_delivers_the_plan_in_order(tmp_path, ray_session):
     sampler, steps = run_of(mixed_job(tmp_path)).sampler(), range(7, 1100)
     for step, batch in zip(steps, stream(sampler, steps, rank=1, world=2, readers=2), strict=True):
         assert_same(batch, sampler.batch(step, 1, 2))
+
+
+def test_a_leg_is_let_go_without_waiting_for_the_collector(tmp_path, ray_session, monkeypatch):
+    legs, join = [], pa.concat_tables
+
+    def watched(tables):
+        legs.append(weakref.ref(table := join(tables)))
+        return table
+
+    monkeypatch.setattr(pa, "concat_tables", watched)
+    gc.disable()
+    try:
+        assert sum(1 for _ in stream(run_of(mixed_job(tmp_path)).sampler(), range(300), 0, 1)) == 300
+        assert [leg() for leg in legs] == [None] * 3
+    finally:
+        gc.enable()
