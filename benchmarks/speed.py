@@ -34,10 +34,10 @@ from pipeline.data.loading.sampler import BatchSampler, mixture
 from pipeline.data.mapping import in_process
 from pipeline.evaluation.process_group import SINGLE_PROCESS
 from pipeline.models.batch import Batch
+from pipeline.models.cpu import flushing_denormals
 from pipeline.runtime.prepare import prepare_run
 from pipeline.runtime.ray.cluster import ALLOCATOR, Session, cores
 from pipeline.runtime.resolve import resolve_job
-from pipeline.training.engines.cpu import flushing_denormals
 from pipeline.training.engines.plain import Engine
 from pipeline.training.run import Run
 from pipeline.training.setup import starting_model

@@ -7,6 +7,7 @@ from torch import Tensor
 
 from pipeline.data.loading.loader import Arrays, Loader, Predictor
 from pipeline.models.batch import Batch
+from pipeline.models.cpu import tune_process
 from pipeline.models.device import local_device
 from pipeline.models.model import Model, Output
 from pipeline.tasks.blend import blended
@@ -20,6 +21,7 @@ def predictor(
 
     `levels` is the model's tensor of quantile levels, on its device.
     """
+    tune_process()
 
     def predict(arrays: Arrays) -> Arrays:
         with torch.no_grad():

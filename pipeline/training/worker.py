@@ -9,10 +9,10 @@ import torch
 from pipeline.data.datasets.fewshot import describe_training
 from pipeline.errors import Interrupted
 from pipeline.evaluation.process_group import ProcessGroup
+from pipeline.models.cpu import flushing_denormals
 from pipeline.training.callbacks import Checkpointing, Logging, Stopping, Validation
 from pipeline.training.checkpoints import Checkpoints
 from pipeline.training.engines.compilation import has_compiler
-from pipeline.training.engines.cpu import flushing_denormals
 from pipeline.training.engines.plain import Engine
 from pipeline.training.export import ExportedModel
 from pipeline.training.run import METRICS_FILE, Channel, Event, Run, State

@@ -9,9 +9,9 @@ from torch import Tensor, distributed, nn
 from pipeline.config.job import Job
 from pipeline.evaluation.process_group import ProcessGroup
 from pipeline.models.batch import Batch
+from pipeline.models.cpu import tune_process
 from pipeline.models.model import Model
 from pipeline.training.engines.compilation import compile_parts, has_compiler
-from pipeline.training.engines.cpu import tune_process
 from pipeline.training.engines.lanes import Lanes
 from pipeline.training.engines.precision import Autocast, LossScaler, choose_precision
 from pipeline.training.engines.recomputation import recompute_activations

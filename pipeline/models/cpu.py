@@ -1,16 +1,18 @@
-"""Process-wide settings without which CPU training spends its time outside the mathematics."""
+"""Process-wide settings without which a network on a CPU spends its time outside the mathematics."""
 
 import ctypes
 import os
 import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 
 import torch
 
 _MXFAST, _TRIM_THRESHOLD, _MMAP_THRESHOLD = 1, -1, -3
 
 
+@cache
 def tune_process() -> None:
     # oneDNN compiles a bf16 kernel for each matmul shape. Mixed datasets overflow its usual 1024 slots.
     os.environ.setdefault("ONEDNN_PRIMITIVE_CACHE_CAPACITY", "16384")
