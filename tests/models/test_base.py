@@ -1,5 +1,8 @@
 """What any forecast of the bundled model must get right."""
 
+import json
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -124,3 +127,66 @@ def test_a_promotion_plan_halves_the_error_and_sets_the_horizon():
     np.testing.assert_allclose(numbers(data[:200], 5, covariates="offer", future=plan), told[:5], rtol=1e-5)
     with pytest.raises(pipeline.UserError, match="needs 'offer'"):
         numbers(data[:200], 5, covariates="offer")
+
+
+def switched_off(key, folder):
+    shutil.copytree(BUNDLED, folder, dirs_exist_ok=True)
+    config = json.loads((folder / "config.json").read_text())
+    del config["model"][key]
+    (folder / "config.json").write_text(json.dumps(config))
+    return folder
+
+
+def with_closings(steps, freq):
+    """Three times the usual on each month's last step, and half on its first."""
+    data = table(sales(steps + 1, 7 if freq == "D" else 5), freq)
+    last = data["date"].dt.month.diff(-1) != 0
+    data["y"] *= np.where(last, 3, np.where(last.shift(fill_value=False), 0.5, 1))
+    return data[:-1]
+
+
+@pytest.mark.parametrize(("freq", "zone"), [("D", None), ("D", "Asia/Tokyo"), ("B", None)])
+def test_days_of_the_month_that_stand_out_are_forecast(tmp_path, freq, zone):
+    data = with_closings(470, freq)
+    data["date"] = data["date"].dt.tz_localize(zone)
+    past, truth = data[:400], data["y"][400:]
+    found = numbers(past, 70)
+    np.testing.assert_allclose(found[:, 0], truth, rtol=0.12)
+    np.testing.assert_allclose(numbers(past, 33), found[:33], rtol=1e-4)
+    np.testing.assert_allclose(numbers(past.assign(y=past["y"] * 1e9), 70), found * 1e9, rtol=1e-3)
+    assert (numbers(past, 70, model=switched_off("month_days", tmp_path))[:, 0] / truth).min() < 0.6
+
+
+def test_days_of_the_month_and_a_plan_both_count():
+    offer = np.random.default_rng(0).random(440) < 0.15
+    data = with_closings(440, "D").assign(offer=offer * 1.0)
+    data["y"] *= 1 + offer
+    found = numbers(data[:400], 40, covariates="offer", future=data[400:].drop(columns="y"))
+    np.testing.assert_allclose(found[:, 0], data["y"][400:], rtol=0.2)
+
+
+def dwindling(steps):
+    return (
+        1000 * 0.05 ** (np.arange(steps + 12) / steps) * np.random.default_rng(0).normal(1, 0.02, steps + 12)
+    )
+
+
+@pytest.mark.parametrize("freq", ["D", "W", "MS"])
+@pytest.mark.parametrize("steps", [30, 60])
+def test_a_series_that_has_dwindled_does_not_return(tmp_path, freq, steps):
+    past, truth = np.split(dwindling(steps), [steps])
+    found = numbers(data := table(past, freq), 12)
+    np.testing.assert_allclose(found[:, 0], truth, atol=0.3 * past[-1])
+    np.testing.assert_allclose(numbers(table(past * 1e-6, freq), 12), found * 1e-6, rtol=2e-3)
+    assert (far := numbers(data, 600)).min() >= 0 and far.max() < 3 * past.max()
+    assert numbers(data, 12, model=switched_off("log_declines", tmp_path))[-1, 0] > 1.4 * truth[-1]
+
+
+@pytest.mark.parametrize("key", ["month_days", "log_declines"])
+def test_other_series_are_forecast_as_without_those_two(tmp_path, key):
+    random = np.random.default_rng(0)
+    wave = 1.1 + np.cos(np.arange(400) * 2 * np.pi / 7)
+    data = table(sales(400), sparse=random.poisson(0.2, 400), wave=wave)
+    beside = data.assign(closing=with_closings(400, "D")["y"], dwindling=dwindling(400)[:400])
+    plain = numbers(data, 30, model=switched_off(key, tmp_path))
+    np.testing.assert_allclose(numbers(beside, 30)[: len(plain)], plain, rtol=1e-4, atol=1e-5)

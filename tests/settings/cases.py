@@ -175,6 +175,8 @@ MODELS = {
             "token_dropout": Needs(0.99, MASKED),
             "class_embeddings": Needs("averaged", {"datasets.1": {"path": "cases.ts"}}),
             "robust": Needs(True, {"model.variant": "anchored"}),
+            "month_days": ShownBy("models/test_base.py::test_days_of_the_month_that_stand_out_are_forecast"),
+            "log_declines": ShownBy("models/test_base.py::test_a_series_that_has_dwindled_does_not_return"),
             "anomaly_passes": Needs(1, {"datasets.1.task": "anomaly"}),
         },
     ),

@@ -10,6 +10,7 @@ from pipeline.config.info import DatasetInfo
 from pipeline.config.strict import Listed
 from pipeline.config.unused import Unused, unless
 from pipeline.console import notice
+from pipeline.data.datasets.month_days import month_days
 from pipeline.data.datasets.pace import Paces, zeros
 from pipeline.data.loading.loader import Feature, Loader
 from pipeline.data.mapping import Mapper
@@ -29,7 +30,15 @@ class UniTSConfig(ModelConfig):
     objectives = ("masked", "supervised")
     tasks = ("forecast", "classify", "impute", "anomaly")
     methods = {"full": 0.0002, "prompt": 0.02, "lora": 0.001, "head": 0.001}  # noqa: RUF012
-    adjustable = ("dropout", "token_dropout", "prompts", "class_embeddings", "anomaly_passes")
+    adjustable = (
+        "dropout",
+        "token_dropout",
+        "prompts",
+        "class_embeddings",
+        "anomaly_passes",
+        "month_days",
+        "log_declines",
+    )
 
     # `anchored` corrects a statistical forecast, and is what the base model uses. See docs/models/units.md.
     variant: Literal["paper", "anchored"] = "paper"
@@ -48,6 +57,10 @@ class UniTSConfig(ModelConfig):
     # Anchored only, and what the base model uses: its statistics set spikes aside and fill all variables'
     # gaps together, anomalies are weighed against normal data, and classes get a head fitted directly.
     robust: bool = False
+    # Anchored only: a forecast of daily data repeats the days of the month on which its history stands out.
+    month_days: bool = False
+    # Anchored only: a series that has dwindled is forecast in logarithms.
+    log_declines: bool = False
     dropout: Rate = 0.0
     # How often pretraining withholds a dataset's own tokens, which teaches the shared ones zero-shot use.
     token_dropout: float = Field(0.5, ge=0, le=1)
@@ -91,7 +104,8 @@ class UniTSConfig(ModelConfig):
         return self.anchored and self.robust and task == "classify"
 
     def features(self, loader: Loader, known: DatasetInfo | None, mapper: Mapper) -> tuple[Feature, ...]:
-        return (Paces.of(loader), zeros) if self.anchored else ()
+        dated = self.month_days and loader.task.name == "forecast"
+        return (Paces.of(loader), zeros, *[month_days] * dated) if self.anchored else ()
 
     def build(self, infos: Sequence[DatasetInfo]) -> "Model":
         return resolve_name(ANCHORED if self.anchored else self.network)(self, infos)
@@ -114,11 +128,13 @@ class UniTSConfig(ModelConfig):
         tasks = self.tasks if masked else {info.task for info in infos}
         return (
             unless(masked, "only masked pretraining withholds tokens", "token_dropout")
-            | unless("forecast" in tasks, "no dataset is forecast", "quantiles")
+            | unless("forecast" in tasks, "no dataset is forecast", "quantiles", "month_days", "log_declines")
             | unless(not self.robust, "a `robust` model fits its head directly", "class_embeddings")
             | unless("classify" in tasks, "no dataset is classified", "class_embeddings")
             | unless("anomaly" in tasks, "no dataset has the task anomaly", "anomaly_passes")
-            | unless(self.anchored, "`variant` is not anchored", "reach", "robust")
+            | unless(
+                self.anchored, "`variant` is not anchored", "reach", "robust", "month_days", "log_declines"
+            )
             | unless(self.prompts, "there are no prompts", "shared_prompts")
             | unless("ffn" not in self.without, "there is no FFN", "expansion")
         )

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from pipeline.config.info import DatasetInfo
+from pipeline.data.datasets.month_days import NOWHERE
 from pipeline.models.batch import Batch
 from pipeline.models.layers.basic import WindowScale
 from pipeline.models.layers.losses import huber_error, masked_mean, squared_error
@@ -16,6 +17,8 @@ from pipeline.models.model import Output, dataset_key
 from pipeline.models.units.anchored.anchors import Anchors, Sizes, seasons_of
 from pipeline.models.units.anchored.block import UNSEEN, Block
 from pipeline.models.units.anchored.case_head import CaseHead, resampled
+from pipeline.models.units.anchored.decline import Decline
+from pipeline.models.units.anchored.month_effect import with_month_days
 from pipeline.models.units.anchored.regression import Effect, covariate_effect, peer_effect
 from pipeline.models.units.anchored.towers import Embedding, QuantileTower
 from pipeline.models.units.config import UniTSConfig
@@ -61,20 +64,37 @@ class AnchoredUniTS(PromptedModel):
         return {name: part for name, part in output.items() if name != "values" or not self.training}
 
     def forecast(self, batch: Batch) -> Output:
+        if self.config.log_declines and not self.training and (decline := Decline.of(batch)).found.any():
+            return decline.restored(self._forecast(decline.compressed(batch)))
+        return self._forecast(batch)
+
+    def _forecast(self, batch: Batch) -> Output:
         patch, past = self.config.patch, batch.inputs.mT
         ahead = -(-batch.horizon // patch) * patch
         values = functional.pad(past, (-past.shape[2] % patch, ahead), value=torch.nan)
-        effect = Effect.none(values)
-        if "future" in batch.extras and batch.extras["future"].shape[2]:
-            future = functional.pad(batch.extras["future"].mT, (0, ahead - batch.horizon), value=torch.nan)
-            covariates = torch.cat([values[:, -future.shape[1] :, :-ahead], future], dim=2)
-            zero, season = batch.extras["zero"][:, : batch.targets, None], batch.extras["pace"][:, :1, None]
-            with torch.autocast(values.device.type, enabled=False):
-                found = covariate_effect(values[:, : batch.targets], zero, covariates, season.long())
-            for part, known in zip(effect, found, strict=True):
-                part[:, : batch.targets] = known
+        with torch.autocast(values.device.type, enabled=False):
+            effect = self._foreseen_effect(batch, values, ahead)
         encoded = self.encode(batch, values, effect, ahead)
         return self.generate(batch, "ahead", encoded, batch.inputs, slice(batch.horizon))
+
+    def _foreseen_effect(self, batch: Batch, values: Tensor, ahead: int) -> Effect:
+        """Of the covariates and the days of the month, on the targets. `values` ends in `ahead` blanks."""
+        targets, spare = values[:, : batch.targets], ahead - batch.horizon
+        zero, season = (
+            batch.extras["zero"][:, : batch.targets, None],
+            batch.extras["pace"][:, :1, None].long(),
+        )
+        found, effect = Effect.none(targets), Effect.none(values)
+        if "future" in batch.extras and batch.extras["future"].shape[2]:
+            future = functional.pad(batch.extras["future"].mT, (0, spare), value=torch.nan)
+            covariates = torch.cat([values[:, -future.shape[1] :, :-ahead], future], dim=2)
+            found = covariate_effect(targets, zero, covariates, season)
+        if (places := batch.extras.get("month_day")) is not None:
+            places = functional.pad(places, (values.shape[2] - places.shape[1] - spare, spare), value=NOWHERE)
+            found = with_month_days(found, targets, zero, places[:, None], season)
+        for part, known in zip(effect, found, strict=True):
+            part[:, : batch.targets] = known
+        return effect
 
     def impute(self, batch: Batch, inputs: Tensor | None = None) -> Output:
         inputs = batch.inputs if inputs is None else inputs
