@@ -69,3 +69,8 @@ def pretrained_model(name: str, key: str, config: Any = None) -> Any:
     if absent := sorted(weight for weight in report["missing_keys"] if not weight.startswith("pooler.")):
         raise UserError(f"{key} {name!r} has no weights for {absent[0]}. Give a complete model.")
     return model
+
+
+def reader_of(model: Any) -> Any:
+    """The part that reads the input: the encoder of an encoder-decoder such as T5, or else all of it."""
+    return model.get_encoder() if model.config.is_encoder_decoder else model

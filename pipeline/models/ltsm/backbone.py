@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from pipeline.errors import UserError
-from pipeline.models.pretrained import loading, pretrained_config, pretrained_model
+from pipeline.models.pretrained import loading, pretrained_config, pretrained_model, reader_of
 
 KEY = "model.backbone"
 SMALL = {"model_type": "gpt2", "hidden_size": 64, "num_attention_heads": 4, "attn_pdrop": 0.0}
@@ -68,6 +68,7 @@ def _config(values: dict[str, Any]) -> Any:
 
 
 def _without_vocabulary(model: Any) -> Any:
+    model = reader_of(model)
     model.set_input_embeddings(None)
     if hasattr(model, "pooler"):
         model.pooler = None

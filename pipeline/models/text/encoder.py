@@ -13,7 +13,7 @@ from safetensors import safe_open
 from pipeline.console import notice, warn
 from pipeline.data.mapping import Mapper, in_process
 from pipeline.models.device import local_device
-from pipeline.models.pretrained import fetch, pretrained_config, pretrained_model
+from pipeline.models.pretrained import fetch, pretrained_config, pretrained_model, reader_of
 from pipeline.storage import Location, cache_folder, digest
 
 DEFAULT_ENCODER = "sentence-transformers/all-MiniLM-L6-v2"
@@ -124,5 +124,4 @@ def _loaded(name: str) -> tuple[Any, Any]:
     model = pretrained_model(name, KEY)
     tokenizer = fetch("AutoTokenizer", name, KEY, padding_side="right")
     tokenizer.pad_token = tokenizer.pad_token or tokenizer.eos_token
-    model = model.get_encoder() if model.config.is_encoder_decoder else model
-    return tokenizer, model.eval()
+    return tokenizer, reader_of(model).eval()

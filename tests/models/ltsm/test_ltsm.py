@@ -4,7 +4,18 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
-from transformers import AutoModel, AutoTokenizer, GPT2Config, GPT2LMHeadModel, PhiConfig, PhiForCausalLM
+from transformers import (
+    AutoModel,
+    AutoTokenizer,
+    BartConfig,
+    BartModel,
+    GPT2Config,
+    GPT2LMHeadModel,
+    PhiConfig,
+    PhiForCausalLM,
+    T5Config,
+    T5Model,
+)
 
 import pipeline
 from pipeline.data.mapping import in_process
@@ -18,6 +29,8 @@ MAKERS = {
     "phi": lambda: PhiForCausalLM(
         PhiConfig(hidden_size=16, intermediate_size=32, num_hidden_layers=4, num_attention_heads=2, **TOKENS)
     ),
+    "t5": lambda: T5Model(T5Config(d_model=16, d_kv=8, d_ff=32, num_layers=4, num_heads=2, **TOKENS)),
+    "bart": lambda: BartModel(BartConfig(d_model=16, encoder_layers=4, decoder_layers=1, **TOKENS)),
 }
 
 
@@ -46,8 +59,8 @@ def saved(family, folder):
 
 
 @pytest.mark.parametrize("family", ["gpt2", "phi", "minilm"])
-def test_the_loaded_layers_are_the_saved_ones_without_the_vocabulary(job, tmp_path, minilm, family):
-    folder = minilm if family == "minilm" else saved(family, tmp_path)
+def test_the_loaded_layers_are_the_saved_ones_without_the_vocabulary(job, tmp_path, request, family):
+    folder = request.getfixturevalue(family) if family == "minilm" else saved(family, tmp_path)
     whole = AutoModel.from_pretrained(folder)
     ours = starting_model(run_of(job, **{"model.backbone": folder})).backbone.state_dict()
     torch.testing.assert_close(ours, {name: whole.state_dict()[name] for name in ours}, rtol=0, atol=0)
@@ -76,6 +89,17 @@ def test_paradigms(job, tmp_path, family, paradigm):
     assert bool(moved) == (paradigm != "frozen")
     shutil.rmtree(folder)
     assert len(pipeline.predict(run.folder.uri, job["datasets"][0]["path"])) == 3 * 8
+
+
+@pytest.mark.parametrize("family", ["t5", "bart"])
+def test_an_encoder_decoder_lends_its_encoder(job, tmp_path, family):
+    folder = saved(family, tmp_path)
+    original = AutoModel.from_pretrained(folder).get_encoder().state_dict()
+    run = train_here(job, **{"model.backbone": folder, "model.paradigm": "frozen"})
+    model = pipeline.load(run.folder.uri)
+    ours = model.network.backbone.state_dict()
+    torch.testing.assert_close(ours, {name: original[name] for name in ours}, rtol=0, atol=0)
+    assert model.predict(job["datasets"][0]["path"]).forecast.notna().sum() == 3 * 8
 
 
 def test_weights_that_cannot_be_loaded_are_an_error(job, tmp_path):
