@@ -3,7 +3,7 @@ BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --constraint constraints.txt
 INSTALLED := .venv/installed
 
-.PHONY: install quickstart test test-cluster test-gpu lint
+.PHONY: install quickstart test test-models test-cluster test-gpu lint
 
 install: $(INSTALLED)
 
@@ -12,6 +12,10 @@ quickstart: $(INSTALLED)
 
 test: $(INSTALLED)
 	$(BIN)/pytest $(ARGS)
+
+# Puts the default text encoder in the hub's cache. The tests on its real weights skip without it.
+test-models: $(INSTALLED)
+	$(BIN)/hf download --quiet sentence-transformers/all-MiniLM-L6-v2 config.json model.safetensors tokenizer.json tokenizer_config.json
 
 # Needs root or user namespaces, and iproute2.
 test-cluster: $(INSTALLED)

@@ -170,7 +170,8 @@ def test_adapting_to_another_horizon_keeps_what_fits(job_of, tmp_path):
         )
         for horizon in (6, 20)
     )
-    pd.testing.assert_frame_equal(shorter.predict(new), pipeline.predict(base, new, horizon=6), rtol=0.05)
+    # They differ only in the horizon that the task's text names.
+    pd.testing.assert_frame_equal(shorter.predict(new), pipeline.predict(base, new, horizon=6), atol=0.01)
     assert len(longer.predict(new)) == 2 * 20
     assert torch.equal(longer.network.patch_embedding.weight, shorter.network.patch_embedding.weight)
 

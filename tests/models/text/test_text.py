@@ -23,11 +23,11 @@ def test_a_text_is_encoded_the_same_beside_longer_ones(small_encoder, pooling):
     np.testing.assert_allclose(made.encode(TEXTS)[0], made._run(TEXTS[:1])[0][0], atol=2e-3)
 
 
-def test_an_encoder_decoder_gives_its_encoder(minilm, tmp_path):
-    T5Model(T5Config(vocab_size=30522, d_model=8, d_kv=4, d_ff=8, num_layers=1, num_heads=2)).save_pretrained(
-        tmp_path
-    )
-    AutoTokenizer.from_pretrained(minilm).save_pretrained(tmp_path)
+def test_an_encoder_decoder_gives_its_encoder(small_encoder, tmp_path):
+    tokenizer = AutoTokenizer.from_pretrained(small_encoder)
+    config = T5Config(vocab_size=len(tokenizer), d_model=8, d_kv=4, d_ff=8, num_layers=1, num_heads=2)
+    T5Model(config).save_pretrained(tmp_path)
+    tokenizer.save_pretrained(tmp_path)
     assert Encoder(str(tmp_path)).encode(TEXTS).shape == (3, 1, 8)
 
 
