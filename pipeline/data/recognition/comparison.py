@@ -1,5 +1,6 @@
 """How some data stands to a dataset that a model was trained on."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,8 +16,8 @@ from pipeline.data.datasets.scaling import fit_scale
 from pipeline.data.datasets.splitting import split_in_time
 from pipeline.data.datasets.times import is_timed, steps_before, times_at
 from pipeline.data.datasets.variables import find_columns, folded
-from pipeline.data.recognition.footprint import footprint_of
-from pipeline.data.recognition.search import Hit, find_excerpts
+from pipeline.data.recognition.footprint import footprint_of, variety
+from pipeline.data.recognition.search import TELLING, Hit, Place, find_excerpts
 from pipeline.data.store.store import Store
 from pipeline.errors import UserError
 
@@ -30,7 +31,7 @@ class Comparison:
     info: FittedInfo
     footprint: Footprint | None
     hits: list[Hit]
-    # The excerpts that should be in the store, by their series, variable and times, and are not.
+    # The excerpts at whose series, variable and times the store has other values.
     misses: int
 
     @property
@@ -97,10 +98,17 @@ def compare(store: Store, infos: Sequence[FittedInfo]) -> list[Comparison]:
     found = iter(find_excerpts(store, [excerpt for some in sought for excerpt in some]))
     comparisons = []
     for info, footprint, excerpts in zip(infos, footprints, sought, strict=True):
-        hits = list(islice(found, len(excerpts)))
-        absent = (excerpt for excerpt, hit in zip(excerpts, hits, strict=True) if hit is None)
-        misses = sum(_belongs(store, excerpt, footprint) for excerpt in absent) if footprint else 0
-        comparisons.append(Comparison(store, info, footprint, list(filter(None, hits)), misses))
+        hits, misses = [], 0
+        for excerpt, hit in zip(excerpts, islice(found, len(excerpts)), strict=True):
+            if hit:
+                hits.append(hit)
+            elif footprint and (place := _own_place(store, excerpt, footprint)):
+                # The search wants every value, and a copy may have lost some.
+                if place.contradicts(excerpt):
+                    misses += 1
+                elif variety(place.values) >= TELLING:
+                    hits.append(Hit(excerpt, place.series, place.step - excerpt.step, np.timedelta64(0)))
+        comparisons.append(Comparison(store, info, footprint, hits, misses))
     return comparisons
 
 
@@ -169,11 +177,19 @@ def _number(store: Store, name: str, footprint: Footprint) -> int | None:
     return None if number < 0 else number
 
 
-def _belongs(store: Store, excerpt: Excerpt, footprint: Footprint) -> bool:
-    if not (excerpt.times and is_timed(store)):
-        return False
-    series = _number(store, excerpt.series, footprint)
-    if series is None or folded(excerpt.variable) not in map(folded, store.schema.variables):
-        return False
-    first, last = times_at(store, np.array([series]), np.array([0, store.index.lengths[series] - 1]))
-    return bool(first <= np.datetime64(excerpt.times[0]) and np.datetime64(excerpt.times[1]) <= last)
+def _own_place(store: Store, excerpt: Excerpt, footprint: Footprint) -> Place | None:
+    """Where the store has the excerpt's series, variable and times."""
+    series, variables = _number(store, excerpt.series, footprint), list(map(folded, store.schema.variables))
+    if not (excerpt.times and is_timed(store)) or series is None or folded(excerpt.variable) not in variables:
+        return None
+    steps = range(store.index.lengths[series])
+
+    def time_at(step: int) -> np.datetime64:
+        return np.datetime64(times_at(store, np.array([series]), np.array([step]))[0])
+
+    first, last = map(np.datetime64, excerpt.times)
+    if first < time_at(steps[0]) or time_at(steps[-1]) < last:
+        return None
+    start, stop = bisect_left(steps, first, key=time_at), bisect_right(steps, last, key=time_at)
+    rows = store.index.starts[series] + np.arange(start, max(stop, start + 1))
+    return Place(series, start, store.take("values", rows)[:, variables.index(folded(excerpt.variable))])

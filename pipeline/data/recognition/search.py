@@ -27,10 +27,23 @@ class Hit(NamedTuple):
     time: np.timedelta64
 
 
+class Place(NamedTuple):
+    """A stretch of one variable in the store."""
+
+    series: int
+    step: int
+    values: np.ndarray
+
+    def contradicts(self, excerpt: Excerpt) -> bool:
+        """A gap contradicts nothing."""
+        run = _run_of(excerpt)
+        return len(run) != len(self.values) or bool((np.abs(self.values - run) > _slack(run)).any())
+
+
 def find_excerpts(store: Store, excerpts: Sequence[Excerpt]) -> list[Hit | None]:
     """The likeliest place of each."""
     found: defaultdict[int, list[np.ndarray]] = defaultdict(list)
-    wanted = [np.array(excerpt.values.split(), float) for excerpt in excerpts]
+    wanted = [_run_of(excerpt) for excerpt in excerpts]
     for rows, values in store.scan() if excerpts else ():
         flat = values.T.ravel()
         order = np.argsort(flat)
@@ -43,11 +56,19 @@ def find_excerpts(store: Store, excerpts: Sequence[Excerpt]) -> list[Hit | None]
     ]
 
 
+def _run_of(excerpt: Excerpt) -> np.ndarray:
+    return np.array(excerpt.values.split(), float)
+
+
+def _slack(run: np.ndarray) -> float:
+    return TOLERANCE * float(np.nanstd(run))
+
+
 def _occurrences(
     run: np.ndarray, flat: np.ndarray, order: np.ndarray, ascending: np.ndarray, rows: int
 ) -> np.ndarray:
     """The rows at which `run` begins in any column. Its rarest values are looked for first."""
-    slack, steps = TOLERANCE * np.nanstd(run), np.flatnonzero(~np.isnan(run))
+    slack, steps = _slack(run), np.flatnonzero(~np.isnan(run))
     low, high = np.searchsorted(ascending, [run[steps] - slack, run[steps] + slack])
     first, *others = np.argsort(high - low)
     places = order[low[first] : high[first]]

@@ -26,6 +26,11 @@ def share(table, info, **keys):
     return trained_share(store, rows, [info]).get(info.name, 0)
 
 
+def with_gaps(table, lost=0.3):
+    blank = np.random.default_rng(0).random(len(table)) < lost
+    return table.assign(v0=table.v0.mask(blank), v1=table.v1.mask(blank))
+
+
 @pytest.fixture(scope="module")
 def info(tmp_path_factory):
     return info_of(write_csv(tmp_path_factory.mktemp("known") / "a.csv", FIRST))
@@ -52,16 +57,25 @@ def test_copies_and_newer_exports_are_known_with_their_trained_rows(info, table,
     assert share(table, info) == pytest.approx(trained / len(table))
 
 
+@pytest.mark.parametrize("lost", [0.05, 0.3, 0.6])
+def test_a_copy_that_lost_values_is_known_with_its_trained_rows(info, lost):
+    table = with_gaps(FIRST, lost)[300:]
+    (found,) = compare(store_of(table), [info])
+    assert (found.same, found.misses) == (True, 0)
+    assert share(table, info) == pytest.approx(400 / 700, abs=0.01)
+
+
 @pytest.mark.parametrize(
     ("table", "other"),
     [
         (waves(1000, seed=1), True),
         (waves(1000, freq="2h"), True),
         (later(waves(1000, seed=1), -100), True),
+        (with_gaps(waves(1000, seed=1)), True),
         (later(waves(1000, seed=1)), False),
         (waves(1000, seed=1).drop(columns="date"), False),
     ],
-    ids=["same times", "another step", "earlier", "later", "timeless"],
+    ids=["same times", "another step", "earlier", "gaps", "later", "timeless"],
 )
 def test_other_values_are_never_the_dataset(info, table, other):
     (found,) = compare(store_of(table), [info])
