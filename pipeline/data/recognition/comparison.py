@@ -187,7 +187,7 @@ def _own_place(store: Store, excerpt: Excerpt, footprint: Footprint) -> Place | 
     def time_at(step: int) -> np.datetime64:
         return np.datetime64(times_at(store, np.array([series]), np.array([step]))[0])
 
-    first, last = map(np.datetime64, excerpt.times)
+    first, last = (np.datetime64(time) for time in excerpt.times)
     if first < time_at(steps[0]) or time_at(steps[-1]) < last:
         return None
     start, stop = bisect_left(steps, first, key=time_at), bisect_right(steps, last, key=time_at)
