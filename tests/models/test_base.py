@@ -32,7 +32,8 @@ def numbers(data, horizon, **options):
     return pipeline.forecast(data, horizon, **options)[COLUMNS].to_numpy()
 
 
-def test_it_is_small_and_is_what_its_recipe_describes():
+def test_it_is_small_and_is_what_its_recipe_describes(monkeypatch):
+    monkeypatch.setenv("TSLOOM_DATA", "/data")
     job = Job.parse(*job_values(ROOT / "jobs/units-base.yaml"))
     spec = pipeline.load("base").spec
     assert spec.config == model_config(job.model)
@@ -165,6 +166,66 @@ def test_days_of_the_month_and_a_plan_both_count():
     np.testing.assert_allclose(found[:, 0], data["y"][400:], rtol=0.2)
 
 
+def with_events(steps, interval, level, size):
+    random = np.random.default_rng(0)
+    events = np.arange(steps) % interval == 1
+    return level * random.normal(1, 0.03, steps) + size * events * random.normal(1, 0.02, steps)
+
+
+@pytest.mark.parametrize(("level", "size"), [(100, 900), (100, -80), (0, 500), (-50, 300)])
+@pytest.mark.parametrize(
+    ("freq", "steps", "interval"),
+    [("W", 110, 52), ("W", 150, 13), ("D", 200, 14), ("D", 300, 28), ("h", 80, 24), ("min", 900, 90)],
+)
+def test_events_at_a_fixed_interval_are_forecast(freq, steps, interval, level, size):
+    past, truth = np.split(with_events(steps + 2 * interval, interval, level, size), [steps])
+    found = numbers(table(past, freq), len(truth))
+    np.testing.assert_allclose(found[:, 0], truth, atol=0.2 * abs(size))
+    np.testing.assert_allclose(numbers(table(past, freq), 9), found[:9], rtol=1e-4)
+    np.testing.assert_allclose(numbers(table(past * 1e9, freq), len(truth)), found * 1e9, rtol=1e-3)
+
+
+def test_two_years_of_peaks_and_closings_foretell_a_third(tmp_path):
+    week = np.arange(170) % 52
+    values = sales(170, 1) * np.where(week == 50, 2.5, np.where(week == 30, 0.2, 1))
+    values[110:] *= 1.5
+    past = table(values[:130], "W")
+    np.testing.assert_allclose(numbers(past, 40)[:, 0], values[130:], rtol=0.2)
+    assert numbers(past, 40, model=switched_off("recurrences", tmp_path))[:, 0].max() < 0.7 * values.max()
+
+
+def test_weekly_deliveries_follow_their_latest_size_and_are_zero_between():
+    day = np.arange(314)
+    values = (day % 7 == 2) * np.where(day > 250, 1000.0, 400)
+    np.testing.assert_allclose(numbers(table(values[:300]), 14)[:, 0], values[300:], rtol=0.03)
+
+
+def test_the_band_holds_about_eight_in_ten_events():
+    sizes = np.random.default_rng(0).normal(500, 100, (100, 22))
+    values = np.random.default_rng(1).normal(100, 3, (100, 22, 10))
+    values[:, :, 4] += sizes
+    data = pd.concat(table(one[:20].ravel()).assign(unique_id=f"{n:03}") for n, one in enumerate(values))
+    _, low, high = numbers(data, 20).T.reshape(3, 100, 2, 10)
+    assert 0.7 < ((low < values[:, 20:]) & (values[:, 20:] < high))[..., 4].mean() < 0.9
+
+
+def test_events_that_have_ended_or_come_by_chance_are_not_forecast():
+    ended = np.r_[with_events(330, 28, 100, 900), with_events(70, 28, 100, 0)]
+    assert numbers(table(ended), 56)[:, 0].max() < 200
+    random = np.random.default_rng(0)
+    spiky = random.normal(100, 3, (200, 130)) + 300 * (random.random((200, 130)) < 0.03)
+    data = pd.concat(table(one, "W").assign(unique_id=n) for n, one in enumerate(spiky))
+    assert (numbers(data, 52)[:, 0].reshape(200, 52).max(1) > 300).mean() < 0.03
+
+
+def test_a_plan_overrules_the_interval_at_which_offers_came():
+    day = np.arange(328)
+    offer = np.where(day < 300, day % 10 == 3, day == 320) * 1.0
+    data = table(sales(328) * (1 + 2 * offer), offer=offer)
+    found = numbers(data[:300], 28, covariates="offer", future=data[300:].drop(columns="y"))
+    np.testing.assert_allclose(found[:, 0], data["y"][300:], rtol=0.2)
+
+
 def dwindling(steps):
     return (
         1000 * 0.05 ** (np.arange(steps + 12) / steps) * np.random.default_rng(0).normal(1, 0.02, steps + 12)
@@ -182,11 +243,12 @@ def test_a_series_that_has_dwindled_does_not_return(tmp_path, freq, steps):
     assert numbers(data, 12, model=switched_off("log_declines", tmp_path))[-1, 0] > 1.4 * truth[-1]
 
 
-@pytest.mark.parametrize("key", ["month_days", "log_declines"])
-def test_other_series_are_forecast_as_without_those_two(tmp_path, key):
+@pytest.mark.parametrize("key", ["month_days", "recurrences", "log_declines"])
+def test_other_series_are_forecast_as_without_those_steps(tmp_path, key):
     random = np.random.default_rng(0)
     wave = 1.1 + np.cos(np.arange(400) * 2 * np.pi / 7)
     data = table(sales(400), sparse=random.poisson(0.2, 400), wave=wave)
     beside = data.assign(closing=with_closings(400, "D")["y"], dwindling=dwindling(400)[:400])
+    beside["payroll"] = with_events(400, 28, 100, 900)
     plain = numbers(data, 30, model=switched_off(key, tmp_path))
     np.testing.assert_allclose(numbers(beside, 30)[: len(plain)], plain, rtol=1e-4, atol=1e-5)

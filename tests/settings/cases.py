@@ -176,6 +176,9 @@ MODELS = {
             "class_embeddings": Needs("averaged", {"datasets.1": {"path": "cases.ts"}}),
             "robust": Needs(True, {"model.variant": "anchored"}),
             "month_days": ShownBy("models/test_base.py::test_days_of_the_month_that_stand_out_are_forecast"),
+            "recurrences": ShownBy(
+                "models/test_base.py::test_two_years_of_peaks_and_closings_foretell_a_third"
+            ),
             "log_declines": ShownBy("models/test_base.py::test_a_series_that_has_dwindled_does_not_return"),
             "anomaly_passes": Needs(1, {"datasets.1.task": "anomaly"}),
         },

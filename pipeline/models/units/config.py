@@ -24,6 +24,9 @@ Part = Literal["time_attention", "variable_attention", "ffn", "dylinear", "gates
 ANCHORED = "tsloom.models.units.anchored.network:AnchoredUniTS"
 LONGEST_HISTORY = 2048
 
+# The switches of an anchored forecast that need no weights.
+FORECAST_STEPS = ("month_days", "recurrences", "log_declines")
+
 
 class UniTSConfig(ModelConfig):
     network = "tsloom.models.units.network:UniTS"
@@ -36,8 +39,7 @@ class UniTSConfig(ModelConfig):
         "prompts",
         "class_embeddings",
         "anomaly_passes",
-        "month_days",
-        "log_declines",
+        *FORECAST_STEPS,
     )
 
     # `anchored` corrects a statistical forecast, and is what the base model uses. See docs/models/units.md.
@@ -59,6 +61,8 @@ class UniTSConfig(ModelConfig):
     robust: bool = False
     # Anchored only: a forecast of daily data repeats the days of the month on which its history stands out.
     month_days: bool = False
+    # Anchored only: a forecast repeats the peaks and dips that have come at a fixed interval.
+    recurrences: bool = False
     # Anchored only: a series that has dwindled is forecast in logarithms.
     log_declines: bool = False
     dropout: Rate = 0.0
@@ -128,13 +132,11 @@ class UniTSConfig(ModelConfig):
         tasks = self.tasks if masked else {info.task for info in infos}
         return (
             unless(masked, "only masked pretraining withholds tokens", "token_dropout")
-            | unless("forecast" in tasks, "no dataset is forecast", "quantiles", "month_days", "log_declines")
+            | unless("forecast" in tasks, "no dataset is forecast", "quantiles", *FORECAST_STEPS)
             | unless(not self.robust, "a `robust` model fits its head directly", "class_embeddings")
             | unless("classify" in tasks, "no dataset is classified", "class_embeddings")
             | unless("anomaly" in tasks, "no dataset has the task anomaly", "anomaly_passes")
-            | unless(
-                self.anchored, "`variant` is not anchored", "reach", "robust", "month_days", "log_declines"
-            )
+            | unless(self.anchored, "`variant` is not anchored", "reach", "robust", *FORECAST_STEPS)
             | unless(self.prompts, "there are no prompts", "shared_prompts")
             | unless("ffn" not in self.without, "there is no FFN", "expansion")
         )

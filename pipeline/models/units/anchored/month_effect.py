@@ -2,15 +2,13 @@
 
 import torch
 from torch import Tensor
-from torch.nn import functional
 
 from pipeline.data.datasets.month_days import NOWHERE, PLACES
 from pipeline.models.units.anchored.regression import Effect, covariate_effect
+from pipeline.models.units.anchored.smoothing import median, nearby_median
 
 # A day counts if luck would rank it so high, or so low, at most this often. That takes about six months.
 CHANCE = 1e-4
-# A day is held against the same weekday in this many weeks on either side.
-WEEKS = 2
 
 
 def with_month_days(effect: Effect, values: Tensor, zero: Tensor, places: Tensor, season: Tensor) -> Effect:
@@ -21,7 +19,7 @@ def with_month_days(effect: Effect, values: Tensor, zero: Tensor, places: Tensor
     shape, rest = values.shape, (values - effect.shift) / effect.factor
     rest, places = (part.expand(shape).flatten(0, 1) for part in (rest, places))
     zero, season = (part.expand(*shape[:2], 1).flatten(0, 1) for part in (zero, season))
-    usual = _usual_excess(_excess(rest, season), places)
+    usual = _usual_excess(rest - nearby_median(rest, season), places)
     own = Effect.none(rest)
     if (some := usual.any(1)).any():
         # Apart, since in proportion a dip is larger than a rise by the same amount.
@@ -31,15 +29,6 @@ def with_month_days(effect: Effect, values: Tensor, zero: Tensor, places: Tensor
             part[some] = known[:, 0]
     factor, shift = (part.view(shape) for part in own)
     return Effect(effect.factor * factor, effect.factor * shift + effect.shift)
-
-
-def _excess(values: Tensor, season: Tensor) -> Tensor:
-    """`[series, step]`: how far each value lies above the median of its weekday in the weeks around it."""
-    steps, margin = values.shape[1], WEEKS * int(season.max())
-    padded = functional.pad(values, (margin, margin), value=torch.nan)
-    here = torch.arange(steps, device=values.device) + margin
-    weeks = [week for week in range(-WEEKS, WEEKS + 1) if week]
-    return values - _median(torch.stack([padded.gather(1, here + week * season) for week in weeks], dim=2))
 
 
 def _usual_excess(excess: Tensor, places: Tensor) -> Tensor:
@@ -60,10 +49,5 @@ def _usual_excess(excess: Tensor, places: Tensor) -> Tensor:
     table = excess.new_full((len(excess), int(month.max()) + 1, PLACES), torch.nan)
     series = torch.arange(len(excess), device=excess.device)[:, None].expand_as(place)
     table[series[seen], month[seen], place[seen]] = excess[seen]
-    usual = _median(table.mT).where(stands_out(excess) | stands_out(-excess), 0)
+    usual = median(table.mT).where(stands_out(excess) | stands_out(-excess), 0)
     return usual.gather(1, place) * (places != NOWHERE)
-
-
-def _median(values: Tensor) -> Tensor:
-    """Of the last axis. torch's own takes the lower of two middle values."""
-    return (values.nanmedian(-1).values - values.neg().nanmedian(-1).values) / 2

@@ -19,6 +19,7 @@ from pipeline.models.units.anchored.block import UNSEEN, Block
 from pipeline.models.units.anchored.case_head import CaseHead, resampled
 from pipeline.models.units.anchored.decline import Decline
 from pipeline.models.units.anchored.month_effect import with_month_days
+from pipeline.models.units.anchored.recurrence import Recurrence
 from pipeline.models.units.anchored.regression import Effect, covariate_effect, peer_effect
 from pipeline.models.units.anchored.towers import Embedding, QuantileTower
 from pipeline.models.units.config import UniTSConfig
@@ -27,6 +28,8 @@ from pipeline.models.units.prompted import PromptedModel
 # The 80% band of a normal distribution is this many deviations wide.
 BAND_DEVIATIONS = 2.563
 COSINES = 4
+# Peaks and dips are a kind each, and so is each interval.
+EVENT_KINDS = 2
 # A case is stretched or squeezed to this length before it is embedded.
 EMBEDDED_STEPS = 96
 
@@ -74,8 +77,16 @@ class AnchoredUniTS(PromptedModel):
         values = functional.pad(past, (-past.shape[2] % patch, ahead), value=torch.nan)
         with torch.autocast(values.device.type, enabled=False):
             effect = self._foreseen_effect(batch, values, ahead)
-        encoded = self.encode(batch, values, effect, ahead)
-        return self.generate(batch, "ahead", encoded, batch.inputs, slice(batch.horizon))
+        return self._with_events(batch, values, effect, ahead, EVENT_KINDS * self.config.recurrences)
+
+    def _with_events(self, batch: Batch, values: Tensor, effect: Effect, ahead: int, kinds: int) -> Output:
+        """The forecast of what up to `kinds` of recurring events leave of `values`, and of those events."""
+        events = Recurrence.of(batch, values, effect) if kinds and not self.training else None
+        if events is None:
+            encoded = self.encode(batch, values, effect, ahead)
+            return self.generate(batch, "ahead", encoded, batch.inputs, slice(batch.horizon))
+        output = self._with_events(batch, events.removed(values), effect, ahead, kinds - 1)
+        return events.restored(output, ahead, self.levels)
 
     def _foreseen_effect(self, batch: Batch, values: Tensor, ahead: int) -> Effect:
         """Of the covariates and the days of the month, on the targets. `values` ends in `ahead` blanks."""

@@ -41,6 +41,19 @@ def between(values: Tensor) -> Tensor:
     return (padded[..., :-2] + padded[..., 2:]) / 2
 
 
+def median(values: Tensor) -> Tensor:
+    """Of the last axis. torch's own takes the lower of two middle values."""
+    return (values.nanmedian(-1).values - values.neg().nanmedian(-1).values) / 2
+
+
+def nearby_median(values: Tensor, season: Tensor) -> Tensor:
+    """For each step, the median of its phase in the two seasons on either side."""
+    margin = 2 * int(season.max())
+    padded = functional.pad(values, (margin, margin), value=torch.nan)
+    here = torch.arange(values.shape[1], device=values.device) + margin
+    return median(torch.stack([padded.gather(1, here + turn * season) for turn in (-2, -1, 1, 2)], dim=2))
+
+
 def moving_trend(line: Tensor, gaps: Gaps, width: Tensor | int) -> Tensor:
     """A centred mean of `width` steps, carried to the ends along its slope and flat beyond them."""
     step = torch.arange(line.shape[-1], device=line.device).clamp(gaps.first, gaps.last)
@@ -86,14 +99,18 @@ def local_lines(line: Tensor, started: Tensor, half_lives: Tensor) -> tuple[Tens
     return mean.float(), (mean - slope * centre).float(), slope.float()
 
 
+def autocovariance(values: Tensor, longest: int) -> Tensor:
+    """The sums of each value times the one that stood 0 to `longest` steps earlier."""
+    spectrum = torch.fft.rfft(values, 1 << (values.shape[-1] + longest).bit_length())
+    return torch.fft.irfft(spectrum.real.square() + spectrum.imag.square())[..., : longest + 1]
+
+
 def likeliest_period(values: Tensor, changes: Tensor, count: Tensor) -> Tensor:
     """`[series, 1]`: the lag at which the autocorrelation has risen most from its low at shorter lags."""
     size = values.shape[-1]
     if size < 8:
         return torch.ones_like(count, dtype=torch.long)
-    padded = 1 << (size + size // 2).bit_length()
-    spectrum = torch.fft.rfft(torch.stack([values, changes]), padded)
-    sums = torch.fft.irfft(spectrum.real.square() + spectrum.imag.square())[..., : size // 2 + 1]
+    sums = autocovariance(torch.stack([values, changes]), size // 2)
     lags = torch.arange(1, sums.shape[-1], device=values.device)
     levels, steps = ratio(sums[..., 1:], sums[..., :1])
     score = levels - levels.cummin(-1).values + steps
