@@ -43,6 +43,12 @@ class LoadedModel:
     # The datasets that it was trained on.
     infos: tuple[FittedInfo, ...] = ()
 
+    def __fspath__(self) -> str:
+        """So that it can be given wherever a model is named."""
+        return self.name
+
+    __str__ = __fspath__
+
     def predict(
         self,
         data: Data,

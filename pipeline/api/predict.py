@@ -99,6 +99,8 @@ class TrainedModel(LoadedModel):
 
 def load(model: "str | os.PathLike[str]") -> TrainedModel:
     """Open `base`, a model folder, a run folder, an MLflow `runs:/` or `models:/` URI, or a baseline."""
+    if isinstance(model, TrainedModel):
+        return model
     if str(model) in baseline_tasks() and not holds_model(str(model)):
         # It lacks only the weights, which few callers look at.
         return cast(TrainedModel, BaselineModel(str(model)))
