@@ -240,10 +240,10 @@ def test_a_series_that_has_dwindled_does_not_return(tmp_path, freq, steps):
     np.testing.assert_allclose(found[:, 0], truth, atol=0.3 * past[-1])
     np.testing.assert_allclose(numbers(table(past * 1e-6, freq), 12), found * 1e-6, rtol=2e-3)
     assert (far := numbers(data, 600)).min() >= 0 and far.max() < 3 * past.max()
-    assert numbers(data, 12, model=switched_off("log_declines", tmp_path))[-1, 0] > 1.4 * truth[-1]
+    assert numbers(data, 12, model=switched_off("log_scale", tmp_path))[-1, 0] > 1.4 * truth[-1]
 
 
-@pytest.mark.parametrize("key", ["month_days", "recurrences", "log_declines"])
+@pytest.mark.parametrize("key", ["month_days", "recurrences", "log_scale"])
 def test_other_series_are_forecast_as_without_those_steps(tmp_path, key):
     random = np.random.default_rng(0)
     wave = 1.1 + np.cos(np.arange(400) * 2 * np.pi / 7)
@@ -252,3 +252,50 @@ def test_other_series_are_forecast_as_without_those_steps(tmp_path, key):
     beside["payroll"] = with_events(400, 28, 100, 900)
     plain = numbers(data, 30, model=switched_off(key, tmp_path))
     np.testing.assert_allclose(numbers(beside, 30)[: len(plain)], plain, rtol=1e-4, atol=1e-5)
+
+
+def test_a_fall_by_orders_of_magnitude_late_in_a_series_is_followed():
+    values = sales(300) * np.where(np.arange(300) < 200, 1000, 1)
+    np.testing.assert_allclose(numbers(table(values[:286]), 14)[:, 0], values[286:], rtol=0.5)
+
+
+@pytest.mark.parametrize(
+    "level", [1000 ** np.linspace(0, 1, 300), 1000 ** np.linspace(1, 0, 300), np.repeat([1, 1000], 150)]
+)
+def test_gaps_are_filled_as_well_where_a_series_is_low_as_where_it_is_high(level):
+    values, gaps = sales(300) * level, np.r_[20:25, 50, 250, 270:275]
+    data = table(values)
+    data.loc[gaps, "y"] = np.nan
+    filled = pipeline.impute(data, quantiles=[0.1, 0.9]).loc[gaps]
+    np.testing.assert_allclose(filled["y"], values[gaps], rtol=0.5)
+    assert ((filled["y_0.1"] < filled["y"]) & (filled["y_0.9"] < 2 * filled["y"])).all()
+
+
+@pytest.mark.parametrize("error", [1e3, 1e7, -9999.0])
+@pytest.mark.parametrize(("freq", "period", "steps"), [("QS", 4, 20), ("MS", 12, 36), ("D", 7, 280)])
+def test_a_typing_error_counts_as_a_missing_value(freq, period, steps, error):
+    def with_value(value):
+        data = table(sales(steps, period), freq)
+        data.loc[[5, steps - 3], "y"] = np.nan, value
+        return data
+
+    np.testing.assert_allclose(numbers(with_value(error), 8), numbers(with_value(np.nan), 8), rtol=0.01)
+    filled = pipeline.impute(with_value(error))["y"]
+    assert filled[5] == pytest.approx(pipeline.impute(with_value(np.nan))["y"][5], rel=0.01)
+    assert filled[steps - 3] == error
+
+
+def test_a_new_level_or_a_peak_of_the_season_is_no_typing_error():
+    risen = np.r_[sales(40, 1), 5000, 5100, 4900]
+    assert numbers(table(risen, "MS"), 1)[0, 0] > 2000
+    decembers = sales(26, 1) * np.where(np.arange(26) % 12 == 11, 10, 1)
+    assert numbers(table(decembers, "MS"), 12)[9, 0] > 0.8 * decembers.max()
+
+
+@pytest.mark.parametrize("name", ["base", "naive"])
+def test_a_loaded_model_serves_wherever_one_is_named(name):
+    model, data = pipeline.load(name), table(sales(60))
+    assert pipeline.forecast(data, 7, model=model).equals(pipeline.forecast(data, 7, model=name))
+    assert pipeline.backtest(data, 7, model=model).scores.equals(
+        pipeline.backtest(data, 7, model=name).scores
+    )

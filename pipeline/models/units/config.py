@@ -24,8 +24,8 @@ Part = Literal["time_attention", "variable_attention", "ffn", "dylinear", "gates
 ANCHORED = "tsloom.models.units.anchored.network:AnchoredUniTS"
 LONGEST_HISTORY = 2048
 
-# The switches of an anchored forecast that need no weights.
-FORECAST_STEPS = ("month_days", "recurrences", "log_declines")
+# Switches of the anchored variant that need no weights.
+CLASSICAL_STEPS = ("month_days", "recurrences", "log_scale")
 
 
 class UniTSConfig(ModelConfig):
@@ -39,7 +39,7 @@ class UniTSConfig(ModelConfig):
         "prompts",
         "class_embeddings",
         "anomaly_passes",
-        *FORECAST_STEPS,
+        *CLASSICAL_STEPS,
     )
 
     # `anchored` corrects a statistical forecast, and is what the base model uses. See docs/models/units.md.
@@ -63,8 +63,8 @@ class UniTSConfig(ModelConfig):
     month_days: bool = False
     # Anchored only: a forecast repeats the peaks and dips that have come at a fixed interval.
     recurrences: bool = False
-    # Anchored only: a series that has dwindled is forecast in logarithms.
-    log_declines: bool = False
+    # Anchored only: a series that has dwindled is forecast in logarithms, and one of a wide range so filled.
+    log_scale: bool = False
     dropout: Rate = 0.0
     # How often pretraining withholds a dataset's own tokens, which teaches the shared ones zero-shot use.
     token_dropout: float = Field(0.5, ge=0, le=1)
@@ -132,11 +132,12 @@ class UniTSConfig(ModelConfig):
         tasks = self.tasks if masked else {info.task for info in infos}
         return (
             unless(masked, "only masked pretraining withholds tokens", "token_dropout")
-            | unless("forecast" in tasks, "no dataset is forecast", "quantiles", *FORECAST_STEPS)
+            | unless("forecast" in tasks, "no dataset is forecast", "quantiles", "month_days", "recurrences")
+            | unless({"forecast", "impute"} & {*tasks}, "no dataset is forecast or imputed", "log_scale")
             | unless(not self.robust, "a `robust` model fits its head directly", "class_embeddings")
             | unless("classify" in tasks, "no dataset is classified", "class_embeddings")
             | unless("anomaly" in tasks, "no dataset has the task anomaly", "anomaly_passes")
-            | unless(self.anchored, "`variant` is not anchored", "reach", "robust", *FORECAST_STEPS)
+            | unless(self.anchored, "`variant` is not anchored", "reach", "robust", *CLASSICAL_STEPS)
             | unless(self.prompts, "there are no prompts", "shared_prompts")
             | unless("ffn" not in self.without, "there is no FFN", "expansion")
         )

@@ -1,6 +1,6 @@
-"""Series that have dwindled, which are forecast in logarithms.
+"""Series whose level changes many times over, which are forecast and filled in logarithms.
 
-Beside their early values their last ones all look like zero, and the network would expect them to return.
+Beside their high values the low ones all look like zero, and the network's slightest error would dwarf them.
 """
 
 from dataclasses import dataclass, replace
@@ -11,20 +11,22 @@ from torch import Tensor
 from pipeline.models.batch import Batch
 from pipeline.models.layers.gaps import Gaps
 from pipeline.models.model import Output
-from pipeline.models.units.anchored.smoothing import average, lagged, rms
+from pipeline.models.units.anchored.smoothing import average, lagged, moving_trend, rms
 
-# A tenth of the last STEPS must be FALL times the recent level.
-STEPS, FALL = 512, 4.0
+# A tenth of the last STEPS must be FALL times the recent level, or PLUNGE times if they are not skewed.
+STEPS, FALL, PLUNGE = 512, 4.0, 20.0
+# The highest tenth of a series' levels over the lowest.
+WIDE = 4.0
 # Of each value with the next. Sparse demand and spikes have less.
 LEAST_CORRELATION = 0.6
 # A fall along a straight line, or into the trough of a wave, has less.
 LEAST_SKEW = 0.5
-# In recent levels: under this the scale is linear, so that it can take zeros.
+# In low levels: under this the scale is linear, so that it can take zeros.
 KNEE = 0.2
 
 
 @dataclass(frozen=True)
-class Decline:
+class LogScale:
     """Each is `[batch, 1, target]`."""
 
     found: Tensor
@@ -34,24 +36,41 @@ class Decline:
     ceiling: Tensor
 
     @classmethod
-    def of(cls, batch: Batch) -> "Decline":
-        zero = batch.extras["zero"][:, : batch.targets, None]
-        sizes = batch.inputs.mT[:, : batch.targets] - zero
-        positive, sizes = ~(sizes < 0).any(2, keepdim=True), sizes[..., -STEPS:]
+    def of_declines(cls, batch: Batch) -> "LogScale":
+        """For forecasts: the series that have dwindled."""
+        sizes = _sizes(batch)[..., -STEPS:]
         seen, known = ~sizes.isnan(), sizes.nan_to_num()
-        count, age = seen.sum(2, keepdim=True), Gaps(seen).last - torch.arange(seen.shape[2]).to(zero)
+        count, age = seen.sum(2, keepdim=True), Gaps(seen).last - torch.arange(seen.shape[2]).to(sizes)
         # A whole season where there are several, or its trough would pass for a decline.
         season = batch.extras["pace"][:, :1, None]
         level = average(
             known, seen & (age < (count / 8).clamp(min=3).maximum(season * (count >= 2 * season)))
         )
+        fallen, plunged = ((known > far * level).sum(2, keepdim=True) > count / 10 for far in (FALL, PLUNGE))
         swings = (known - average(known, seen)) * seen
-        spread = rms(swings, seen)
-        fallen = (level > 0) & ((known > FALL * level).sum(2, keepdim=True) > count / 10)
-        smooth = average(swings * lagged(swings, 1), seen) > LEAST_CORRELATION * spread**2
-        found = positive & fallen & smooth & (average(swings**3, seen) > LEAST_SKEW * spread**3)
-        knee = torch.where(found, KNEE * level, 1)
-        return cls(found.mT, zero.mT, knee.mT, (known.amax(2, keepdim=True) / knee).log1p().mT + 1)
+        skewed = average(swings**3, seen) > LEAST_SKEW * rms(swings, seen) ** 3
+        return cls._of(batch, sizes, level, plunged | (fallen & skewed))
+
+    @classmethod
+    def of_wide_ranges(cls, batch: Batch) -> "LogScale":
+        """For gaps, which may lie anywhere: the series whose level is at times far lower than at others."""
+        sizes, season = _sizes(batch), batch.extras["pace"][:, :1, None].long()
+        gaps = Gaps(seen := ~sizes.isnan())
+        levels = moving_trend(gaps.bridge(sizes.nan_to_num()), gaps, season.clamp(min=5))
+        shares = sizes.new_tensor([0.1, 0.9])
+        low, high = levels.where(seen & (sizes > 0), torch.nan).nanquantile(shares, dim=2, keepdim=True)
+        return cls._of(batch, sizes, low, high > WIDE * low)
+
+    @classmethod
+    def _of(cls, batch: Batch, sizes: Tensor, level: Tensor, wanted: Tensor) -> "LogScale":
+        """Those `wanted` that are smooth and never negative. `level` is their low one."""
+        seen, known = ~sizes.isnan(), sizes.nan_to_num()
+        swings = (known - average(known, seen)) * seen
+        paired = seen & lagged(seen, 1)
+        smooth = average(swings * lagged(swings, 1), paired) > LEAST_CORRELATION * rms(swings, seen) ** 2
+        found = wanted & smooth & (level > 0) & ~(_sizes(batch) < 0).any(2, keepdim=True)
+        knee, zero = torch.where(found, KNEE * level, 1), batch.extras["zero"][:, None, : batch.targets]
+        return cls(found.mT, zero, knee.mT, (known.amax(2, keepdim=True) / knee).log1p().mT + 1)
 
     def compressed(self, batch: Batch) -> Batch:
         inputs, zero, targets = batch.inputs.clone(), batch.extras["zero"].clone(), slice(batch.targets)
@@ -67,3 +86,8 @@ class Decline:
         own = {name: self.zero + sizes(output[name]) for name in ("values", "quantiles", "floor")}
         own["unit"] = output["unit"] * (sizes(output["values"]) + self.knee)
         return {name: own[name].where(self.found, part) for name, part in output.items()}
+
+
+def _sizes(batch: Batch) -> Tensor:
+    """`[batch, target, step]`, counted from the user's zero."""
+    return batch.inputs.mT[:, : batch.targets] - batch.extras["zero"][:, : batch.targets, None]

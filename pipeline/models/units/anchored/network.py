@@ -17,8 +17,9 @@ from pipeline.models.model import Output, dataset_key
 from pipeline.models.units.anchored.anchors import Anchors, Sizes, seasons_of
 from pipeline.models.units.anchored.block import UNSEEN, Block
 from pipeline.models.units.anchored.case_head import CaseHead, resampled
-from pipeline.models.units.anchored.decline import Decline
+from pipeline.models.units.anchored.log_scale import LogScale
 from pipeline.models.units.anchored.month_effect import with_month_days
+from pipeline.models.units.anchored.outliers import outliers_of
 from pipeline.models.units.anchored.recurrence import Recurrence
 from pipeline.models.units.anchored.regression import Effect, covariate_effect, peer_effect
 from pipeline.models.units.anchored.towers import Embedding, QuantileTower
@@ -67,8 +68,8 @@ class AnchoredUniTS(PromptedModel):
         return {name: part for name, part in output.items() if name != "values" or not self.training}
 
     def forecast(self, batch: Batch) -> Output:
-        if self.config.log_declines and not self.training and (decline := Decline.of(batch)).found.any():
-            return decline.restored(self._forecast(decline.compressed(batch)))
+        if self.config.log_scale and not self.training and (logs := LogScale.of_declines(batch)).found.any():
+            return logs.restored(self._forecast(logs.compressed(batch)))
         return self._forecast(batch)
 
     def _forecast(self, batch: Batch) -> Output:
@@ -83,6 +84,9 @@ class AnchoredUniTS(PromptedModel):
         """The forecast of what up to `kinds` of recurring events leave of `values`, and of those events."""
         events = Recurrence.of(batch, values, effect) if kinds and not self.training else None
         if events is None:
+            if self.config.robust and not self.training:
+                rest = (values - effect.shift) / effect.factor
+                values = values.masked_fill(outliers_of(rest, batch.extras["pace"]), torch.nan)
             encoded = self.encode(batch, values, effect, ahead)
             return self.generate(batch, "ahead", encoded, batch.inputs, slice(batch.horizon))
         output = self._with_events(batch, events.removed(values), effect, ahead, kinds - 1)
@@ -108,7 +112,17 @@ class AnchoredUniTS(PromptedModel):
         return effect
 
     def impute(self, batch: Batch, inputs: Tensor | None = None) -> Output:
-        inputs = batch.inputs if inputs is None else inputs
+        batch = batch if inputs is None else replace(batch, inputs=inputs)
+        if self.training:
+            return self._impute(batch)
+        if self.config.robust:
+            batch = _hiding(batch, outliers_of(batch.inputs.mT, batch.extras["pace"]).mT)
+        if self.config.log_scale and (logs := LogScale.of_wide_ranges(batch)).found.any():
+            return logs.restored(self._impute(logs.compressed(batch)))
+        return self._impute(batch)
+
+    def _impute(self, batch: Batch) -> Output:
+        inputs = batch.inputs
         values = self._in_whole_patches(inputs.mT)
         with torch.autocast(values.device.type, enabled=False):
             effect = self._peer_effect(values, batch.extras["pace"])
@@ -138,13 +152,13 @@ class AnchoredUniTS(PromptedModel):
         turns = self.hiding_turns(batch, max(2, self.config.anomaly_passes))
         if self.training:
             hidden = turns[(batch.extras["uniform"] * len(turns)).long().clamp(max=len(turns) - 1)]
-            output = self.impute(batch, batch.inputs.masked_fill(hidden, torch.nan))
+            output = self._impute(_hiding(batch, hidden))
             return {
                 "quantiles": output["quantiles"],
                 "floor": output["floor"],
                 "unit": output["unit"] * hidden,
             }
-        passes = [self.impute(batch, batch.inputs.masked_fill(turn, torch.nan)) for turn in turns]
+        passes = [self._impute(_hiding(batch, turn)) for turn in turns]
         quantiles = torch.stack(
             [one["quantiles"] * turn for one, turn in zip(passes, turns, strict=True)]
         ).sum(0)
@@ -277,3 +291,7 @@ class AnchoredUniTS(PromptedModel):
         if "values" not in output:
             return loss
         return loss + (huber_error if self.config.robust else squared_error)(output["values"], truth)
+
+
+def _hiding(batch: Batch, hidden: Tensor) -> Batch:
+    return replace(batch, inputs=batch.inputs.masked_fill(hidden, torch.nan))

@@ -35,6 +35,13 @@ def lagged(values: Tensor, lag: Tensor | int) -> Tensor:
     return values.gather(-1, source.clamp(min=0)) * (source >= 0)
 
 
+def moved(values: Tensor, lag: Tensor) -> Tensor:
+    """What stood `lag` steps earlier, and NaN beyond the ends."""
+    source = torch.arange(values.shape[1], device=values.device) - lag
+    inside = source.clamp(0, values.shape[1] - 1)
+    return values.gather(1, inside).where(inside == source, torch.nan)
+
+
 def between(values: Tensor) -> Tensor:
     """The mean of each step's two neighbours. At an end, the step stands in for the one it lacks."""
     padded = torch.cat([values[..., :1], values, values[..., -1:]], dim=-1)

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from pipeline.models.layers.gaps import Gaps
-from pipeline.models.units.anchored.smoothing import average, fading
+from pipeline.models.units.anchored.smoothing import average, fading, moved
 
 # In typical changes over a season: a spike is this far out, and this much of it is left in the series.
 FAR, LEFT = 8.0, 2.0
@@ -26,33 +26,26 @@ def spikes_of(values: Tensor, raw: Tensor, pace: Tensor) -> Tensor:
 
     # Near the end, earlier seasons stand in for the later ones.
     earlier = [
-        _moved(values, turns * lag).where(step + (5 - turns) * lag > last, torch.nan) for turns in (3, 4)
+        moved(values, turns * lag).where(step + (5 - turns) * lag > last, torch.nan) for turns in (3, 4)
     ]
-    around = [values, *(_moved(values, turns * lag) for turns in (-2, -1, 1, 2)), *earlier]
+    around = [values, *(moved(values, turns * lag) for turns in (-2, -1, 1, 2)), *earlier]
     excess = (values - torch.stack(around, dim=2).nanmedian(2).values).nan_to_num()
     aside = 1 + (lag // 4).clamp(1, 6)
-    sides = excess - _moved(excess, aside), excess - excess.gather(1, (step + aside).minimum(last))
+    sides = excess - moved(excess, aside), excess - excess.gather(1, (step + aside).minimum(last))
     for bound in (
         *sides,
-        *(values - _moved(values, way * long).where(long > 1, torch.nan) for way in (1, -1)),
+        *(values - moved(values, way * long).where(long > 1, torch.nan) for way in (1, -1)),
     ):
         excess = torch.where(bound.isnan(), excess, excess.clamp(bound.clamp(max=0), bound.clamp(min=0)))
 
-    changes = values - _moved(values, lag)
+    changes = values - moved(values, lag)
     weights, changes = fading(last - step, MEMORY) * ~changes.isnan(), changes.nan_to_num()
     level = values.nan_to_num()
     size = _typical(changes, weights).maximum(_typical(level - average(level, weights), weights) / 2)
     # Where values often repeat, as in sparse counts, every event would look like a spike.
-    varied = (average((raw == _moved(raw, lag)).float(), weights) < 0.3) & (count >= LEAST_STEPS)
+    varied = (average((raw == moved(raw, lag)).float(), weights) < 0.3) & (count >= LEAST_STEPS)
     sure = (2 * excess.abs() / (FAR * size + 1e-9) - 1).clamp(0, 1) * varied
     return sure * (excess - excess.clamp(-LEFT * size, LEFT * size))
-
-
-def _moved(values: Tensor, lag: Tensor) -> Tensor:
-    """What stood `lag` steps earlier, and NaN beyond the ends."""
-    source = torch.arange(values.shape[1], device=values.device) - lag
-    inside = source.clamp(0, values.shape[1] - 1)
-    return values.gather(1, inside).where(inside == source, torch.nan)
 
 
 def _typical(deviations: Tensor, weights: Tensor) -> Tensor:

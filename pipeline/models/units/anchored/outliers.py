@@ -1,0 +1,35 @@
+"""Lone values far outside the range of all others, such as typing errors.
+
+Even set aside as spikes they would set a series' units, and a short series has no spikes set aside at all.
+"""
+
+import torch
+from torch import Tensor
+
+from pipeline.models.layers.gaps import Gaps
+from pipeline.models.units.anchored.smoothing import moved, nearby_median
+
+# From the median, in median distances; and in the greatest distance of any ordinary value.
+FAR, BEYOND = 12.0, 4.0
+LEAST_STEPS, GREATEST_SHARE = 12, 0.05
+
+
+def outliers_of(values: Tensor, pace: Tensor) -> Tensor:
+    """`[batch, variable, step]`. No last value is one, nor a peak that the seasons may bring again."""
+    shape, values = values.shape, values.flatten(0, 1)
+    season, long = pace[:, :2].long().repeat_interleave(shape[1], 0).split(1, dim=1)
+    seen, distances = ~values.isnan(), (values - values.nanmedian(1, keepdim=True).values).abs()
+    typical, count = distances.nanmedian(1, keepdim=True).values, seen.sum(1, keepdim=True)
+    far = (distances > FAR * typical) & (typical > 0) & (count >= LEAST_STEPS)
+    if not far.any():
+        return far.view(shape)
+    lone = far & ((values - nearby_median(values, torch.ones_like(season))).abs() > distances / 2)
+    # It may be the start of a new level, until an ordinary value has followed.
+    lone &= torch.arange(shape[2], device=values.device) < Gaps(seen & ~far).last
+    a_season_away = [moved(distances, way * season) for way in (1, -1)]
+    lone &= ~(a_season_away[0].isnan() & a_season_away[1].isnan())
+    for period in (season, long):
+        for way in (1, -1):
+            lone &= ~(moved(distances, way * period) > distances / BEYOND) | (period == 1)
+    found = lone & (distances > BEYOND * distances.where(seen & ~lone, 0).amax(1, keepdim=True))
+    return (found & (found.sum(1, keepdim=True) <= (GREATEST_SHARE * count).ceil())).view(shape)
