@@ -285,6 +285,15 @@ def test_a_typing_error_counts_as_a_missing_value(freq, period, steps, error):
     assert filled[steps - 3] == error
 
 
+@pytest.mark.parametrize(("every", "lift", "error"), [(6, 2, 1e6), (100, 20, np.nan)])
+def test_an_offer_is_learnt_beside_a_typing_error_and_is_not_taken_for_one(every, lift, error):
+    offer = np.isin(np.arange(310), np.r_[17:300:every, 305])
+    data = table(sales(310, 1) * np.where(offer, lift, 1), offer=offer * 1.0)
+    data.loc[201, "y"] = error
+    found = numbers(data[:300], 10, covariates="offer", future=data[300:].drop(columns="y"))
+    np.testing.assert_allclose(found[:, 0], data["y"][300:], rtol=0.2)
+
+
 def test_a_new_level_or_a_peak_of_the_season_is_no_typing_error():
     risen = np.r_[sales(40, 1), 5000, 5100, 4900]
     assert numbers(table(risen, "MS"), 1)[0, 0] > 2000

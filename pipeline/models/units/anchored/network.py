@@ -9,7 +9,6 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from pipeline.config.info import DatasetInfo
-from pipeline.data.datasets.month_days import NOWHERE
 from pipeline.models.batch import Batch
 from pipeline.models.layers.basic import WindowScale
 from pipeline.models.layers.losses import huber_error, masked_mean, squared_error
@@ -17,11 +16,11 @@ from pipeline.models.model import Output, dataset_key
 from pipeline.models.units.anchored.anchors import Anchors, Sizes, seasons_of
 from pipeline.models.units.anchored.block import UNSEEN, Block
 from pipeline.models.units.anchored.case_head import CaseHead, resampled
+from pipeline.models.units.anchored.foresight import foreseen_effect
 from pipeline.models.units.anchored.log_scale import LogScale
-from pipeline.models.units.anchored.month_effect import with_month_days
 from pipeline.models.units.anchored.outliers import outliers_of
 from pipeline.models.units.anchored.recurrence import Recurrence
-from pipeline.models.units.anchored.regression import Effect, covariate_effect, peer_effect
+from pipeline.models.units.anchored.regression import Effect, peer_effect
 from pipeline.models.units.anchored.towers import Embedding, QuantileTower
 from pipeline.models.units.config import UniTSConfig
 from pipeline.models.units.prompted import PromptedModel
@@ -58,6 +57,10 @@ class AnchoredUniTS(PromptedModel):
         self._within_band = [place for place, level in enumerate(config.levels) if 0.1 <= level <= 0.9]
         self.add_tokens(infos)
 
+    @property
+    def _drops_outliers(self) -> bool:
+        return self.config.robust and not self.training
+
     def reconstruct(self, batch: Batch) -> Output:
         """Pretraining. Under `masking.scheme: task`, a horizon is hidden at the end, or else gaps."""
         if "future" in batch.extras:
@@ -77,39 +80,20 @@ class AnchoredUniTS(PromptedModel):
         ahead = -(-batch.horizon // patch) * patch
         values = functional.pad(past, (-past.shape[2] % patch, ahead), value=torch.nan)
         with torch.autocast(values.device.type, enabled=False):
-            effect = self._foreseen_effect(batch, values, ahead)
+            effect = foreseen_effect(batch, values, ahead, robust=self._drops_outliers)
         return self._with_events(batch, values, effect, ahead, EVENT_KINDS * self.config.recurrences)
 
     def _with_events(self, batch: Batch, values: Tensor, effect: Effect, ahead: int, kinds: int) -> Output:
         """The forecast of what up to `kinds` of recurring events leave of `values`, and of those events."""
         events = Recurrence.of(batch, values, effect) if kinds and not self.training else None
         if events is None:
-            if self.config.robust and not self.training:
+            if self._drops_outliers:
                 rest = (values - effect.shift) / effect.factor
                 values = values.masked_fill(outliers_of(rest, batch.extras["pace"]), torch.nan)
             encoded = self.encode(batch, values, effect, ahead)
             return self.generate(batch, "ahead", encoded, batch.inputs, slice(batch.horizon))
         output = self._with_events(batch, events.removed(values), effect, ahead, kinds - 1)
         return events.restored(output, ahead, self.levels)
-
-    def _foreseen_effect(self, batch: Batch, values: Tensor, ahead: int) -> Effect:
-        """Of the covariates and the days of the month, on the targets. `values` ends in `ahead` blanks."""
-        targets, spare = values[:, : batch.targets], ahead - batch.horizon
-        zero, season = (
-            batch.extras["zero"][:, : batch.targets, None],
-            batch.extras["pace"][:, :1, None].long(),
-        )
-        found, effect = Effect.none(targets), Effect.none(values)
-        if "future" in batch.extras and batch.extras["future"].shape[2]:
-            future = functional.pad(batch.extras["future"].mT, (0, spare), value=torch.nan)
-            covariates = torch.cat([values[:, -future.shape[1] :, :-ahead], future], dim=2)
-            found = covariate_effect(targets, zero, covariates, season)
-        if (places := batch.extras.get("month_day")) is not None:
-            places = functional.pad(places, (values.shape[2] - places.shape[1] - spare, spare), value=NOWHERE)
-            found = with_month_days(found, targets, zero, places[:, None], season)
-        for part, known in zip(effect, found, strict=True):
-            part[:, : batch.targets] = known
-        return effect
 
     def impute(self, batch: Batch, inputs: Tensor | None = None) -> Output:
         batch = batch if inputs is None else replace(batch, inputs=inputs)

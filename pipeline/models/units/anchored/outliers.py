@@ -18,8 +18,8 @@ def outliers_of(values: Tensor, pace: Tensor) -> Tensor:
     """`[batch, variable, step]`. No last value is one, nor a peak that the seasons may bring again."""
     shape, values = values.shape, values.flatten(0, 1)
     season, long = pace[:, :2].long().repeat_interleave(shape[1], 0).split(1, dim=1)
-    seen, distances = ~values.isnan(), (values - values.nanmedian(1, keepdim=True).values).abs()
-    typical, count = distances.nanmedian(1, keepdim=True).values, seen.sum(1, keepdim=True)
+    seen, (distances, typical) = ~values.isnan(), _distances(values)
+    count = seen.sum(1, keepdim=True)
     far = (distances > FAR * typical) & (typical > 0) & (count >= LEAST_STEPS)
     if not far.any():
         return far.view(shape)
@@ -33,3 +33,15 @@ def outliers_of(values: Tensor, pace: Tensor) -> Tensor:
             lone &= ~(moved(distances, way * period) > distances / BEYOND) | (period == 1)
     found = lone & (distances > BEYOND * distances.where(seen & ~lone, 0).amax(1, keepdim=True))
     return (found & (found.sum(1, keepdim=True) <= (GREATEST_SHARE * count).ceil())).view(shape)
+
+
+def unexplained_outliers(values: Tensor, covariates: Tensor, pace: Tensor) -> Tensor:
+    """Those at which no covariate is unusual. A rare offer may well bring ten times the sales."""
+    distances, typical = _distances(covariates)
+    return outliers_of(values, pace) & ~(distances > BEYOND * typical).any(1, keepdim=True)
+
+
+def _distances(values: Tensor) -> tuple[Tensor, Tensor]:
+    """Each step's from the median, and their median."""
+    distances = (values - values.nanmedian(-1, keepdim=True).values).abs()
+    return distances, distances.nanmedian(-1, keepdim=True).values
