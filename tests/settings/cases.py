@@ -134,6 +134,9 @@ JOB = {
     "tracking.register_as": TRACKING,
     "adapt.model": ShownBy("api/test_adapt.py::test_each_method_improves_and_moves_only_what_it_should"),
     "adapt.method": ShownBy("api/test_adapt.py::test_each_method_improves_and_moves_only_what_it_should"),
+    "adapt.blend": ShownBy(
+        "tasks/test_blend.py::test_adapting_learns_the_week_and_before_is_the_network_alone"
+    ),
     "lora.rank": Needs(2, {"adapt": {"model": "forecast", "method": "lora"}}),
     "lora.alpha": Needs(2, {"adapt": {"model": "forecast", "method": "lora"}}),
     "sweep.space": SPACE,
