@@ -51,7 +51,7 @@ def test_no_other_module_uses_a_private_name():
 @pytest.mark.parametrize(
     ("name", "holds"),
     [
-        ("ray:init", ["_node_ip_address"]),
+        ("ray:init", ["_node_ip_address", "_system_config"]),
         ("ray._private.node:Node.start_head_processes", ["self.start_api_server(", "self.start_monitor("]),
         ("ray._private.node:Node.start_ray_processes", ["self.start_log_monitor("]),
         ("ray._private.state:state.get_cluster_config", ["ClusterConfig"]),

@@ -208,7 +208,7 @@ def _embed(cpus: int, options: dict[str, Any], *, forks: bool) -> None:
     os.environ.setdefault("RAY_AUTH_TOKEN", secrets.token_hex(32))
     # Ray would wait for workers that it starts in advance, and so for the fork server's imports.
     config = UNWATCHED | {"enable_worker_prestart": not forks, "prestart_worker_first_driver": not forks}
-    init_on_loopback(fork_server.__file__ if forks else None, num_cpus=cpus, _system_config=config, **options)
+    init_on_loopback(fork_server.__file__ if forks else None, config, num_cpus=cpus, **options)
 
 
 def _end(processes: set[psutil.Process]) -> None:

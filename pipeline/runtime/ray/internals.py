@@ -24,10 +24,11 @@ def jemalloc() -> dict[str, str]:
     return {"LD_PRELOAD": str(library)} if wanted else {}
 
 
-def init_on_loopback(worker_script: str | None = None, **options: Any) -> None:
+def init_on_loopback(worker_script: str | None, settings: dict[str, Any], **options: Any) -> None:
     """Start Ray so that it neither listens beyond this machine nor calls out.
 
-    Ray runs `worker_script` in place of its own to start each worker.
+    Ray runs `worker_script` in place of its own to start each worker. `settings` are those of its core,
+    for which `ray.init` has no public argument.
     """
     import ray
     from ray._private import ray_constants
@@ -45,7 +46,9 @@ def init_on_loopback(worker_script: str | None = None, **options: Any) -> None:
         # The node's agent then serves no metrics, which only a dashboard would read.
         patch("ray._private.utils.get_dashboard_dependency_error", ImportError),
     ):
-        ray.init("local", include_dashboard=False, _node_ip_address="127.0.0.1", **options)
+        ray.init(
+            "local", include_dashboard=False, _node_ip_address="127.0.0.1", _system_config=settings, **options
+        )
 
 
 def autoscaler_groups() -> list[tuple[dict[str, float], int]] | None:

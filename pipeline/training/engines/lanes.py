@@ -33,7 +33,7 @@ class Lanes:
         ]
         (loss, gradients), (other_loss, others) = (one.result() for one in running)
         return _Differentiated.apply(
-            loss + other_loss, torch._foreach_add(gradients, others), *self._parameters
+            loss + other_loss, list(map(torch.add, gradients, others)), *self._parameters
         )
 
     def _run(self, batch: Batch, target: Tensor, whole: int) -> tuple[Tensor, tuple[Tensor, ...]]:
@@ -60,4 +60,4 @@ class _Differentiated(torch.autograd.Function):
 
     @staticmethod
     def backward(ctx: Any, factor: Tensor) -> tuple[Tensor | None, ...]:
-        return None, None, *torch._foreach_mul(ctx.gradients, factor)
+        return None, None, *(gradient * factor for gradient in ctx.gradients)
