@@ -44,7 +44,7 @@ def test_no_other_module_uses_a_private_name():
     files = {str(file.relative_to(SOURCE)): private_names(file.read_text()) for file in SOURCE.rglob("*.py")}
     ours = set().union(*(defined for _, defined in files.values()))
     found = {file: used - ours for file, (used, _) in files.items() if used - ours}
-    assert "_node_ip_address" in found.pop(RAY) and "__compatible_ops__" in found.pop(DEEPSPEED)
+    assert "_node_ip_address" in found.pop(RAY) and "_hp_mapping" in found.pop(DEEPSPEED)
     assert not found, f"Use a public name, or move the use to {RAY} or {DEEPSPEED}, with its reason."
 
 
