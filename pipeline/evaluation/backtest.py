@@ -47,7 +47,10 @@ def run_backtest(models: Mapping[str, Results], windows: int, mase_season: int |
         steps = (windows + 1 - window) * horizon
         pasts = {name: results.inputs.rewound(steps, LEAST_HISTORY) for name, results in models.items()}
         truth = _truth(next(iter(pasts.values())), mase_season)
-        parts = {name: replace(models[name], inputs=past).table() for name, past in pasts.items()}
+        parts = {
+            name: replace(models[name], inputs=past, tells_doubts=False).table()
+            for name, past in pasts.items()
+        }
         answered = np.all([part["forecast"].notna() for part in parts.values()], axis=0)
         truth["scored"] = truth["actual"].notna() & answered
         tables += [part.assign(model=name, window=window, **truth) for name, part in parts.items()]

@@ -1,5 +1,6 @@
 """A model's predictions, as tables that are made one part of the input at a time."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ import pandas as pd
 from pipeline.console import notice
 from pipeline.data.loading.loader import Collect, Loader
 from pipeline.errors import listing
+from pipeline.inference.doubts import doubts_of
 from pipeline.inference.future import observed_targets
 from pipeline.inference.inputs import Inputs
 from pipeline.io.export import in_input_columns
@@ -25,10 +27,12 @@ class Results:
     quantiles: Sequence[float] = ()
     # Whether the input's own key and time columns take the place of `id` and `timestamp`.
     own_columns: bool = False
+    # Whether to say what is doubtful in the last steps and the plan. A backtest shows what came of them.
+    tells_doubts: bool = True
 
     def tables(self) -> Iterator[pd.DataFrame]:
         """In the order of the input's series."""
-        inputs, blanks, examples = self.inputs, 0, list[str]()
+        inputs, counts, examples = self.inputs, Counter[str](), dict[str, list[str]]()
         for members in inputs.parts():
             groups = [self._table(group) for group in inputs.groups(members)]
             table, series = groups[0][0], inputs.store.index.take(members)
@@ -36,16 +40,16 @@ class Results:
                 table = pd.concat([table for table, _ in groups])
                 places = pd.Index(series.ids).get_indexer(table["id"])
                 table = table.take(np.argsort(places, kind="stable")).reset_index(drop=True)
-            for _, names in groups:
-                blanks, examples = blanks + len(names), (examples + names)[:_NAMED]
+            for _, remarks in groups:
+                for remark, names in remarks.items():
+                    counts[remark] += len(names)
+                    examples[remark] = (examples.get(remark, []) + names)[:_NAMED]
             if self.own_columns:
                 table = in_input_columns(table, inputs.schema, series, several=len(inputs.ends) > 1)
             yield table
-        if blanks:
-            more = f" and {blanks - _NAMED:,} more" * (blanks > _NAMED)
+        for remark, count in counts.items():
             notice(
-                f"The forecast is left blank where the last {inputs.info.context:,} steps hold no observed "
-                f"value: {listing(examples)}{more}."
+                f"{remark}: {listing(examples[remark])}{f' and {count - _NAMED:,} more' * (count > _NAMED)}."
             )
 
     def table(self) -> pd.DataFrame:
@@ -56,19 +60,26 @@ class Results:
         loader, collect = self.prepare(self.inputs.loader(self.inputs.groups(next(self.inputs.parts()))[0]))
         return self.inputs.task.picture(loader, collect, panels)
 
-    def _table(self, members: np.ndarray) -> tuple[pd.DataFrame, list[str]]:
-        """The predictions for these series, and the names of those that are left blank."""
+    def _table(self, members: np.ndarray) -> tuple[pd.DataFrame, dict[str, list[str]]]:
+        """The predictions for these series, and what is to be said of some, with their names."""
         loader, collect = self.prepare(self.inputs.loader(members))
         table = self.inputs.task.table(loader, collect, self.quantiles)
         if not self.inputs.task.has_horizon or "variable" not in table:
-            return table, []
+            return table, {}
         if table["timestamp"].dtype.kind == "i":
             table["timestamp"] += np.repeat(self.inputs.skipped(members), len(table) // len(members))
         blank = ~observed_targets(loader)
         if blank.any():
             table.loc[np.repeat(blank.ravel(), len(table) // blank.size), "forecast":] = np.nan
-        series, targets = np.nonzero(blank)
-        names = [repr(loader.info.variables[target]) for target in targets]
-        if len(self.inputs.ends) > 1:
-            names = [f"{name} of {key!r}" for name, key in zip(names, loader.ids(series), strict=True)]
-        return table, names
+        steps = self.inputs.info.context
+        remarks = {f"The forecast is left blank where the last {steps:,} steps hold no observed value": blank}
+        remarks |= doubts_of(loader) if self.tells_doubts else {}
+        return table, {remark: self._names(loader, where) for remark, where in remarks.items() if where.any()}
+
+    def _names(self, loader: Loader, where: np.ndarray) -> list[str]:
+        """`where` is `[series, variable]`."""
+        series, variables = np.nonzero(where)
+        names = [repr(loader.info.variables[variable]) for variable in variables]
+        if len(self.inputs.ends) == 1:
+            return names
+        return [f"{name} of {key!r}" for name, key in zip(names, loader.ids(series), strict=True)]

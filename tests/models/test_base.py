@@ -294,6 +294,47 @@ def test_an_offer_is_learnt_beside_a_typing_error_and_is_not_taken_for_one(every
     np.testing.assert_allclose(found[:, 0], data["y"][300:], rtol=0.2)
 
 
+def planned(data, steps, **options):
+    future = data[steps:][["date", "x"]]
+    return numbers(data[:steps], len(future), covariates="x", future=future, **options)
+
+
+def with_offers(response):
+    offer = np.random.default_rng(0).random(330) < 0.15
+    return table(sales(330) + np.convolve(offer, response)[:330], x=offer * 1.0)
+
+
+@pytest.mark.parametrize("response", [[0, 0, 0, 80], [80, -40], 60 * 0.7 ** np.arange(20)])
+def test_an_offer_that_acts_on_later_steps_is_followed(tmp_path, response):
+    data = with_offers(response)
+    found = planned(data, 300)
+    np.testing.assert_allclose(found[:, 0], data["y"][300:], atol=12)
+    np.testing.assert_allclose(planned(data[:311], 300), found[:11], rtol=0.01)
+    assert abs(planned(data, 300, model=switched_off("delays", tmp_path))[:, 0] - data["y"][300:]).max() > 25
+
+
+def test_an_offer_that_acts_at_once_gets_no_delay_from_a_target_beside_it(tmp_path):
+    data = with_offers([80])
+    plain = planned(data, 300, model=switched_off("delays", tmp_path))
+    beside = planned(data.assign(late=with_offers([0, 80])["y"]), 300)
+    np.testing.assert_allclose(beside[:30], plain, rtol=1e-4)
+
+
+@pytest.mark.parametrize("error", [999, -999, 1e6])
+def test_a_mistyped_price_does_not_hide_the_effect_of_the_others(error):
+    data = with_offers([80])
+    data["x"] = 9.99 - 2 * data["x"]
+    data.loc[120, "x"] = error
+    np.testing.assert_allclose(planned(data, 300)[:, 0], data["y"][300:], rtol=0.1)
+
+
+def test_one_storm_teaches_what_the_next_will_do():
+    rain = np.random.default_rng(0).exponential(1, 214)
+    rain[[90, 204]] = 60
+    data = table(sales(214) + 5 * rain, x=rain)
+    np.testing.assert_allclose(planned(data, 200)[:, 0], data["y"][200:], rtol=0.1)
+
+
 def test_a_new_level_or_a_peak_of_the_season_is_no_typing_error():
     risen = np.r_[sales(40, 1), 5000, 5100, 4900]
     assert numbers(table(risen, "MS"), 1)[0, 0] > 2000

@@ -178,6 +178,7 @@ MODELS = {
             "token_dropout": Needs(0.99, MASKED),
             "class_embeddings": Needs("averaged", {"datasets.1": {"path": "cases.ts"}}),
             "robust": Needs(True, {"model.variant": "anchored"}),
+            "delays": ShownBy("models/test_base.py::test_an_offer_that_acts_on_later_steps_is_followed"),
             "month_days": ShownBy("models/test_base.py::test_days_of_the_month_that_stand_out_are_forecast"),
             "recurrences": ShownBy(
                 "models/test_base.py::test_two_years_of_peaks_and_closings_foretell_a_third"

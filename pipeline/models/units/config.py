@@ -25,7 +25,7 @@ ANCHORED = "tsloom.models.units.anchored.network:AnchoredUniTS"
 LONGEST_HISTORY = 2048
 
 # Switches of the anchored variant that need no weights.
-CLASSICAL_STEPS = ("month_days", "recurrences", "log_scale")
+CLASSICAL_STEPS = ("delays", "month_days", "recurrences", "log_scale")
 
 
 class UniTSConfig(ModelConfig):
@@ -59,6 +59,8 @@ class UniTSConfig(ModelConfig):
     # Anchored only, and what the base model uses: its statistics set spikes aside and fill all variables'
     # gaps together, anomalies are weighed against normal data, and classes get a head fitted directly.
     robust: bool = False
+    # Anchored only: a covariate may act on later steps than its own.
+    delays: bool = False
     # Anchored only: a forecast of daily data repeats the days of the month on which its history stands out.
     month_days: bool = False
     # Anchored only: a forecast repeats the peaks and dips that have come at a fixed interval.
@@ -132,7 +134,14 @@ class UniTSConfig(ModelConfig):
         tasks = self.tasks if masked else {info.task for info in infos}
         return (
             unless(masked, "only masked pretraining withholds tokens", "token_dropout")
-            | unless("forecast" in tasks, "no dataset is forecast", "quantiles", "month_days", "recurrences")
+            | unless(
+                "forecast" in tasks,
+                "no dataset is forecast",
+                "quantiles",
+                "delays",
+                "month_days",
+                "recurrences",
+            )
             | unless({"forecast", "impute"} & {*tasks}, "no dataset is forecast or imputed", "log_scale")
             | unless(not self.robust, "a `robust` model fits its head directly", "class_embeddings")
             | unless("classify" in tasks, "no dataset is classified", "class_embeddings")

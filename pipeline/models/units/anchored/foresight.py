@@ -6,12 +6,13 @@ from torch.nn import functional
 
 from pipeline.data.datasets.month_days import NOWHERE
 from pipeline.models.batch import Batch
+from pipeline.models.units.anchored.delays import with_delays
 from pipeline.models.units.anchored.month_effect import with_month_days
-from pipeline.models.units.anchored.outliers import unexplained_outliers
-from pipeline.models.units.anchored.regression import Effect, covariate_effect
+from pipeline.models.units.anchored.outliers import extremes_of, unexplained_outliers
+from pipeline.models.units.anchored.regression import Changes, Effect, covariate_effect
 
 
-def foreseen_effect(batch: Batch, values: Tensor, ahead: int, *, robust: bool) -> Effect:
+def foreseen_effect(batch: Batch, values: Tensor, ahead: int, *, robust: bool, delays: bool) -> Effect:
     """`values` is `[batch, variable, step]`, and ends in `ahead` blanks."""
     targets, spare = values[:, : batch.targets], ahead - batch.horizon
     zero, season = (
@@ -21,14 +22,45 @@ def foreseen_effect(batch: Batch, values: Tensor, ahead: int, *, robust: bool) -
     found, effect = Effect.none(targets), Effect.none(values)
     if "future" in batch.extras and batch.extras["future"].shape[2]:
         future = functional.pad(batch.extras["future"].mT, (0, spare), value=torch.nan)
-        covariates = torch.cat([values[:, -future.shape[1] :, :-ahead], future], dim=2)
+        past = values[:, -future.shape[1] :]
+        covariates = torch.cat([past[..., :-ahead], future], dim=2)
         if robust:
-            outliers = unexplained_outliers(targets, values[:, -future.shape[1] :], batch.extras["pace"])
-            targets = targets.masked_fill(outliers, torch.nan)
+            targets = targets.masked_fill(
+                unexplained_outliers(targets, past, batch.extras["pace"]), torch.nan
+            )
         found = covariate_effect(targets, zero, covariates, season)
+        if robust or delays:
+            found = _refined(found, targets, zero, covariates, season, extremes_of(past) & robust, delays)
     if (places := batch.extras.get("month_day")) is not None:
         places = functional.pad(places, (values.shape[2] - places.shape[1] - spare, spare), value=NOWHERE)
         found = with_month_days(found, targets, zero, places[:, None], season)
     for part, known in zip(effect, found, strict=True):
         part[:, : batch.targets] = known
     return effect
+
+
+def _refined(
+    effect: Effect,
+    targets: Tensor,
+    zero: Tensor,
+    covariates: Tensor,
+    season: Tensor,
+    extremes: Tensor,
+    delays: bool,
+) -> Effect:
+    """For each target apart: without the covariates' `extremes` if they spoil its fit, and with `delays`."""
+    shape = targets.shape
+    covariates, season, extremes = (x.repeat_interleave(shape[1], 0) for x in (covariates, season, extremes))
+    targets, zero, *parts = (x.flatten(0, 1)[:, None] for x in (targets, zero, *effect))
+    effect = Effect(*parts)
+    if extremes.any():
+        ordinary = targets.masked_fill(extremes.any(1, keepdim=True), torch.nan)
+        cleaned, changes = covariates.masked_fill(extremes, torch.nan), Changes.within(ordinary, season)
+        without = covariate_effect(ordinary, zero, cleaned, season)
+        # A mistyped price hides the effect of all others. A storm that is real agrees with them.
+        spoilt = changes.misfit(ordinary, without) < 0.95 * changes.misfit(ordinary, effect)
+        effect = without.where(spoilt, effect)
+        targets, covariates = ordinary.where(spoilt, targets), cleaned.where(spoilt, covariates)
+    if delays:
+        effect = with_delays(effect, targets, zero, covariates, season)
+    return Effect(*(part.view(shape) for part in effect))

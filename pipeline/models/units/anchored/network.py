@@ -80,7 +80,8 @@ class AnchoredUniTS(PromptedModel):
         ahead = -(-batch.horizon // patch) * patch
         values = functional.pad(past, (-past.shape[2] % patch, ahead), value=torch.nan)
         with torch.autocast(values.device.type, enabled=False):
-            effect = foreseen_effect(batch, values, ahead, robust=self._drops_outliers)
+            delays = self.config.delays and not self.training
+            effect = foreseen_effect(batch, values, ahead, robust=self._drops_outliers, delays=delays)
         return self._with_events(batch, values, effect, ahead, EVENT_KINDS * self.config.recurrences)
 
     def _with_events(self, batch: Batch, values: Tensor, effect: Effect, ahead: int, kinds: int) -> Output:

@@ -41,6 +41,17 @@ def unexplained_outliers(values: Tensor, covariates: Tensor, pace: Tensor) -> Te
     return outliers_of(values, pace) & ~(distances > BEYOND * typical).any(1, keepdim=True)
 
 
+def extremes_of(covariates: Tensor) -> Tensor:
+    """The few values far beyond all others. Unlike an outlier, one may stand in a price that seldom moves."""
+    distances = _distances(covariates)[0].nan_to_num()
+    few = (GREATEST_SHARE * (~covariates.isnan()).sum(-1, keepdim=True)).ceil()
+    ranked = distances.sort(descending=True).values
+    farther, nearer = ranked[..., :-1], ranked[..., 1:]
+    is_leap = (farther > BEYOND * nearer) & (nearer > 0)
+    is_leap &= torch.arange(farther.shape[-1], device=covariates.device) < few
+    return distances >= farther.where(is_leap, torch.inf).amin(-1, keepdim=True)
+
+
 def _distances(values: Tensor) -> tuple[Tensor, Tensor]:
     """Each step's from the median, and their median."""
     distances = (values - values.nanmedian(-1, keepdim=True).values).abs()

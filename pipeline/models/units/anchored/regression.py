@@ -24,35 +24,54 @@ class Effect(NamedTuple):
     def none(cls, values: Tensor) -> "Effect":
         return cls(torch.ones_like(values), torch.zeros_like(values))
 
+    def where(self, condition: Tensor, other: "Effect") -> "Effect":
+        return Effect(*(mine.where(condition, theirs) for mine, theirs in zip(self, other, strict=True)))
+
+
+class Changes(NamedTuple):
+    """Changes over a season are regressed, so that a shared trend or season is not taken for an effect."""
+
+    lag: Tensor
+    # How much each observed step counts, and each change between two of them.
+    recent: Tensor
+    weights: Tensor
+
+    @classmethod
+    def within(cls, values: Tensor, season: Tensor) -> "Changes":
+        seen, step = ~values.isnan(), torch.arange(values.shape[-1], device=values.device)
+        lag = torch.where(seen.sum(-1, keepdim=True) >= 3 * season, season, 1)
+        recent = fading(Gaps(seen).last - step, HALF_LIFE) * seen
+        return cls(lag, recent, recent * lagged(seen, lag))
+
+    def of(self, values: Tensor) -> Tensor:
+        return values - lagged(values, self.lag)
+
+    def unexplained(self, values: Tensor, effect: Effect) -> Tensor:
+        return self.of((values.nan_to_num() - effect.shift) / effect.factor) * effect.factor
+
+    def misfit(self, values: Tensor, effect: Effect) -> Tensor:
+        return rms(self.unexplained(values, effect), self.weights)
+
 
 def covariate_effect(values: Tensor, zero: Tensor, covariates: Tensor, season: Tensor) -> Effect:
     """The effect of `covariates` on `values`, added or in proportion, whichever fits the past better.
 
-    Both are `[batch, variable, step]`, with NaN where unknown. Changes over a season are regressed, so
-    that a trend or season which the two merely share is not taken for an effect.
+    Both are `[batch, variable, step]`, with NaN where unknown.
     """
-    seen = ~values.isnan()
-    gaps, step = Gaps(seen), torch.arange(values.shape[-1], device=values.device)
-    lag = torch.where(seen.sum(-1, keepdim=True) >= 3 * season, season, 1)
-    recent = fading(gaps.last - step, HALF_LIFE) * seen
-    weights = recent * lagged(seen, lag)
-    drivers = _drivers(covariates, recent)
-    changes = drivers - lagged(drivers, lag[..., None])
+    changes = Changes.within(values, season)
+    drivers = _drivers(covariates, changes.recent)
+    moves = drivers - lagged(drivers, changes.lag[..., None])
 
     def fitted(series: Tensor) -> Tensor:
-        return (_ridge(series - lagged(series, lag), changes, weights)[..., None] * drivers).sum(2)
+        return (_ridge(changes.of(series), moves, changes.weights)[..., None] * drivers).sum(2)
 
-    def misfit(effect: Effect) -> Tensor:
-        rest = (values - effect.shift) / effect.factor
-        return rms((rest - lagged(rest, lag)) * effect.factor, weights)
-
-    values = torch.where(seen, values, zero)
+    values = torch.where(values.isnan(), zero, values)
     # A floor a little under zero keeps the logarithm of a count finite.
-    floor = zero - 0.1 * average((values - zero).abs(), recent) - 1e-9
+    floor = zero - 0.1 * average((values - zero).abs(), changes.recent) - 1e-9
     factor = fitted((values - floor).clamp(min=1e-9).log()).clamp(-4, 4).exp()
     added, scaled = Effect(torch.ones_like(values), fitted(values)), Effect(factor, floor * (1 - factor))
-    proportional = (values >= zero).all(-1, keepdim=True) & (misfit(scaled) < 0.98 * misfit(added))
-    return Effect(*(torch.where(proportional, one, other) for one, other in zip(scaled, added, strict=True)))
+    is_better = changes.misfit(values, scaled) < 0.98 * changes.misfit(values, added)
+    return scaled.where((values >= zero).all(-1, keepdim=True) & is_better, added)
 
 
 def peer_effect(values: Tensor, seasons: Tensor | None = None) -> Effect:

@@ -1,0 +1,37 @@
+"""Inputs that make a forecast look sound although it is not."""
+
+import numpy as np
+
+from pipeline.data.datasets.split import Split
+
+LAST_VALUE = (
+    "A last value lies far from all before it, and the forecast may follow it. If it is an error, blank it"
+)
+FAR_PLAN = "A covariate's future values lie far from all its past ones. Check their units"
+NEW_PLAN = "A covariate changes in the steps ahead but never did before, so its past cannot show its effect"
+# Far is this many times the past's range beyond it, if the past has that many values.
+FAR, LEAST_VALUES = 3, 12
+
+
+def doubts_of(split: Split) -> dict[str, np.ndarray]:
+    """For each doubt, `[series, variable]`: where it applies."""
+    info, store = split.info, split.windows.store
+    values = store.take("values", np.arange(store.bounds[-1]))[:, split.windows.columns].astype(float)
+    ends = store.index.starts + split.history.ends
+    starts, places = np.maximum(store.index.starts, ends - info.context), np.arange(len(info.variables))
+
+    def beyond(given: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Whether `given`, `[series, step, variable]`, is far from the rows before `stops`; or new."""
+        bounds = np.column_stack([starts, stops]).ravel()
+        low, high = (extreme.reduceat(values, bounds)[::2] for extreme in (np.fmin, np.fmax))
+        enough = np.add.reduceat(~np.isnan(values), bounds, dtype=int)[::2] >= LEAST_VALUES
+        distance = np.fmax.reduce(np.maximum(low[:, None] - given, given - high[:, None]), axis=1)
+        return enough & (high > low) & (distance > FAR * (high - low)), (high == low) & (distance > 0)
+
+    last, _ = beyond(values[ends - 1, None], ends - 1)
+    doubts = {LAST_VALUE: last & (places < info.targets)}
+    if info.covariates:
+        far, new = beyond(values[ends[:, None] + np.arange(info.horizon)], ends)
+        is_covariate = places >= len(places) - info.covariates
+        doubts |= {FAR_PLAN: far & is_covariate, NEW_PLAN: new & is_covariate}
+    return doubts

@@ -1,0 +1,61 @@
+"""A forecast says when its last value or its plan is doubtful."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pipeline
+from pipeline.inference.doubts import FAR_PLAN, LAST_VALUE, NEW_PLAN
+
+DOUBTS = LAST_VALUE, FAR_PLAN, NEW_PLAN
+
+
+@pytest.fixture
+def shops():
+    """Five shops of 40 days, and a plan for five more."""
+    random, day = np.random.default_rng(0), np.tile(np.arange(45), 5)
+    return pd.DataFrame(
+        {
+            "unique_id": np.repeat(list("abcde"), 45),
+            "date": pd.Timestamp("2024-01-01") + pd.to_timedelta(day, "D"),
+            "sales": np.where(day < 40, random.normal(100, 5, 225) + day, np.nan),
+            "price": random.choice([8.0, 9, 10], 225),
+        }
+    )
+
+
+def doubts(capsys):
+    return [line for line in capsys.readouterr().err.splitlines() if line.startswith(DOUBTS)]
+
+
+def test_ordinary_data_raises_no_doubt(shops, capsys):
+    shops.loc[45 + 39, "sales"] = np.nan
+    shops.loc[90:134, "price"] = 9
+    pipeline.forecast(shops[35:], covariates="price")
+    assert doubts(capsys) == []
+
+
+@pytest.mark.parametrize("model", ["base", "naive"])
+@pytest.mark.parametrize("value", [14000, -500])
+def test_a_last_value_far_from_the_rest(shops, capsys, model, value):
+    shops.loc[45 + 39, "sales"] = value
+    pipeline.forecast(shops.dropna().drop(columns="price"), model=model)
+    assert doubts(capsys) == [f"{LAST_VALUE}: 'sales' of 'b'."]
+
+
+def test_a_plan_in_other_units(shops, capsys):
+    shops.loc[shops["sales"].isna(), "price"] *= 100
+    pipeline.forecast(shops, covariates="price")
+    assert doubts(capsys) == [f"{FAR_PLAN}: 'price' of 'a', 'price' of 'b', 'price' of 'c' and 2 more."]
+
+
+def test_a_first_change_of_price(shops, capsys):
+    shops.loc[:42, "price"] = 12
+    pipeline.forecast(shops[:45], covariates="price")
+    assert doubts(capsys) == [f"{NEW_PLAN}: 'price'."]
+
+
+def test_a_backtest_leaves_them_to_its_scores(shops, capsys):
+    shops.loc[34, "sales"] = 14000
+    assert len(pipeline.backtest(shops.dropna().drop(columns="price"), 5).scores) == 2
+    assert doubts(capsys) == []
