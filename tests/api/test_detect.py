@@ -78,6 +78,34 @@ def test_clean_data_raises_at_most_twice_the_asked_rate(adapted, zero_shot):
     assert pipeline.detect(plant(1500, 3), model=model, anomaly_ratio=0.3).scores["anomaly"].mean() > 0.04
 
 
+def growing(steps, seed, freq="D", season=7):
+    """Sales that grow fifteenfold, and their noise with them."""
+    step, noise = np.arange(steps), np.random.default_rng(seed).normal(1, 0.05, steps)
+    sales = 100 * 15 ** (step / steps) * (1 + 0.15 * np.sin(2 * np.pi * step / season)) * noise
+    return pd.DataFrame({"time": pd.date_range("2020-01-01", periods=steps, freq=freq), "sales": sales})
+
+
+def test_growth_is_no_fault():
+    assert np.mean([pipeline.detect(growing(1100, seed)).scores["anomaly"] for seed in range(4)]) <= 0.02
+
+
+@pytest.mark.parametrize("start", [150, 800, 1070])
+@pytest.mark.parametrize("factor", [0.5, 1.5])
+def test_a_fault_is_found_at_either_end_of_a_growing_series(start, factor):
+    table = growing(1100, seed=0)
+    table.loc[start : start + 29, "sales"] *= factor
+    worst, times = pipeline.detect(table).events.iloc[0], table["time"]
+    assert worst["start"] <= times[start + 2] and times[start + 27] <= worst["end"] and worst["steps"] < 90
+
+
+def test_two_spikes_in_a_short_series_are_two_short_events():
+    table = growing(200, seed=0, freq="W", season=52)
+    table.loc[[100, 120], "sales"] *= 2
+    worst = pipeline.detect(table).events[:2].sort_values("start")
+    spikes = table["time"][[100, 120]].to_numpy()
+    assert ((worst["start"] <= spikes) & (spikes <= worst["end"]) & (worst["steps"] < 10)).all()
+
+
 def test_normal_data_shows_a_shift_that_fills_the_whole_file(adapted, capsys):
     table = plant(600, seed=6).assign(heat=lambda table: table["heat"] + 30)
     assert pipeline.detect(table).scores["anomaly"].mean() < 0.05

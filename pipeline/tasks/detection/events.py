@@ -9,8 +9,8 @@ from pipeline.data.gaps import runs
 from pipeline.tasks.detection.evidence import RELATION, SIGNS
 from pipeline.tasks.detection.normal import Verdict
 
-# Alarms with at most this many quiet steps between them are one event.
-PAUSE = 24
+# Alarms with at most this many quiet steps between them are one event, and at most this share of all.
+PAUSE, PAUSE_SHARE = 24, 1 / 40
 # A variable is at fault if its evidence is at least this share of the strongest one's.
 AT_FAULT = 0.5
 
@@ -30,13 +30,13 @@ def alarms(verdict: Verdict, threshold: float) -> np.ndarray:
     for start, stop in runs(verdict.scores > threshold):
         sharp = verdict.sharp[start:stop]
         core = start + np.flatnonzero(sharp >= min(threshold, sharp.max() / 2))
-        for part in _between_pauses(core):
+        for part in _between_pauses(core, len(flagged)):
             flagged[part[0] : part[-1] + 1] = True
     return flagged
 
 
 def events(verdict: Verdict, flagged: np.ndarray, threshold: float) -> Iterator[Event]:
-    for part in _between_pauses(np.flatnonzero(flagged)):
+    for part in _between_pauses(np.flatnonzero(flagged), len(flagged)):
         span = slice(part[0], part[-1] + 1)
         # [sign, variable]
         strengths = np.quantile(verdict.strengths[:, part], 0.9, axis=1, method="higher")
@@ -47,8 +47,9 @@ def events(verdict: Verdict, flagged: np.ndarray, threshold: float) -> Iterator[
         yield Event(span, variables, float(np.nanmax(verdict.scores[span]) / threshold), reason)
 
 
-def _between_pauses(steps: np.ndarray) -> list[np.ndarray]:
-    return np.split(steps, np.flatnonzero(np.diff(steps) > PAUSE) + 1) if len(steps) else []
+def _between_pauses(steps: np.ndarray, length: int) -> list[np.ndarray]:
+    pause = np.clip(PAUSE_SHARE * length, 1, PAUSE)
+    return np.split(steps, np.flatnonzero(np.diff(steps) > pause) + 1) if len(steps) else []
 
 
 def _reason(strengths: np.ndarray, *, alone: bool) -> str:

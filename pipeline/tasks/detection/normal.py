@@ -14,6 +14,7 @@ from pipeline.config.info import Normal
 from pipeline.data.gaps import runs
 from pipeline.data.packing import packed, unpacked
 from pipeline.tasks.detection.evidence import (
+    APART,
     CALM,
     RELATION,
     ROUGH,
@@ -23,6 +24,7 @@ from pipeline.tasks.detection.evidence import (
     Readings,
     evidence,
 )
+from pipeline.tasks.detection.growth import levelled
 
 # Signs and variables add up in this norm, in which the strongest counts most.
 POWER = 4
@@ -68,9 +70,12 @@ def learn_normal(readings: Readings, margin: float = MARGIN) -> Normal:
 
 def judge(readings: Readings, normal: Normal | None) -> Verdict:
     """Without a `normal`, the series is its own: all of it but the steps that stand far out."""
-    own, normal = normal is None, normal or learn_normal(readings.without(_suspects(readings)), margin=1)
+    if own := normal is None:
+        readings = levelled(readings)
+    normal = normal or learn_normal(readings.without(_suspects(readings)), margin=1)
     values = unpacked(normal.values, columns=len(normal.spread))
     signs = evidence(readings, values, np.array(normal.spread), own=own)
+    signs = _without_wide_signs(signs) if own else signs
     strengths = _strengths(signs, np.array(normal.centre), np.array(normal.width), hinged=normal.hinged)
     eroded = [
         pd.DataFrame(strength).rolling(sign.width, 1, center=True).min().to_numpy()
@@ -87,6 +92,12 @@ def judge(readings: Readings, normal: Normal | None) -> Verdict:
 def _own_evidence(readings: Readings) -> tuple[np.ndarray, np.ndarray]:
     spread = np.nan_to_num(pd.DataFrame(readings.spreads).median().to_numpy())
     return spread, evidence(readings, readings.values, spread, own=True)
+
+
+def _without_wide_signs(signs: np.ndarray) -> np.ndarray:
+    """In a short series their windows have few others to be compared with, and smear any spike."""
+    wide = np.array([sign.width > APART * signs.shape[1] for sign in SIGNS])
+    return np.where(wide[:, None, None], np.nan, signs)
 
 
 def _ranges(signs: np.ndarray, high: float) -> tuple[np.ndarray, np.ndarray]:
@@ -135,7 +146,7 @@ def _around(values: np.ndarray) -> np.ndarray:
 
 def _suspects(readings: Readings) -> np.ndarray:
     """`[step]`: the few worst stretches, judged by quantiles that they leave alone. What recurs is normal."""
-    _, signs = _own_evidence(readings)
+    signs = _without_wide_signs(_own_evidence(readings)[1])
     totals = _total(_strengths(signs, *_ranges(signs, 0.7)))
     spans = runs(totals > SUSPECT * max(np.quantile(totals, 0.5), 1))
     suspects, most = np.zeros(len(totals), bool), SUSPECT_STRETCHES + len(totals) // 2000
