@@ -25,6 +25,8 @@ from pipeline.tasks.quantiles import with_band
 
 # Longer windows are scored a sixteenth of their length apart. Every one would take hours, and tell no more.
 DENSE_CONTEXT = 336
+# So many rises without a fall are no chance.
+LEAST_RISES = 12
 
 
 class Impute(Task):
@@ -75,6 +77,7 @@ class Impute(Task):
             notice(f"Variables of a series that have no observed value are left blank: {unobserved.sum():,}.")
         never_negative = ~np.logical_or.reduceat(given < 0, store.index.starts)[series.owners]
         guesses = np.where(np.isnan(given), np.where(never_negative, guesses.clip(0), guesses), given)
+        _keep_totals_rising(guesses, given, series.owners)
 
         def completed(guess: np.ndarray) -> Series:
             values = series.values.copy()
@@ -83,6 +86,18 @@ class Impute(Task):
 
         names = [store.schema.variables[column] for column in targets]
         return _with_bands(store.schema, names, quantiles, *map(completed, guesses))
+
+
+def _keep_totals_rising(guesses: np.ndarray, given: np.ndarray, owners: np.ndarray) -> None:
+    """A meter or running total, which never falls, does not fall in or after a gap either."""
+    observed = pd.DataFrame(given).groupby(owners)
+    low, high = observed.ffill(), observed.bfill()
+    moves = low.groupby(owners).diff()
+    rises, falls = (way.groupby(owners).transform("sum").to_numpy() for way in (moves > 0, moves < 0))
+    if (is_total := (rises >= LEAST_RISES) & (falls == 0)).any():
+        for guess in guesses:
+            rising = pd.DataFrame(guess).clip(low, high).groupby(owners).cummax()
+            guess[is_total] = rising.to_numpy()[is_total]
 
 
 def _blended(loader: Loader, collect: Collect, quantiles: Sequence[float]) -> np.ndarray:

@@ -271,6 +271,17 @@ def test_gaps_are_filled_as_well_where_a_series_is_low_as_where_it_is_high(level
     assert ((filled["y_0.1"] < filled["y"]) & (filled["y_0.9"] < 2 * filled["y"])).all()
 
 
+def test_a_running_total_never_falls_where_it_is_filled():
+    random = np.random.default_rng(0)
+    total, gaps = np.cumsum(random.poisson(20, 400) * (random.random(400) < 0.7)), np.r_[9:400:13, 200:212]
+    data = table(total * 1.0, other=sales(400))
+    data.loc[gaps, ["y", "other"]] = np.nan
+    filled = pipeline.impute(data, quantiles=[0.1, 0.9])
+    assert (filled[["y", "y_0.1", "y_0.9"]].diff()[1:] >= 0).all(axis=None)
+    np.testing.assert_allclose(filled["y"], total, atol=60)
+    np.testing.assert_allclose(filled["other"], sales(400), atol=12)
+
+
 @pytest.mark.parametrize("error", [1e3, 1e7, -9999.0])
 @pytest.mark.parametrize(("freq", "period", "steps"), [("QS", 4, 20), ("MS", 12, 36), ("D", 7, 280)])
 def test_a_typing_error_counts_as_a_missing_value(freq, period, steps, error):

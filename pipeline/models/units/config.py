@@ -142,7 +142,7 @@ class UniTSConfig(ModelConfig):
                 "month_days",
                 "recurrences",
             )
-            | unless({"forecast", "impute"} & {*tasks}, "no dataset is forecast or imputed", "log_scale")
+            | unless({*tasks} - {"classify"}, "every dataset is classified", "log_scale")
             | unless(not self.robust, "a `robust` model fits its head directly", "class_embeddings")
             | unless("classify" in tasks, "no dataset is classified", "class_embeddings")
             | unless("anomaly" in tasks, "no dataset has the task anomaly", "anomaly_passes")

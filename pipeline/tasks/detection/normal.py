@@ -36,6 +36,8 @@ REACH = 0.97
 MARGIN = 1.5
 # In a series that is its own reference, evidence this many times the usual is not taken for normal.
 SUSPECT, SUSPECT_STRETCHES = 2.5, 3
+# A sign of up to this many steps is read however short the series.
+NARROW = 16
 _SHARES = np.array([1, 0.5, 0.2, 0.1, 0.05, 0.02, 0.01, 0.003, 0.001])
 
 
@@ -96,7 +98,7 @@ def _own_evidence(readings: Readings) -> tuple[np.ndarray, np.ndarray]:
 
 def _without_wide_signs(signs: np.ndarray) -> np.ndarray:
     """In a short series their windows have few others to be compared with, and smear any spike."""
-    wide = np.array([sign.width > APART * signs.shape[1] for sign in SIGNS])
+    wide = np.array([sign.width > max(NARROW, APART * signs.shape[1]) for sign in SIGNS])
     return np.where(wide[:, None, None], np.nan, signs)
 
 

@@ -59,7 +59,9 @@ class LogScale:
         levels = moving_trend(gaps.bridge(sizes.nan_to_num()), gaps, season.clamp(min=5))
         shares = sizes.new_tensor([0.1, 0.9])
         low, high = levels.where(seen & (sizes > 0), torch.nan).nanquantile(shares, dim=2, keepdim=True)
-        return cls._of(batch, sizes, low, high > WIDE * low)
+        # A running total moves by amounts, however large it has become.
+        falls = (gaps.bridge(sizes.nan_to_num()).diff() < 0).any(2, keepdim=True)
+        return cls._of(batch, sizes, low, (high > WIDE * low) & falls)
 
     @classmethod
     def _of(cls, batch: Batch, sizes: Tensor, level: Tensor, wanted: Tensor) -> "LogScale":

@@ -102,6 +102,9 @@ class AnchoredUniTS(PromptedModel):
             return self._impute(batch)
         if self.config.robust:
             batch = _hiding(batch, outliers_of(batch.inputs.mT, batch.extras["pace"]).mT)
+        return self._fill(batch)
+
+    def _fill(self, batch: Batch) -> Output:
         if self.config.log_scale and (logs := LogScale.of_wide_ranges(batch)).found.any():
             return logs.restored(self._impute(logs.compressed(batch)))
         return self._impute(batch)
@@ -143,7 +146,7 @@ class AnchoredUniTS(PromptedModel):
                 "floor": output["floor"],
                 "unit": output["unit"] * hidden,
             }
-        passes = [self._impute(_hiding(batch, turn)) for turn in turns]
+        passes = [self._fill(_hiding(batch, turn)) for turn in turns]
         quantiles = torch.stack(
             [one["quantiles"] * turn for one, turn in zip(passes, turns, strict=True)]
         ).sum(0)
