@@ -24,6 +24,13 @@ datasets:
   - {name: everyday-monthly-far, path: "synthetic://everyday", frequency: MS, context: 320, horizon: 96, weight: 0.7}
   - {name: everyday-daily-far, path: "synthetic://everyday", frequency: D, context: 1536, horizon: 368, batch_size: 20, weight: 1}
   - {name: everyday-hourly-far, path: "synthetic://everyday", frequency: h, context: 2048, horizon: 720, batch_size: 12, weight: 0.7}
+  - {name: turning-yearly, path: "synthetic://turning", frequency: YS, context: 72, horizon: 8, batch_size: 128, weight: 0.4}
+  - {name: turning-quarterly, path: "synthetic://turning", frequency: QS, context: 96, horizon: 8, batch_size: 112, weight: 0.6}
+  - {name: turning-monthly, path: "synthetic://turning", frequency: MS, context: 160, horizon: 16, batch_size: 112, weight: 3}
+  - {name: turning-weekly, path: "synthetic://turning", frequency: W, context: 208, horizon: 16, batch_size: 96, weight: 2}
+  - {name: turning-daily, path: "synthetic://turning", frequency: D, context: 384, horizon: 32, batch_size: 64, weight: 2.2}
+  - {name: turning-hourly, path: "synthetic://turning", frequency: h, context: 768, horizon: 48, weight: 0.5}
+  - {name: turning-untimed, path: "synthetic://turning", context: 256, horizon: 24, batch_size: 64, weight: 0.7}
   - {name: everyday-daily-driven, path: "synthetic://everyday/2", covariates: [1], frequency: D, context: 512, horizon: 32, batch_size: 28, weight: 2}
   - {name: everyday-monthly-driven, path: "synthetic://everyday/2", covariates: [1], frequency: MS, context: 160, horizon: 16, batch_size: 56, weight: 1}
   - {name: everyday-hourly-driven, path: "synthetic://everyday/4", target: [0], covariates: [2, 3], frequency: h, context: 1024, horizon: 48, batch_size: 12, weight: 1.5}
@@ -42,7 +49,7 @@ datasets:
   - {name: saugeenday, path: "${TSLOOM_DATA}/monash/saugeenday_dataset.tsf", context: 1024, horizon: 32, weight: 0.3}
 masking: {scheme: task, crop: [0.08, 1.0]}
 train:
-  steps: 7500
+  steps: 8000
   batch_size: 40
   accumulate: 2
   optimizer: muon

@@ -254,6 +254,19 @@ def test_other_series_are_forecast_as_without_those_steps(tmp_path, key):
     np.testing.assert_allclose(numbers(beside, 30)[: len(plain)], plain, rtol=1e-4, atol=1e-5)
 
 
+@pytest.mark.parametrize(("freq", "period", "steps"), [("MS", 12, 60), ("W", 1, 130), ("D", 7, 300)])
+@pytest.mark.parametrize(
+    ("factor", "lasted", "ahead"),
+    [(0, 8, 0), (0.5, 8, 0.5), (2, 8, 2), (0, 1, 1), (0.5, 1, 1), (10, 1, 1)],
+    ids=["discontinued", "halved", "doubled", "empty period", "incomplete period", "one large order"],
+)
+def test_a_change_that_has_lasted_stays_and_that_of_one_step_passes(freq, period, steps, factor, lasted, ahead):
+    values = sales(steps + 6, period)
+    past = values[:steps] * np.where(np.arange(steps) < steps - lasted, 1, factor)
+    errors = numbers(table(past, freq), 6)[:, 0] - ahead * values[steps:]
+    assert np.abs(errors).mean() < 0.15 * max(ahead, 1) * values.mean()
+
+
 def test_a_fall_by_orders_of_magnitude_late_in_a_series_is_followed():
     values = sales(300) * np.where(np.arange(300) < 200, 1000, 1)
     np.testing.assert_allclose(numbers(table(values[:286]), 14)[:, 0], values[286:], rtol=0.5)

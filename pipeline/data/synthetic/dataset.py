@@ -1,6 +1,7 @@
 """Datasets that are generated as the sampler asks for them, and never stored.
 
 `synthetic://N` is N variables of cycles, and `synthetic://everyday/N` N of the kinds that people forecast.
+`synthetic://turning/N` is such series that change course.
 """
 
 import re
@@ -32,9 +33,11 @@ WINDOWS = {"train": 100_000_000, "validation": 1024, "test": 0}
 @dataclass(frozen=True)
 class GeneratedWindows(Windows):
     key: int = 0
-    # Given for everyday series alone.
+    # Plain cycles have neither a family nor a pace.
+    family: str = ""
     pace: Pace | None = None
     covariates: int = 0
+    horizon: int = 0
 
     def cut(
         self, numbers: np.ndarray, span: int | None = None, variables: np.ndarray | None = None
@@ -45,7 +48,9 @@ class GeneratedWindows(Windows):
             # It needs scipy, which is slow to import.
             from pipeline.data.synthetic import everyday
 
-            values = everyday.generate(keys, span, len(variables), self.covariates, self.pace)
+            values = everyday.generate(
+                keys, span, len(variables), self.covariates, self.pace, self.family, self.horizon
+            )
         else:
             values = cycles.generate(keys, span, len(variables))
         whole = np.full(len(numbers), span)
@@ -55,27 +60,28 @@ class GeneratedWindows(Windows):
 def synthetic_dataset(
     options: DatasetOptions, task: Transform, objective: Objective, seed: int, *, has_horizon: bool
 ) -> Dataset:
-    count, is_everyday = re.subn("^everyday/?", "", options.path.removeprefix(SYNTHETIC))
+    family, count = re.findall("(?:(everyday|turning)/?)?(.*)", options.path.removeprefix(SYNTHETIC))[0]
     count = count or "1"
     if not count.isdecimal() or not 0 < int(count) <= 1000:
         raise UserError(
-            f"{options.path}: write {SYNTHETIC}N or {SYNTHETIC}everyday/N for N variables (1 to 1000)."
+            f"{options.path}: write {SYNTHETIC}N, {SYNTHETIC}everyday/N or {SYNTHETIC}turning/N "
+            "for N variables (1 to 1000)."
         )
     if options.ratio != 1 or options.split != DatasetOptions.model_fields["split"].default:
         notice(f"{options.title} is generated without end, so `ratio` and `split` do not apply to it.")
         options = options.but(ratio=1.0)
     columns = np.arange(int(count))
-    schema = Schema(variables=tuple(map(str, columns)), frequency=options.frequency if is_everyday else None)
+    schema = Schema(variables=tuple(map(str, columns)), frequency=options.frequency if family else None)
     series = Series(["0"], np.array([1]), np.zeros((1, len(columns))))
-    store = MemoryStore(schema, series, f"{'everyday' if is_everyday else 'synthetic'}-{count}")
+    store = MemoryStore(schema, series, f"{family or 'synthetic'}-{count}")
     info = new_info(options, store, str(options.task)).but(
         objective=objective,
         context=options.context or DEFAULT_STEPS,
         horizon=(options.horizon or DEFAULT_STEPS) * has_horizon,
     )
-    pace = Pace.of(options.frequency, options.season) if is_everyday else None
+    pace = Pace.of(options.frequency, options.season) if family else None
     # Entries of everyday series would otherwise draw the same dice.
-    salt = [int(digest(options.title)[:8], 16)] * is_everyday
+    salt = [int(digest(options.title)[:8], 16)] if family else []
     scale = Scale(np.zeros((1, len(columns))), np.ones((1, len(columns))))
     history = History(store, columns, scale, ends=np.array([0]), twins=np.array([0]))
     loaders = []
@@ -83,7 +89,16 @@ def synthetic_dataset(
         runs = np.array([0]), np.array([1]), np.array([size])
         key, span = mix(seed, split, *salt).item(), info.context + info.horizon
         windows = GeneratedWindows(
-            store, columns, scale, span, *runs, key=key, pace=pace, covariates=info.covariates
+            store,
+            columns,
+            scale,
+            span,
+            *runs,
+            key=key,
+            pace=pace,
+            covariates=info.covariates,
+            family=family,
+            horizon=info.horizon,
         )
         loaders.append(Loader(info, options, windows, history, task=task))
     train, validation, test = loaders

@@ -1,29 +1,44 @@
 """Windows of everyday data: series of some kind, tied to each other and to covariates, and flawed."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pipeline.data.datasets.pace import Pace
-from pipeline.data.synthetic.kinds import any_kind, business, nature
+from pipeline.data.synthetic.kinds import Kind, any_kind, business, nature
 from pipeline.data.synthetic.parts import Dice, jumps, smoothed, spells, wander
+from pipeline.data.synthetic.turns import any_turn
 
 # Data without times has one of these paces, untold.
 _UNTOLD = [Pace.of(step) for step in ("YS", "QS", "MS", "MS", "W", "D", "D", "h", "h", "30min", "15min")]
+_FAMILIES: dict[str, Callable[[Dice, Pace], Kind]] = {"everyday": any_kind, "turning": any_turn}
 
 
-def generate(keys: np.ndarray, steps: int, variables: int, covariates: int, pace: Pace) -> np.ndarray:
+def generate(
+    keys: np.ndarray,
+    steps: int,
+    variables: int,
+    covariates: int,
+    pace: Pace,
+    family: str = "everyday",
+    horizon: int = 0,
+) -> np.ndarray:
     """`[window, step, variable]`, the last of which are `covariates`. Each window follows from its key."""
-    windows = [_window(Dice(int(key), steps), variables - covariates, covariates, pace) for key in keys]
+    windows = [
+        _window(Dice(int(key), steps, horizon), variables - covariates, covariates, pace, family)
+        for key in keys
+    ]
     values = np.array(windows)
     # Not centred: where zero lies is part of what a series says.
     spread = np.nan_to_num(values - values[..., :1]).std(2, keepdims=True)
     return (values / np.where(spread > 1e-9, spread, 1)).transpose(0, 2, 1).astype(np.float32)
 
 
-def _window(dice: Dice, count: int, covariates: int, pace: Pace) -> list[np.ndarray]:
+def _window(dice: Dice, count: int, covariates: int, pace: Pace, family: str) -> list[np.ndarray]:
     if not pace.year:
         odd = round(dice.between(4, 200))
         pace = dice.pick(_UNTOLD) if dice.coin(0.7) else Pace(odd, 7 * odd, 365.25 * odd)
-    kind = any_kind(dice, pace)
+    kind = _FAMILIES[family](dice, pace)
     series = [kind(dice, pace)]
     for _ in range(count - 1):
         own = (kind if dice.coin(0.8) else any_kind(dice, pace))(dice, pace)

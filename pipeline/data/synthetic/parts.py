@@ -14,10 +14,12 @@ T = TypeVar("T")
 class Dice:
     """All the randomness of one window, and the number of its steps."""
 
-    def __init__(self, key: int, steps: int) -> None:
+    def __init__(self, key: int, steps: int, horizon: int = 0) -> None:
         # Python draws single numbers ten times as fast as NumPy.
         self._single, self.many = random.Random(key), np.random.default_rng(key)
         self.steps, self.time = steps, np.arange(steps, dtype=float)
+        # The first step that is to be forecast.
+        self.present = max(1, steps - horizon)
 
     def coin(self, chance: float) -> bool:
         return self._single.random() < chance

@@ -15,7 +15,7 @@ ANCHORED = TINY | {"variant": "anchored", "layers": 2}
 EVERYDAY = [
     {"name": "monthly", "path": "synthetic://everyday", "frequency": "MS", "context": 64, "horizon": 8},
     {"name": "driven", "path": "synthetic://everyday/3", "target": [0], "covariates": [2], "horizon": 8},
-    {"name": "gaps", "path": "synthetic://everyday/2", "task": "impute", "context": 48},
+    {"name": "gaps", "path": "synthetic://turning/2", "task": "impute", "context": 48},
 ]
 
 
