@@ -15,8 +15,9 @@ from pipeline.models.units.anchored.smoothing import average, lagged, moving_tre
 
 # A tenth of the last STEPS must be FALL times the recent level, or PLUNGE times if they are not skewed.
 STEPS, FALL, PLUNGE = 512, 4.0, 20.0
-# The highest tenth of a series' levels over the lowest.
-WIDE = 4.0
+# The highest tenth of a series' levels over the lowest, and its moves at high levels over those at low.
+WIDE, SWELL = 4.0, 1.5
+MOST_ZEROS = 1 / 3
 # Of each value with the next. Sparse demand and spikes have less.
 LEAST_CORRELATION = 0.6
 # A fall along a straight line, or into the trough of a wave, has less.
@@ -56,12 +57,15 @@ class LogScale:
         """For gaps, which may lie anywhere: the series whose level is at times far lower than at others."""
         sizes, season = _sizes(batch), batch.extras["pace"][:, :1, None].long()
         gaps = Gaps(seen := ~sizes.isnan())
-        levels = moving_trend(gaps.bridge(sizes.nan_to_num()), gaps, season.clamp(min=5))
+        line = gaps.bridge(sizes.nan_to_num())
+        levels, moves = moving_trend(line, gaps, season.clamp(min=5)), line.diff(prepend=line[..., :1])
         shares = sizes.new_tensor([0.1, 0.9])
         low, high = levels.where(seen & (sizes > 0), torch.nan).nanquantile(shares, dim=2, keepdim=True)
-        # A running total moves by amounts, however large it has become.
-        falls = (gaps.bridge(sizes.nan_to_num()).diff() < 0).any(2, keepdim=True)
-        return cls._of(batch, sizes, low, (high > WIDE * low) & falls)
+        is_low = levels < (low * high).sqrt()
+        swells = average(moves.abs(), seen & ~is_low) > SWELL * average(moves.abs(), seen & is_low)
+        # Rain comes and goes, and a running total moves by amounts, however large it has become.
+        is_size = (average(sizes <= 0, seen) < MOST_ZEROS) & (moves < 0).any(2, keepdim=True)
+        return cls._of(batch, sizes, low, (high > WIDE * low) & swells & is_size)
 
     @classmethod
     def _of(cls, batch: Batch, sizes: Tensor, level: Tensor, wanted: Tensor) -> "LogScale":
