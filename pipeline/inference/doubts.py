@@ -4,13 +4,13 @@ import numpy as np
 
 from pipeline.data.datasets.split import Split
 
-LAST_VALUE = (
-    "A last value lies far from all before it, and the forecast may follow it. If it is an error, blank it"
-)
+LAST_VALUE = "A series ends far from all its earlier values, which may be a new level or an error to blank"
 FAR_PLAN = "A covariate's future values lie far from all its past ones. Check their units"
 NEW_PLAN = "A covariate changes in the steps ahead but never did before, so its past cannot show its effect"
 # Far is this many times the past's range beyond it, if the past has that many values.
 FAR, LEAST_VALUES = 3, 12
+# So many steps cannot yet tell a new level from an interruption.
+UNSETTLED = 3
 
 
 def doubts_of(split: Split) -> dict[str, np.ndarray]:
@@ -28,7 +28,7 @@ def doubts_of(split: Split) -> dict[str, np.ndarray]:
         distance = np.fmax.reduce(np.maximum(low[:, None] - given, given - high[:, None]), axis=1)
         return enough & (high > low) & (distance > FAR * (high - low)), (high == low) & (distance > 0)
 
-    last, _ = beyond(values[ends - 1, None], ends - 1)
+    last, _ = beyond(values[ends - 1, None], np.maximum(starts, ends - UNSETTLED))
     doubts = {LAST_VALUE: last & (places < info.targets)}
     if info.covariates:
         far, new = beyond(values[ends[:, None] + np.arange(info.horizon)], ends)

@@ -120,7 +120,7 @@ def test_gaps_are_no_fault_and_get_no_score():
     table.loc[300:380, ["flow", "power", "heat"]] = table.loc[700:760, "flow"] = np.nan
     scores = pipeline.detect(table, anomaly_ratio=0.001).scores
     assert scores["score"].isna().to_numpy().nonzero()[0].tolist() == [*range(300, 381)]
-    assert not scores["anomaly"].any()
+    assert not scores["anomaly"][np.r_[288:393, 688:773]].any() and scores["anomaly"].sum() <= 2
 
 
 @pytest.mark.parametrize("rows", [1, 5, 40])

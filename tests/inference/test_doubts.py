@@ -36,9 +36,9 @@ def test_ordinary_data_raises_no_doubt(shops, capsys):
 
 
 @pytest.mark.parametrize("model", ["base", "naive"])
-@pytest.mark.parametrize("value", [14000, -500])
-def test_a_last_value_far_from_the_rest(shops, capsys, model, value):
-    shops.loc[45 + 39, "sales"] = value
+@pytest.mark.parametrize(("value", "steps"), [(14000, 1), (-500, 1), (2000, 3)])
+def test_last_values_far_from_the_rest(shops, capsys, model, value, steps):
+    shops.loc[85 - steps : 84, "sales"] = value
     pipeline.forecast(shops.dropna().drop(columns="price"), model=model)
     assert doubts(capsys) == [f"{LAST_VALUE}: 'sales' of 'b'."]
 
