@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from pipeline.models.model import Model
 
 # Later versions only add keys. 2: each dataset's `footprint` and `normal_scores`. 3: its `normal`.
-# 4: its `blend`, and UniTS's `delays`, `month_days`, `recurrences` and `log_scale`.
+# 4: its `blend`, and UniTS's `delays`, `month_days`, `recurrences`, `outliers` and `log_scale`.
 FORMAT_VERSION = 4
 CONFIG = "config.json"
 WEIGHTS = "model.safetensors"

@@ -183,6 +183,7 @@ MODELS = {
             "recurrences": ShownBy(
                 "models/test_base.py::test_two_years_of_peaks_and_closings_foretell_a_third"
             ),
+            "outliers": ShownBy("models/test_base.py::test_a_typing_error_counts_as_a_missing_value"),
             "log_scale": ShownBy("models/test_base.py::test_a_series_that_has_dwindled_does_not_return"),
             "anomaly_passes": Needs(1, {"datasets.1.task": "anomaly"}),
         },

@@ -25,7 +25,7 @@ ANCHORED = "tsloom.models.units.anchored.network:AnchoredUniTS"
 LONGEST_HISTORY = 2048
 
 # Switches of the anchored variant that need no weights.
-CLASSICAL_STEPS = ("delays", "month_days", "recurrences", "log_scale")
+CLASSICAL_STEPS = ("delays", "month_days", "recurrences", "outliers", "log_scale")
 
 
 class UniTSConfig(ModelConfig):
@@ -65,6 +65,8 @@ class UniTSConfig(ModelConfig):
     month_days: bool = False
     # Anchored only: a forecast repeats the peaks and dips that have come at a fixed interval.
     recurrences: bool = False
+    # Anchored only: forecasts and fills take a lone value far from all others for missing.
+    outliers: bool = False
     # Anchored only: a series that has dwindled is forecast in logarithms, and one of a wide range so filled.
     log_scale: bool = False
     dropout: Rate = 0.0
@@ -142,6 +144,7 @@ class UniTSConfig(ModelConfig):
                 "month_days",
                 "recurrences",
             )
+            | unless({"forecast", "impute"} & {*tasks}, "no dataset is forecast or imputed", "outliers")
             | unless({*tasks} - {"classify"}, "every dataset is classified", "log_scale")
             | unless(not self.robust, "a `robust` model fits its head directly", "class_embeddings")
             | unless("classify" in tasks, "no dataset is classified", "class_embeddings")

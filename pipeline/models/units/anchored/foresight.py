@@ -12,7 +12,7 @@ from pipeline.models.units.anchored.outliers import extremes_of, unexplained_out
 from pipeline.models.units.anchored.regression import Changes, Effect, covariate_effect
 
 
-def foreseen_effect(batch: Batch, values: Tensor, ahead: int, *, robust: bool, delays: bool) -> Effect:
+def foreseen_effect(batch: Batch, values: Tensor, ahead: int, *, outliers: bool, delays: bool) -> Effect:
     """`values` is `[batch, variable, step]`, and ends in `ahead` blanks."""
     targets, spare = values[:, : batch.targets], ahead - batch.horizon
     zero, season = (
@@ -24,13 +24,13 @@ def foreseen_effect(batch: Batch, values: Tensor, ahead: int, *, robust: bool, d
         future = functional.pad(batch.extras["future"].mT, (0, spare), value=torch.nan)
         past = values[:, -future.shape[1] :]
         covariates = torch.cat([past[..., :-ahead], future], dim=2)
-        if robust:
+        if outliers:
             targets = targets.masked_fill(
                 unexplained_outliers(targets, past, batch.extras["pace"]), torch.nan
             )
         found = covariate_effect(targets, zero, covariates, season)
-        if robust or delays:
-            found = _refined(found, targets, zero, covariates, season, extremes_of(past) & robust, delays)
+        if outliers or delays:
+            found = _refined(found, targets, zero, covariates, season, extremes_of(past) & outliers, delays)
     if (places := batch.extras.get("month_day")) is not None:
         places = functional.pad(places, (values.shape[2] - places.shape[1] - spare, spare), value=NOWHERE)
         found = with_month_days(found, targets, zero, places[:, None], season)

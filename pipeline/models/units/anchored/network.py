@@ -59,7 +59,7 @@ class AnchoredUniTS(PromptedModel):
 
     @property
     def _drops_outliers(self) -> bool:
-        return self.config.robust and not self.training
+        return self.config.outliers and not self.training
 
     def reconstruct(self, batch: Batch) -> Output:
         """Pretraining. Under `masking.scheme: task`, a horizon is hidden at the end, or else gaps."""
@@ -81,7 +81,7 @@ class AnchoredUniTS(PromptedModel):
         values = functional.pad(past, (-past.shape[2] % patch, ahead), value=torch.nan)
         with torch.autocast(values.device.type, enabled=False):
             delays = self.config.delays and not self.training
-            effect = foreseen_effect(batch, values, ahead, robust=self._drops_outliers, delays=delays)
+            effect = foreseen_effect(batch, values, ahead, outliers=self._drops_outliers, delays=delays)
         return self._with_events(batch, values, effect, ahead, EVENT_KINDS * self.config.recurrences)
 
     def _with_events(self, batch: Batch, values: Tensor, effect: Effect, ahead: int, kinds: int) -> Output:
@@ -100,7 +100,7 @@ class AnchoredUniTS(PromptedModel):
         batch = batch if inputs is None else replace(batch, inputs=inputs)
         if self.training:
             return self._impute(batch)
-        if self.config.robust:
+        if self.config.outliers:
             batch = _hiding(batch, outliers_of(batch.inputs.mT, batch.extras["pace"]).mT)
         return self._fill(batch)
 

@@ -15,7 +15,7 @@ LEAST_STEPS, GREATEST_SHARE = 12, 0.05
 
 
 def outliers_of(values: Tensor, pace: Tensor) -> Tensor:
-    """`[batch, variable, step]`. No last value is one, nor a peak that the seasons may bring again."""
+    """`[batch, variable, step]`. A peak that the seasons may bring again is none."""
     shape, values = values.shape, values.flatten(0, 1)
     season, long = pace[:, :2].long().repeat_interleave(shape[1], 0).split(1, dim=1)
     seen, (distances, typical) = ~values.isnan(), _distances(values)
@@ -24,15 +24,18 @@ def outliers_of(values: Tensor, pace: Tensor) -> Tensor:
     if not far.any():
         return far.view(shape)
     lone = far & ((values - nearby_median(values, torch.ones_like(season))).abs() > distances / 2)
-    # It may be the start of a new level, until an ordinary value has followed.
-    lone &= torch.arange(shape[2], device=values.device) < Gaps(seen & ~far).last
+    # Two or more at the end may be the start of a new level.
+    ending = far & (torch.arange(shape[2], device=values.device) > Gaps(seen & ~far).last)
+    lone &= ~ending | (ending.sum(1, keepdim=True) == 1)
     a_season_away = [moved(distances, way * season) for way in (1, -1)]
     lone &= ~(a_season_away[0].isnan() & a_season_away[1].isnan())
     for period in (season, long):
         for way in (1, -1):
             lone &= ~(moved(distances, way * period) > distances / BEYOND) | (period == 1)
-    found = lone & (distances > BEYOND * distances.where(seen & ~lone, 0).amax(1, keepdim=True))
-    return (found & (found.sum(1, keepdim=True) <= (GREATEST_SHARE * count).ceil())).view(shape)
+    # Only the farthest few can be errors. Frequent peaks are ordinary.
+    few = (GREATEST_SHARE * count).ceil().long().clamp(max=shape[2] - 1)
+    lone &= distances > distances.nan_to_num().sort(descending=True).values.gather(1, few)
+    return (lone & (distances > BEYOND * distances.where(seen & ~lone, 0).amax(1, keepdim=True))).view(shape)
 
 
 def unexplained_outliers(values: Tensor, covariates: Tensor, pace: Tensor) -> Tensor:
