@@ -28,6 +28,7 @@ from pipeline.tasks.detection.finding import (
     readings_of,
     stretches,
 )
+from pipeline.tasks.detection.growth import DEVIATION
 from pipeline.tasks.detection.metrics import alarm_metrics, ranking_metrics
 from pipeline.tasks.detection.normal import learn_normal
 from pipeline.tasks.detection.picture import MAX_STEPS, finding_picture
@@ -233,5 +234,5 @@ def _report_references(loader: Loader, found: list[Finding]) -> None:
 def _outlying(scores: np.ndarray) -> float:
     """A score that healthy data need not reach, unlike any quantile of its own."""
     errors = pd.Series(np.sqrt(scores))
-    deviation = 1.4826 * (errors - errors.median()).abs().median()
+    deviation = DEVIATION * (errors - errors.median()).abs().median()
     return float((errors.median() + OUTLYING * deviation) ** 2)

@@ -6,9 +6,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from pipeline.models.layers.gaps import Gaps
 from pipeline.models.units.anchored.regression import Changes, Effect, covariate_effect
-from pipeline.models.units.anchored.smoothing import average, fading, lagged, ratio
+from pipeline.models.units.anchored.smoothing import average, bridged, fading, lagged, ratio
 
 LONGEST_LAG, HALF_LIVES = 14, (1, 2, 4, 8)
 MOST_DELAYS = 3
@@ -24,7 +23,7 @@ def with_delays(effect: Effect, values: Tensor, zero: Tensor, covariates: Tensor
     `values` is `[series, 1, step]`, and `covariates` `[series, covariate, step]`.
     """
     effect, rows = Effect(*(part.clone() for part in effect)), torch.arange(len(values), device=values.device)
-    drivers = covariates = Gaps(~covariates.isnan()).bridge(covariates.nan_to_num())
+    drivers = covariates = bridged(covariates)
     for _ in range(MOST_DELAYS):
         changes, before = Changes.within(values[rows], season[rows]), Effect(*(part[rows] for part in effect))
         delayed, found = _likeliest_delay(

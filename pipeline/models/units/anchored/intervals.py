@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from pipeline.models.layers.gaps import Gaps
-from pipeline.models.units.anchored.smoothing import autocovariance, nearby_median
+from pipeline.models.units.anchored.smoothing import autocovariance, median_distances, nearby_median
 
 # In median distances from the neighbours: an event lies this far out.
 FAR = 6.0
@@ -21,8 +21,8 @@ def recurring_steps(values: Tensor, season: Tensor, lag: Tensor, long: Tensor) -
     `long`, the seasons that are followed anyway, is no event. Neighbours lie `lag` steps apart.
     """
     excess = values - nearby_median(values, lag)
-    sizes, distances = excess.abs(), (values - values.nanmedian(1, keepdim=True).values).abs()
-    noise = sizes.nanmedian(1, keepdim=True).values.minimum(distances.nanmedian(1, keepdim=True).values)
+    sizes, (distances, typical) = excess.abs(), median_distances(values)
+    noise = sizes.nanmedian(1, keepdim=True).values.minimum(typical)
     # Without noise, rounding must not count.
     limit = FAR * noise + 0.02 * sizes.nan_to_num().amax(1, keepdim=True)
     # The steps beside a peak look like dips, but only the peak is far from the series' middle too.

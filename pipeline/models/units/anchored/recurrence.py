@@ -14,7 +14,7 @@ from pipeline.models.layers.gaps import Gaps
 from pipeline.models.model import Output
 from pipeline.models.units.anchored.intervals import by_phase, recurring_steps
 from pipeline.models.units.anchored.regression import Effect
-from pipeline.models.units.anchored.smoothing import average, fading, lagged, nearby_median, ratio
+from pipeline.models.units.anchored.smoothing import average, bridged, fading, lagged, nearby_median, ratio
 from pipeline.models.units.anchored.spikes import LEAST_SEASONS
 
 # With this share of zeros, the network follows no season.
@@ -79,7 +79,7 @@ class Recurrence:
 def _sizes(values: Tensor, zero: Tensor, events: Tensor, period: Tensor, lag: Tensor) -> tuple[Tensor, ...]:
     """A recurrence's `usual`, `amount`, `share` and `error`, for `values` of `[series, step]`."""
     usual, seen = nearby_median(values.masked_fill(events, torch.nan), lag), events & ~values.isnan()
-    usual = Gaps(~usual.isnan()).bridge(usual.nan_to_num())
+    usual = bridged(usual)
     excess, level = (values - usual).where(seen, 0), usual - zero
     positive = ((level > 0.02 * excess.abs()) | ~seen).all(1, keepdim=True)
 

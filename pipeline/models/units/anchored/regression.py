@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from pipeline.models.layers.gaps import Gaps
-from pipeline.models.units.anchored.smoothing import average, fading, lagged, ratio, rms
+from pipeline.models.units.anchored.smoothing import average, bridged, fading, lagged, ratio, rms
 
 # Covariates' effects drift, so older steps count less.
 HALF_LIFE = 512
@@ -132,7 +132,7 @@ def _likeliest(lines: Tensor, precision: Tensor, gaps: Gaps) -> Tensor:
 
 def _drivers(covariates: Tensor, weights: Tensor) -> Tensor:
     """`[batch, target, driver, step]`: each covariate, standardised, and a bend at its mean."""
-    lines = Gaps(~covariates.isnan()).bridge(covariates.nan_to_num())[:, None]
+    lines = bridged(covariates)[:, None]
     centred = lines - average(lines, weights[:, :, None])
     spread = rms(centred, weights[:, :, None])
     standard = torch.where(spread > 1e-6, ratio(centred, spread), 0).clamp(-30, 30)

@@ -42,6 +42,11 @@ def moved(values: Tensor, lag: Tensor) -> Tensor:
     return values.gather(1, inside).where(inside == source, torch.nan)
 
 
+def bridged(values: Tensor) -> Tensor:
+    """With straight lines across its NaN, and the nearest value beyond its ends."""
+    return Gaps(~values.isnan()).bridge(values.nan_to_num())
+
+
 def between(values: Tensor) -> Tensor:
     """The mean of each step's two neighbours. At an end, the step stands in for the one it lacks."""
     padded = torch.cat([values[..., :1], values, values[..., -1:]], dim=-1)
@@ -55,10 +60,13 @@ def median(values: Tensor) -> Tensor:
 
 def nearby_median(values: Tensor, season: Tensor) -> Tensor:
     """For each step, the median of its phase in the two seasons on either side."""
-    margin = 2 * int(season.max())
-    padded = functional.pad(values, (margin, margin), value=torch.nan)
-    here = torch.arange(values.shape[1], device=values.device) + margin
-    return median(torch.stack([padded.gather(1, here + turn * season) for turn in (-2, -1, 1, 2)], dim=2))
+    return median(torch.stack([moved(values, turn * season) for turn in (-2, -1, 1, 2)], dim=2))
+
+
+def median_distances(values: Tensor) -> tuple[Tensor, Tensor]:
+    """Each step's distance from the median, and the median of those."""
+    distances = (values - values.nanmedian(-1, keepdim=True).values).abs()
+    return distances, distances.nanmedian(-1, keepdim=True).values
 
 
 def moving_trend(line: Tensor, gaps: Gaps, width: Tensor | int) -> Tensor:
