@@ -3,6 +3,9 @@
 Otherwise its small part is too calm, its large part too rough, and a fault in either goes unseen.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -10,6 +13,10 @@ from pipeline.data.gaps import bridged
 from pipeline.tasks.detection.evidence import Readings
 
 BLOCKS, LEAST_BLOCK = 8, 4
+# The trend's spline. It has pieces enough for some years of seasons, each too long to follow a fault.
+PIECES, LEAST_PIECE, STIFFNESS = 24, 32, 0.001
+# It is fitted this many times, to the values within this many deviations of the last fit.
+ROUNDS, NEAR = 5, 3.0
 # Of a normal distribution, in median distances from its centre.
 DEVIATION = 1.4826
 
@@ -27,16 +34,14 @@ def levelled(readings: Readings) -> Readings:
 
     values, errors, spreads = (part.copy() for part in (readings.values, readings.errors, readings.spreads))
     levels, noises, expected = by_block(values), by_block(np.abs(errors)), by_block(spreads)
-    centres = (np.arange(-1, BLOCKS + 1) + 0.5) * len(steps) / BLOCKS
     for variable in np.flatnonzero(_grows(levels, noises, by_block(np.abs(values - levels[blocks])))):
         level, series = levels[:, variable], pd.Series(values[:, variable])
-        trend = np.interp(steps, centres, np.pad(level, 1, "reflect", reflect_type="odd"))
-        trend += _drift(series - trend)
-        size, expected_size = (_size(level, part[:, variable], trend) for part in (noises, expected))
+        size_at = partial(_size, level, noises[:, variable])
+        trend = _trend(series, size_at)
+        size, expected_size = size_at(trend), _size(level, expected[:, variable], trend)
         deviations = (series - trend) / size
-        deviations -= _drift(deviations)
         # The signs' floors assume a spread of about 1.
-        spread = max(1.0, DEVIATION * deviations.abs().median())
+        spread = max(1.0, _deviation(deviations))
         values[:, variable] = deviations / spread
         errors[:, variable] /= size * spread
         spreads[:, variable] *= DEVIATION / (expected_size * spread)
@@ -55,14 +60,33 @@ def _grows(levels: np.ndarray, noises: np.ndarray, swings: np.ndarray) -> np.nda
     return (is_onward | swells) & (span > 3 * np.median(swings, axis=0)) & (noises.min(0) > 0)
 
 
-def _drift(values: pd.Series) -> np.ndarray:
-    """A moving median, and again without what stood far from it, so that a fault does not drag it."""
-    kept = values
-    for _ in range(2):
-        drift = bridged(kept.rolling(len(kept) // BLOCKS, 1, center=True).median().to_numpy())
-        distances = (values - drift).abs()
-        kept = values.where(distances <= 2 * DEVIATION * distances.median())
-    return drift
+def _trend(values: pd.Series, size_at: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """It starts as a moving median, and from there can follow a bend, or the slope at an end, but no jump."""
+    from scipy.interpolate import BSpline  # Slow to import, and every command imports the tasks.
+
+    steps = len(values)
+    pieces = np.clip(steps // LEAST_PIECE, 2, PIECES)
+    basis = BSpline.design_matrix(np.arange(steps), np.arange(-3, pieces + 4) * steps / pieces, 3)
+    bends, knots = np.diff(np.eye(pieces + 3), 2, axis=0), np.linspace(0, steps - 1, pieces + 1, dtype=int)
+    trend = bridged(values.rolling(steps // BLOCKS, 1, center=True).median().to_numpy())
+    for _ in range(ROUNDS):
+        size = size_at(trend)
+        deviations = (values - trend) / size
+        # A lasting fault may hide among a week's swings, but not in their mean.
+        means = deviations.rolling(LEAST_PIECE // 2, 1, center=True).mean()
+        usual = _deviation(deviations)
+        is_near = (deviations.abs() <= NEAR * usual) & (
+            means.abs() <= max(NEAR * _deviation(means), 2 * usual)
+        )
+        weights = is_near.to_numpy() / size**2
+        stiffness = STIFFNESS * steps / pieces * (bends.T / size[knots] ** 2) @ bends
+        gram = (basis.T * weights @ basis).toarray() + stiffness
+        trend = basis @ np.linalg.lstsq(gram, basis.T @ (weights * values.fillna(0).to_numpy()))[0]
+    return trend
+
+
+def _deviation(values: pd.Series) -> float:
+    return DEVIATION * float(values.abs().median())
 
 
 def _size(levels: np.ndarray, sizes: np.ndarray, trend: np.ndarray) -> np.ndarray:
