@@ -11,6 +11,8 @@ Objective = Literal["masked", "supervised"]
 class Scaler(Strict):
     mean: tuple[float, ...]
     std: tuple[float, ...]
+    # The positions of the running totals, whose increments these are the mean and deviation of.
+    totals: tuple[int, ...] = ()
 
 
 class Attribute(Strict):

@@ -14,6 +14,7 @@ from pipeline.data.datasets.dataset import as_known, new_info
 from pipeline.data.datasets.pace import Pace
 from pipeline.data.datasets.scaling import Scale, fit_scale
 from pipeline.data.datasets.split import History
+from pipeline.data.datasets.totals import with_totals
 from pipeline.data.datasets.trained_scale import recalled_scale
 from pipeline.data.datasets.variables import find_columns
 from pipeline.data.loading.loader import Loader
@@ -85,6 +86,8 @@ class Inputs:
         info = info.but(context=context, horizon=horizon)
         # Covariates too are scaled series by series, so that no forecast depends on the rest of the file.
         scale = fit_scale(store, ends, columns, pooled=task.per_case)
+        if task.reads_increments:
+            scale = with_totals(scale, store, np.stack([0 * ends, ends]), columns)
         scale = recalled_scale(scale, known, store, absolute=task.keeps_scale)
         return cls(options, store, schema, task, info, columns, scale, ends, known, ahead)
 
@@ -131,10 +134,10 @@ class Inputs:
             frequency = series.frequencies[0] if series.frequencies else self.schema.frequency
             info = info.but(frequency=frequency, season=self.options.season or season_of(frequency))
         store = MemoryStore(self.schema, series, self.store.manifest.fingerprint)
-        scale, read = self.scale.select(members), self._read(members).max(axis=0)
+        read = self._read(members).max(axis=0)
         variables = tuple(compress(info.variables, read))
         info = info.but(variables=variables, covariates=info.covariates - int((~read).sum()))
-        data = ScaledSeries(store, self.columns[read], Scale(scale.mean[:, read], scale.std[:, read]))
+        data = ScaledSeries(store, self.columns[read], self.scale.select(members, read))
         history = History(*data, ends - skipped, np.arange(len(members)))
         windows = self.task.prediction_windows(data, info, history.ends)
         return Loader(info, self.options, windows, history, scored=False, task=self.task)

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 
 # Later versions only add keys. 2: each dataset's `footprint` and `normal_scores`. 3: its `normal`.
 # 4: its `blend`, and UniTS's `delays`, `month_days`, `recurrences`, `outliers` and `log_scale`.
-FORMAT_VERSION = 4
+# 5: a scaler's `totals`.
+FORMAT_VERSION = 5
 CONFIG = "config.json"
 WEIGHTS = "model.safetensors"
 

@@ -16,7 +16,7 @@ from pipeline.data.datasets.splitting import SplitName
 from pipeline.data.loading.loader import Arrays, Collect, Loader
 from pipeline.data.loading.windows import ScaledSeries, WindowBatch, Windows
 from pipeline.data.store.store import Store
-from pipeline.errors import UserError
+from pipeline.errors import UserError, listing
 from pipeline.models.baselines.novelty import NORMAL_ROWS, isolation_forest, mahalanobis, nearest_window
 from pipeline.models.baselines.z_score import z_score
 from pipeline.tasks.base import Baseline, Metrics, Task
@@ -51,6 +51,7 @@ class Anomaly(Task):
         "nearest-window": Baseline(nearest_window, needs=("train", "test"), spans=2),
     }
     keeps_scale = True
+    reads_increments = True
     settings = ("anomaly_ratio",)
 
     def describe(self, info: FittedInfo, options: DatasetOptions, stores: list[Store]) -> FittedInfo:
@@ -172,6 +173,9 @@ class Anomaly(Task):
     def find(self, loader: Loader, collect: Collect) -> list[Finding]:
         """In new data: a finding for each series."""
         records, info = collect(loader, self.record, loader.numbers()), loader.info
+        if len(totals := np.flatnonzero(loader.windows.scale.totals[:, : info.targets].any(0))):
+            names = listing(repr(info.variables[variable]) for variable in totals)
+            notice(f"A running total is judged by its increase from step to step: {names}.")
         if is_weighed(records):
             found = findings(loader, records, -np.log10(loader.options.anomaly_ratio))
             _report_references(loader, found)

@@ -49,6 +49,8 @@ class Task:
     has_quantiles: ClassVar[bool] = False
     # The level of the values matters, so new data is always scaled as in training.
     keeps_scale: ClassVar[bool] = False
+    # A running total is read as its increments, since its level is never the same twice.
+    reads_increments: ClassVar[bool] = False
     # Its table is the input completed, so the columns that are set aside must be read too.
     returns_input: ClassVar[bool] = False
     # Masked pretraining alone is enough to be tested at it.

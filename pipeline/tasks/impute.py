@@ -12,6 +12,7 @@ from pipeline.config.info import FittedInfo
 from pipeline.console import notice
 from pipeline.data.datasets.sizing import Spans
 from pipeline.data.datasets.splitting import SplitName
+from pipeline.data.datasets.totals import LEAST_RISES
 from pipeline.data.gaps import from_edges, runs
 from pipeline.data.loading.loader import Arrays, Collect, Loader
 from pipeline.data.loading.masks import gap_count, gap_mask
@@ -25,8 +26,6 @@ from pipeline.tasks.quantiles import with_band
 
 # Longer windows are scored a sixteenth of their length apart. Every one would take hours, and tell no more.
 DENSE_CONTEXT = 336
-# So many rises without a fall are no chance.
-LEAST_RISES = 12
 
 
 class Impute(Task):

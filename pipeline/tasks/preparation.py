@@ -20,6 +20,7 @@ from pipeline.data.datasets.splitting import (
     split_by_case,
     split_in_time,
 )
+from pipeline.data.datasets.totals import with_totals
 from pipeline.data.datasets.trained_scale import recalled_scale, training_scale, with_scale
 from pipeline.data.datasets.variables import find_columns
 from pipeline.data.loading.loader import Loader
@@ -102,6 +103,8 @@ def _histories(
     """The past as the model may know it; and the whole train split, where that has another scale."""
     columns, series = find_columns(info.variables, store.schema.variables, info.name), np.arange(len(ends))
     scale = training_scale(info, store, period, columns, pooled=task.per_case)
+    if task.reads_increments and info.objective != "masked":
+        scale = with_totals(scale, store, period, columns)
     scale = recalled_scale(scale, known, store, absolute=task.keeps_scale)
     history = History(store, columns, scale, period[1], series, period[0])
     if not known and (period[1] - period[0] == ends).all():

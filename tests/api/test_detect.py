@@ -98,6 +98,85 @@ def test_a_fault_is_found_at_either_end_of_a_growing_series(start, factor):
     assert worst["start"] <= times[start + 2] and times[start + 27] <= worst["end"] and worst["steps"] < 90
 
 
+def seasonal(seed, swing):
+    """Three years of days. Sales swing elevenfold over a year, and a temperature by a fixed amount."""
+    random, step = np.random.default_rng(seed), np.arange(1100)
+    year = np.sin(2 * np.pi * step / 365 + seed)
+    sales = (
+        100 * np.exp(1.2 * year) * (1 + 0.15 * np.sin(2 * np.pi * step / 7)) * random.normal(1, 0.05, 1100)
+    )
+    values = sales if swing == "sales" else 30 + 10 * year + random.normal(size=1100)
+    return pd.DataFrame({"time": pd.date_range("2020-01-01", periods=1100), "y": values})
+
+
+@pytest.mark.parametrize("swing", ["sales", "temperature"])
+def test_the_seasons_of_a_year_are_no_fault(swing):
+    found = [pipeline.detect(seasonal(seed, swing)) for seed in range(6)]
+    assert np.mean([one.scores["anomaly"] for one in found]) <= 0.02
+    assert max(one.events["steps"].max() for one in found) < 60
+
+
+@pytest.mark.parametrize("start", [85, 270, 550], ids=["peak", "trough", "slope"])
+def test_a_fortnight_at_half_is_found_in_any_season(start):
+    table = seasonal(0, "sales")
+    table.loc[start : start + 13, "y"] /= 2
+    worst, times = pipeline.detect(table).events.iloc[0], table["time"]
+    assert worst["start"] <= times[start + 2] and times[start + 11] <= worst["end"] and worst["steps"] < 60
+
+
+def metered(rows, seed, factor=1, where=FAULT):
+    """The plant, with a meter in place of its power and a count of its hours."""
+    table = plant(rows, seed)
+    used = table.pop("power").to_numpy(copy=True)
+    used[where] *= factor
+    return table.assign(meter=1e6 * seed + used.cumsum(), hours=1e5 * seed + 0.1 * np.arange(rows))
+
+
+@pytest.mark.parametrize(("factor", "where"), [(0, FAULT), (1.6, FAULT), (3, slice(600, 601))])
+def test_a_meter_is_judged_by_its_increase(factor, where, capsys, tmp_path):
+    table = metered(1200, 1, factor, where)
+    found = pipeline.detect(table, plot=tmp_path / "a.png")
+    worst, times = found.events.iloc[0], table["time"]
+    assert times[where.start - 30] <= worst["start"] <= times[where.start] <= worst["end"]
+    assert worst["variables"].startswith("meter") and "hours" not in "".join(found.events["variables"])
+    assert "increase from step to step: 'meter', 'hours'." in capsys.readouterr().err
+
+
+def test_a_meters_reset_is_an_event_and_its_gap_is_none():
+    table = metered(1200, 1)[["time", "meter"]]
+    table.loc[900:, "meter"] -= table["meter"][899]
+    table.loc[900, "meter"] = 0
+    table.loc[300:340, "meter"] = np.nan
+    found = pipeline.detect(table)
+    assert found.events["start"][0] <= table["time"][900] <= found.events["end"][0]
+    # A reading after none shows no increase.
+    assert found.scores["score"].isna().to_numpy().nonzero()[0].tolist() == [0, *range(300, 342)]
+    assert not found.scores["anomaly"][290:352].any()
+
+
+def test_a_counter_that_goes_round_is_no_running_total(capsys):
+    table = plant(1200, seed=1)
+    table["today"] = table.pop("power").groupby(table["time"].dt.date).cumsum()
+    assert pipeline.detect(table).scores["anomaly"].mean() <= 0.02
+    assert "running total" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("keys", [["one"], ["one", "two"]])
+def test_a_meter_that_has_run_on_since_the_normal_data_is_no_fault(tmp_path, keys):
+    def pumps(rows, seed, **fault):
+        return pd.concat(
+            metered(rows, seed + place, **fault).assign(pump=key) for place, key in enumerate(keys)
+        )
+
+    entry = {"path": write_csv(tmp_path / "normal.csv", pumps(2000, 1)), "task": "anomaly", "id": "pump"}
+    job = {"adapt": {"model": "base"}, "datasets": [entry | {"split": [0.8, 0.2, 0]}]}
+    train_here(job, output=str(run := tmp_path / "run"), **{"train.steps": 1, "train.batch_size": 2})
+    assert pipeline.detect(pumps(1200, 5), model=run).scores["anomaly"].mean() <= 0.02
+    # By itself a meter that stands throughout is no total, but the model knows it as one.
+    stalled = pipeline.detect(pumps(600, 5, factor=0, where=slice(None)), model=run)
+    assert stalled.scores["anomaly"].mean() > 0.9 and stalled.events["variables"][0].startswith("meter")
+
+
 def test_two_spikes_in_a_short_series_are_two_short_events():
     table = growing(200, seed=0, freq="W", season=52)
     table.loc[[100, 120], "sales"] *= 2

@@ -12,23 +12,49 @@ from pipeline.storage import digest
 
 @dataclass(frozen=True)
 class Scale:
-    """Both `[series, variable]`, or `[1, variable]` when all series share them."""
+    """Each is `[series, variable]`, or `[1, variable]` when all series share them."""
 
     mean: np.ndarray
     std: np.ndarray
+    # Running totals. Their increments are read in their place, and `mean` and `std` are those increments'.
+    totals: np.ndarray
 
     @classmethod
     def of(cls, scaler: Scaler) -> "Scale":
-        return cls(np.array([scaler.mean]), np.array([scaler.std]))
+        totals = np.isin(np.arange(len(scaler.mean)), scaler.totals)
+        return cls(np.array([scaler.mean]), np.array([scaler.std]), totals[None])
+
+    @classmethod
+    def identity(cls, variables: int) -> "Scale":
+        return cls.of(Scaler(mean=(0,) * variables, std=(1,) * variables))
+
+    def scaler_of(self, series: int) -> Scaler:
+        """The form that a model folder keeps."""
+        mean, std, totals = self.mean[series], self.std[series], np.flatnonzero(self.totals[series])
+        return Scaler(mean=(*mean.tolist(),), std=(*std.tolist(),), totals=(*totals.tolist(),))
 
     @property
     def scaler(self) -> Scaler | None:
-        """The form that a model folder keeps, for a scale that all series share."""
-        return Scaler(mean=(*self.mean[0],), std=(*self.std[0],)) if len(self.mean) == 1 else None
+        """That of a scale that all series share."""
+        return self.scaler_of(0) if len(self.mean) == 1 else None
 
-    def select(self, series: np.ndarray) -> "Scale":
+    def select(self, series: np.ndarray, variables: np.ndarray | slice = slice(None)) -> "Scale":
         rows = series if len(self.mean) > 1 else np.zeros_like(series)
-        return Scale(self.mean[rows], self.std[rows])
+        return Scale(*(part[rows][:, variables] for part in (self.mean, self.std, self.totals)))
+
+    def read(self, store: Store, firsts: np.ndarray, steps: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """`[series, step, variable]`: these `steps` of the series that begin at the rows `firsts`."""
+
+        def at(steps: np.ndarray) -> np.ndarray:
+            return store.take("values", firsts[:, None] + steps).take(columns, axis=2)
+
+        values = at(steps)
+        if self.totals.any():
+            before = np.where(steps[..., None] > 0, at((steps - 1).clip(0)), np.nan)
+            values -= np.where(self.totals[:, None], before, 0)
+        values -= self.mean[:, None]
+        values /= self.std[:, None]
+        return values
 
 
 def fit_scale(
@@ -45,7 +71,8 @@ def fit_scale(
         moments = _measure(store, starts, ends, pooled)
         if saved:
             saved.write(safetensors.numpy.save(moments))
-    return Scale(moments["mean"][:, columns], moments["std"][:, columns])
+    mean, std = moments["mean"][:, columns], moments["std"][:, columns]
+    return Scale(mean, std, np.zeros(mean.shape, bool))
 
 
 def _measure(store: Store, begins: np.ndarray, ends: np.ndarray, pooled: bool) -> dict[str, np.ndarray]:

@@ -33,9 +33,10 @@ class History:
         steps = np.arange(max(start, self.ends[series] - most), self.ends[series])
         if not len(steps):
             return np.empty((0, len(self.columns)))
-        scale = self.scale.select(np.array([series]))
-        raw = self.store.take("values", self.store.index.starts[series] + steps)[:, self.columns]
-        return (raw - scale.mean) / scale.std
+        one = np.array([series])
+        return self.scale.select(one).read(
+            self.store, self.store.index.starts[one], steps[None], self.columns
+        )[0]
 
 
 @dataclass(frozen=True)

@@ -30,11 +30,8 @@ def training_scale(
 def with_scale(info: FittedInfo, scale: Scale, store: Store) -> FittedInfo:
     if scale.scaler or info.objective == "masked":
         return info.but(scaler=scale.scaler)
-    kept = slice(max(1, MAX_KEPT // (2 * len(info.variables))))
-    rows = zip(
-        store.index.ids[kept].to_pylist(), scale.mean[kept].tolist(), scale.std[kept].tolist(), strict=True
-    )
-    return info.but(series_scalers={name: Scaler(mean=(*mean,), std=(*std,)) for name, mean, std in rows})
+    names = store.index.ids[: max(1, MAX_KEPT // (2 * len(info.variables)))].to_pylist()
+    return info.but(series_scalers={name: scale.scaler_of(series) for series, name in enumerate(names)})
 
 
 def recalled_scale(own: Scale, known: FittedInfo | None, store: Store, *, absolute: bool) -> Scale:
@@ -68,17 +65,18 @@ def _scalers(own: Scale, known: FittedInfo, store: Store) -> list[Scaler | None]
 
 
 def _where_known(own: Scale, scalers: list[Scaler | None], known: FittedInfo, absolute: bool) -> Scale:
-    mean, std, strangers = own.mean.copy(), own.std.copy(), 0
+    mean, std, totals, strangers = own.mean.copy(), own.std.copy(), own.totals.copy(), 0
     for series, scaler in enumerate(scalers):
         if scaler and (absolute or not _in_other_units(own.std[series], scaler, known.targets)):
-            mean[series], std[series] = scaler.mean, scaler.std
+            mean[series], std[series], totals[series] = scaler.mean, scaler.std, False
+            totals[series, list(scaler.totals)] = True
         else:
             strangers += 1
     if strangers and _NO_SERIES not in known.series_scalers:
         notice(
             f"{strangers} series are new to the model or in other units, and are scaled by their own past."
         )
-    return Scale(mean, std)
+    return Scale(mean, std, totals)
 
 
 def _in_other_units(std: np.ndarray, scaler: Scaler, targets: int) -> bool:
@@ -89,6 +87,5 @@ def _in_other_units(std: np.ndarray, scaler: Scaler, targets: int) -> bool:
 
 def _with_covariates(scale: Scale, shared: Scale, info: FittedInfo) -> Scale:
     is_covariate = np.arange(len(info.variables)) >= len(info.variables) - info.covariates
-    return Scale(
-        np.where(is_covariate, shared.mean, scale.mean), np.where(is_covariate, shared.std, scale.std)
-    )
+    mean, std = np.where(is_covariate, shared.mean, scale.mean), np.where(is_covariate, shared.std, scale.std)
+    return Scale(mean, std, np.where(is_covariate, shared.totals, scale.totals))

@@ -125,11 +125,7 @@ class Windows:
         steps = ends[:, None] + np.arange(-(span or self.span), 0)
         low, high = (0, None) if self.visible is None else (self.visible[:, series, None] - [[[0]], [[1]]])
         seen = np.clip(steps, low, high)
-        rows = self.store.index.starts[series, None] + seen
-        scale = self.scale.select(series)
-        raw = self.store.take("values", rows).take(self.columns[variables], axis=2)
-        raw -= scale.mean[:, None, variables]
-        raw /= scale.std[:, None, variables]
-        values = raw.astype(np.float32)
+        firsts, scale = self.store.index.starts[series], self.scale.select(series, variables)
+        values = scale.read(self.store, firsts, seen, self.columns[variables]).astype(np.float32)
         values[seen != steps] = np.nan
-        return WindowBatch(values, series, ends, fresh, rows, variables)
+        return WindowBatch(values, series, ends, fresh, firsts[:, None] + seen, variables)

@@ -82,7 +82,7 @@ def synthetic_dataset(
     pace = Pace.of(options.frequency, options.season) if family else None
     # Entries of everyday series would otherwise draw the same dice.
     salt = [int(digest(options.title)[:8], 16)] if family else []
-    scale = Scale(np.zeros((1, len(columns))), np.ones((1, len(columns))))
+    scale = Scale.identity(len(columns))
     history = History(store, columns, scale, ends=np.array([0]), twins=np.array([0]))
     loaders = []
     for split, size in enumerate(WINDOWS.values()):

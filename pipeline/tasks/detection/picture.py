@@ -24,6 +24,7 @@ def finding_picture(split: Split, findings: list[Finding]) -> bytes:
     times = local_times(store, store.index.starts[series] + records["step"][shown])
     steps = records["step"][shown] if times is None else times
     values = split.unscaled(records["values"][None, shown], series)[0]
+    totals = split.windows.scale.select(series).totals[0]
     prefix = f"{split.ids(series)[0]}: " * (len(store.index.ids) > 1)
 
     with drawing(len(variables) + 1, height=1.7) as canvas:
@@ -33,7 +34,10 @@ def finding_picture(split: Split, findings: list[Finding]) -> bytes:
             for event in events:
                 blamed[event.steps] = variable in event.variables
             axes.plot(steps, values[:, variable], color=INK, lw=0.7)
-            axes.set_title(f"{prefix}{split.info.variables[variable]}"[:70])
+            axes.set_title(
+                f"{prefix}{split.info.variables[variable]}"[:70]
+                + ", increase per step" * bool(totals[variable])
+            )
             axes.sharex(scores)
             for start, stop in runs(blamed[shown]):
                 axes.axvspan(steps[start], steps[stop - 1], color=ALERT, alpha=0.25, lw=1.5)
