@@ -45,7 +45,7 @@ def backtest(
     counts = _Counts.parse({"windows": windows, "mase_season": mase_season})
     if not (names := [model] if isinstance(model, str | os.PathLike) else list(model)):
         raise UserError("Name at least one model to backtest.")
-    models = [load(name) for name in dict.fromkeys(map(str, names))]
+    models = [load(one) for one in {str(name): name for name in names}.values()]
 
     def asked(stack: ExitStack, horizon: int | None) -> dict[str, Results]:
         results: dict[str, Results] = {}

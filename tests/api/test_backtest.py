@@ -1,4 +1,5 @@
 import json
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -6,6 +7,7 @@ import pytest
 
 import pipeline
 from pipeline.io.assembly.assemble import Reader
+from pipeline.runtime.locating import BUNDLED
 from tests.support import waves, write_csv
 
 DECILES = np.arange(1, 10) / 10
@@ -116,3 +118,10 @@ def test_scores_by_series_have_the_keys_and_none_of_the_time_columns():
     assert list(result.series)[:4] == ["shop", "variable", "model", "mase"]
     assert list(result.series["shop"]) == [1, 2]
     assert list(pipeline.backtest(waves(50), 2, model="naive").series)[:2] == ["variable", "model"]
+
+
+def test_a_loaded_model_is_not_read_again(tmp_path):
+    model = pipeline.load(shutil.copytree(BUNDLED, tmp_path / "copy"))
+    shutil.rmtree(tmp_path / "copy")
+    scores = pipeline.backtest(waves(100), 5, model=[model, "base"]).scores
+    assert scores["mae"][0] == scores["mae"][1]
