@@ -180,6 +180,7 @@ MODELS = {
             "robust": Needs(True, {"model.variant": "anchored"}),
             "delays": ShownBy("models/test_base.py::test_an_offer_that_acts_on_later_steps_is_followed"),
             "month_days": ShownBy("models/test_base.py::test_days_of_the_month_that_stand_out_are_forecast"),
+            "holidays": ShownBy("models/test_holidays.py::test_the_yearly_season_alone_misses_them"),
             "recurrences": ShownBy(
                 "models/test_base.py::test_two_years_of_peaks_and_closings_foretell_a_third"
             ),

@@ -10,7 +10,7 @@ from pipeline.config.info import DatasetInfo
 from pipeline.config.strict import Listed
 from pipeline.config.unused import Unused, unless
 from pipeline.console import notice
-from pipeline.data.datasets.month_days import month_days
+from pipeline.data.datasets.days import month_days, year_days
 from pipeline.data.datasets.pace import Paces, zeros
 from pipeline.data.loading.loader import Feature, Loader
 from pipeline.data.mapping import Mapper
@@ -25,7 +25,7 @@ ANCHORED = "tsloom.models.units.anchored.network:AnchoredUniTS"
 LONGEST_HISTORY = 2048
 
 # Switches of the anchored variant that need no weights.
-CLASSICAL_STEPS = ("delays", "month_days", "recurrences", "outliers", "log_scale")
+CLASSICAL_STEPS = ("delays", "month_days", "holidays", "recurrences", "outliers", "log_scale")
 
 
 class UniTSConfig(ModelConfig):
@@ -63,6 +63,8 @@ class UniTSConfig(ModelConfig):
     delays: bool = False
     # Anchored only: a forecast of daily data repeats the days of the month on which its history stands out.
     month_days: bool = False
+    # Anchored only: likewise the days of the year, by their date, their weekday or a moving feast.
+    holidays: bool = False
     # Anchored only: a forecast repeats the peaks and dips that have come at a fixed interval.
     recurrences: bool = False
     # Anchored only: forecasts and fills take a lone value far from all others for missing.
@@ -112,8 +114,10 @@ class UniTSConfig(ModelConfig):
         return self.anchored and self.robust and task == "classify"
 
     def features(self, loader: Loader, known: DatasetInfo | None, mapper: Mapper) -> tuple[Feature, ...]:
-        dated = self.month_days and loader.task.name == "forecast"
-        return (Paces.of(loader), zeros, *[month_days] * dated) if self.anchored else ()
+        dated = [*[month_days] * self.month_days, *[year_days] * self.holidays] * (
+            loader.task.name == "forecast"
+        )
+        return (Paces.of(loader), zeros, *dated) if self.anchored else ()
 
     def build(self, infos: Sequence[DatasetInfo]) -> "Model":
         return resolve_name(ANCHORED if self.anchored else self.network)(self, infos)
@@ -142,6 +146,7 @@ class UniTSConfig(ModelConfig):
                 "quantiles",
                 "delays",
                 "month_days",
+                "holidays",
                 "recurrences",
             )
             | unless({"forecast", "impute"} & {*tasks}, "no dataset is forecast or imputed", "outliers")

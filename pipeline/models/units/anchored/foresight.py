@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from pipeline.data.datasets.month_days import NOWHERE
+from pipeline.data.datasets.days import NOWHERE
 from pipeline.models.batch import Batch
 from pipeline.models.units.anchored.delays import with_delays
 from pipeline.models.units.anchored.month_effect import with_month_days

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from pipeline.data.datasets.month_days import NOWHERE, PLACES
+from pipeline.data.datasets.days import NOWHERE, PLACES
 from pipeline.models.units.anchored.regression import Effect, covariate_effect
 from pipeline.models.units.anchored.smoothing import median, nearby_median
 

@@ -17,6 +17,7 @@ from pipeline.models.units.anchored.anchors import Anchors, Sizes, seasons_of
 from pipeline.models.units.anchored.block import UNSEEN, Block
 from pipeline.models.units.anchored.case_head import CaseHead, resampled
 from pipeline.models.units.anchored.foresight import foreseen_effect
+from pipeline.models.units.anchored.holidays import holidays_of
 from pipeline.models.units.anchored.log_scale import LogScale
 from pipeline.models.units.anchored.outliers import outliers_of
 from pipeline.models.units.anchored.recurrence import Recurrence
@@ -82,7 +83,10 @@ class AnchoredUniTS(PromptedModel):
         with torch.autocast(values.device.type, enabled=False):
             delays = self.config.delays and not self.training
             effect = foreseen_effect(batch, values, ahead, outliers=self._drops_outliers, delays=delays)
-        return self._with_events(batch, values, effect, ahead, EVENT_KINDS * self.config.recurrences)
+        holidays = None if self.training else holidays_of(batch, values, effect, ahead)
+        values = holidays.removed(values) if holidays else values
+        output = self._with_events(batch, values, effect, ahead, EVENT_KINDS * self.config.recurrences)
+        return holidays.restored(output, ahead, self.levels) if holidays else output
 
     def _with_events(self, batch: Batch, values: Tensor, effect: Effect, ahead: int, kinds: int) -> Output:
         """The forecast of what up to `kinds` of recurring events leave of `values`, and of those events."""

@@ -68,9 +68,10 @@ class Recurrence:
     def restored(self, output: Output, ahead: int, levels: Tensor) -> Output:
         """With the events, and the doubt about their sizes. The forecast began `ahead` from the end."""
         middle, quantiles = output["values"], output["quantiles"]
-        amount, share = (part[..., -ahead:].mT[:, : middle.shape[1]] for part in (self.amount, self.share))
+        parts = torch.broadcast_tensors(self.amount, self.share, self.error)
+        amount, share, error = (part[..., -ahead:].mT[:, : middle.shape[1]] for part in parts)
         size = amount + share * (middle - self.zero.mT)
-        spread = torch.special.ndtri(levels).view(-1, 1, 1, 1) * self.error.mT * size.abs()
+        spread = torch.special.ndtri(levels).view(-1, 1, 1, 1) * error * size.abs()
         band = spread.sign() * spread.hypot((quantiles - middle) * (1 + share))
         moved = {"values": middle + size, "quantiles": (middle + size + band).where(size != 0, quantiles)}
         return output | {name: part.clamp(min=output["floor"]) for name, part in moved.items()}
