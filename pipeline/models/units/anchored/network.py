@@ -16,12 +16,12 @@ from pipeline.models.model import Output, dataset_key
 from pipeline.models.units.anchored.anchors import Anchors, Sizes, seasons_of
 from pipeline.models.units.anchored.block import UNSEEN, Block
 from pipeline.models.units.anchored.case_head import CaseHead, resampled
-from pipeline.models.units.anchored.foresight import foreseen_effect
-from pipeline.models.units.anchored.holidays import holidays_of
-from pipeline.models.units.anchored.log_scale import LogScale
-from pipeline.models.units.anchored.outliers import outliers_of
-from pipeline.models.units.anchored.recurrence import Recurrence
 from pipeline.models.units.anchored.regression import Effect, peer_effect
+from pipeline.models.units.anchored.steps.foresight import foreseen_effect
+from pipeline.models.units.anchored.steps.holidays import holidays_of
+from pipeline.models.units.anchored.steps.log_scale import LogScale
+from pipeline.models.units.anchored.steps.outliers import outliers_of
+from pipeline.models.units.anchored.steps.recurrence import Recurrence
 from pipeline.models.units.anchored.towers import Embedding, QuantileTower
 from pipeline.models.units.config import UniTSConfig
 from pipeline.models.units.prompted import PromptedModel

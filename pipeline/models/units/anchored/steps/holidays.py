@@ -9,10 +9,10 @@ from torch.nn import functional
 
 from pipeline.data.datasets.days import DATES
 from pipeline.models.batch import Batch
-from pipeline.models.units.anchored.calendar import FAR, Calendar
-from pipeline.models.units.anchored.recurrence import MEAN_TO_DEVIATION, Recurrence
 from pipeline.models.units.anchored.regression import Effect
 from pipeline.models.units.anchored.smoothing import average, median, moved, nearby_median, ratio, trust
+from pipeline.models.units.anchored.steps.calendar import FAR, Calendar
+from pipeline.models.units.anchored.steps.recurrence import MEAN_TO_DEVIATION, Recurrence
 
 # A day is measured against the noise of this many around it.
 AROUND = 121

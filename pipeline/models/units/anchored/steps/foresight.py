@@ -6,10 +6,10 @@ from torch.nn import functional
 
 from pipeline.data.datasets.days import NOWHERE
 from pipeline.models.batch import Batch
-from pipeline.models.units.anchored.delays import with_delays
-from pipeline.models.units.anchored.month_effect import with_month_days
-from pipeline.models.units.anchored.outliers import extremes_of, unexplained_outliers
 from pipeline.models.units.anchored.regression import Changes, Effect, covariate_effect
+from pipeline.models.units.anchored.steps.delays import with_delays
+from pipeline.models.units.anchored.steps.month_effect import with_month_days
+from pipeline.models.units.anchored.steps.outliers import extremes_of, unexplained_outliers
 
 
 def foreseen_effect(batch: Batch, values: Tensor, ahead: int, *, outliers: bool, delays: bool) -> Effect:

@@ -12,10 +12,10 @@ from torch import Tensor
 from pipeline.models.batch import Batch
 from pipeline.models.layers.gaps import Gaps
 from pipeline.models.model import Output
-from pipeline.models.units.anchored.intervals import by_phase, recurring_steps
 from pipeline.models.units.anchored.regression import Effect
 from pipeline.models.units.anchored.smoothing import average, bridged, fading, lagged, nearby_median, ratio
 from pipeline.models.units.anchored.spikes import LEAST_SEASONS
+from pipeline.models.units.anchored.steps.intervals import by_phase, recurring_steps
 
 # With this share of zeros, the network follows no season.
 SPARSE = 0.7
