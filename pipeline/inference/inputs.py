@@ -11,6 +11,7 @@ from pipeline.config.dataset import DatasetOptions
 from pipeline.config.info import FittedInfo
 from pipeline.console import notice
 from pipeline.data.datasets.dataset import as_known, new_info
+from pipeline.data.datasets.long_past import HISTORY_STEPS
 from pipeline.data.datasets.pace import Pace
 from pipeline.data.datasets.scaling import Scale, fit_scale
 from pipeline.data.datasets.split import History
@@ -29,8 +30,6 @@ from pipeline.tasks.registry import task_for
 
 # A part holds about this many values, of the past and the horizon together, but at least one series.
 PART_VALUES = 500_000
-# A forecast reads this many last steps of a series, or its context if that is longer.
-HISTORY_STEPS = 65_536
 
 
 @dataclass(frozen=True)

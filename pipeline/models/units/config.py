@@ -11,6 +11,7 @@ from pipeline.config.strict import Listed
 from pipeline.config.unused import Unused, unless
 from pipeline.console import notice
 from pipeline.data.datasets.days import month_days, year_days
+from pipeline.data.datasets.long_past import Clock, Earlier
 from pipeline.data.datasets.pace import Paces, zeros
 from pipeline.data.loading.loader import Feature, Loader
 from pipeline.data.mapping import Mapper
@@ -25,7 +26,16 @@ ANCHORED = "tsloom.models.units.anchored.network:AnchoredUniTS"
 LONGEST_HISTORY = 2048
 
 # Switches of the anchored variant that need no weights.
-CLASSICAL_STEPS = ("delays", "month_days", "holidays", "recurrences", "outliers", "log_scale")
+CLASSICAL_STEPS = (
+    "delays",
+    "month_days",
+    "holidays",
+    "week_shape",
+    "wall_clock",
+    "recurrences",
+    "outliers",
+    "log_scale",
+)
 
 
 class UniTSConfig(ModelConfig):
@@ -65,6 +75,10 @@ class UniTSConfig(ModelConfig):
     month_days: bool = False
     # Anchored only: likewise the days of the year, by their date, their weekday or a moving feast.
     holidays: bool = False
+    # Anchored only: a forecast at steps under a day takes the shape of the last weeks, where that is clear.
+    week_shape: bool = False
+    # Anchored only: a forecast of data with a time zone follows the changes of its clock.
+    wall_clock: bool = False
     # Anchored only: a forecast repeats the peaks and dips that have come at a fixed interval.
     recurrences: bool = False
     # Anchored only: forecasts and fills take a lone value far from all others for missing.
@@ -114,10 +128,17 @@ class UniTSConfig(ModelConfig):
         return self.anchored and self.robust and task == "classify"
 
     def features(self, loader: Loader, known: DatasetInfo | None, mapper: Mapper) -> tuple[Feature, ...]:
-        dated = [*[month_days] * self.month_days, *[year_days] * self.holidays] * (
-            loader.task.name == "forecast"
-        )
-        return (Paces.of(loader), zeros, *dated) if self.anchored else ()
+        if not self.anchored:
+            return ()
+        earlier = Earlier.of(loader, LONGEST_HISTORY) if self.week_shape else Earlier(0)
+        dated: list[tuple[Feature, bool]] = [
+            (month_days, self.month_days),
+            (year_days, self.holidays),
+            (earlier, self.week_shape),
+            (Clock.of(loader, earlier), self.wall_clock),
+        ]
+        forecasts = loader.task.name == "forecast"
+        return Paces.of(loader), zeros, *(feature for feature, wanted in dated if wanted and forecasts)
 
     def build(self, infos: Sequence[DatasetInfo]) -> "Model":
         return resolve_name(ANCHORED if self.anchored else self.network)(self, infos)
@@ -147,6 +168,8 @@ class UniTSConfig(ModelConfig):
                 "delays",
                 "month_days",
                 "holidays",
+                "week_shape",
+                "wall_clock",
                 "recurrences",
             )
             | unless({"forecast", "impute"} & {*tasks}, "no dataset is forecast or imputed", "outliers")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import torch
@@ -17,11 +18,13 @@ from pipeline.models.units.anchored.anchors import Anchors, Sizes, seasons_of
 from pipeline.models.units.anchored.block import UNSEEN, Block
 from pipeline.models.units.anchored.case_head import CaseHead, resampled
 from pipeline.models.units.anchored.regression import Effect, peer_effect
+from pipeline.models.units.anchored.steps.clock import by_the_clock
 from pipeline.models.units.anchored.steps.foresight import foreseen_effect
 from pipeline.models.units.anchored.steps.holidays import holidays_of
 from pipeline.models.units.anchored.steps.log_scale import LogScale
 from pipeline.models.units.anchored.steps.outliers import outliers_of
 from pipeline.models.units.anchored.steps.recurrence import Recurrence
+from pipeline.models.units.anchored.steps.week_shape import with_week_shape
 from pipeline.models.units.anchored.towers import Embedding, QuantileTower
 from pipeline.models.units.config import UniTSConfig
 from pipeline.models.units.prompted import PromptedModel
@@ -72,7 +75,13 @@ class AnchoredUniTS(PromptedModel):
         return {name: part for name, part in output.items() if name != "values" or not self.training}
 
     def forecast(self, batch: Batch) -> Output:
-        if self.config.log_scale and not self.training and (logs := LogScale.of_declines(batch)).found.any():
+        if self.training:
+            return self._forecast(batch)
+        shaped = partial(with_week_shape, self._in_logs) if self.config.week_shape else self._in_logs
+        return by_the_clock(shaped, batch)
+
+    def _in_logs(self, batch: Batch) -> Output:
+        if self.config.log_scale and (logs := LogScale.of_declines(batch)).found.any():
             return logs.restored(self._forecast(logs.compressed(batch)))
         return self._forecast(batch)
 

@@ -1,0 +1,62 @@
+"""Daylight saving. What people do follows the clock, and so moves by an hour against a season of steps."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from pipeline.models.batch import Batch
+from pipeline.models.model import Output
+from pipeline.models.units.anchored.smoothing import average
+
+# The days on either side of a change that show whether a series has followed it.
+DAYS = 7
+
+
+def by_the_clock(forecast: Callable[[Batch], Output], batch: Batch) -> Output:
+    """Each target on the wall clock, unless it has ignored a change of it, as sunshine does."""
+    if "clock" not in batch.extras:
+        return forecast(batch)
+    before, ahead = batch.extras["clock"].split(
+        [batch.extras["clock"].shape[1] - batch.horizon, batch.horizon], 1
+    )
+    # Room for the hour by which the past may move out of the window, and the horizon beyond it.
+    spare = int(batch.extras["clock"].abs().max())
+    past = torch.cat([batch.extras.get("earlier", batch.inputs[:, :0]), batch.inputs], dim=1)
+    past, before = functional.pad(past, (0, 0, spare, 0), value=torch.nan), _extended(before, spare, 0)
+    on_wall = _taken(past, -before)
+    follows = ~_ignores(past, on_wall, before, batch.extras["pace"])[..., : batch.targets]
+
+    cut = past.shape[1] - batch.inputs.shape[1] if "earlier" in batch.extras else 0
+    extras = batch.extras | {"earlier": on_wall[:, :cut]}
+    if "future" in extras:
+        extras["future"] = _taken(extras["future"], -_extended(ahead, 0, spare))
+    output = forecast(replace(batch, inputs=on_wall[:, cut:], horizon=batch.horizon + spare, extras=extras))
+    output = {name: part if name == "floor" else _taken(part, ahead) for name, part in output.items()}
+    if follows.all():
+        return output
+    return {name: output[name].where(follows, part) for name, part in forecast(batch).items()}
+
+
+def _extended(leads: Tensor, before: int, after: int) -> Tensor:
+    return torch.cat([leads[:, :1].expand(-1, before), leads, leads[:, -1:].expand(-1, after)], dim=1)
+
+
+def _taken(values: Tensor, leads: Tensor) -> Tensor:
+    """`[..., batch, step, variable]`: for each step of `leads`, the value so many steps on."""
+    steps = (torch.arange(leads.shape[1], device=leads.device) + leads).clamp(0, values.shape[-2] - 1)
+    return values.gather(-2, steps[..., None].expand(*values.shape[:-2], -1, values.shape[-1]))
+
+
+def _ignores(past: Tensor, on_wall: Tensor, leads: Tensor, pace: Tensor) -> Tensor:
+    """`[batch, 1, variable]`: whether the days across a change are more alike as they stand."""
+    day = round(float(pace[0, 2]) / 365.25)
+    misses = past.new_zeros(2, len(past), past.shape[2], 1)
+    for lag in range(day, min(DAYS * day + 1, past.shape[1]), day):
+        apart = torch.stack([(x[:, lag:] - x[:, :-lag]).mT for x in (past, on_wall)])
+        across = (leads[:, lag:] != leads[:, :-lag])[:, None] & ~apart.isnan().any(0)
+        apart = apart.nan_to_num()
+        misses += ((apart - average(apart, across)).abs() * across).sum(-1, keepdim=True)
+    return (misses[0] < misses[1]).mT
