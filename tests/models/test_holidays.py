@@ -104,3 +104,15 @@ def test_a_series_without_them_is_forecast_alike_beside_one_with_them(tmp_path):
     closing = shop("2022-01-01", "2024-12-10", [(DAYS["Christmas"], 0)], seed=1)["y"]
     alone = numbers(plain, 30, model=switched_off("holidays", tmp_path))
     np.testing.assert_allclose(numbers(plain.assign(closing=closing), 30)[:30], alone, rtol=1e-4)
+
+
+@pytest.mark.parametrize("label", ["W-SUN", "W-MON", "W-FRI"])
+@pytest.mark.parametrize("year", range(2022, 2027))
+def test_weeks_keep_their_holidays_through_years_of_53(label, year):
+    days = [f"{year}-12-24" for year in range(2015, 2027)]
+    easters = [pd.Timestamp(year, 1, 1) + pd.offsets.Easter() for year in range(2015, 2027)]
+    daily = shop("2015-01-01", f"{year + 1}-01-31", [(days, 10), (easters, 6)]).set_index("date")
+    side = "left" if label == "W-MON" else "right"
+    data = daily.resample(label, closed=side, label=side).sum()[1:-1].reset_index()
+    found, truth = ahead(data, 52)
+    np.testing.assert_allclose(found[:, 0], truth, rtol=0.25)

@@ -9,7 +9,7 @@ from tests.models.test_base import numbers, switched_off
 
 
 def office(start, end, freq, weekend=0.1, zone=None, clock=None, seed=0):
-    """Calls that peak at one o'clock on `clock`, by default the zone's. `mean` is what a forecast should be."""
+    """Calls that peak at one o'clock on `clock`, by default the zone's. `mean` is the best forecast."""
     times = pd.date_range(start, end, freq=freq, tz=zone, inclusive="left")
     local = times.tz_convert(clock) if clock else times
     hour = local.hour + local.minute / 60

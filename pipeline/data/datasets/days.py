@@ -1,6 +1,6 @@
 """Where in its month and year each step of daily data lies. Both vary in length, so no season can tell."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ import pandas as pd
 from pipeline.data.datasets.covariates import local_times
 from pipeline.data.loading.loader import Arrays
 from pipeline.data.loading.windows import WindowBatch, Windows
-from pipeline.io.time.calendar import Step
+from pipeline.io.time.calendar import WEEK, Step
 
 NOWHERE = -1
 # The last days of a month are counted from its end.
@@ -29,39 +29,49 @@ FAMILIAR = (
     *(_EASTER + days for days in (-2, 0, 1)),
     *(_THANKSGIVING + days for days in (0, 1)),
 )
-# A year of working days.
-YEAR_STEPS = 250
+# No year is looked for in fewer.
+YEAR_WEEKS = 50
 
 
 def month_days(windows: Windows, cut: WindowBatch) -> Arrays:
     """A feature, `[batch, step]`, if any window is of days or working days: each one's place in its month."""
-    places = _of_days(windows, cut, _places)
-    return {} if places is None else {"month_day": places}
+    places = _described(windows, cut, {("D", 1): _places, ("B", 1): _places})
+    return {} if places is None else {"month_day": places[..., 0]}
 
 
 def year_days(windows: Windows, cut: WindowBatch) -> Arrays:
-    """Likewise, if any spans a year. `[batch, step, 6]`: a day's year, its weekday, and its four names."""
-    days = _of_days(windows, cut, _names) if cut.length.max() >= YEAR_STEPS else None
+    """Likewise `[batch, step, column]`, also of weeks: the steps in a week, the weekday, and then the names.
+
+    Each of those is `year * NAMES + name`. A week has the dates of its days, and its Sunday's feast.
+    """
+    kinds = {("D", 1): _day_names, ("B", 1): _day_names, ("D", 7): _week_names}
+    steps = cut.length.max()
+    days = _described(windows, cut, kinds, lambda step: steps >= YEAR_WEEKS * _in_a_week(step))
     return {} if days is None else {"year_day": days}
 
 
-def _of_days(
-    windows: Windows, cut: WindowBatch, describe: Callable[[np.ndarray, Step], np.ndarray]
+def _described(
+    windows: Windows,
+    cut: WindowBatch,
+    kinds: Mapping[tuple[str, int], Callable[[np.ndarray, Step], np.ndarray]],
+    wanted: Callable[[Step], bool] = lambda _: True,
 ) -> np.ndarray | None:
+    """`[batch, step, column]`, by the function for each window's kind of step."""
     store = windows.store
     own = store.index.frequencies
     frequencies = np.array([(own[series] if own else store.schema.frequency) or "" for series in cut.series])
     steps = {name: Step.of(name) for name in set(frequencies) - {""}}
-    daily = {name: step for name, step in steps.items() if step.unit in ("D", "B") and step.size == 1}
-    if not daily or (times := local_times(store, cut.rows)) is None:
+    steps = {name: step for name, step in steps.items() if (step.unit, step.size) in kinds and wanted(step)}
+    if not steps or (times := local_times(store, cut.rows)) is None:
         return None
-    found = None
-    for name, step in daily.items():
+    parts = {}
+    for name, step in steps.items():
         # Dates are slow to take apart, and the windows of a batch share many.
         days, which = np.unique(times[frequencies == name].astype("datetime64[D]"), return_inverse=True)
-        described = describe(days, step)
-        found = np.full(times.shape + described.shape[1:], NOWHERE) if found is None else found
-        found[frequencies == name] = described[which]
+        parts[name] = kinds[step.unit, step.size](days, step).reshape(len(days), -1)[which]
+    found = np.full((*times.shape, max(part.shape[2] for part in parts.values())), NOWHERE)
+    for name, part in parts.items():
+        found[frequencies == name, :, : part.shape[2]] = part
     return found
 
 
@@ -72,7 +82,25 @@ def _places(days: np.ndarray, step: Step) -> np.ndarray:
     return np.where(last - ticks < LAST_DAYS, PLACES - 1 - (last - ticks), (ticks - before - 1).clip(0))
 
 
-def _names(days: np.ndarray, _: Step) -> np.ndarray:
+def _in_a_week(step: Step) -> int:
+    return round(WEEK / step.microseconds)
+
+
+def _day_names(days: np.ndarray, step: Step) -> np.ndarray:
+    weekday = pd.DatetimeIndex(days).day_of_week
+    return np.column_stack([np.full(len(days), _in_a_week(step)), weekday, _names(days)])
+
+
+def _week_names(labels: np.ndarray, _: Step) -> np.ndarray:
+    """A Monday is taken to begin its week, and any other day to end it."""
+    weekday = pd.DatetimeIndex(labels).day_of_week.to_numpy()
+    firsts = labels - 6 * (weekday > 0)
+    dates = [_names(firsts + day)[:, 0] for day in range(7)]
+    feast = _names(firsts + (6 - weekday - (weekday > 0)) % 7)[:, 1]
+    return np.column_stack([np.ones(len(labels), int), 0 * weekday, *dates, feast])
+
+
+def _names(days: np.ndarray) -> np.ndarray:
     dates = pd.DatetimeIndex(days)
     month, day, weekday = dates.month - 1, dates.day - 1, dates.day_of_week
     years, which = np.unique(days.astype("datetime64[Y]"), return_inverse=True)
@@ -84,4 +112,5 @@ def _names(days: np.ndarray, _: Step) -> np.ndarray:
         feast = np.where(np.isin(distance, near), name + distance, feast)
     last = np.where(day + 7 >= dates.days_in_month, _LAST + month * 7 + weekday, NOWHERE)
     nth = np.where(day < 28, _NTH + (month * 7 + weekday) * 4 + day // 7, NOWHERE)
-    return np.column_stack([dates.year, weekday, month * 31 + day, feast, last, nth])
+    names = np.column_stack([month * 31 + day, feast, last, nth])
+    return np.where(names == NOWHERE, NOWHERE, dates.year.to_numpy()[:, None] * NAMES + names)

@@ -73,7 +73,7 @@ class UniTSConfig(ModelConfig):
     delays: bool = False
     # Anchored only: a forecast of daily data repeats the days of the month on which its history stands out.
     month_days: bool = False
-    # Anchored only: likewise the days of the year, by their date, their weekday or a moving feast.
+    # Anchored only: likewise the days or weeks of the year, by their date, their weekday or a moving feast.
     holidays: bool = False
     # Anchored only: a forecast at steps under a day takes the shape of the last weeks, where that is clear.
     week_shape: bool = False

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from pipeline.data.datasets.days import DATES, FAMILIAR, NAMES, NOWHERE, YEAR_STEPS
+from pipeline.data.datasets.days import DATES, FAMILIAR, NAMES, NOWHERE, YEAR_WEEKS
 from pipeline.models.batch import Batch
 from pipeline.models.units.anchored.smoothing import moved, ratio
 
@@ -20,26 +20,24 @@ FORGIVING = 4
 
 @dataclass(frozen=True)
 class Calendar:
-    # [series, step]. Years count from a series' first.
-    year: Tensor
-    weekday: Tensor
-    # [series, step, 4], as in `days.py`. A name that a day lacks is NAMES.
+    # [series, 1], the steps in a week.
+    week: Tensor
+    weekday: Tensor  # [series, step]
+    # [series, step, column], as in `days.py`. A name that is lacking is NAMES. Years count from 0.
     names: Tensor
+    years: Tensor
 
     @classmethod
     def of(cls, batch: Batch, steps: int, ahead: int) -> "Calendar":
         """For each target of each window, padded to `steps` of which the last `ahead` are forecast."""
-        days, spare = batch.extras["year_day"], ahead - batch.horizon
+        days, spare = batch.extras["year_day"].repeat_interleave(batch.targets, 0), ahead - batch.horizon
+        week = days[:, :1, 0].clamp(min=1)
         days = functional.pad(days, (0, 0, steps - days.shape[1] - spare, spare), value=NOWHERE)
-        days = days.repeat_interleave(batch.targets, 0)
-        year, weekday, names = days[..., 0], days[..., 1], days[..., 2:]
-        first = year.where(year != NOWHERE, year.max()).amin(1, keepdim=True)
-        return cls((year - first).clamp(min=0), weekday.clamp(min=0), names.where(names != NOWHERE, NAMES))
-
-    @property
-    def week(self) -> Tensor:
-        """`[series, 1]`: its steps."""
-        return torch.where((self.weekday > 4).any(1, keepdim=True), 7, 5)
+        named, years = days[..., 2:] != NOWHERE, days[..., 2:] // NAMES
+        years = years - years.where(named, years.max()).amin((1, 2), keepdim=True)
+        return cls(
+            week, days[..., 1].clamp(min=0), (days[..., 2:] % NAMES).where(named, NAMES), years * named
+        )
 
     def by_weekday(self, values: Tensor) -> Tensor:
         """`[series, step]`: the mean of each step's weekday."""
@@ -48,8 +46,8 @@ class Calendar:
 
     def table(self, values: Tensor) -> Tensor:
         """`[series, name, year]`, from a value for each step or for each of its names."""
-        values, years = values.view(*self.year.shape, -1).expand_as(self.names), int(self.year.max()) + 1
-        cells = (self.names * years + self.year[..., None]).where(~values.isnan(), NAMES * years)
+        values, years = values.view(*self.weekday.shape, -1).expand_as(self.names), int(self.years.max()) + 1
+        cells = (self.names * years + self.years).where(~values.isnan(), NAMES * years)
         table = values.new_full((len(values), (NAMES + 1) * years), torch.nan)
         return table.scatter_(1, cells.flatten(1), values.flatten(1)).view(-1, NAMES + 1, years)[:, :NAMES]
 
@@ -73,7 +71,7 @@ class Calendar:
         # A date is ranked among all days, and the other names among those of their weekday.
         ranks = torch.stack([_ranks(heights, group) for group in (0 * self.weekday, self.weekday)], dim=2)
         ranks = ranks.masked_fill((is_plain & ~heights.isnan())[..., None], 1)
-        ranks = self.table(ranks[..., [0, 1, 1, 1]]).sort().values
+        ranks = self.table(ranks[..., [0] + [1] * (self.names.shape[2] - 1)]).sort().values
         turns = (~ranks.isnan()).sum(2)
         hits = (turns - (turns >= FORGIVING).long()).clamp(min=1)
         worst = ranks.gather(2, hits[..., None] - 1)[..., 0].nan_to_num(1)
@@ -84,10 +82,10 @@ class Calendar:
 
     def _kept(self, chances: Tensor, seen: Tensor) -> Tensor:
         """The `chances` of the holidays, and infinity for the rest."""
-        chances = _discovered(chances.where(seen.sum(1, keepdim=True) >= YEAR_STEPS, torch.inf))
-        # A day is explained by its date if that stands out, and else by the likeliest of its other names.
+        chances = _discovered(chances.where(seen.sum(1, keepdim=True) >= YEAR_WEEKS * self.week, torch.inf))
+        # A step is explained by its likeliest name, and by a date before any other.
         is_date = torch.arange(NAMES, device=chances.device) < DATES
-        best = self._by_step(chances.masked_fill(is_date & chances.isfinite(), -1)).argmin(2)
+        best = self._by_step(chances.log() - 1000 * is_date).argmin(2)
         is_best = functional.one_hot(best, self.names.shape[2]).where(seen[..., None], torch.nan)
         return _discovered(chances.where(self.table(is_best).nanmean(2) > 0.5, torch.inf))
 

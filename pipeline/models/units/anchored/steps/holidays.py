@@ -16,6 +16,8 @@ from pipeline.models.units.anchored.steps.recurrence import MEAN_TO_DEVIATION, R
 
 # A day is measured against the noise of this many around it.
 AROUND = 121
+# The yearly season follows weeks well, so a week must stand this many times further out than a day.
+WEEKLY = 3.0
 # The relative error of a size that was seen once.
 DOUBT = 0.3
 
@@ -31,6 +33,7 @@ def holidays_of(batch: Batch, values: Tensor, effect: Effect, ahead: int) -> Rec
     rest = ((values - shift) / factor).flatten(0, 1)
     usual = _usual(rest, calendar.week)
     noise, typical = _noise(rest - usual), calendar.by_weekday(rest)
+    noise = noise * torch.where(calendar.week == 1, WEEKLY, 1)
     heights, seen = (rest - usual) / noise, ~rest.isnan()
     lull = typical.where(seen, torch.nan).nanmedian(1, keepdim=True).values - typical
     is_off = lull > FAR * average(noise, seen)
