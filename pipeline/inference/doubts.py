@@ -2,15 +2,22 @@
 
 import numpy as np
 
+from pipeline.data.datasets.long_past import HISTORY_STEPS
+from pipeline.data.datasets.pace import Pace
 from pipeline.data.datasets.split import Split
 
 LAST_VALUE = "A series ends far from all its earlier values, which may be a new level or an error to blank"
 FAR_PLAN = "A covariate's future values lie far from all its past ones. Check their units"
 NEW_PLAN = "A covariate changes in the steps ahead but never did before, so its past cannot show its effect"
+NO_YEAR = (
+    "A forecast runs over a month, but the steps that are read span no year, so it lacks the year's seasons. "
+    "To have them, forecast days with `resample`"
+)
 # Far is this many times the past's range beyond it, if the past has that many values.
 FAR, LEAST_VALUES = 3, 12
 # So many steps cannot yet tell a new level from an interruption.
 UNSETTLED = 3
+LEAP_YEAR = 366
 
 
 def doubts_of(split: Split) -> dict[str, np.ndarray]:
@@ -30,6 +37,9 @@ def doubts_of(split: Split) -> dict[str, np.ndarray]:
 
     last, _ = beyond(values[ends - 1, None], np.maximum(starts, ends - UNSETTLED))
     doubts = {LAST_VALUE: last & (places < info.targets)}
+    year = Pace.of(info.frequency).year
+    if max(info.context, LEAP_YEAR) < year < 12 * info.horizon:
+        doubts[NO_YEAR] = (split.history.ends >= min(year, HISTORY_STEPS))[:, None] & (places < info.targets)
     if info.covariates:
         far, new = beyond(values[ends[:, None] + np.arange(info.horizon)], ends)
         is_covariate = places >= len(places) - info.covariates

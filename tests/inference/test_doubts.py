@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import pipeline
-from pipeline.inference.doubts import FAR_PLAN, LAST_VALUE, NEW_PLAN
+from pipeline.inference.doubts import FAR_PLAN, LAST_VALUE, NEW_PLAN, NO_YEAR
 
-DOUBTS = LAST_VALUE, FAR_PLAN, NEW_PLAN
+DOUBTS = LAST_VALUE, FAR_PLAN, NEW_PLAN, NO_YEAR
 
 
 @pytest.fixture
@@ -59,3 +59,13 @@ def test_a_backtest_leaves_them_to_its_scores(shops, capsys):
     shops.loc[34, "sales"] = 14000
     assert len(pipeline.backtest(shops.dropna().drop(columns="price"), 5).scores) == 2
     assert doubts(capsys) == []
+
+
+@pytest.mark.parametrize(
+    ("freq", "steps", "horizon", "said"),
+    [("h", 9000, 800, True), ("h", 9000, 168, False), ("h", 5000, 800, False), ("D", 3000, 800, False)],
+)
+def test_a_long_forecast_says_that_it_leaves_the_years_of_its_data_unread(capsys, freq, steps, horizon, said):
+    times = pd.date_range("2020", periods=steps, freq=freq)
+    pipeline.forecast(pd.DataFrame({"time": times, "y": np.sin(np.arange(steps))}), horizon)
+    assert doubts(capsys) == [f"{NO_YEAR}: 'y'."] * said
