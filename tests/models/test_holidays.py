@@ -116,3 +116,12 @@ def test_weeks_keep_their_holidays_through_years_of_53(label, year):
     data = daily.resample(label, closed=side, label=side).sum()[1:-1].reset_index()
     found, truth = ahead(data, 52)
     np.testing.assert_allclose(found[:, 0], truth, rtol=0.25)
+
+
+def test_one_years_crash_is_only_half_expected_again(tmp_path):
+    crash = pd.date_range("2020-03-15", "2020-05-31")
+    data = shop("2020-02-15", "2021-04-10", [(crash, 0.3)])
+    (found, truth), (sure, _) = ahead(data, 40), ahead(data, 40, model=switched_off("single_year", tmp_path))
+    assert np.abs(found[:, 0] - truth).mean() < 0.6 * np.abs(sure[:, 0] - truth).mean()
+    assert (truth < found[:, 2]).mean() > 0.8
+    np.testing.assert_allclose(numbers(data[["date", "y"]][:-40], 9), found[:9], rtol=1e-4)

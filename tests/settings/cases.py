@@ -181,6 +181,9 @@ MODELS = {
             "delays": ShownBy("models/test_base.py::test_an_offer_that_acts_on_later_steps_is_followed"),
             "month_days": ShownBy("models/test_base.py::test_days_of_the_month_that_stand_out_are_forecast"),
             "holidays": ShownBy("models/test_holidays.py::test_the_yearly_season_alone_misses_them"),
+            "single_year": ShownBy(
+                "models/test_holidays.py::test_one_years_crash_is_only_half_expected_again"
+            ),
             "week_shape": ShownBy(
                 "models/test_time_of_week.py::test_hourly_working_days_are_forecast_better_after_a_weekend"
             ),

@@ -30,6 +30,7 @@ CLASSICAL_STEPS = (
     "delays",
     "month_days",
     "holidays",
+    "single_year",
     "week_shape",
     "wall_clock",
     "recurrences",
@@ -75,6 +76,8 @@ class UniTSConfig(ModelConfig):
     month_days: bool = False
     # Anchored only: likewise the days or weeks of the year, by their date, their weekday or a moving feast.
     holidays: bool = False
+    # Anchored only: daily data of under a year and a half is forecast as half sure of its yearly season.
+    single_year: bool = False
     # Anchored only: a forecast at steps under a day takes the shape of the last weeks, where that is clear.
     week_shape: bool = False
     # Anchored only: a forecast of data with a time zone follows the changes of its clock.
@@ -168,6 +171,7 @@ class UniTSConfig(ModelConfig):
                 "delays",
                 "month_days",
                 "holidays",
+                "single_year",
                 "week_shape",
                 "wall_clock",
                 "recurrences",

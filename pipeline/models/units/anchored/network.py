@@ -1,6 +1,6 @@
 """The anchored UniTS. Prompts, patches and GEN tokens pass through the blocks as in the paper."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -24,6 +24,7 @@ from pipeline.models.units.anchored.steps.holidays import holidays_of
 from pipeline.models.units.anchored.steps.log_scale import LogScale
 from pipeline.models.units.anchored.steps.outliers import outliers_of
 from pipeline.models.units.anchored.steps.recurrence import Recurrence
+from pipeline.models.units.anchored.steps.single_year import doubting_one_year
 from pipeline.models.units.anchored.steps.week_shape import with_week_shape
 from pipeline.models.units.anchored.towers import Embedding, QuantileTower
 from pipeline.models.units.config import UniTSConfig
@@ -77,8 +78,12 @@ class AnchoredUniTS(PromptedModel):
     def forecast(self, batch: Batch) -> Output:
         if self.training:
             return self._forecast(batch)
-        shaped = partial(with_week_shape, self._in_logs) if self.config.week_shape else self._in_logs
-        return by_the_clock(shaped, batch)
+        forecast: Callable[[Batch], Output] = self._in_logs
+        if self.config.single_year:
+            forecast = partial(doubting_one_year, forecast, self.levels)
+        if self.config.week_shape:
+            forecast = partial(with_week_shape, forecast)
+        return by_the_clock(forecast, batch)
 
     def _in_logs(self, batch: Batch) -> Output:
         if self.config.log_scale and (logs := LogScale.of_declines(batch)).found.any():
