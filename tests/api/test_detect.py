@@ -149,9 +149,18 @@ def test_a_meters_reset_is_an_event_and_its_gap_is_none():
     table.loc[300:340, "meter"] = np.nan
     found = pipeline.detect(table)
     assert found.events["start"][0] <= table["time"][900] <= found.events["end"][0]
-    # A reading after none shows no increase.
+    # The mean over a long gap is no step's increase.
     assert found.scores["score"].isna().to_numpy().nonzero()[0].tolist() == [0, *range(300, 342)]
     assert not found.scores["anomaly"][290:352].any()
+
+
+@pytest.mark.parametrize("blanks", [1, 20])
+def test_a_meter_that_leaps_while_it_is_not_read_is_found(blanks):
+    table = metered(1200, 1)[["time", "meter"]]
+    table.loc[900:, "meter"] += 5000
+    table.loc[900 - blanks : 899, "meter"] = np.nan
+    worst = pipeline.detect(table).events.iloc[0]
+    assert worst["start"] <= table["time"][900] <= worst["end"] and worst["steps"] < 30
 
 
 def test_a_counter_that_goes_round_is_no_running_total(capsys):

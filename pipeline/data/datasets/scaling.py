@@ -9,6 +9,11 @@ from pipeline.config.info import Scaler
 from pipeline.data.store.store import Store
 from pipeline.storage import digest
 
+# In steps, between two readings of a running total.
+SHORT_GAP, LONGEST_GAP = 3, 1024
+# In deviations of its increments. A reset is cut to FARTHEST, or it would swamp all steps around it.
+FAR, FARTHEST = 4.0, 30.0
+
 
 @dataclass(frozen=True)
 class Scale:
@@ -44,17 +49,29 @@ class Scale:
 
     def read(self, store: Store, firsts: np.ndarray, steps: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """`[series, step, variable]`: these `steps` of the series that begin at the rows `firsts`."""
-
-        def at(steps: np.ndarray) -> np.ndarray:
-            return store.take("values", firsts[:, None] + steps).take(columns, axis=2)
-
-        values = at(steps)
+        values = store.take("values", firsts[:, None] + steps).take(columns, axis=2)
         if self.totals.any():
-            before = np.where(steps[..., None] > 0, at((steps - 1).clip(0)), np.nan)
-            values -= np.where(self.totals[:, None], before, 0)
+            values = np.where(self.totals[:, None], self._increments(store, firsts, steps, columns), values)
         values -= self.mean[:, None]
         values /= self.std[:, None]
         return values
+
+    def _increments(
+        self, store: Store, firsts: np.ndarray, steps: np.ndarray, columns: np.ndarray
+    ) -> np.ndarray:
+        """For each step since the reading before."""
+        steps = np.hstack([(steps[:, :1] + np.arange(-LONGEST_GAP, 0)).clip(0), steps])[..., None]
+        values = store.take("values", firsts[:, None] + steps[..., 0]).take(columns, axis=2)
+        places = np.where(np.isnan(values), 0, np.arange(values.shape[1])[:, None])
+        before = np.maximum.accumulate(places, axis=1)[:, LONGEST_GAP - 1 : -1]
+        rises, spans = (
+            part[:, LONGEST_GAP:] - np.take_along_axis(part, before, 1) for part in (values, steps)
+        )
+        increments = rises / np.where(spans > 0, spans, np.nan)
+        # The mean over a long gap is unlike any one step's, and says something only if it is unlike all.
+        mean, std = self.mean[:, None], self.std[:, None]
+        counts = (spans <= SHORT_GAP) | (np.abs(increments - mean) > FAR * std)
+        return np.where(counts, increments.clip(mean - FARTHEST * std, mean + FARTHEST * std), np.nan)
 
 
 def fit_scale(

@@ -14,9 +14,9 @@ from pipeline.tasks.detection.evidence import Readings
 
 BLOCKS, LEAST_BLOCK = 8, 4
 # The trend's spline. It has pieces enough for some years of seasons, each too long to follow a fault.
-PIECES, LEAST_PIECE, STIFFNESS = 24, 32, 0.001
-# It is fitted this many times, to the values within this many deviations of the last fit.
-ROUNDS, NEAR = 5, 3.0
+PIECES, LEAST_PIECE = 24, 32
+# It is fitted over and over, ever less stiffly, to the values within NEAR deviations of the last fit.
+STIFFNESSES, NEAR = (100, 10, 1, 0.1, 0.01, 0.001, 0.001, 0.001), 3.0
 # Of a normal distribution, in median distances from its centre.
 DEVIATION = 1.4826
 
@@ -69,7 +69,7 @@ def _trend(values: pd.Series, size_at: Callable[[np.ndarray], np.ndarray]) -> np
     basis = BSpline.design_matrix(np.arange(steps), np.arange(-3, pieces + 4) * steps / pieces, 3)
     bends, knots = np.diff(np.eye(pieces + 3), 2, axis=0), np.linspace(0, steps - 1, pieces + 1, dtype=int)
     trend = bridged(values.rolling(steps // BLOCKS, 1, center=True).median().to_numpy())
-    for _ in range(ROUNDS):
+    for stiffness in STIFFNESSES:
         size = size_at(trend)
         deviations = (values - trend) / size
         # A lasting fault may hide among a week's swings, but not in their mean.
@@ -79,8 +79,8 @@ def _trend(values: pd.Series, size_at: Callable[[np.ndarray], np.ndarray]) -> np
             means.abs() <= max(NEAR * _deviation(means), 2 * usual)
         )
         weights = is_near.to_numpy() / size**2
-        stiffness = STIFFNESS * steps / pieces * (bends.T / size[knots] ** 2) @ bends
-        gram = (basis.T * weights @ basis).toarray() + stiffness
+        penalty = stiffness * steps / pieces * (bends.T / size[knots] ** 2) @ bends
+        gram = (basis.T * weights @ basis).toarray() + penalty
         trend = basis @ np.linalg.lstsq(gram, basis.T @ (weights * values.fillna(0).to_numpy()))[0]
     return trend
 
