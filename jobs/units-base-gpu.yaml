@@ -6,7 +6,7 @@ objective: masked
 model:
   {kind: units, variant: anchored, width: 256, layers: 8, heads: 8, patch: 8, prompts: 2, expansion: 3, reach: 1024, robust: true,
    delays: true, month_days: true, holidays: true, single_year: true, week_shape: true, wall_clock: true, recurrences: true,
-   outliers: true, log_scale: true, token_dropout: 1, anomaly_passes: 5,
+   running_totals: true, outliers: true, log_scale: true, token_dropout: 1, anomaly_passes: 5,
    quantiles: [0.025, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.975]}
 datasets:
   - {name: everyday-yearly, path: "synthetic://everyday", frequency: YS, context: 72, horizon: 8, batch_size: 1024, weight: 9}

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 
 # Later versions only add keys. 2: each dataset's `footprint` and `normal_scores`. 3: its `normal`.
 # 4: its `blend`, and UniTS's `delays`, `month_days`, `recurrences`, `outliers` and `log_scale`.
-# 5: a scaler's `totals`, and UniTS's `holidays`, `single_year`, `week_shape` and `wall_clock`.
+# 5: a scaler's `totals`, and UniTS's `holidays`, `running_totals`, `single_year`,
+# `week_shape` and `wall_clock`.
 FORMAT_VERSION = 5
 CONFIG = "config.json"
 WEIGHTS = "model.safetensors"

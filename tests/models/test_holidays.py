@@ -125,3 +125,11 @@ def test_one_years_crash_is_only_half_expected_again(tmp_path):
     assert np.abs(found[:, 0] - truth).mean() < 0.6 * np.abs(sure[:, 0] - truth).mean()
     assert (truth < found[:, 2]).mean() > 0.8
     np.testing.assert_allclose(numbers(data[["date", "y"]][:-40], 9), found[:9], rtol=1e-4)
+
+
+@pytest.mark.parametrize(("freq", "start"), [("D", "2023-10-01"), ("B", "2021-01-01")])
+def test_a_typing_error_on_a_familiar_day_does_not_return(freq, start):
+    data = shop(start, "2025-01-10", [], freq)
+    data.loc[data["date"] == "2023-12-26", "y"] = 1e5
+    found, truth = ahead(data, 20)
+    np.testing.assert_allclose(found[:, 0], truth, rtol=0.15)

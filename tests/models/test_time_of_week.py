@@ -1,11 +1,14 @@
 """At steps under a day, the bundled model keeps to the week and to the clock."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import pipeline
 from tests.models.test_base import numbers, switched_off
+from tests.support import train_here, write_csv
 
 
 def office(start, end, freq, weekend=0.1, zone=None, clock=None, seed=0):
@@ -65,6 +68,54 @@ def test_neither_the_horizon_nor_the_units_nor_other_series_matter(freq, start):
 def test_a_chosen_context_is_all_that_is_read():
     past = office("2024-01-01", "2024-01-27", "5min")[["time", "y"]]
     np.testing.assert_allclose(numbers(past, 288, context=600), numbers(past[-600:], 288), rtol=1e-3)
+
+
+@pytest.mark.parametrize("freq", ["h", "5min"])
+@pytest.mark.parametrize("days", [2, 10])
+def test_a_series_that_has_stopped_does_not_get_its_week_back(tmp_path, freq, days):
+    data = office("2024-01-01", "2024-02-15", freq)[["time", "y"]]
+    data.loc[data["time"] >= pd.Timestamp("2024-02-15") - pd.Timedelta(days=days), "y"] = 0
+    found = numbers(data, 300)
+    assert found[:, 0].max() < 25
+    np.testing.assert_allclose(found, numbers(data, 300, model=switched_off("week_shape", tmp_path)))
+
+
+def meter(freq):
+    data = office("2024-09-20", "2024-10-29", freq, zone="Europe/Berlin")
+    return data.assign(y=1e6 + data["y"].cumsum(), mean=1e6 + data["mean"].cumsum())
+
+
+@pytest.mark.parametrize(("freq", "day"), [("h", 24), ("5min", 288)])
+def test_a_meter_rises_as_it_is_used(tmp_path, freq, day):
+    data = meter(freq)
+    past, used = data[["time", "y"]][: -4 * day], data["y"][-4 * day :] - data["y"].iloc[-4 * day - 1]
+    found, plain = (
+        numbers(past, 4 * day, model=model) - past["y"].iloc[-1]
+        for model in ("base", switched_off("running_totals", tmp_path))
+    )
+    assert (np.diff(found, axis=0, prepend=0) >= -1).all()
+    assert np.abs(found[:, 0] - used).mean() < min(0.05 * used.mean(), np.abs(plain[:, 0] - used).mean() / 2)
+    assert ((found[:, 1] <= used) & (used <= found[:, 2])).mean() > 0.7
+    np.testing.assert_allclose(numbers(past, 7) - past["y"].iloc[-1], found[:7], rtol=1e-3, atol=1)
+
+
+def test_a_total_that_falls_now_and_then_is_neither_shaped_nor_moved_by_the_clock(tmp_path):
+    past = meter("15min")[["time", "y"]][:-288]
+    past.loc[::500, "y"] -= 1000
+    naive = past.assign(time=past["time"].dt.tz_convert(None))
+    np.testing.assert_allclose(
+        numbers(past, 288), numbers(naive, 288, model=switched_off("week_shape", tmp_path))
+    )
+
+
+def test_an_adapted_model_keeps_the_shape_and_is_scored_with_it(tmp_path):
+    data = office("2024-01-01", "2024-02-05", "5min")
+    entry = {"path": write_csv(tmp_path / "calls.csv", data[["time", "y"]]), "horizon": 288}
+    job = {"adapt": {"model": "base"}, "datasets": [entry], "output": str(run := tmp_path / "run")}
+    train_here(job, train={"steps": 1, "batch_size": 2, "validation_windows": 16, "test_windows": 16})
+    assert error(data[:-288], 288, model=run) < 0.15
+    scores = json.loads((run / "metrics.json").read_text())["datasets"]["calls"]
+    assert scores["test_before"]["mae"] < 0.1
 
 
 def test_a_random_walk_is_seldom_given_a_shape(tmp_path):

@@ -184,6 +184,7 @@ MODELS = {
             "single_year": ShownBy(
                 "models/test_holidays.py::test_one_years_crash_is_only_half_expected_again"
             ),
+            "running_totals": ShownBy("models/test_time_of_week.py::test_a_meter_rises_as_it_is_used"),
             "week_shape": ShownBy(
                 "models/test_time_of_week.py::test_hourly_working_days_are_forecast_better_after_a_weekend"
             ),

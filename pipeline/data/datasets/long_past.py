@@ -22,13 +22,14 @@ class Earlier:
     steps: int
 
     @classmethod
-    def of(cls, loader: Loader, whole: int) -> "Earlier":
-        """A context under `whole` steps was chosen, and scores must not rest on more than it says."""
-        info = loader.info
-        if loader.scored or info.context < whole or not _step(loader):
+    def of(cls, loader: Loader, usual: int) -> "Earlier":
+        """A context under the `usual` steps was chosen, and is all that may be read."""
+        info, longest = loader.info, int(loader.windows.store.index.lengths.max())
+        if info.context < usual or not _step(loader):
             return cls(0)
-        most = min(WEEKS * Pace.of(info.frequency).long_season, HISTORY_STEPS, loader.history.ends.max())
-        return cls(max(0, int(most) - info.context))
+        return cls(
+            max(0, min(WEEKS * Pace.of(info.frequency).long_season, HISTORY_STEPS, longest) - info.context)
+        )
 
     def before(self, cut: WindowBatch) -> np.ndarray:
         """`[batch, step]`: their numbers within each series, negative before its start."""
@@ -38,7 +39,8 @@ class Earlier:
         if not self.steps:
             return {}
         steps, firsts = self.before(cut), windows.store.index.starts[cut.series]
-        values = windows.scale.select(cut.series).read(windows.store, firsts, steps.clip(0), windows.columns)
+        scale, columns = windows.scale.select(cut.series, cut.variables), windows.columns[cut.variables]
+        values = scale.read(windows.store, firsts, steps.clip(0), columns)
         return {"earlier": np.where(steps[..., None] < 0, np.nan, values).astype(np.float32)}
 
 

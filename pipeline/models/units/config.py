@@ -30,6 +30,7 @@ CLASSICAL_STEPS = (
     "delays",
     "month_days",
     "holidays",
+    "running_totals",
     "single_year",
     "week_shape",
     "wall_clock",
@@ -76,6 +77,8 @@ class UniTSConfig(ModelConfig):
     month_days: bool = False
     # Anchored only: likewise the days or weeks of the year, by their date, their weekday or a moving feast.
     holidays: bool = False
+    # Anchored only: a series that only ever rises is forecast by its increments.
+    running_totals: bool = False
     # Anchored only: daily data of under a year and a half is forecast as half sure of its yearly season.
     single_year: bool = False
     # Anchored only: a forecast at steps under a day takes the shape of the last weeks, where that is clear.
@@ -133,7 +136,8 @@ class UniTSConfig(ModelConfig):
     def features(self, loader: Loader, known: DatasetInfo | None, mapper: Mapper) -> tuple[Feature, ...]:
         if not self.anchored:
             return ()
-        earlier = Earlier.of(loader, LONGEST_HISTORY) if self.week_shape else Earlier(0)
+        # Adaptation takes half of the longest history for its context.
+        earlier = Earlier.of(loader, LONGEST_HISTORY // 2) if self.week_shape else Earlier(0)
         dated: list[tuple[Feature, bool]] = [
             (month_days, self.month_days),
             (year_days, self.holidays),
@@ -171,6 +175,7 @@ class UniTSConfig(ModelConfig):
                 "delays",
                 "month_days",
                 "holidays",
+                "running_totals",
                 "single_year",
                 "week_shape",
                 "wall_clock",

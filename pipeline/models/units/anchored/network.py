@@ -23,7 +23,9 @@ from pipeline.models.units.anchored.steps.foresight import foreseen_effect
 from pipeline.models.units.anchored.steps.holidays import holidays_of
 from pipeline.models.units.anchored.steps.log_scale import LogScale
 from pipeline.models.units.anchored.steps.outliers import outliers_of
+from pipeline.models.units.anchored.steps.past import floor_of
 from pipeline.models.units.anchored.steps.recurrence import Recurrence
+from pipeline.models.units.anchored.steps.running_totals import by_increments
 from pipeline.models.units.anchored.steps.single_year import doubting_one_year
 from pipeline.models.units.anchored.steps.week_shape import with_week_shape
 from pipeline.models.units.anchored.towers import Embedding, QuantileTower
@@ -83,7 +85,8 @@ class AnchoredUniTS(PromptedModel):
             forecast = partial(doubting_one_year, forecast, self.levels)
         if self.config.week_shape:
             forecast = partial(with_week_shape, forecast)
-        return by_the_clock(forecast, batch)
+        forecast = partial(by_the_clock, forecast)
+        return by_increments(forecast, self.levels, batch) if self.config.running_totals else forecast(batch)
 
     def _in_logs(self, batch: Batch) -> Output:
         if self.config.log_scale and (logs := LogScale.of_declines(batch)).found.any():
@@ -256,8 +259,7 @@ class AnchoredUniTS(PromptedModel):
         factor, shift = (part.flatten(0, 1)[:, -raw.shape[1] :, None] for part in effect)
         unit = anchors.unit[..., None] * factor
         quantiles = of_targets(raw * unit + (anchors.origin[..., None] * factor + shift))
-        zero = batch.extras["zero"][:, None, : batch.targets]
-        floor = zero.masked_fill((inputs[..., : batch.targets] < zero).any(1, keepdim=True), -torch.inf)
+        floor = floor_of(batch, inputs)
         if not self.training:
             quantiles = quantiles.clamp(min=floor)
         return {

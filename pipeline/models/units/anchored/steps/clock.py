@@ -10,13 +10,14 @@ from torch.nn import functional
 from pipeline.models.batch import Batch
 from pipeline.models.model import Output
 from pipeline.models.units.anchored.smoothing import average
+from pipeline.models.units.anchored.steps.past import whole_past
 
 # The days on either side of a change that show whether a series has followed it.
 DAYS = 7
 
 
 def by_the_clock(forecast: Callable[[Batch], Output], batch: Batch) -> Output:
-    """Each target on the wall clock, unless it has ignored a change of it, as sunshine does."""
+    """Each target with a daily pattern on the wall clock, unless it ignored a change, as sunshine does."""
     if "clock" not in batch.extras:
         return forecast(batch)
     before, ahead = batch.extras["clock"].split(
@@ -24,12 +25,17 @@ def by_the_clock(forecast: Callable[[Batch], Output], batch: Batch) -> Output:
     )
     # Room for the hour by which the past may move out of the window, and the horizon beyond it.
     spare = int(batch.extras["clock"].abs().max())
-    past = torch.cat([batch.extras.get("earlier", batch.inputs[:, :0]), batch.inputs], dim=1)
+    past = whole_past(batch)
     past, before = functional.pad(past, (0, 0, spare, 0), value=torch.nan), _extended(before, spare, 0)
     on_wall = _taken(past, -before)
-    follows = ~_ignores(past, on_wall, before, batch.extras["pace"])[..., : batch.targets]
+    day = round(float(batch.extras["pace"][0, 2]) / 365.25)
+    follows = (_is_daily(on_wall, day) & ~_ignores(past, on_wall, before, day))[..., : batch.targets]
+    if not follows.any():
+        return forecast(batch)
 
-    cut = past.shape[1] - batch.inputs.shape[1] if "earlier" in batch.extras else 0
+    # Where there are earlier steps, the spare ones join those.
+    cut = past.shape[1] - batch.inputs.shape[1]
+    cut *= cut > spare
     extras = batch.extras | {"earlier": on_wall[:, :cut]}
     if "future" in extras:
         extras["future"] = _taken(extras["future"], -_extended(ahead, 0, spare))
@@ -50,9 +56,17 @@ def _taken(values: Tensor, leads: Tensor) -> Tensor:
     return values.gather(-2, steps[..., None].expand(*values.shape[:-2], -1, values.shape[-1]))
 
 
-def _ignores(past: Tensor, on_wall: Tensor, leads: Tensor, pace: Tensor) -> Tensor:
+def _is_daily(past: Tensor, day: int) -> Tensor:
+    """`[batch, 1, variable]`: whether a day foretells the next better than it does an hour out."""
+    early, exact, late = (
+        (past[:, lag:] - past[:, :-lag]).abs().sqrt().nanmean(1, keepdim=True)
+        for lag in (day - day // 24, day, day + day // 24)
+    )
+    return exact < 0.98 * (early + late) / 2
+
+
+def _ignores(past: Tensor, on_wall: Tensor, leads: Tensor, day: int) -> Tensor:
     """`[batch, 1, variable]`: whether the days across a change are more alike as they stand."""
-    day = round(float(pace[0, 2]) / 365.25)
     misses = past.new_zeros(2, len(past), past.shape[2], 1)
     for lag in range(day, min(DAYS * day + 1, past.shape[1]), day):
         apart = torch.stack([(x[:, lag:] - x[:, :-lag]).mT for x in (past, on_wall)])

@@ -20,6 +20,8 @@ AROUND = 121
 WEEKLY = 3.0
 # The relative error of a size that was seen once.
 DOUBT = 0.3
+# As a share of the usual.
+GREATEST_SINGLE = 4.0
 
 
 def holidays_of(batch: Batch, values: Tensor, effect: Effect, ahead: int) -> Recurrence | None:
@@ -48,6 +50,7 @@ def holidays_of(batch: Batch, values: Tensor, effect: Effect, ahead: int) -> Rec
     own = typical - zero.flatten(0, 1)
     lower = (size * (own + lull).where(is_share, 1) + lull).clamp(max=0)
     size = ratio(lower, own.where(is_share, 1)).where(is_off & (way < 0) & (name < DATES), size)
+    way = way * ~size.isnan()
     size = size.nan_to_num() * way.abs()
     past, usual, amount, share, error = (
         part.view_as(values)
@@ -57,11 +60,14 @@ def holidays_of(batch: Batch, values: Tensor, effect: Effect, ahead: int) -> Rec
 
 
 def _sizes(excess: Tensor, levels: Tensor, positive: Tensor, calendar: Calendar) -> tuple[Tensor, ...]:
-    """`[series, name]` each: the median of its turns, their relative error, and whether that is a share."""
+    """`[series, name]` each: its size or NaN, the relative error of that, and whether it is a share."""
     excess, levels = calendar.table(excess), calendar.table(levels)
     is_share = positive & ~(levels <= 0.02 * excess.abs()).any(2)
     sizes = excess / levels.where(is_share[..., None], 1)
-    size, turns = median(sizes), (~sizes.isnan()).sum(2).clamp(min=1)
+    # Of two middle turns the smaller counts, and a single one must be no typing error.
+    turns = (~sizes.isnan()).sum(2).clamp(min=1)
+    size = sizes.abs().nanmedian(2).values * sizes.nansum(2).sign()
+    size = size.where((turns > 1) | (excess.abs() <= GREATEST_SINGLE * levels.abs()).any(2), torch.nan)
     misses = ratio((sizes - size[..., None]).abs().nansum(2), size.abs()).nan_to_num()
     return size, (MEAN_TO_DEVIATION * misses + DOUBT) / turns, is_share
 

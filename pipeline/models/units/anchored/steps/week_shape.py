@@ -16,12 +16,15 @@ from pipeline.data.datasets.long_past import WEEKS
 from pipeline.models.batch import Batch
 from pipeline.models.layers.gaps import Gaps
 from pipeline.models.model import Output
-from pipeline.models.units.anchored.smoothing import average, median, moving_trend, ratio
+from pipeline.models.units.anchored.smoothing import average, median, moving_trend, ratio, rms
+from pipeline.models.units.anchored.steps.past import floor_of, whole_past
 from pipeline.models.units.config import LONGEST_HISTORY
 
 # A shape counts if it leaves under this share of what the next shorter cycle does. Where the network sees the
 # cycle too, or it came only twice, it must be PLAIN.
 CLEAR, PLAIN = 0.85, 0.5
+# It is given up if the last day, or its last quarter, strays this many times as far from it as is usual.
+STRAY = 2.5
 # In steps. It is smoothed over whichever predicts best, up to a fortieth of its cycle.
 WIDTHS = (1, 3, 9, 27, 81)
 
@@ -40,12 +43,11 @@ def with_week_shape(forecast: Callable[[Batch], Output], batch: Batch) -> Output
     day, context = round(float(days[0])), batch.inputs.shape[1]
     if day < 4 or ((days - day).abs() > 0.02).any() or "future" in batch.extras:
         return forecast(batch)
-    past = torch.cat([batch.extras.get("earlier", batch.inputs[:, :0]), batch.inputs], dim=1)
-    past, zero = past.mT[:, : batch.targets], batch.extras["zero"][:, : batch.targets, None]
+    past, zero = whole_past(batch).mT[:, : batch.targets], batch.extras["zero"][:, : batch.targets, None]
     shape = None
     for cycle, inner in ((day, 1), (7 * day, day)):
         if past.shape[2] >= 1.5 * cycle and (inner > 1 or 2 * cycle > LONGEST_HISTORY):
-            own = _shape((past.double() - zero).flatten(0, 1), cycle, inner, context, batch.horizon)
+            own = _shape((past.double() - zero).flatten(0, 1), day, cycle, inner, context, batch.horizon)
             shape = _Shape(*(a.where(own.share > 0, b) for a, b in zip(own, shape or own, strict=True)))
     if shape is None or not shape.share.any():
         return forecast(batch)
@@ -55,9 +57,7 @@ def with_week_shape(forecast: Callable[[Batch], Output], batch: Batch) -> Output
     inputs = batch.inputs.clone()
     inputs[..., : batch.targets] = (inputs[..., : batch.targets] - shift[:, :context]) / factor[:, :context]
     output, factor, shift = forecast(replace(batch, inputs=inputs)), factor[:, context:], shift[:, context:]
-    floor = zero.mT.masked_fill(
-        (batch.inputs[..., : batch.targets] < zero.mT).any(1, keepdim=True), -torch.inf
-    )
+    floor = floor_of(batch, batch.inputs)
     shaped = {name: (output[name] * factor + shift).clamp(min=floor) for name in ("values", "quantiles")}
     shaped |= {"unit": output["unit"] * factor}
     if (halved := share == 0.5).any():
@@ -66,12 +66,13 @@ def with_week_shape(forecast: Callable[[Batch], Output], batch: Batch) -> Output
     return shaped | {"floor": floor}
 
 
-def _shape(values: Tensor, cycle: int, inner: int, context: int, horizon: int) -> _Shape:
+def _shape(values: Tensor, day: int, cycle: int, inner: int, context: int, horizon: int) -> _Shape:
     """Over the last `context` of `values`, which count from zero, and the `horizon`."""
     turns = min(WEEKS, -(-values.shape[1] // cycle))
     values = functional.pad(values, (turns * cycle - values.shape[1], 0), value=torch.nan)
     whole = (~values.isnan()).unflatten(1, (turns, cycle)).double().mean(2) >= 0.5
-    values = _at_last_level(values.where(whole.repeat_interleave(cycle, 1), torch.nan), cycle)
+    given = values.where(whole.repeat_interleave(cycle, 1), torch.nan)
+    values, trend = _at_last_level(given, cycle)
     smooth, misses = _best_smoothing(values, cycle)
     left = ratio(misses.nanmean(1), _best_smoothing(values, inner)[1].nanmean(1))[:, None]
     count, in_view = whole.sum(1, keepdim=True), 2 * cycle <= LONGEST_HISTORY
@@ -89,16 +90,25 @@ def _shape(values: Tensor, cycle: int, inner: int, context: int, horizon: int) -
     noise = average(misses.nan_to_num(), seen)
     slope = ratio(average((misses.nan_to_num() - noise) * swings, seen), average(swings.square(), seen))
     factor = (1 + ratio(slope, noise) * (usual - level)).clamp(min=0.2)
+    # It must outweigh the trend, as a meter's does not, and still hold, as it does not after a stop.
+    found &= (trend[:, -1:] - trend[:, -cycle, None]).abs() < 2 * rms(swings, seen)
+    typical = misses.unflatten(1, (turns, cycle)).nanmean(2).nanmedian(1, keepdim=True).values
+    for lately in {min(span, context, given.shape[1]) for span in (day // 4, day)}:
+        recent, expected = given[:, -lately:], slice(context - lately, context)
+        strays = ((recent - usual[:, expected]) / factor[:, expected]).abs().nanmean(1, keepdim=True)
+        # Where all is still, the shape may say so too.
+        is_still = (recent == recent[:, -1:]).all(1, keepdim=True) & (strays > typical / 2)
+        found &= ~(strays > STRAY * typical) & ~is_still
     return _Shape(factor.where(found, 1), (usual - factor * level).where(found, 0), found / (1.0 + in_view))
 
 
-def _at_last_level(values: Tensor, cycle: int) -> Tensor:
-    """Without the trend, which would pass for a shape that rises through each cycle."""
+def _at_last_level(values: Tensor, cycle: int) -> tuple[Tensor, Tensor]:
+    """Without the trend, which would pass for a shape that rises through each cycle; and that trend."""
     gaps, mean = Gaps(~values.isnan()), values.nanmean(1, keepdim=True)
     trend = mean + moving_trend(gaps.bridge((values - mean).nan_to_num().float()).double(), gaps, cycle)
     now = trend[:, -1:]
     in_proportion = ~(values < -1e-4).any(1, keepdim=True) & (trend > 0.1 * now.abs()).all(1, keepdim=True)
-    return torch.where(in_proportion, values * now / trend, values + now - trend)
+    return torch.where(in_proportion, values * now / trend, values + now - trend), trend
 
 
 def _best_smoothing(values: Tensor, cycle: int) -> tuple[Tensor, Tensor]:
