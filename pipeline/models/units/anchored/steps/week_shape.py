@@ -46,7 +46,8 @@ def with_week_shape(forecast: Callable[[Batch], Output], batch: Batch) -> Output
     past, zero = whole_past(batch).mT[:, : batch.targets], batch.extras["zero"][:, : batch.targets, None]
     shape = None
     for cycle, inner in ((day, 1), (7 * day, day)):
-        if past.shape[2] >= 1.5 * cycle and (inner > 1 or 2 * cycle > LONGEST_HISTORY):
+        # Days that the network sees are its own business.
+        if past.shape[2] >= (_least_turns(cycle) - 0.5) * cycle and (inner > 1 or not _in_view(cycle)):
             own = _shape((past.double() - zero).flatten(0, 1), day, cycle, inner, context, batch.horizon)
             shape = _Shape(*(a.where(own.share > 0, b) for a, b in zip(own, shape or own, strict=True)))
     if shape is None or not shape.share.any():
@@ -66,6 +67,14 @@ def with_week_shape(forecast: Callable[[Batch], Output], batch: Batch) -> Output
     return shaped | {"floor": floor}
 
 
+def _in_view(cycle: int) -> bool:
+    return 2 * cycle <= LONGEST_HISTORY
+
+
+def _least_turns(cycle: int) -> int:
+    return 3 if _in_view(cycle) else 2
+
+
 def _shape(values: Tensor, day: int, cycle: int, inner: int, context: int, horizon: int) -> _Shape:
     """Over the last `context` of `values`, which count from zero, and the `horizon`."""
     turns = min(WEEKS, -(-values.shape[1] // cycle))
@@ -75,8 +84,8 @@ def _shape(values: Tensor, day: int, cycle: int, inner: int, context: int, horiz
     values, trend = _at_last_level(given, cycle)
     smooth, misses = _best_smoothing(values, cycle)
     left = ratio(misses.nanmean(1), _best_smoothing(values, inner)[1].nanmean(1))[:, None]
-    count, in_view = whole.sum(1, keepdim=True), 2 * cycle <= LONGEST_HISTORY
-    found = (count >= 2 + in_view) & (left < torch.where((count < 3) | in_view, PLAIN, CLEAR))
+    count, in_view = whole.sum(1, keepdim=True), _in_view(cycle)
+    found = (count >= _least_turns(cycle)) & (left < torch.where((count < 3) | in_view, PLAIN, CLEAR))
 
     # A past step is left out of its own shape, or the rest would look calmer than it will be.
     steps = torch.arange(turns * cycle - context, turns * cycle + horizon, device=values.device)
@@ -96,7 +105,7 @@ def _shape(values: Tensor, day: int, cycle: int, inner: int, context: int, horiz
     for lately in {min(span, context, given.shape[1]) for span in (day // 4, day)}:
         recent, expected = given[:, -lately:], slice(context - lately, context)
         strays = ((recent - usual[:, expected]) / factor[:, expected]).abs().nanmean(1, keepdim=True)
-        # Where all is still, the shape may say so too.
+        # A stop strays little from a quiet night's shape, but unlike that night it has no noise.
         is_still = (recent == recent[:, -1:]).all(1, keepdim=True) & (strays > typical / 2)
         found &= ~(strays > STRAY * typical) & ~is_still
     return _Shape(factor.where(found, 1), (usual - factor * level).where(found, 0), found / (1.0 + in_view))
