@@ -62,7 +62,7 @@ def _is_daily(past: Tensor, day: int) -> Tensor:
         (past[:, lag:] - past[:, :-lag]).abs().sqrt().nanmean(1, keepdim=True)
         for lag in (day - day // 24, day, day + day // 24)
     )
-    return exact < 0.98 * (early + late) / 2
+    return exact < 0.98 * early.minimum(late)
 
 
 def _ignores(past: Tensor, on_wall: Tensor, leads: Tensor, day: int) -> Tensor:
