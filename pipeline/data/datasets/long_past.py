@@ -27,9 +27,8 @@ class Earlier:
         info, longest = loader.info, int(loader.windows.store.index.lengths.max())
         if info.context < usual or not _step(loader):
             return cls(0)
-        return cls(
-            max(0, min(WEEKS * Pace.of(info.frequency).long_season, HISTORY_STEPS, longest) - info.context)
-        )
+        weeks = WEEKS * Pace.of(info.frequency).long_season
+        return cls(max(0, min(weeks, HISTORY_STEPS, longest) - info.context))
 
     def before(self, cut: WindowBatch) -> np.ndarray:
         """`[batch, step]`: their numbers within each series, negative before its start."""

@@ -33,10 +33,8 @@ class History:
         steps = np.arange(max(start, self.ends[series] - most), self.ends[series])
         if not len(steps):
             return np.empty((0, len(self.columns)))
-        one = np.array([series])
-        return self.scale.select(one).read(
-            self.store, self.store.index.starts[one], steps[None], self.columns
-        )[0]
+        scale, first = self.scale.select(np.array([series])), self.store.index.starts[[series]]
+        return scale.read(self.store, first, steps[None], self.columns)[0]
 
 
 @dataclass(frozen=True)

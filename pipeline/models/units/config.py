@@ -26,7 +26,7 @@ ANCHORED = "tsloom.models.units.anchored.network:AnchoredUniTS"
 LONGEST_HISTORY = 2048
 
 # Switches of the anchored variant that need no weights.
-CLASSICAL_STEPS = (
+FORECAST_STEPS = (
     "delays",
     "month_days",
     "holidays",
@@ -35,9 +35,8 @@ CLASSICAL_STEPS = (
     "week_shape",
     "wall_clock",
     "recurrences",
-    "outliers",
-    "log_scale",
 )
+CLASSICAL_STEPS = (*FORECAST_STEPS, "outliers", "log_scale")
 
 
 class UniTSConfig(ModelConfig):
@@ -168,19 +167,7 @@ class UniTSConfig(ModelConfig):
         tasks = self.tasks if masked else {info.task for info in infos}
         return (
             unless(masked, "only masked pretraining withholds tokens", "token_dropout")
-            | unless(
-                "forecast" in tasks,
-                "no dataset is forecast",
-                "quantiles",
-                "delays",
-                "month_days",
-                "holidays",
-                "running_totals",
-                "single_year",
-                "week_shape",
-                "wall_clock",
-                "recurrences",
-            )
+            | unless("forecast" in tasks, "no dataset is forecast", "quantiles", *FORECAST_STEPS)
             | unless({"forecast", "impute"} & {*tasks}, "no dataset is forecast or imputed", "outliers")
             | unless({*tasks} - {"classify"}, "every dataset is classified", "log_scale")
             | unless(not self.robust, "a `robust` model fits its head directly", "class_embeddings")
