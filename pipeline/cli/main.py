@@ -2,7 +2,6 @@
 
 import signal
 import sys
-from copy import copy
 from importlib import import_module
 from typing import Annotated
 
@@ -75,14 +74,8 @@ def main() -> None:
     import_module("tsloom.own_process")
     # As an exception, SIGTERM unwinds through the same clean-up as Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    # typer builds all the commands that it is given, which takes longer than a small forecast.
-    chosen = copy(app)
-    named = [
-        one for one in app.registered_commands if one.callback and [one.callback.__name__] == sys.argv[1:2]
-    ]
-    chosen.registered_commands = named or app.registered_commands
     try:
-        chosen(_with_plot_value(sys.argv[1:]), prog_name="tsloom")
+        app(_with_plot_value(sys.argv[1:]), prog_name="tsloom")
     except TsloomError as error:
         print(redacted(str(error) if isinstance(error, Interrupted) else f"Error: {error}"), file=sys.stderr)
         sys.exit(error.exit_code)
