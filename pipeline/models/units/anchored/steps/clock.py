@@ -10,7 +10,7 @@ from torch.nn import functional
 from pipeline.models.batch import Batch
 from pipeline.models.model import Output
 from pipeline.models.units.anchored.smoothing import average
-from pipeline.models.units.anchored.steps.past import whole_past
+from pipeline.models.units.anchored.steps.past import steps_a_day, whole_past
 
 # The days on either side of a change that show whether a series has followed it.
 DAYS = 7
@@ -28,7 +28,7 @@ def by_the_clock(forecast: Callable[[Batch], Output], batch: Batch) -> Output:
     past = whole_past(batch)
     past, before = functional.pad(past, (0, 0, spare, 0), value=torch.nan), _extended(before, spare, 0)
     on_wall = _taken(past, -before)
-    day = round(float(batch.extras["pace"][0, 2]) / 365.25)
+    day = round(float(steps_a_day(batch)[0]))
     follows = (_is_daily(on_wall, day) & ~_ignores(past, on_wall, before, day))[..., : batch.targets]
     if not follows.any():
         return forecast(batch)

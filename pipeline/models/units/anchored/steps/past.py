@@ -3,6 +3,8 @@
 import torch
 from torch import Tensor
 
+from pipeline.data.datasets.pace import YEAR
+from pipeline.io.time.dates import DAY
 from pipeline.models.batch import Batch
 
 
@@ -15,3 +17,8 @@ def floor_of(batch: Batch, inputs: Tensor) -> Tensor:
     """`[batch, 1, target]`: the user's zero if no input lies under it, and else minus infinity."""
     zero = batch.extras["zero"][:, None, : batch.targets]
     return zero.masked_fill((inputs[..., : batch.targets] < zero).any(1, keepdim=True), -torch.inf)
+
+
+def steps_a_day(batch: Batch) -> Tensor:
+    """`[batch]`, and 0 where the step is unknown."""
+    return batch.extras["pace"][:, 2] / (YEAR / DAY)

@@ -71,10 +71,15 @@ class Recurrence:
         parts = torch.broadcast_tensors(self.amount, self.share, self.error)
         amount, share, error = (part[..., -ahead:].mT[:, : middle.shape[1]] for part in parts)
         size = amount + share * (middle - self.zero.mT)
-        spread = torch.special.ndtri(levels).view(-1, 1, 1, 1) * error * size.abs()
-        band = spread.sign() * spread.hypot((quantiles - middle) * (1 + share))
+        band = widened((quantiles - middle) * (1 + share), error * size.abs(), levels)
         moved = {"values": middle + size, "quantiles": (middle + size + band).where(size != 0, quantiles)}
         return output | {name: part.clamp(min=output["floor"]) for name, part in moved.items()}
+
+
+def widened(band: Tensor, deviation: Tensor, levels: Tensor) -> Tensor:
+    """`band`, `[level, ...]` from the median, with an independent normal doubt of this `deviation`."""
+    spread = torch.special.ndtri(levels).view(-1, 1, 1, 1)
+    return spread.sign() * (spread * deviation).hypot(band)
 
 
 def _sizes(values: Tensor, zero: Tensor, events: Tensor, period: Tensor, lag: Tensor) -> tuple[Tensor, ...]:

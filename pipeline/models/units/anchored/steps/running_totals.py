@@ -25,9 +25,10 @@ def by_increments(forecast: Callable[[Batch], Output], levels: Tensor, batch: Ba
     moves = totals.diff(dim=1)
     rises, count = (part.sum(1, keepdim=True) for part in (moves > 0, ~moves.isnan()))
     found = (rises >= LEAST_RISES) & (rises >= LEAST_SHARE * count) & ~totals[:, -1:].isnan()
-    found &= (totals.nan_to_num(torch.inf) >= totals.nan_to_num(-torch.inf).cummax(1).values).all(
-        1, keepdim=True
-    )
+    # Most batches have no candidate, and are spared the search for falls.
+    if found.any():
+        highest = totals.nan_to_num(-torch.inf).cummax(1).values
+        found &= (totals.nan_to_num(torch.inf) >= highest).all(1, keepdim=True)
     if not found.any():
         return forecast(batch)
 

@@ -12,6 +12,7 @@ from torch import Tensor
 from pipeline.models.batch import Batch
 from pipeline.models.layers.gaps import Gaps
 from pipeline.models.model import Output
+from pipeline.models.units.anchored.steps.recurrence import widened
 
 # From this many years on, the overlap is evidence.
 ENOUGH = 1.5
@@ -33,8 +34,7 @@ def doubting_one_year(forecast: Callable[[Batch], Output], levels: Tensor, batch
     is_old = torch.arange(steps, device=start.device)[:, None] < start
     other = forecast(replace(batch, inputs=batch.inputs.masked_fill(is_old, torch.nan)))
     middle, apart = (output["values"] + other["values"]) / 2, (output["values"] - other["values"]).abs() / 2
-    spread = torch.special.ndtri(levels).view(-1, 1, 1, 1)
-    band = spread.sign() * (spread * apart).hypot((output["quantiles"] + other["quantiles"]) / 2 - middle)
+    band = widened((output["quantiles"] + other["quantiles"]) / 2 - middle, apart, levels)
     both = {"values": middle, "quantiles": middle + band}
     return output | {
         name: part.clamp(min=output["floor"]).where(doubted, output[name]) for name, part in both.items()

@@ -17,7 +17,7 @@ from pipeline.models.batch import Batch
 from pipeline.models.layers.gaps import Gaps
 from pipeline.models.model import Output
 from pipeline.models.units.anchored.smoothing import average, median, moving_trend, ratio, rms
-from pipeline.models.units.anchored.steps.past import floor_of, whole_past
+from pipeline.models.units.anchored.steps.past import floor_of, steps_a_day, whole_past
 from pipeline.models.units.config import LONGEST_HISTORY
 
 # A shape counts if it leaves under this share of what the next shorter cycle does. Where the network sees the
@@ -39,7 +39,7 @@ class _Shape(NamedTuple):
 
 def with_week_shape(forecast: Callable[[Batch], Output], batch: Batch) -> Output:
     """Covariates have weeks of their own, whose effect the shape would hide from the regression."""
-    days = batch.extras["pace"][:, 2] / 365.25
+    days = steps_a_day(batch)
     day, context = round(float(days[0])), batch.inputs.shape[1]
     if day < 4 or ((days - day).abs() > 0.02).any() or "future" in batch.extras:
         return forecast(batch)
@@ -122,11 +122,11 @@ def _at_last_level(values: Tensor, cycle: int) -> tuple[Tensor, Tensor]:
 
 def _best_smoothing(values: Tensor, cycle: int) -> tuple[Tensor, Tensor]:
     """`values` smoothed, and each one's distance from the mean of those in its phase of the other cycles."""
-    sums = torch.stack([values.nan_to_num(), ~values.isnan()]).cumsum(2)
+    sums = functional.pad(torch.stack([values.nan_to_num(), ~values.isnan()]).cumsum(2), (1, 0))
     step, tried = torch.arange(values.shape[1], device=values.device), []
     for width in (width for width in WIDTHS if width == 1 or 40 * width <= cycle):
         start, stop = (step - width // 2).clamp(min=0), (step + width // 2 + 1).clamp(max=len(step))
-        total, count = functional.pad(sums, (1, 0))[..., stop] - functional.pad(sums, (1, 0))[..., start]
+        total, count = sums[..., stop] - sums[..., start]
         smooth = (total / count).where(~values.isnan(), torch.nan)
         parts = torch.stack([smooth.nan_to_num(), ~smooth.isnan()]).unflatten(2, (-1, cycle))
         total, count = (parts.sum(2, keepdim=True) - parts).flatten(2)
