@@ -14,8 +14,8 @@ import torch
 from chronos import BaseChronosPipeline
 from shared import base_model, data
 
-import pipeline
-from pipeline.cli.display import print_table
+import tsloom
+from tsloom.cli.display import print_table
 
 RIVALS = ("amazon/chronos-bolt-small", "amazon/chronos-2")
 CONTEXT, BATCH = 2048, 64
@@ -34,7 +34,7 @@ COLLECTIONS = {
 def histories(file: str, forecasts: pd.DataFrame) -> Iterator[tuple[pd.Index, np.ndarray]]:
     """The rows of each forecast in a backtest's table, and the values that came before it."""
     with tempfile.TemporaryDirectory() as folder:
-        pipeline.inspect(file, export=(clean := Path(folder, "clean.parquet")))
+        tsloom.inspect(file, export=(clean := Path(folder, "clean.parquet")))
         table = pd.read_parquet(clean)
     *keys, time = forecasts.columns[: forecasts.columns.get_loc("variable")]
     series = dict(iter(table.groupby(keys))) if keys else {(): table}
@@ -51,9 +51,7 @@ def medians(model: BaseChronosPipeline, pasts: list[np.ndarray], horizon: int) -
 
 def errors(file: str, horizon: int, windows: int) -> dict[str, float]:
     """Over seasonal naive's. Each forecast's absolute errors count in units of its past's mean change."""
-    table = pipeline.backtest(
-        file, horizon, windows=windows, model=[base_model(), "seasonal-naive"]
-    ).forecasts
+    table = tsloom.backtest(file, horizon, windows=windows, model=[base_model(), "seasonal-naive"]).forecasts
     ours, naive = (part.reset_index(drop=True) for _, part in table.groupby("model", sort=False))
     places, pasts = zip(*histories(file, ours), strict=True)
     rows = np.concatenate(places)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from shared import run_parts, timed
 
-import pipeline
+import tsloom
 
 SERIES, MONTHS, FITTED = 10_000, 120, 100
 
@@ -33,8 +33,8 @@ def many() -> None:
 
     table, ets = monthly(SERIES), StatsForecast([AutoETS(season_length=12)], freq="MS", n_jobs=-1)
     theirs = timed(ets.forecast, df=table[: FITTED * MONTHS], h=12, level=[80])[1]
-    pipeline.forecast(table[:MONTHS], 12)
-    ours = timed(pipeline.forecast, table, 12)[1]
+    tsloom.forecast(table[:MONTHS], 12)
+    ours = timed(tsloom.forecast, table, 12)[1]
     print(f"{SERIES:,} series of {MONTHS} months in {ours:.1f} s: {SERIES / ours:,.0f} a second")
     print(
         f"AutoETS: {FITTED / theirs:,.1f} a second, so {SERIES / ours / (FITTED / theirs):.0f} times slower"
@@ -47,9 +47,9 @@ def fracast() -> None:
 
     table, model = monthly(FITTED * 3), FracastModel.from_pretrained()
     histories = table["y"].to_numpy(np.float32).reshape(-1, MONTHS)
-    model.forecast(histories[:1]), pipeline.forecast(table[:MONTHS], 12)
+    model.forecast(histories[:1]), tsloom.forecast(table[:MONTHS], 12)
     theirs = timed(lambda: [model.forecast(part, horizon=12) for part in np.array_split(histories, 10)])[1]
-    ours = timed(pipeline.forecast, table, 12)[1]
+    ours = timed(tsloom.forecast, table, 12)[1]
     print(f"Series a second: tsloom {len(histories) / ours:,.0f}, fracast {len(histories) / theirs:,.0f}")
 
 
@@ -70,7 +70,7 @@ def promotions() -> None:
     columns = {"y": random.poisson(usual * (1 + offer)).ravel(), "offer": offer.ravel()}
     table = pd.DataFrame({"unique_id": np.arange(200).repeat(days), "ds": np.tile(dates, 200), **columns})
     told, blind = (
-        pipeline.backtest(table, horizon, windows=1, model="base", **options).scores["mae"].item()
+        tsloom.backtest(table, horizon, windows=1, model="base", **options).scores["mae"].item()
         for options in ({"covariates": "offer"}, {"ignore": "offer"})
     )
     print(f"Mean absolute error with the plan {told:.1f}, without it {blind:.1f}: {told / blind:.2f}")

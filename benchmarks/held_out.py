@@ -5,8 +5,8 @@ from statistics import geometric_mean
 
 from shared import ETT_HOURLY, ETT_QUARTERLY, adapt, data, only, run_parts
 
-import pipeline
-from pipeline.cli.display import print_table
+import tsloom
+from tsloom.cli.display import print_table
 
 PRICE = {"target": "OT", "context": 168, "horizon": 24}
 HELD_OUT = {
@@ -54,7 +54,7 @@ def covariates() -> None:
     rows = {}
     for name in ("BE", "FR"):
         file = f"forecasting/{name}.csv.gz"
-        known = [column for column in pipeline.inspect(data(file))["variables"] if column != "OT"]
+        known = [column for column in tsloom.inspect(data(file))["variables"] if column != "OT"]
         rows[name] = compared(file, f"covariates-{name}", covariates=known, **PRICE)
     print_table("test MSE", rows)
 

@@ -59,10 +59,10 @@ def bare(file: str) -> dict[str, float]:
 def ingest(file: str) -> dict[str, float]:
     import ray.data  # noqa: F401
 
-    from pipeline.config.job import Cluster
-    from pipeline.config.source import Source
-    from pipeline.data.store.ingest import ingest, store_root
-    from pipeline.runtime.ray.cluster import Session
+    from tsloom.config.job import Cluster
+    from tsloom.config.source import Source
+    from tsloom.data.store.ingest import ingest, store_root
+    from tsloom.runtime.ray.cluster import Session
 
     with Session(Cluster()) as session:
         began = time.perf_counter()
@@ -74,9 +74,9 @@ def ingest(file: str) -> dict[str, float]:
 
 
 def in_process(file: str) -> dict[str, float]:
-    from pipeline.config.source import Source
-    from pipeline.data.store.ingest import ingest
-    from pipeline.storage import Location
+    from tsloom.common.storage import Location
+    from tsloom.config.source import Source
+    from tsloom.data.store.ingest import ingest
 
     began = time.perf_counter()
     ingest(Source(path=file), Location.of(f"{file}.store"))
@@ -86,7 +86,7 @@ def in_process(file: str) -> dict[str, float]:
 
 
 def train(file: str) -> dict[str, float]:
-    import pipeline
+    import tsloom
 
     job = {
         "output": f"{file}.run",
@@ -102,7 +102,7 @@ def train(file: str) -> dict[str, float]:
         "cluster": {"workers": 1, "threads": 1, "engine": "torch", "zero": 0},
     }
     began = time.perf_counter()
-    pipeline.train(job)
+    tsloom.train(job)
     return {"seconds": time.perf_counter() - began}
 
 
@@ -145,7 +145,7 @@ def main() -> None:
         print(json.dumps(STAGES[options.stage[0]](options.stage[1])))
         return
 
-    from pipeline.cli.display import print_table
+    from tsloom.cli.display import print_table
 
     rows = {}
     with tempfile.TemporaryDirectory() as folder:

@@ -15,7 +15,7 @@ import psutil
 import yaml
 from shared import OVERRIDES, output
 
-from pipeline.cli.display import print_table
+from tsloom.cli.display import print_table
 
 COUNTS = [int(word) for word in sys.argv[1:] if word.isdecimal()] or [100, 1000]
 ROWS, STEPS = 2000, 20

@@ -12,7 +12,7 @@ import psutil
 import yaml
 from shared import OVERRIDES, output
 
-from pipeline.cli.display import print_table
+from tsloom.cli.display import print_table
 
 # Each width and crop is a shape of its own: some 250 in all.
 JOB = {

@@ -5,10 +5,10 @@ import os
 import yaml
 from shared import ETT_HOURLY, JOBS, data, output, run_parts, tests, train, with_mean
 
-import pipeline
-from pipeline.cli.display import print_table
-from pipeline.models.text.encoder import DEFAULT_ENCODER
-from pipeline.runtime.result import Result
+import tsloom
+from tsloom.cli.display import print_table
+from tsloom.models.text.encoder import DEFAULT_ENCODER
+from tsloom.runtime.result import Result
 
 ENCODER = f"model.encoder={os.environ.get('TSLOOM_TEXT_ENCODER', DEFAULT_ENCODER)}"
 
@@ -54,7 +54,7 @@ def ltsm_transfer() -> None:
     )
     print_table(
         "trained on ETTh1",
-        {"ETTh2": pipeline.evaluate(result.model, data("forecasting/ETTh2.csv"), **ETT_HOURLY)},
+        {"ETTh2": tsloom.evaluate(result.model, data("forecasting/ETTh2.csv"), **ETT_HOURLY)},
     )
 
 
@@ -63,8 +63,8 @@ def ltsm_medium() -> None:
     size = "model.architecture={hidden_size: 1024, num_attention_heads: 16}"
     brief = "train={steps: 3, batch_size: 2, validation_windows: 2, test_windows: 2, export: last}"
     changes = [size, "model.backbone=null", "model.paradigm=scratch", brief, "cluster={workers: 2, zero: 3}"]
-    result = pipeline.train(JOBS / "ltsm-bundle.yaml", [*changes, f"output={output('ltsm-medium')}"])
-    model = pipeline.load(result.model)
+    result = tsloom.train(JOBS / "ltsm-bundle.yaml", [*changes, f"output={output('ltsm-medium')}"])
+    model = tsloom.load(result.model)
     forecast = model.predict(data("forecasting/ETTh1.csv"))
     size = sum(tensor.numel() for tensor in model.network.parameters())
     print(f"{size:,} parameters took {result.metrics['steps']} steps.")

@@ -11,12 +11,12 @@ from pathlib import Path
 import torch
 from shared import OVERRIDES
 
-import pipeline
-from pipeline.config.job import Cluster
-from pipeline.models.folder import read_weights
-from pipeline.runtime.ray.cluster import Session
-from pipeline.runtime.tracking.client import open_client
-from pipeline.storage import Location
+import tsloom
+from tsloom.common.storage import Location
+from tsloom.config.job import Cluster
+from tsloom.models.folder import read_weights
+from tsloom.runtime.ray.cluster import Session
+from tsloom.runtime.tracking.client import open_client
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.servers import Gate, free_port, mlflow_server, s3_environment, s3_server
@@ -42,13 +42,13 @@ def main(folder: Path) -> None:
         job |= {"store": "s3://outages/store", "tracking": {"uri": mlflow.url}}
         with Session(Cluster(workers=2)) as session:
             session.connect()
-            calm = pipeline.train(job, OVERRIDES)
+            calm = tsloom.train(job, OVERRIDES)
             s3.fail(0, at=lambda line: "stormy/job.yaml" in line)
             s3.fail(SECONDS, at=lambda line: line.startswith("GET") and ".arrow" in line)
             s3.fail(SECONDS, at=lambda line: "step-00000020/optimizer" in line)
             mlflow.fail(0, at=lambda line: "runs/update" in line)
             mlflow.fail(SECONDS, at=lambda line: "log-batch" in line)
-            stormy = pipeline.train(job, ["output=s3://outages/stormy", *OVERRIDES])
+            stormy = tsloom.train(job, ["output=s3://outages/stormy", *OVERRIDES])
         assert not s3.planned and not mlflow.planned, "An outage did not happen."
         weights = [read_weights(Location.of(result.model)) for result in (calm, stormy)]
         torch.testing.assert_close(*weights, rtol=0, atol=0)

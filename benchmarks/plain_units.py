@@ -10,9 +10,9 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from pipeline.models.batch import Batch
-from pipeline.models.layers.basic import WindowScale, ordered_offsets, sinusoids
-from pipeline.models.layers.gaps import Gaps
+from tsloom.models.batch import Batch
+from tsloom.models.layers.basic import WindowScale, ordered_offsets, sinusoids
+from tsloom.models.layers.gaps import Gaps
 
 
 def dylinear(layer: Any, tokens: Tensor, prefix: int, rows: int) -> Tensor:

@@ -2,8 +2,8 @@
 
 from shared import ETT_HOURLY, JOBS, data, train
 
-import pipeline
-from pipeline.cli.display import print_table
+import tsloom
+from tsloom.cli.display import print_table
 
 result, seconds = train(JOBS / "units-pretrain.yaml", "units-pretrain")
 losses = {
@@ -19,7 +19,7 @@ models = {"UniTS": result.model, "seasonal-naive": "seasonal-naive", "linear": "
 print_table(
     "ETTh2",
     {
-        name: pipeline.evaluate(model, etth2, **ETT_HOURLY, context=96, horizon=96)
+        name: tsloom.evaluate(model, etth2, **ETT_HOURLY, context=96, horizon=96)
         for name, model in models.items()
     },
 )

@@ -11,9 +11,9 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any, TypeVar
 
-import pipeline
-from pipeline.config.loading import JobInput
-from pipeline.runtime.result import Result
+import tsloom
+from tsloom.config.loading import JobInput
+from tsloom.runtime.result import Result
 
 JOBS = Path(__file__).parents[1] / "jobs"
 ETT_HOURLY = {"split": [8640, 2880, 2880]}
@@ -49,12 +49,12 @@ def timed(function: Callable[..., T], *arguments: Any, **keywords: Any) -> tuple
 
 
 def train(job: JobInput, name: str, *overrides: str) -> tuple[Result, float]:
-    return timed(pipeline.train, job, [f"output={output(name)}", *overrides, *OVERRIDES])
+    return timed(tsloom.train, job, [f"output={output(name)}", *overrides, *OVERRIDES])
 
 
 def adapt(file: str, name: str, *overrides: str, **options: Any) -> tuple[Result, float]:
     return timed(
-        pipeline.adapt, base_model(), data(file), [*overrides, *OVERRIDES], output=output(name), **options
+        tsloom.adapt, base_model(), data(file), [*overrides, *OVERRIDES], output=output(name), **options
     )
 
 

@@ -24,23 +24,23 @@ import yaml
 from shared import ETT_HOURLY, JOBS, SEEDS, T, data, only, output, run_parts, timed, train, with_mean
 from torch.utils.flop_counter import FlopCounterMode
 
-import pipeline
-import pipeline.models.layers.attention
-import pipeline.own_process
-from pipeline.cli.display import print_table
-from pipeline.config.loading import job_values, with_overrides
-from pipeline.data.datasets.covariates import CalendarPart
-from pipeline.data.loading.sampler import BatchSampler, mixture
-from pipeline.data.mapping import in_process
-from pipeline.evaluation.process_group import SINGLE_PROCESS
-from pipeline.models.batch import Batch
-from pipeline.models.cpu import flushing_denormals
-from pipeline.runtime.prepare import prepare_run
-from pipeline.runtime.ray.cluster import ALLOCATOR, Session, cores
-from pipeline.runtime.resolve import resolve_job
-from pipeline.training.engines.plain import Engine
-from pipeline.training.run import Run
-from pipeline.training.setup import starting_model
+import tsloom
+import tsloom.common.own_process
+import tsloom.models.layers.attention
+from tsloom.cli.display import print_table
+from tsloom.config.loading import job_values, with_overrides
+from tsloom.data.datasets.covariates import CalendarPart
+from tsloom.data.loading.sampler import BatchSampler, mixture
+from tsloom.data.mapping import in_process
+from tsloom.evaluation.process_group import SINGLE_PROCESS
+from tsloom.models.batch import Batch
+from tsloom.models.cpu import flushing_denormals
+from tsloom.runtime.prepare import prepare_run
+from tsloom.runtime.ray.cluster import ALLOCATOR, Session, cores
+from tsloom.runtime.resolve import resolve_job
+from tsloom.training.engines.plain import Engine
+from tsloom.training.run import Run
+from tsloom.training.setup import starting_model
 
 CPU = torch.device("cpu")
 # Batches of [32, 192, 7].
@@ -170,7 +170,7 @@ def accuracy() -> None:
 
 def end_to_end() -> None:
     """After warming up: the first reports are left out."""
-    from pipeline.runtime.tracking.client import open_client
+    from tsloom.runtime.tracking.client import open_client
 
     rows: dict[str, dict[str, float]] = {}
 
@@ -181,7 +181,7 @@ def end_to_end() -> None:
         folder = output(f"speed-{workers}-{threads}-{batch}")
         shutil.rmtree(folder, ignore_errors=True)
         cluster = {"workers": workers, "threads": threads}
-        result = pipeline.train(JOB, {"output": folder, "cluster": cluster, "train.batch_size": batch})
+        result = tsloom.train(JOB, {"output": folder, "cluster": cluster, "train.batch_size": batch})
         client = open_client(result.tracking_uri)
         rates, waits = (
             [metric.value for metric in client.get_metric_history(result.run_id, f"train/{name}")][3:]
@@ -211,7 +211,7 @@ def stream() -> None:
     run, rows = _run(), {}
     with Session(run.job.cluster) as session:
         session.connect()
-        from pipeline.data.loading.stream import stream
+        from tsloom.data.loading.stream import stream
 
         for datasets, start in ((5, 0), (100, 1_000_000)):
             loaders = [replace(run.datasets[0].train) for _ in range(datasets)]

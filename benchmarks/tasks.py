@@ -21,8 +21,8 @@ from shared import (
     with_mean,
 )
 
-import pipeline
-from pipeline.cli.display import print_table
+import tsloom
+from tsloom.cli.display import print_table
 
 NAB = {"label": "anomaly/NAB/combined_windows.json", "split": [0.12, 0.03, 0.85]}
 SKAB = {"path": "anomaly/SKAB/anomaly-free/anomaly-free.csv", "ignore": "changepoint", "keep_rows": True}
@@ -94,10 +94,8 @@ def imputation() -> None:
     rows = {}
     for name, (file, season, options) in GAPS.items():
         for gap in (1, season):
-            ours = pipeline.evaluate(base_model(), data(file), task="impute", gap=gap, **options)
-            theirs = {
-                name: pipeline.evaluate(name, data(file), gap=gap, **options) for name in INTERPOLATIONS
-            }
+            ours = tsloom.evaluate(base_model(), data(file), task="impute", gap=gap, **options)
+            theirs = {name: tsloom.evaluate(name, data(file), gap=gap, **options) for name in INTERPOLATIONS}
             scores = {"base": ours} | theirs
             rows[f"{name}, gaps of {gap}"] = {who: one["mse"] for who, one in scores.items()}
             rows[f"{name}, gaps of {gap}"] |= {f"{who} MAE": one["mae"] for who, one in scores.items()}
@@ -140,7 +138,7 @@ def classification() -> None:
 def sweep_cost() -> None:
     """A trial's own time runs from building its model to exporting it, on one of the two cores."""
     changes = [f"adapt.model={base_model()}", f"output={output('sweep')}", *OVERRIDES]
-    result, seconds = timed(pipeline.sweep, JOBS / "sweep-prompt-tuning.yaml", changes)
+    result, seconds = timed(tsloom.sweep, JOBS / "sweep-prompt-tuning.yaml", changes)
     own = result.trials.seconds.sum() / 2
     print(
         f"{len(result.trials)} trials took {seconds:.0f} s: {seconds / own:.2f} times their own {own:.0f} s."

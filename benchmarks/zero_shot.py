@@ -4,8 +4,8 @@ from statistics import fmean, geometric_mean
 
 from shared import base_model, data
 
-import pipeline
-from pipeline.cli.display import print_table
+import tsloom
+from tsloom.cli.display import print_table
 
 # The files, the horizon, and the season of the benchmark's MASE and seasonal naive.
 TASKS = {
@@ -26,7 +26,7 @@ TASKS = {
 
 def scores(files: list[str], horizon: int, **options: object) -> tuple[float, float, float]:
     """MASE, WQL and coverage over all the files' series."""
-    results = [pipeline.backtest(data(file), horizon, windows=1, **options) for file in files]
+    results = [tsloom.backtest(data(file), horizon, windows=1, **options) for file in files]
     sizes = [result.forecasts["actual"].abs().sum() for result in results]
     mase, wql, coverage = (
         [result.scores[key].item() for result in results] for key in ("mase", "wql", "coverage_80")

@@ -13,7 +13,6 @@ RUN pip install --no-cache-dir --constraint /opt/tsloom/constraints.txt torch
 
 COPY pyproject.toml README.md /opt/tsloom/
 COPY pipeline /opt/tsloom/pipeline
-COPY tsloom /opt/tsloom/tsloom
 RUN pip install --no-cache-dir --constraint /opt/tsloom/constraints.txt /opt/tsloom boto3
 
 ENV RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0 MLFLOW_DISABLE_TELEMETRY=true \

@@ -1,4 +1,4 @@
-# The recipe of the bundled model, `base`. Its card is pipeline/models/base/README.md.
+# The recipe of the bundled model, `base`. Its card is pipeline/tsloom/models/base/README.md.
 # For the real data: tsloom download NP PJM DE m4_hourly m4_weekly us_births saugeenday
 name: units-base
 objective: masked

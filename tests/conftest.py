@@ -8,12 +8,14 @@ import torch
 from huggingface_hub import try_to_load_from_cache
 from hypothesis import settings
 
-from pipeline.config.job import Cluster
-from pipeline.models.text.encoder import DEFAULT_ENCODER
-from pipeline.runtime.ray.cluster import Session
-from pipeline.runtime.ray.forking import DISTRIBUTED, TRIALS
 from tests.servers import s3_environment, s3_server
 from tests.support import mixed_job, train_here
+from tsloom.config.job import Cluster
+from tsloom.models.text.encoder import DEFAULT_ENCODER
+from tsloom.runtime.ray.cluster import Session
+from tsloom.runtime.ray.forking import DISTRIBUTED, TRIALS
+
+ROOT = Path(__file__).parents[1]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -27,7 +29,7 @@ def _private_state(tmp_path_factory):
     os.environ["MLFLOW_TRACKING_URI"] = f"sqlite:///{tmp_path_factory.mktemp('tracking')}/mlflow.db"
     os.environ.pop("RAY_ADDRESS", None)
     # Ray's workers import test modules by name.
-    os.environ["PYTHONPATH"] = str(Path(__file__).parents[1])
+    os.environ["PYTHONPATH"] = os.pathsep.join(map(str, (ROOT, ROOT / "pipeline")))
 
 
 @pytest.fixture(scope="session")
@@ -71,9 +73,9 @@ def pretrained(tmp_path_factory):
 
 
 @pytest.fixture
-def tsloom(monkeypatch, capsys):
+def cli(monkeypatch, capsys):
     """Runs the command in this process, and gives its exit code, output and error output."""
-    from pipeline.cli.main import main
+    from tsloom.cli.main import main
 
     def run(*arguments):
         monkeypatch.setattr("sys.argv", ["tsloom", *map(str, arguments)])

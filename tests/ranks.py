@@ -6,7 +6,7 @@ import tempfile
 import torch
 from torch import distributed, multiprocessing
 
-from pipeline.evaluation.process_group import ProcessGroup
+from tsloom.evaluation.process_group import ProcessGroup
 
 
 def on_ranks(function, world, *arguments, gpus=False):

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 import torch
 
-import pipeline
-from pipeline.config.loading import with_overrides
-from pipeline.data.mapping import in_process
-from pipeline.evaluation.process_group import SINGLE_PROCESS
-from pipeline.models.folder import read_weights
-from pipeline.runtime.prepare import prepare_run
-from pipeline.runtime.resolve import resolve_job
-from pipeline.training.worker import work
+import tsloom
+from tsloom.config.loading import with_overrides
+from tsloom.data.mapping import in_process
+from tsloom.evaluation.process_group import SINGLE_PROCESS
+from tsloom.models.folder import read_weights
+from tsloom.runtime.prepare import prepare_run
+from tsloom.runtime.resolve import resolve_job
+from tsloom.training.worker import work
 
 CPU = torch.device("cpu")
 TINY = {"kind": "units", "width": 16, "layers": 1, "heads": 2, "patch": 8, "prompts": 3, "expansion": 2}
@@ -122,7 +122,7 @@ def trained(folder, table, model=TINY, **entry):
     path = table if isinstance(table, str) else write_csv(folder / "first.csv", table)
     train = {"steps": 20, "lr": 0.01, "batch_size": 8, "precision": "fp32", "export": "last"}
     job = {"output": str(folder / "run"), "objective": "supervised", "model": model, "train": train}
-    return pipeline.load(train_here(job | {"datasets": [{"path": path, **entry}]}).folder.uri)
+    return tsloom.load(train_here(job | {"datasets": [{"path": path, **entry}]}).folder.uri)
 
 
 def shops(*tables):
@@ -142,7 +142,7 @@ def exported(run):
 
 
 def command(*arguments):
-    return [sys.executable, "-m", "pipeline", *map(str, arguments)]
+    return [sys.executable, "-m", "tsloom", *map(str, arguments)]
 
 
 def own_cluster_environment(**extra):

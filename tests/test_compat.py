@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import torch
+
+import pipeline
 from pipeline.config.card import Card
 from pipeline.data.dataset import Dataset
 from pipeline.data.feed import Feature, Feed
 from pipeline.data.windows import Cut
-
-import pipeline
 from pipeline.models.fixed_window import FixedWindowConfig
 from pipeline.models.forecaster import Forecaster
 from pipeline.models.layers import Dropout

@@ -12,8 +12,8 @@ from pathlib import Path
 import pytest
 import yaml
 
-from pipeline.runtime.ray.internals import _groups_in
 from tests.support import own_cluster_environment
+from tsloom.runtime.ray.internals import _groups_in
 
 CLUSTER = Path(__file__).parents[1] / "cluster"
 

@@ -7,10 +7,10 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
-from pipeline.config.job import Job
-from pipeline.config.loading import job_values, with_overrides
-from pipeline.models.registry import model_config
-from pipeline.runtime.sweep.search import propose
+from tsloom.config.job import Job
+from tsloom.config.loading import job_values, with_overrides
+from tsloom.models.registry import model_config
+from tsloom.runtime.sweep.search import propose
 
 ROOT = Path(__file__).parents[1]
 

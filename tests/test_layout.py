@@ -8,17 +8,16 @@ from pathlib import Path
 
 import grimp
 
-from pipeline.config.tasks import TASKS
-from pipeline.models.registry import KINDS
+from tsloom.config.tasks import TASKS
+from tsloom.models.registry import KINDS
 
 ROOT = Path(__file__).parents[1]
 
 
-def test_no_two_files_import_each_other_however_indirectly(monkeypatch):
+def test_no_two_files_import_each_other_however_indirectly():
     """grimp also sees imports inside functions and under TYPE_CHECKING."""
-    monkeypatch.delitem(sys.modules, "pipeline")  # Once imported, it is `tsloom`, in another folder.
-    graph = grimp.build_graph("pipeline", cache_dir=None)
-    assert graph.direct_import_exists(importer="pipeline.models.config", imported="pipeline.models.model")
+    graph = grimp.build_graph("tsloom", cache_dir=None)
+    assert graph.direct_import_exists(importer="tsloom.models.config", imported="tsloom.models.model")
     imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
     TopologicalSorter(imports).prepare()
 
@@ -38,8 +37,8 @@ def test_only_tasks_and_the_models_that_implement_them_compare_a_tasks_name():
     allowed = ("tasks/", "config/tasks.py", *(f"models/{kind}/" for kind in KINDS))
     found = {
         name: lines
-        for file in (ROOT / "pipeline").rglob("*.py")
-        if not (name := file.relative_to(ROOT / "pipeline").as_posix()).startswith(allowed)
+        for file in (ROOT / "pipeline/tsloom").rglob("*.py")
+        if not (name := file.relative_to(ROOT / "pipeline/tsloom").as_posix()).startswith(allowed)
         and (lines := names_compared(file.read_text()))
     }
     assert not found
@@ -48,8 +47,8 @@ def test_only_tasks_and_the_models_that_implement_them_compare_a_tasks_name():
 def test_tasks_and_model_configs_load_without_torch_or_matplotlib():
     script = """
 import sys
-import pipeline.models.registry, pipeline.tasks.preparation
-from pipeline.tasks.registry import baseline_tasks
+import tsloom.models.registry, tsloom.tasks.preparation
+from tsloom.tasks.registry import baseline_tasks
 assert baseline_tasks() and not {"torch", "matplotlib"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True, cwd=ROOT)

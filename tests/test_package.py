@@ -1,10 +1,11 @@
 """`import tsloom` and `import pipeline`, with and without a `pipeline` of the user's own."""
 
-import ast
 import os
+import re
 import shutil
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -17,7 +18,7 @@ from tests.support import mixed_job, own_cluster_environment
 ROOT = Path(__file__).parents[1]
 
 
-def python(folder, *arguments, path=ROOT):
+def python(folder, *arguments, path=ROOT / "pipeline"):
     environment = own_cluster_environment(PYTHONPATH=str(path))
     ended = subprocess.run(
         [sys.executable, *map(str, arguments)], cwd=folder, env=environment, capture_output=True, text=True
@@ -32,9 +33,8 @@ def write_own_pipeline(folder, file="pipeline.py"):
 
 
 def test_both_names_give_the_same_objects():
-    from tsloom.models.registry import KINDS
-
     import pipeline.models.registry
+    from tsloom.models.registry import KINDS
 
     assert pipeline.models.registry.KINDS is KINDS
     assert pipeline.errors.UserError is pipeline.UserError is tsloom.UserError
@@ -54,13 +54,32 @@ def test_what_released_docs_and_logged_models_name_still_imports():
     assert callable(_load_pyfunc) and callable(write_samples)
 
 
-def test_the_source_never_imports_the_bare_name():
-    """Only `pipeline.x` is redirected. Bare, the name would be the user's module."""
-    for file in ROOT.glob("pipeline/**/*.py"):
-        for node in ast.walk(ast.parse(file.read_text())):
-            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-            names += [node.module] if isinstance(node, ast.ImportFrom) else []
-            assert "pipeline" not in names, f"{file}:{node.lineno}: import `pipeline.x`, or `tsloom`."
+@pytest.mark.parametrize("package", ["pipeline", "tsloom"])
+def test_every_released_module_still_imports(package):
+    for name in (ROOT / "tests/released/modules.txt").read_text().split():
+        # That one changes the process that imports it.
+        if name != "own_process":
+            assert import_module(f"{package}.{name}").__name__.startswith("tsloom.")
+
+
+def test_a_moved_module_is_its_new_self_and_keeps_its_old_names():
+    from pipeline import storage
+    from pipeline.data.datasets.pace import Pace
+    from tsloom.common import storage as moved
+    from tsloom.data.datasets.seasonality import Seasonality
+
+    assert storage is moved and Pace is Seasonality
+
+
+@pytest.mark.parametrize("package", ["pipeline", "tsloom"])
+def test_either_name_runs_as_a_program(tmp_path, package):
+    assert "Usage" in python(tmp_path, "-m", package, "--help")
+
+
+def test_the_source_never_imports_the_alias():
+    """Beside a user's own `pipeline`, that name would be theirs."""
+    for file in ROOT.glob("pipeline/tsloom/**/*.py"):
+        assert not re.search(r"^\s*(from|import) pipeline\b", file.read_text(), re.MULTILINE), file
 
 
 @pytest.mark.parametrize(
@@ -83,23 +102,20 @@ def test_workers_run_beside_a_users_pipeline(tmp_path):
 
 
 def test_the_upload_of_submit_runs_without_an_install(tmp_path):
-    from pipeline.runtime.submit.working_dir import WorkingDir
+    from tsloom.runtime.submit.working_dir import WorkingDir
 
     WorkingDir(tmp_path)
     script = "import tsloom.errors as errors, tsloom; print(errors.__file__, tsloom.__version__)"
     # -S leaves out site-packages, and with it the install and its metadata.
     found = python(tmp_path, "-S", "-c", script, path="").split()
-    assert found == [str(tmp_path / "pipeline/errors.py"), tsloom.__version__]
+    assert found == [str(tmp_path / "tsloom/common/errors.py"), tsloom.__version__]
 
 
 def test_a_wheel_holds_every_file_and_its_command_runs(tmp_path):
     source, site, project = tmp_path / "source", tmp_path / "site", tmp_path / "project"
-    for name in ("pipeline", "tsloom"):
-        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
-    (source / "pipeline/models/base").mkdir(exist_ok=True)
-    for name in ("config.json", "model.safetensors", "README.md"):
-        (source / "pipeline/models/base" / name).touch()
-    files = [file.relative_to(source) for file in source.rglob("*") if file.is_file()]
+    code = source / "pipeline"
+    shutil.copytree(ROOT / "pipeline", code, ignore=shutil.ignore_patterns("__pycache__", "*.egg-info"))
+    files = [file.relative_to(code) for file in code.rglob("*") if file.is_file()]
     for name in ("pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, source)
     offline = ("--no-deps", "--no-index", "--no-build-isolation", "--no-compile")

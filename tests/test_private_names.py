@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-SOURCE = Path(__file__).parents[1] / "pipeline"
+SOURCE = Path(__file__).parents[1] / "pipeline/tsloom"
 RAY, DEEPSPEED = "runtime/ray/internals.py", "training/engines/deepspeed_internals.py"
 PYTHONS = {
     *dir(type),

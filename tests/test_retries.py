@@ -10,10 +10,10 @@ import threading
 
 import pytest
 
-from pipeline import retries
-from pipeline.errors import OutageError, TsloomError, UserError
-from pipeline.storage import Location
 from tests.servers import Gate, free_port
+from tsloom.common import retries
+from tsloom.common.errors import OutageError, TsloomError, UserError
+from tsloom.common.storage import Location
 
 
 @pytest.fixture

@@ -8,10 +8,10 @@ import pytest
 import torch
 import yaml
 
-import pipeline
-from pipeline.models.folder import read_weights
-from pipeline.storage import Location
+import tsloom
 from tests.support import later, waves, write_csv, write_ts
+from tsloom.common.storage import Location
+from tsloom.models.folder import read_weights
 
 QUICK = {
     "train.lr": 0.003,
@@ -24,7 +24,7 @@ SIZES = {"context": 32, "horizon": 16}
 
 
 def adapt(model, data, output, overrides=(), steps=40, **options):
-    return pipeline.adapt(model, data, QUICK | dict(overrides), output=output, steps=steps, **options)
+    return tsloom.adapt(model, data, QUICK | dict(overrides), output=output, steps=steps, **options)
 
 
 def changed(before, after):
@@ -49,15 +49,15 @@ def test_each_method_improves_and_moves_only_what_it_should(pretrained, sawtooth
     assert not any(name.startswith(("tokens.datasets", "cls_tower", "echo_tower")) for name in moved)
     if method == "lora":
         assert all(name.endswith(".weight") and "norm" not in name for name in moved)
-    assert pipeline.evaluate(result.model, sawtooth) == pytest.approx(scores["test"])
+    assert tsloom.evaluate(result.model, sawtooth) == pytest.approx(scores["test"])
     assert scores["test_before"]["mse"] == pytest.approx(
-        pipeline.evaluate(pretrained, sawtooth, **SIZES)["mse"]
+        tsloom.evaluate(pretrained, sawtooth, **SIZES)["mse"]
     )
 
 
 def test_merged_lora_weights_score_what_the_adapters_did(pretrained, sawtooth, tmp_path):
     result = adapt(pretrained, sawtooth, tmp_path, {"train.validation_windows": None}, method="lora", **SIZES)
-    on_validation = pipeline.evaluate(result.model, sawtooth, split=[420, 0, 60])
+    on_validation = tsloom.evaluate(result.model, sawtooth, split=[420, 0, 60])
     assert on_validation["mse"] == pytest.approx(result.metrics["validation_loss"], rel=1e-4)
 
 
@@ -70,21 +70,21 @@ def test_adapting_never_returns_something_that_validates_worse(pretrained, sawto
 
 
 def test_an_adapted_model_knows_new_data_by_its_columns(pretrained, sawtooth, tmp_path, capsys):
-    model = pipeline.load(
+    model = tsloom.load(
         adapt(pretrained, pd.read_csv(sawtooth), tmp_path, {"model.prompts": 5}, steps=2, **SIZES).model
     )
     assert len(model.predict(later(pd.read_csv(sawtooth, parse_dates=["date"])[:50]))) == 2 * 16
     assert "learnt from data" in capsys.readouterr().err
-    with pytest.raises(pipeline.UserError, match="lacks 'v1'"):
+    with pytest.raises(tsloom.UserError, match="lacks 'v1'"):
         model.predict(waves(50, variables=1))
 
 
 def test_a_model_can_be_adapted_again_to_a_dataset_of_the_same_name(pretrained, tmp_path):
     data = pretrained.parent / "table.csv"
     result = adapt(pretrained, data, tmp_path, steps=0, **SIZES)
-    before = pipeline.evaluate(pretrained, data)["mse"]
+    before = tsloom.evaluate(pretrained, data)["mse"]
     assert result.metrics["datasets"]["table"]["test"]["mse"] == pytest.approx(before)
-    assert [info.name for info in pipeline.load(result.model).spec.infos][::3] == [
+    assert [info.name for info in tsloom.load(result.model).spec.infos][::3] == [
         "table (earlier)",
         "table",
     ]
@@ -104,9 +104,7 @@ def test_classification(pretrained, tmp_path, embeddings):
     scores = result.metrics["datasets"]["gestures"]
     assert scores["train"]["windows"] == 14
     assert scores["test"]["accuracy"] > 0.85
-    labels = pipeline.predict(
-        result.model, write_ts(tmp_path / "later.ts", cases=10, seed=4, lengths=(20, 60))
-    )
+    labels = tsloom.predict(result.model, write_ts(tmp_path / "later.ts", cases=10, seed=4, lengths=(20, 60)))
     assert list(labels) == ["id", "label", "probability_fast", "probability_slow"]
     assert (labels.label == ["slow", "fast"] * 5).mean() > 0.85
     np.testing.assert_allclose(labels.probability_fast + labels.probability_slow, 1)
@@ -119,7 +117,7 @@ def test_imputation_fills_gaps_and_touches_nothing_else(pretrained, tmp_path):
     whole = waves(131, seed=9)
     gappy = whole.copy()
     gappy.loc[[0, *range(60, 70), 130], "v1"] = np.nan
-    filled = pipeline.predict(result.model, gappy)
+    filled = tsloom.predict(result.model, gappy)
     pd.testing.assert_frame_equal(filled.where(gappy.notna()), gappy, check_exact=True, check_dtype=False)
     assert (filled.v1 - whole.v1).abs().max() < 2
 
@@ -137,7 +135,7 @@ def test_anomalies_with_labels_and_without(pretrained, tmp_path):
     )
 
     table = table.drop(columns="fault")
-    flags = pipeline.predict(labelled.model, table)
+    flags = tsloom.predict(labelled.model, table)
     assert list(flags) == ["id", "timestamp", "score", "anomaly"]
     assert list(flags.timestamp) == list(table.date)
     assert set(flags.score.nlargest(3).index) == {850, 851, 940}
@@ -150,7 +148,7 @@ def test_anomalies_with_labels_and_without(pretrained, tmp_path):
 def test_no_test_value_reaches_the_threshold(pretrained, tmp_path):
     def threshold(table, name):
         result = adapt(pretrained, table, tmp_path / name, task="anomaly", context=48, steps=2)
-        return pipeline.load(result.model).spec.infos[-1].threshold
+        return tsloom.load(result.model).spec.infos[-1].threshold
 
     table = waves()
     first = threshold(table, "a")
@@ -190,7 +188,7 @@ def test_the_command_prints_before_after_and_baselines_without_ray(pretrained, s
     ]
     script = (
         "import atexit, sys; atexit.register(lambda: print({'ray', 'deepspeed'} & set(sys.modules)));"
-        "from pipeline.cli.main import main; main()"
+        "from tsloom.cli.main import main; main()"
     )
     printed = subprocess.check_output([sys.executable, "-c", script, *arguments], text=True)
     for words in (
@@ -216,7 +214,7 @@ def test_the_command_prints_before_after_and_baselines_without_ray(pretrained, s
         (["model.width=32"], "model.width is 16 in the base model"),
     ],
 )
-def test_mistakes(tsloom, pretrained, sawtooth, tmp_path, arguments, message):
-    code, _, err = tsloom("adapt", pretrained, sawtooth, "--output", tmp_path / "run", *arguments)
+def test_mistakes(cli, pretrained, sawtooth, tmp_path, arguments, message):
+    code, _, err = cli("adapt", pretrained, sawtooth, "--output", tmp_path / "run", *arguments)
     assert code == 2
     assert message in err

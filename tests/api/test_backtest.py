@@ -5,10 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import pipeline
-from pipeline.io.assembly.assemble import Reader
-from pipeline.runtime.locating import BUNDLED
+import tsloom
 from tests.support import waves, write_csv
+from tsloom.io.assembly.assemble import Reader
+from tsloom.runtime.locating import BUNDLED
 
 DECILES = np.arange(1, 10) / 10
 
@@ -20,11 +20,11 @@ def shops(*lengths):
 
 def test_scores_are_those_of_forecasts_made_from_the_data_cut_at_each_origin():
     data, scaled, pinball, size, inside = shops(30, 41), [], 0, 0, []
-    result = pipeline.backtest(data, 3, windows=2, model="base", id="shop")
+    result = tsloom.backtest(data, 3, windows=2, model="base", id="shop")
     for shop, rows in data.groupby("shop"):
         for window, cut in ((1, -6), (2, -3)):
             past, truth = rows["v0"].to_numpy()[:cut], rows["v0"].to_numpy()[cut:][:3]
-            alone = pipeline.forecast(rows[:cut], 3, id="shop", quantiles=DECILES.tolist())
+            alone = tsloom.forecast(rows[:cut], 3, id="shop", quantiles=DECILES.tolist())
             ours = result.forecasts[
                 (result.forecasts["shop"] == shop) & (result.forecasts["window"] == window)
             ]
@@ -49,40 +49,40 @@ def test_no_forecast_has_seen_what_it_is_scored_on(model):
     data = waves(200)
     changed = data.assign(v0=data["v0"] + 1000 * (data.index >= 190), v1=data["v1"] * (data.index < 190))
     one, other = (
-        pipeline.backtest(table, 10, windows=1, model=model, target="v0") for table in (data, changed)
+        tsloom.backtest(table, 10, windows=1, model=model, target="v0") for table in (data, changed)
     )
     assert one.forecasts["forecast"].equals(other.forecasts["forecast"])
     assert other.scores["mae"].item() > 900
 
 
 def test_short_series_are_scored_on_the_windows_that_fit(capsys):
-    result = pipeline.backtest(shops(7, 12, 3), 4, windows=5, id="shop")
+    result = tsloom.backtest(shops(7, 12, 3), 4, windows=5, id="shop")
     assert result.windows == 2
     assert result.series.groupby("shop")["values"].agg(list).to_dict() == {1: [4, 4], 2: [8, 8]}
     assert "2 series are too short" in capsys.readouterr().err
-    assert pipeline.backtest(shops(6), id="shop").horizon == 3
-    with pytest.raises(pipeline.UserError, match="Lower `horizon`"):
-        pipeline.backtest(shops(6), 5, id="shop")
-    with pytest.raises(pipeline.UserError, match="windows"):
-        pipeline.backtest(shops(6), windows=0)
+    assert tsloom.backtest(shops(6), id="shop").horizon == 3
+    with pytest.raises(tsloom.UserError, match="Lower `horizon`"):
+        tsloom.backtest(shops(6), 5, id="shop")
+    with pytest.raises(tsloom.UserError, match="windows"):
+        tsloom.backtest(shops(6), windows=0)
 
 
 def test_gaps_and_series_without_a_scale_do_not_spoil_the_scores(capsys):
     data = waves(100, 1).assign(flat=[0.0] * 97 + [5.0] * 3)
     data.loc[97, "v0"] = np.nan
-    result = pipeline.backtest(data, 5, windows=1, model="naive")
+    result = tsloom.backtest(data, 5, windows=1, model="naive")
     assert list(result.series["values"]) == [4, 5]
     assert result.scores["mase"].item() == result.series["mase"][0]
     assert "MASE leaves out" in capsys.readouterr().err
 
 
-def test_the_command_prints_scores_or_json_and_writes_the_forecasts(tmp_path, tsloom):
+def test_the_command_prints_scores_or_json_and_writes_the_forecasts(tmp_path, cli):
     data = write_csv(tmp_path / "waves.csv", waves(300))
-    code, out, _ = tsloom("backtest", data, "--horizon", 24, "--output", tmp_path / "out.csv")
+    code, out, _ = cli("backtest", data, "--horizon", 24, "--output", tmp_path / "out.csv")
     assert code == 0
     assert "base beats seasonal-naive on 2 of 2 series" in out
     assert len(pd.read_csv(tmp_path / "out.csv")) == 2 * 2 * 3 * 24
-    found = json.loads(tsloom("backtest", data, "--json", "--model", "naive", "--windows", 1)[1])
+    found = json.loads(cli("backtest", data, "--json", "--model", "naive", "--windows", 1)[1])
     assert (found["horizon"], found["windows"], len(found["series"])) == (48, 1, 2)
     assert found["models"]["naive"]["coverage_80"] is None
     assert found["models"]["naive"]["mase"] > 3
@@ -90,10 +90,10 @@ def test_the_command_prints_scores_or_json_and_writes_the_forecasts(tmp_path, ts
 
 def test_a_model_that_was_trained_on_the_scored_rows_is_flagged(pretrained, capsys):
     table = pd.read_csv(pretrained.parent / "table.csv")
-    scores = pipeline.backtest(table[:300], 16, model=[pretrained, "base"]).scores
+    scores = tsloom.backtest(table[:300], 16, model=[pretrained, "base"]).scores
     assert list(scores["seen_in_training"]) == [1, 0]
     assert "trained on 100% of the rows that are scored" in capsys.readouterr().err
-    assert "seen_in_training" not in pipeline.backtest(table, 16, model=pretrained).scores
+    assert "seen_in_training" not in tsloom.backtest(table, 16, model=pretrained).scores
 
 
 @pytest.mark.parametrize("as_file", [True, False])
@@ -103,25 +103,25 @@ def test_the_data_is_read_once_and_each_notice_is_given_once(as_file, tmp_path, 
     data = waves(20, 1)
     data.loc[19, "v0"] = np.nan
     data = write_csv(tmp_path / "short.csv", data) if as_file else data
-    pipeline.backtest(data, model=["base", "naive", "seasonal-naive"])
+    tsloom.backtest(data, model=["base", "naive", "seasonal-naive"])
     said = capsys.readouterr().err
     assert len(readings) == said.count("end in blank rows") == said.count("The series are short") == 1
-    pipeline.backtest(data, model="naive")
+    tsloom.backtest(data, model="naive")
     assert len(readings) == 2
 
 
 def test_scores_by_series_have_the_keys_and_none_of_the_time_columns():
     data = shops(20, 20)
     data = data.assign(year=data["date"].dt.year, month=data["date"].dt.month).drop(columns="date")
-    result = pipeline.backtest(data, 2, model="naive", id="shop")
+    result = tsloom.backtest(data, 2, model="naive", id="shop")
     assert list(result.forecasts)[:4] == ["shop", "year", "month", "variable"]
     assert list(result.series)[:4] == ["shop", "variable", "model", "mase"]
     assert list(result.series["shop"]) == [1, 2]
-    assert list(pipeline.backtest(waves(50), 2, model="naive").series)[:2] == ["variable", "model"]
+    assert list(tsloom.backtest(waves(50), 2, model="naive").series)[:2] == ["variable", "model"]
 
 
 def test_a_loaded_model_is_not_read_again(tmp_path):
-    model = pipeline.load(shutil.copytree(BUNDLED, tmp_path / "copy"))
+    model = tsloom.load(shutil.copytree(BUNDLED, tmp_path / "copy"))
     shutil.rmtree(tmp_path / "copy")
-    scores = pipeline.backtest(waves(100), 5, model=[model, "base"]).scores
+    scores = tsloom.backtest(waves(100), 5, model=[model, "base"]).scores
     assert scores["mae"][0] == scores["mae"][1]

@@ -3,8 +3,8 @@ import subprocess
 
 import pytest
 
-from pipeline import doctor
 from tests.support import command, own_cluster_environment
+from tsloom import doctor
 
 
 @pytest.fixture
@@ -19,11 +19,11 @@ def findings(overrides, ok):
     return {check.name: check.finding for check in doctor(None, overrides) if check.ok == ok}
 
 
-def test_by_default_it_contacts_nothing_and_leaves_nothing(tsloom, tmp_path, monkeypatch):
+def test_by_default_it_contacts_nothing_and_leaves_nothing(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("MLFLOW_TRACKING_URI")
     monkeypatch.setattr(socket.socket, "connect", lambda *_: pytest.fail("It made a connection"))
-    code, out, _ = tsloom("doctor")
+    code, out, _ = cli("doctor")
     assert code == 0 and "torch 2." in out and "runs/mlflow.db" in out, out
     assert list(tmp_path.iterdir()) == []
 
@@ -51,9 +51,9 @@ def test_a_cluster_that_does_not_answer_is_a_problem(closed, tmp_path):
     assert f"PROBLEM Cannot reach {closed}" in ended.stdout and "RAY_ADDRESS" in ended.stdout
 
 
-def test_a_job_that_the_machine_cannot_hold_exits_1(tsloom, tmp_path):
+def test_a_job_that_the_machine_cannot_hold_exits_1(cli, tmp_path):
     (tmp_path / "job.yaml").write_text("datasets: [{path: a.csv}]\ncluster: {device: gpu, workers: 32}")
-    code, out, _ = tsloom("doctor", tmp_path / "job.yaml")
+    code, out, _ = cli("doctor", tmp_path / "job.yaml")
     assert code == 1 and "asks for 32 GPUs" in out
 
 

@@ -8,7 +8,7 @@ from http.server import HTTPServer, SimpleHTTPRequestHandler
 import pytest
 import yaml
 
-from pipeline.api import download as module
+from tsloom.api.tools import download as module
 
 CONTENT = b"date,y\n2024-01-01,1\n"
 
@@ -42,8 +42,8 @@ def served(tmp_path, monkeypatch):
         server.shutdown()
 
 
-def test_files_land_checked_and_are_fetched_once(served, tmp_path, tsloom):
-    code, output, _ = tsloom("download", "sound")
+def test_files_land_checked_and_are_fetched_once(served, tmp_path, cli):
+    code, output, _ = cli("download", "sound")
     assert (code, output.split()) == (
         0,
         [str(tmp_path / "data/sound" / name) for name in ("a.csv", "b.csv.gz")],
@@ -51,9 +51,9 @@ def test_files_land_checked_and_are_fetched_once(served, tmp_path, tsloom):
     assert (tmp_path / "data/sound/a.csv").read_bytes() == CONTENT
     assert gzip.decompress((tmp_path / "data/sound/b.csv.gz").read_bytes()) == CONTENT
     (served / "a.csv").unlink()
-    assert tsloom("download", "plain")[0] == 0
+    assert cli("download", "plain")[0] == 0
     (tmp_path / "data/sound/a.csv").write_text("edited")
-    assert "differs from the published file" in tsloom("download", "plain")[2]
+    assert "differs from the published file" in cli("download", "plain")[2]
 
 
 @pytest.mark.parametrize(
@@ -65,8 +65,8 @@ def test_files_land_checked_and_are_fetched_once(served, tmp_path, tsloom):
         ("zip", 2, "Did you mean 'zipped'"),
     ],
 )
-def test_a_failure_saves_nothing(served, tmp_path, tsloom, name, code, message):
-    ended, _, error = tsloom("download", name)
+def test_a_failure_saves_nothing(served, tmp_path, cli, name, code, message):
+    ended, _, error = cli("download", name)
     assert ended == code and message in error
     assert not (tmp_path / "data").exists()
 
@@ -82,11 +82,11 @@ def test_no_address_follows_a_branch():
     assert not [file for files in module.catalogue().values() for file in files if "/HEAD/" in file.origin]
 
 
-def test_a_file_that_its_unconfirmed_commit_lacks_comes_from_the_newest(served, tsloom):
+def test_a_file_that_its_unconfirmed_commit_lacks_comes_from_the_newest(served, cli):
     (served / "owner/repository/HEAD").mkdir(parents=True)
     (served / "owner/repository/HEAD/a.csv").write_bytes(CONTENT)
     entries = yaml.safe_load(module.CATALOGUE.read_text())
     entries["Plain"][0] |= {"origin": "owner/repository/abc123/a.csv", "or_head": True}
     module.CATALOGUE.write_text(yaml.safe_dump(entries))
-    code, _, error = tsloom("download", "plain")
+    code, _, error = cli("download", "plain")
     assert code == 0 and "Trying the newest" in error

@@ -5,7 +5,7 @@ import yaml
 from jsonschema import Draft202012Validator
 
 import tsloom
-from pipeline.config.loading import job_values, with_overrides
+from tsloom.config.loading import job_values, with_overrides
 
 ROOT = Path(__file__).parents[2]
 JOB = {"datasets": [{"path": "sales.csv"}]}

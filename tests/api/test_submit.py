@@ -3,12 +3,12 @@ from pathlib import Path
 
 import yaml
 
-from pipeline.api.submit import _pack_job
-from pipeline.api.sweep import sweep_template
-from pipeline.config.loading import job_values
-from pipeline.runtime.submit.working_dir import WorkingDir
-from pipeline.runtime.sweep.trials import Trial
 from tests.support import waves, write_csv
+from tsloom.api.training.submit import _pack_job
+from tsloom.api.training.sweep import sweep_template
+from tsloom.config.loading import job_values
+from tsloom.runtime.submit.working_dir import WorkingDir
+from tsloom.runtime.sweep.trials import Trial
 
 
 def test_the_files_that_a_sweeps_space_names_are_sent(pretrained, tmp_path):

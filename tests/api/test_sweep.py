@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import pipeline
-from pipeline.api.sweep import rehearse, sweep_template
-from pipeline.errors import Interrupted
-from pipeline.runtime.tracking.client import open_client
+import tsloom
 from tests.support import waves, write_csv
+from tsloom.api.training.sweep import rehearse, sweep_template
+from tsloom.common.errors import Interrupted
+from tsloom.runtime.tracking.client import open_client
 
 
 @pytest.fixture
@@ -32,7 +32,7 @@ def job(pretrained, tmp_path, ray_session):
 
 def test_a_grid_with_a_failing_trial(job, capsys):
     space = {"datasets.0.split": ["0.7,0.1,0.2", "1,100,100"], "adapt.method": ["prompt", "full"]}
-    result = pipeline.sweep(job | {"sweep": {"space": space}})
+    result = tsloom.sweep(job | {"sweep": {"space": space}})
     assert capsys.readouterr().out == ""
     trials, folder = result.trials, Path(result.output)
     assert list(trials.status) == ["finished", "finished", "failed", "failed"]
@@ -40,7 +40,7 @@ def test_a_grid_with_a_failing_trial(job, capsys):
     assert result.metrics["winner"]["trial"] == trials.trial[0]
     assert result.metrics["validation_loss"] == trials.validation_loss.min()
 
-    assert pipeline.evaluate(folder, job["datasets"][0]["path"]) == pytest.approx(
+    assert tsloom.evaluate(folder, job["datasets"][0]["path"]) == pytest.approx(
         result.metrics["datasets"]["new"]["test"]
     )
     assert [
@@ -69,18 +69,18 @@ def test_an_interrupted_search_resumes_without_repeating_finished_trials(job, mo
             signal.raise_signal(signal.SIGINT)
 
     with monkeypatch.context() as patch, pytest.raises(Interrupted):
-        patch.setattr("pipeline.api.sweep._announce", interrupt)
-        pipeline.sweep(job)
+        patch.setattr("tsloom.api.training.sweep._announce", interrupt)
+        tsloom.sweep(job)
     finished = {
         file: file.stat().st_mtime_ns for file in Path(job["output"]).glob("trials/00[01]/metrics.json")
     }
-    trials = pipeline.sweep(job).trials
+    trials = tsloom.sweep(job).trials
     assert len(finished) == 2
     assert {file: file.stat().st_mtime_ns for file in finished} == finished
     assert list(trials.status) == ["finished"] * 6
     assert trials["train.lr"].nunique() == 6
-    with pytest.raises(pipeline.UserError, match="different job"):
-        pipeline.sweep(job, {"sweep.space.seed": [1, 2]})
+    with pytest.raises(tsloom.UserError, match="different job"):
+        tsloom.sweep(job, {"sweep.space.seed": [1, 2]})
 
 
 def test_values_that_change_no_data_share_one_preparation(job, ray_session):
@@ -97,13 +97,13 @@ def test_values_that_change_no_data_share_one_preparation(job, ray_session):
 
 def test_asha_stops_the_trials_that_validate_worse(job):
     job["sweep"] = {"asha": True, "parallel": 1, "space": {"train.lr": [0.003, 1e-9, 1e-8]}}
-    trials = pipeline.sweep(job, {"train.steps": 40, "train.validate_every": 10}).trials
+    trials = tsloom.sweep(job, {"train.steps": 40, "train.validate_every": 10}).trials
     assert list(trials.status) == ["finished", "stopped", "stopped"]
 
 
 def test_trials_can_be_multi_worker_ray_train_runs(job):
     job |= {"cluster": {"workers": 2, "engine": "torch", "threads": 1}, "sweep": {"space": {"seed": [0, 1]}}}
-    assert list(pipeline.sweep(job).trials.status) == ["finished"] * 2
+    assert list(tsloom.sweep(job).trials.status) == ["finished"] * 2
 
 
 @pytest.mark.parametrize(
@@ -116,15 +116,15 @@ def test_trials_can_be_multi_worker_ray_train_runs(job):
     ],
 )
 def test_mistakes(job, sweep, message):
-    with pytest.raises(pipeline.UserError, match=message):
-        pipeline.sweep(job | {"sweep": sweep})
+    with pytest.raises(tsloom.UserError, match=message):
+        tsloom.sweep(job | {"sweep": sweep})
     assert not Path(job["output"]).exists()
 
 
-def test_averages_over_horizons_and_seeds(job, tsloom, tmp_path, monkeypatch):
+def test_averages_over_horizons_and_seeds(job, cli, tmp_path, monkeypatch):
     space = {"datasets.0.horizon": [4, 16], "seed": [0, 1]}
     job["sweep"] = {"space": space, "average": list(space)}
-    result = pipeline.sweep(job)
+    result = tsloom.sweep(job)
     tests = [
         json.loads(file.read_text())["datasets"]["new"]["test"]["mse"]
         for file in sorted(Path(result.output).glob("trials/*/metrics.json"))
@@ -136,6 +136,6 @@ def test_averages_over_horizons_and_seeds(job, tsloom, tmp_path, monkeypatch):
     assert "Averages" in Path(result.output, "report.html").read_text()
 
     (tmp_path / "job.yaml").write_text(json.dumps(job))
-    monkeypatch.setattr("pipeline.api.sweep._search", lambda *_: pytest.fail("It searched again."))
-    code, out, _ = tsloom("sweep", tmp_path / "job.yaml")
+    monkeypatch.setattr("tsloom.api.training.sweep._search", lambda *_: pytest.fail("It searched again."))
+    code, out, _ = cli("sweep", tmp_path / "job.yaml")
     assert (code, f"{errors.mean():.4f}" in out) == (0, True)

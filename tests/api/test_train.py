@@ -6,12 +6,12 @@ import pytest
 import torch
 import yaml
 
-import pipeline
-from pipeline.models.folder import read_weights
-from pipeline.runtime.ray.cluster import Session
-from pipeline.runtime.tracking.client import open_client
-from pipeline.storage import Location
+import tsloom
 from tests.support import exported, mixed_job, train_here, waves
+from tsloom.common.storage import Location
+from tsloom.models.folder import read_weights
+from tsloom.runtime.ray.cluster import Session
+from tsloom.runtime.tracking.client import open_client
 
 
 @pytest.fixture(scope="module")
@@ -25,8 +25,8 @@ def job(tmp_path_factory):
 @pytest.fixture(scope="module")
 def results(job, ray_session):
     """A short run, then its own job.yaml launched again with more steps."""
-    first = pipeline.train(job, {"train.steps": 4})
-    return first, pipeline.train(Path(first.output) / "job.yaml", ["train.steps=6"])
+    first = tsloom.train(job, {"train.steps": 4})
+    return first, tsloom.train(Path(first.output) / "job.yaml", ["train.steps=6"])
 
 
 def test_the_full_stack_trains_as_one_plain_process_does(job, results, tmp_path):
@@ -62,8 +62,8 @@ def test_both_launches_are_one_mlflow_run(results):
 
 def test_the_logged_model_loads_by_uri(job, results):
     data = job["datasets"][0]["path"]
-    logged = pipeline.predict(f"runs:/{results[1].run_id}/model", data)
-    pd.testing.assert_frame_equal(logged, pipeline.predict(results[1].output, data))
+    logged = tsloom.predict(f"runs:/{results[1].run_id}/model", data)
+    pd.testing.assert_frame_equal(logged, tsloom.predict(results[1].output, data))
 
 
 @pytest.mark.parametrize(
@@ -74,8 +74,8 @@ def test_a_folder_holding_a_different_job_is_never_overwritten(job, results, cha
         return {path: path.read_bytes() for path in Path(job["output"]).rglob("*") if path.is_file()}
 
     before = content()
-    with pytest.raises(pipeline.UserError, match=f"different job .*{change.partition('=')[0]}"):
-        pipeline.train(job, [change])
+    with pytest.raises(tsloom.UserError, match=f"different job .*{change.partition('=')[0]}"):
+        tsloom.train(job, [change])
     assert content() == before
 
 
@@ -84,24 +84,22 @@ def test_a_finished_job_gives_its_results_without_training_or_testing(tmp_path, 
 
     job = mixed_job(tmp_path, name="twice", **{"cluster.engine": "torch", "tracking.experiment": "finished"})
     job["datasets"] = job["datasets"][:1]
-    first, report = pipeline.train(job), tmp_path / "run/report.html"
+    first, report = tsloom.train(job), tmp_path / "run/report.html"
     client, written = open_client(first.tracking_uri), report.stat().st_mtime_ns
     logged = client.get_run(first.run_id).info
     assert (logged.run_name, client.get_experiment(logged.experiment_id).name) == ("twice", "finished")
 
     with monkeypatch.context() as patch:
-        patch.setattr("pipeline.runtime.stages.launch_run", lambda *_: pytest.fail("It launched."))
+        patch.setattr("tsloom.runtime.stages.launch_run", lambda *_: pytest.fail("It launched."))
         patch.setattr(Session, "connect", lambda *_: pytest.fail("It started Ray."))
-        assert pipeline.train(job, ["cluster={workers: 2, zero: 2}"]) == first
-        assert pipeline.train(job, ["tracking.register_as=finished"]) == first
+        assert tsloom.train(job, ["cluster={workers: 2, zero: 2}"]) == first
+        assert tsloom.train(job, ["tracking.register_as=finished"]) == first
     assert report.stat().st_mtime_ns == written
     assert [version.run_id for version in client.search_model_versions("name='finished'")] == [first.run_id]
-    assert pipeline.train(job, ["train.test_windows=3"]).metrics["datasets"]["table"]["test"]["windows"] == 3
+    assert tsloom.train(job, ["train.test_windows=3"]).metrics["datasets"]["table"]["test"]["windows"] == 3
 
     table, params = waves(variables=3), {"horizon": 3, "quantiles": [0.1, 0.9], "target": "v1"}
     folder = client.download_artifacts(first.run_id, "model", tmp_path)
     served = mlflow.pyfunc.load_model(folder)
-    pd.testing.assert_frame_equal(served.predict(table), pipeline.predict(first.model, table))
-    pd.testing.assert_frame_equal(
-        served.predict(table, params), pipeline.predict(first.model, table, **params)
-    )
+    pd.testing.assert_frame_equal(served.predict(table), tsloom.predict(first.model, table))
+    pd.testing.assert_frame_equal(served.predict(table, params), tsloom.predict(first.model, table, **params))

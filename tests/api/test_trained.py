@@ -2,13 +2,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import pipeline
+import tsloom
 from tests.support import waves, write_tsf
 
 
 @pytest.fixture(scope="module")
 def model(pretrained):
-    return pipeline.load(pretrained)
+    return tsloom.load(pretrained)
 
 
 def test_forecasts_come_in_the_users_names_units_and_timestamps(model):

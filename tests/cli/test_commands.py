@@ -8,48 +8,48 @@ import pytest
 import typer
 import yaml
 
-from pipeline.cli.display import print_leaderboard
-from pipeline.cli.main import COMMANDS, app
 from tests.support import mixed_job, waves, write_csv
 from tsloom import __version__
+from tsloom.cli.display import print_leaderboard
+from tsloom.cli.main import COMMANDS, app
 
 
 def test_help_loads_nothing_heavy():
-    script = "import sys, pipeline.cli.main; print({'torch', 'ray', 'numpy', 'pyarrow'} & set(sys.modules))"
+    script = "import sys, tsloom.cli.main; print({'torch', 'ray', 'numpy', 'pyarrow'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
 
 
-def test_version(tsloom):
-    assert tsloom("--version")[:2] == (0, f"tsloom {__version__}\n")
+def test_version(cli):
+    assert cli("--version")[:2] == (0, f"tsloom {__version__}\n")
 
 
 @pytest.mark.parametrize("name", COMMANDS)
-def test_help_has_placeholders_and_an_example_that_parses(tsloom, name):
-    code, out, _ = tsloom(name, "--help")
+def test_help_has_placeholders_and_an_example_that_parses(cli, name):
+    code, out, _ = cli(name, "--help")
     assert code == 0 and "<str>" not in out
     program, command, *words = shlex.split(out.partition("Example:")[2].partition(">")[0])
     assert (program, command) == ("tsloom", name)
     typer.main.get_command(app).commands[name].make_context(name, words)
 
 
-def test_help_groups_the_dataset_keys(tsloom):
-    groups = {part.partition(":")[0]: part for part in tsloom("adapt", "--help")[1].split("\n\n")}
+def test_help_groups_the_dataset_keys(cli):
+    groups = {part.partition(":")[0]: part for part in cli("adapt", "--help")[1].split("\n\n")}
     assert "--time COLUMN,..." in groups["Columns"]
     assert "--horizon N" in groups["What to learn or predict"]
     assert "--encoding ENCODING" in groups["Reading the file"]
 
 
-def test_evaluate_prints_json_alone_on_standard_output(tsloom, pretrained, tmp_path):
+def test_evaluate_prints_json_alone_on_standard_output(cli, pretrained, tmp_path):
     data = write_csv(tmp_path / "new.csv", waves())
-    code, out, _ = tsloom("evaluate", pretrained, data, "--json", "--horizon", 8, "--split", "400,100,100")
+    code, out, _ = cli("evaluate", pretrained, data, "--json", "--horizon", 8, "--split", "400,100,100")
     assert (code, json.loads(out)["windows"]) == (0, 93)
 
 
-def test_predict_writes_a_long_table(tsloom, pretrained, tmp_path):
+def test_predict_writes_a_long_table(cli, pretrained, tmp_path):
     data = write_csv(tmp_path / "new.csv", waves())
-    assert tsloom("predict", pretrained, data, "--output", tmp_path / "out.csv", "--horizon", 7)[0] == 0
+    assert cli("predict", pretrained, data, "--output", tmp_path / "out.csv", "--horizon", 7)[0] == 0
     assert pd.read_csv(tmp_path / "out.csv").shape == (14, 4)
-    assert tsloom("predict", pretrained, data, "--output", data)[0] == 2
+    assert cli("predict", pretrained, data, "--output", data)[0] == 2
 
 
 @pytest.mark.parametrize(
@@ -65,14 +65,12 @@ def test_predict_writes_a_long_table(tsloom, pretrained, tmp_path):
         ("output={folder}", "holds other files"),
     ],
 )
-def test_a_mistake_is_one_message_and_exit_2_before_ray_starts(
-    tsloom, tmp_path, monkeypatch, override, message
-):
+def test_a_mistake_is_one_message_and_exit_2_before_ray_starts(cli, tmp_path, monkeypatch, override, message):
     monkeypatch.setattr(
-        "pipeline.runtime.ray.cluster.Session.connect", lambda _: pytest.fail("Ray was started")
+        "tsloom.runtime.ray.cluster.Session.connect", lambda _: pytest.fail("Ray was started")
     )
     (tmp_path / "job.yaml").write_text(yaml.safe_dump(mixed_job(tmp_path)))
-    code, out, err = tsloom("train", tmp_path / "job.yaml", override.replace("{folder}", str(tmp_path)))
+    code, out, err = cli("train", tmp_path / "job.yaml", override.replace("{folder}", str(tmp_path)))
     lines = [line for line in err.splitlines() if "leaks across time" not in line]
     assert (code, out, len(lines)) == (2, "", 1)
     assert message in err
@@ -99,7 +97,7 @@ def test_a_leaderboard_shows_each_dataset_with_its_own_metrics(capsys):
 
 
 @pytest.mark.parametrize("command", ["train", "sweep", "adapt", "quickstart"])
-def test_verbose_reaches_the_session(tsloom, pretrained, tmp_path, monkeypatch, command):
+def test_verbose_reaches_the_session(cli, pretrained, tmp_path, monkeypatch, command):
     def opened(session, cluster, verbose=False):
         sys.exit(f"verbose is {verbose}")
 
@@ -111,5 +109,5 @@ def test_verbose_reaches_the_session(tsloom, pretrained, tmp_path, monkeypatch, 
         "adapt": [pretrained, data, "--output", tmp_path / "run"],
         "quickstart": ["--output", tmp_path / "run"],
     }[command]
-    monkeypatch.setattr("pipeline.runtime.ray.cluster.Session.__init__", opened)
-    assert tsloom(command, *words, "--verbose")[0] == "verbose is True"
+    monkeypatch.setattr("tsloom.runtime.ray.cluster.Session.__init__", opened)
+    assert cli(command, *words, "--verbose")[0] == "verbose is True"

@@ -13,11 +13,11 @@ import pytest
 import torch
 import yaml
 
-import pipeline
-from pipeline.models.folder import read_weights
-from pipeline.runtime.tracking.client import open_client
-from pipeline.storage import Location
+import tsloom
 from tests.support import command, mixed_job, waves, write_csv, write_tsf
+from tsloom.common.storage import Location
+from tsloom.models.folder import read_weights
+from tsloom.runtime.tracking.client import open_client
 
 if "CLUSTER_URL" not in os.environ:
     pytest.skip("not inside cluster/local-cluster", allow_module_level=True)
@@ -117,7 +117,7 @@ def test_pretraining_then_adapting_its_registered_model(pretrained, tmp_path):
     assert "2 x cpu, DeepSpeed" in log
     scores = json.loads((Location.of("s3://tsloom/adapted") / "metrics.json").read_bytes())["datasets"]["new"]
     assert scores["test"]["mse"] < scores["test_before"]["mse"]
-    assert pipeline.evaluate("s3://tsloom/adapted", data) == pytest.approx(scores["test"], rel=1e-4)
+    assert tsloom.evaluate("s3://tsloom/adapted", data) == pytest.approx(scores["test"], rel=1e-4)
 
 
 def test_killing_a_worker_a_node_and_the_driver_changes_no_bit(job, pretrained):
@@ -167,12 +167,10 @@ def test_batch_prediction_and_evaluation(pretrained, tmp_path):
     flags = [f"--{key}={value}" for key, value in sizes.items()]
     finished(submitted("predict", pretrained[0], data, "--output", "s3://tsloom/forecast.csv", *flags))
     forecast = pd.read_csv(Location.of("s3://tsloom/forecast.csv").open()).forecast
-    pd.testing.assert_series_equal(
-        forecast, pipeline.predict(pretrained[0], data, **sizes).forecast, rtol=1e-4
-    )
+    pd.testing.assert_series_equal(forecast, tsloom.predict(pretrained[0], data, **sizes).forecast, rtol=1e-4)
     log = finished(submitted("evaluate", pretrained[0], data, "--json", *flags))
     scores = next(json.loads(line) for line in log.splitlines() if line.startswith("{"))
-    here = pipeline.evaluate(pretrained[0], data, **sizes)
+    here = tsloom.evaluate(pretrained[0], data, **sizes)
     assert scores.pop("protocol")["horizon"] == here.protocol["horizon"] == 8
     assert scores == pytest.approx(here, rel=1e-4)
 

@@ -1,8 +1,8 @@
 import pytest
 
-from pipeline import UserError
-from pipeline.config.job import Job
-from pipeline.config.loading import job_values
+from tsloom import UserError
+from tsloom.config.job import Job
+from tsloom.config.loading import job_values
 
 
 def load(tmp_path, content, *overrides):

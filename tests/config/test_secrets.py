@@ -1,6 +1,6 @@
 import pytest
 
-from pipeline.config.secrets import redacted
+from tsloom.config.secrets import redacted
 
 
 @pytest.mark.parametrize(

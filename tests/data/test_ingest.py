@@ -2,15 +2,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipeline import UserError
-from pipeline.config.source import Source
-from pipeline.data.store import ingest as module
-from pipeline.data.store.ingest import ingest
-from pipeline.inference.future import extended
-from pipeline.io.reader import read_all, spill_table
-from pipeline.storage import Location
 from tests.io.reading import assert_same, read, read_table, shops
 from tests.support import waves, write_csv, write_tsf
+from tsloom import UserError
+from tsloom.common.storage import Location
+from tsloom.config.source import Source
+from tsloom.data.store import ingest as module
+from tsloom.data.store.ingest import ingest
+from tsloom.inference.future import extended
+from tsloom.io.reader import read_all, spill_table
 
 
 @pytest.fixture

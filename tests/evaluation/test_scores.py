@@ -5,22 +5,22 @@ import json
 import pandas as pd
 import pytest
 
-import pipeline
+import tsloom
 from tests.support import TINY, metrics_of, train_here, waves, write_csv, write_ts
 
 SIZES = {"context": 32, "horizon": 16}
 
 
-def test_the_overlap_is_in_the_output_the_metrics_and_the_report(tsloom, pretrained, tmp_path):
+def test_the_overlap_is_in_the_output_the_metrics_and_the_report(cli, pretrained, tmp_path):
     # Pretraining had the first 420 rows, and this copy is tested on rows 360 to 450.
     cut = tmp_path / "export.parquet"
     pd.read_csv(pretrained.parent / "table.csv")[:450].round(3).to_parquet(cut)
     sizes = ["--context", 32, "--horizon", 16]
-    _, out, err = tsloom("evaluate", pretrained, cut, *sizes, "--json")
+    _, out, err = cli("evaluate", pretrained, cut, *sizes, "--json")
     assert json.loads(out)["seen_in_training"] == pytest.approx(60 / 90)
     assert "66.7% of the test rows overlap" in err
 
-    _, out, err = tsloom("adapt", pretrained, cut, *sizes, "--steps", 1, "--output", tmp_path / "run")
+    _, out, err = cli("adapt", pretrained, cut, *sizes, "--steps", 1, "--output", tmp_path / "run")
     dataset = json.loads((tmp_path / "run/metrics.json").read_text())["datasets"]["export"]
     assert dataset["test"]["seen_in_training"] == dataset["test_before"]["seen_in_training"] == 60 / 90
     assert "seen_in_training" in out
@@ -31,14 +31,14 @@ def test_the_overlap_is_in_the_output_the_metrics_and_the_report(tsloom, pretrai
 
 @pytest.mark.parametrize("file", ["table.csv", "collection.tsf"])
 def test_the_split_of_training_has_no_overlap_and_another_has(pretrained, file):
-    assert "seen_in_training" not in pipeline.evaluate(pretrained, pretrained.parent / file)
-    other = pipeline.evaluate(pretrained, pretrained.parent / file, split=[0.4, 0.1, 0.5], dataset="none")
+    assert "seen_in_training" not in tsloom.evaluate(pretrained, pretrained.parent / file)
+    other = tsloom.evaluate(pretrained, pretrained.parent / file, split=[0.4, 0.1, 0.5], dataset="none")
     assert other["seen_in_training"] == pytest.approx(0.4, abs=0.01)
 
 
 def test_resampling_does_not_hide_it(pretrained):
     options = {"resample": "2h", "split": [0.4, 0.1, 0.5]}
-    scores = pipeline.evaluate(pretrained, pretrained.parent / "table.csv", **options)
+    scores = tsloom.evaluate(pretrained, pretrained.parent / "table.csv", **options)
     assert scores["seen_in_training"] == pytest.approx(0.4, abs=0.01)
 
 

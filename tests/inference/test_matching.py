@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import pipeline
-from pipeline.data.store.store import MemoryStore
-from pipeline.inference.inputs import Inputs
-from pipeline.io.reader import read_all
+import tsloom
 from tests.support import TINY, later, run_of, shops, train_here, trained, waves, write_csv, write_ts
+from tsloom.data.store.store import MemoryStore
+from tsloom.inference.inputs import Inputs
+from tsloom.io.reader import read_all
 
 
 @pytest.fixture(scope="module")
@@ -33,7 +33,7 @@ def test_evaluate_scores_the_rows_that_training_held_out(forecaster):
 
 def test_another_target_is_forecast_and_not_ignored(forecaster):
     assert set(forecaster.predict(waves(), target="v1").variable) == {"v1"}
-    with pytest.raises(pipeline.UserError, match="another task, target"):
+    with pytest.raises(tsloom.UserError, match="another task, target"):
         forecaster.predict(waves(), target="v1", dataset="first")
 
 
@@ -70,7 +70,7 @@ def test_content_tells_two_datasets_of_the_same_columns_apart(tmp_path, capsys):
         {"path": write_csv(tmp_path / f"{name}.csv", waves(seed=seed))} for seed, name in enumerate("ab")
     ]
     job = {"output": str(tmp_path / "run"), "model": TINY, "datasets": entries, "train": {"steps": 0}}
-    model = pipeline.load(train_here(job, **{"datasets.*.horizon": 8}).folder.uri)
+    model = tsloom.load(train_here(job, **{"datasets.*.horizon": 8}).folder.uri)
     (tmp_path / "new").mkdir()
     model.predict(write_csv(tmp_path / "new/a.csv", waves(seed=1)))
     assert "learnt from b." in capsys.readouterr().err
@@ -85,7 +85,7 @@ def test_no_flag_but_task_changes_the_task(tmp_path, flags):
 def test_adapting_to_a_later_file_starts_from_what_the_model_learnt(forecaster, tmp_path):
     data = write_csv(tmp_path / "later.csv", later(waves(seed=2)))
     sizes = {"context": 24, "horizon": 8, "split": [540, 30, 30]}
-    pipeline.adapt(forecaster.folder.uri, data, output=tmp_path / "run", steps=0, **sizes)
+    tsloom.adapt(forecaster.folder.uri, data, output=tmp_path / "run", steps=0, **sizes)
     before = json.loads((tmp_path / "run/metrics.json").read_text())["datasets"]["later"]["test_before"]
     assert before["mse"] == pytest.approx(forecaster.evaluate(data, **sizes)["mse"], rel=1e-5)
     assert before["mse"] != pytest.approx(forecaster.evaluate(data, dataset="none", **sizes)["mse"], rel=1e-3)
@@ -122,7 +122,7 @@ def test_a_classifier_keeps_its_context_and_does_nothing_else(tmp_path):
     data = write_ts(tmp_path / "cases.ts")
     model = trained(tmp_path, data, context=16)
     pd.testing.assert_frame_equal(model.predict(data), model.predict(data, context=16))
-    with pytest.raises(pipeline.UserError, match="only learnt to classify"):
+    with pytest.raises(tsloom.UserError, match="only learnt to classify"):
         model.predict(waves(), task="forecast")
 
 

@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import pipeline
-from pipeline.api import inputs as api_inputs
-from pipeline.data.store import ingest
-from pipeline.inference import inputs
-from pipeline.io.writer import write_tables
+import tsloom
 from tests.support import train_here, waves, write_csv
+from tsloom.api.predicting import inputs as api_inputs
+from tsloom.data.store import ingest
+from tsloom.inference import inputs
+from tsloom.io.writer import write_tables
 
 MODEL = Path(__file__).parents[1] / "released/0.1.0/models/pretrained"
 
 
 @pytest.fixture(scope="module")
 def model():
-    return pipeline.load(MODEL)
+    return tsloom.load(MODEL)
 
 
 def shops(lengths, **columns):
@@ -46,10 +46,10 @@ def test_a_file_streamed_in_parts_gives_what_the_whole_does(model, tmp_path, mon
 def test_a_failure_half_way_leaves_the_old_output(tmp_path):
     def tables():
         yield waves(3)
-        raise pipeline.UserError("no more")
+        raise tsloom.UserError("no more")
 
     (output := tmp_path / "out.csv").write_text("old")
-    with pytest.raises(pipeline.UserError):
+    with pytest.raises(tsloom.UserError):
         write_tables(tables(), str(output))
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
 
@@ -113,7 +113,7 @@ def reader_of_plans(tmp_path_factory):
         "model": {"kind": "tide", "hidden": 8, "calendar": []},
         "datasets": [entry],
     }
-    return pipeline.load(train_here(job | {"train": {"steps": 5, "export": "last"}}).folder.uri)
+    return tsloom.load(train_here(job | {"train": {"steps": 5, "export": "last"}}).folder.uri)
 
 
 def test_a_forecast_does_not_depend_on_the_other_series(model, reader_of_plans):
@@ -157,5 +157,5 @@ assert not heavy & set(sys.modules), heavy & set(sys.modules)
 @pytest.mark.parametrize("times", [pd.date_range("2024-01-01", periods=45), range(100, 190, 2)])
 def test_a_plan_that_holds_the_past_too_sets_the_horizon_by_its_future(times):
     table = waves(45).drop(columns="date").assign(ds=times)
-    rows = pipeline.forecast(table[:40], covariates="v1", future=table[["ds", "v1"]])
+    rows = tsloom.forecast(table[:40], covariates="v1", future=table[["ds", "v1"]])
     assert list(rows.ds) == list(table.ds[40:])

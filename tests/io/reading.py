@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from pipeline.config.source import Source
-from pipeline.io.reader import read_all
-from pipeline.io.time.zones import in_zone
+from tsloom.config.source import Source
+from tsloom.io.reader import read_all
+from tsloom.io.time.zones import in_zone
 
 NAN = np.nan
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import pipeline
+import tsloom
 from tests.inference.test_results import MODEL
 from tests.io.reading import read
 from tests.support import waves, write_csv
@@ -21,13 +21,13 @@ def table():
 
 @pytest.mark.parametrize("options", [{"id": "store"}, {}, {"covariates": "remark"}])
 def test_export_keeps_text_columns_in_their_places(tmp_path, table, options):
-    pipeline.inspect(table, export=tmp_path / "out.parquet", **options)
+    tsloom.inspect(table, export=tmp_path / "out.parquet", **options)
     pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / "out.parquet"), table)
 
 
 def test_imputation_keeps_text_and_gives_added_steps_that_of_their_series(tmp_path, table):
     gappy = table.drop(4).assign(v0=lambda rows: rows.v0.mask(rows.index == 7))
-    filled = pipeline.predict(
+    filled = tsloom.predict(
         MODEL, write_csv(tmp_path / "a.csv", gappy), task="impute", id="store", context=16
     )
     assert filled.v0.notna().all()
@@ -37,7 +37,7 @@ def test_imputation_keeps_text_and_gives_added_steps_that_of_their_series(tmp_pa
 
 def test_text_that_a_spreadsheet_would_run_is_written_inert_and_read_back(tmp_path, table):
     odd = table.assign(remark="@SUM(A1)", town=pd.Categorical(table.town)).rename(columns={"v0": "+cmd"})
-    pipeline.inspect(odd, export=tmp_path / "out.csv", id="town")
+    tsloom.inspect(odd, export=tmp_path / "out.csv", id="town")
     cells = pd.read_csv(tmp_path / "out.csv")
     assert (cells.town[0], cells.remark[0], cells.columns[3]) == ("'=Ely", "'@SUM(A1)", "'+cmd")
     schema, series = read(tmp_path / "out.csv", id="town")

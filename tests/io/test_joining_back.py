@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import pipeline
+import tsloom
 
 HORIZON = 9
 
@@ -95,13 +95,13 @@ def test_forecast_rows_merge_onto_the_true_future(tmp_path, monkeypatch, seed):
             # A file's offsets do not say when the clocks will next change.
             options["timezone"] = zone
     if random.random() < 0.3:
-        monkeypatch.setattr("pipeline.api.inputs.SMALL_SOURCE_BYTES", 0)
-        monkeypatch.setattr("pipeline.inference.inputs.PART_VALUES", 50)
-    rows = pipeline.forecast(data, HORIZON, quantiles=(), **options).drop(columns="variable")
+        monkeypatch.setattr("tsloom.api.predicting.inputs.SMALL_SOURCE_BYTES", 0)
+        monkeypatch.setattr("tsloom.inference.inputs.PART_VALUES", 50)
+    rows = tsloom.forecast(data, HORIZON, quantiles=(), **options).drop(columns="variable")
     assert list(rows) == [*keys, "ds", "forecast"]
     assert len(rows.merge(future, validate="1:1")) == len(rows) == len(future)
     assert rows.forecast.notna().all()
-    assert pipeline.inspect(data, **options)["missing"] == max(1, len(keys))
+    assert tsloom.inspect(data, **options)["missing"] == max(1, len(keys))
     if form == "frame":
         assert list(map(str, rows.dtypes))[:-1] == list(map(str, future.dtypes))[:-1]
 
@@ -121,7 +121,7 @@ def test_forecast_rows_merge_onto_the_true_future(tmp_path, monkeypatch, seed):
 )
 def test_times_come_back_in_the_columns_that_they_came_in(tmp_path, text, options, expected):
     (tmp_path / "a.csv").write_text(text.replace("|", "\n"))
-    rows = pipeline.forecast(tmp_path / "a.csv", 2, model="naive", **options).drop(columns="variable")
+    rows = tsloom.forecast(tmp_path / "a.csv", 2, model="naive", **options).drop(columns="variable")
     assert rows.iloc[:, :-1].to_dict("list") == expected
     assert rows.columns[-1] == ("forecast_" if "forecast" in expected else "forecast")
 
@@ -129,7 +129,7 @@ def test_times_come_back_in_the_columns_that_they_came_in(tmp_path, text, option
 def test_padded_keys_and_wall_clock_times_come_back_as_they_were():
     times = pd.date_range("2024-06-01", periods=5, freq="h")
     table = pd.DataFrame({"unique_id": "a  ", "ds": times, "y": 1.5})
-    rows = pipeline.forecast(table[:3], 2, model="naive", timezone="Europe/Berlin")
+    rows = tsloom.forecast(table[:3], 2, model="naive", timezone="Europe/Berlin")
     assert len(rows.merge(table)) == 2
 
 
@@ -137,7 +137,7 @@ def test_padded_keys_and_wall_clock_times_come_back_as_they_were():
 def test_a_date_and_an_hour_come_back_however_hours_are_numbered(first):
     days = pd.date_range("2024-02-27", periods=4).strftime("%Y-%m-%d")
     table = pd.DataFrame({"Date": days.repeat(24), "Hour": [*range(first, first + 24)] * 4, "y": 1.5})
-    rows = pipeline.forecast(table[:66], 30, model="naive")
+    rows = tsloom.forecast(table[:66], 30, model="naive")
     assert rows[["Date", "Hour"]].to_dict("list") == table[66:][["Date", "Hour"]].to_dict("list")
 
 
@@ -145,4 +145,4 @@ def test_uuids_and_names_with_odd_spaces_come_back_as_they_were():
     table = pd.DataFrame(
         {"meter ": [UUID(int=1), UUID(int=2)] * 5, " day": every("D", 5).repeat(2), "y": 1.5}
     )
-    assert len(pipeline.forecast(table[:6], 2, model="naive").merge(table, on=["meter ", " day"])) == 4
+    assert len(tsloom.forecast(table[:6], 2, model="naive").merge(table, on=["meter ", " day"])) == 4

@@ -8,12 +8,12 @@ import zipfile
 import numpy as np
 import pytest
 
-from pipeline import UserError
 from tests.io.reading import read
+from tsloom import UserError
 
 CAPPED = """
 import json, resource, sys
-from pipeline import UserError, inspect
+from tsloom import UserError, inspect
 import psutil
 limit = psutil.Process().memory_info().data + (700 << 20)
 resource.setrlimit(resource.RLIMIT_DATA, (limit, limit))

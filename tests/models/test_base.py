@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import pipeline
-from pipeline.config.job import Job
-from pipeline.config.loading import job_values
-from pipeline.models.registry import model_config
-from pipeline.runtime.locating import BUNDLED
+import tsloom
 from tests.test_examples import ROOT
+from tsloom.config.job import Job
+from tsloom.config.loading import job_values
+from tsloom.models.registry import model_config
+from tsloom.runtime.locating import BUNDLED
 
 COLUMNS = ["forecast", "0.1", "0.9"]
 
@@ -29,13 +29,13 @@ def sales(steps, period=7, seed=0):
 
 
 def numbers(data, horizon, **options):
-    return pipeline.forecast(data, horizon, **options)[COLUMNS].to_numpy()
+    return tsloom.forecast(data, horizon, **options)[COLUMNS].to_numpy()
 
 
 def test_it_is_small_and_is_what_its_recipe_describes(monkeypatch):
     monkeypatch.setenv("TSLOOM_DATA", "/data")
     job = Job.parse(*job_values(ROOT / "jobs/units-base.yaml"))
-    spec = pipeline.load("base").spec
+    spec = tsloom.load("base").spec
     assert spec.config == model_config(job.model)
     assert [info.name for info in spec.infos] == [dataset.title for dataset in job.datasets]
     assert sum(file.stat().st_size for file in BUNDLED.iterdir()) < 12e6
@@ -87,7 +87,7 @@ def test_nothing_negative_follows_a_history_without_negatives_and_zero_is_exact(
     data = table(
         random.poisson(0.15, 200) * 0.7, falling=np.linspace(90, 1, 200), debt=np.linspace(90, -1, 200)
     )
-    found = pipeline.forecast(data, 60).groupby("variable")[COLUMNS]
+    found = tsloom.forecast(data, 60).groupby("variable")[COLUMNS]
     assert (found.min().loc[["y", "falling"], ["forecast", "0.1"]] == 0).all(axis=None)
     assert found.median().loc["y", "forecast"] == 0
     assert found.min().loc["debt", "forecast"] < -10
@@ -108,13 +108,13 @@ def test_steady_growth_goes_on():
 def test_the_band_holds_about_eight_in_ten_steps_of_random_walks():
     walks = 100 + np.random.default_rng(0).normal(size=(300, 130)).cumsum(1)
     data = pd.concat(table(walk).assign(unique_id=number) for number, walk in enumerate(walks))
-    assert 0.72 < pipeline.backtest(data, 10, windows=1, model="base").scores["coverage_80"].item() < 0.88
+    assert 0.72 < tsloom.backtest(data, 10, windows=1, model="base").scores["coverage_80"].item() < 0.88
 
 
 def test_long_random_walks_are_forecast_about_as_well_as_by_their_last_value():
     walks = 200 + np.random.default_rng(1).normal(size=(60, 1000)).cumsum(1)
     data = pd.concat(table(walk).assign(unique_id=number) for number, walk in enumerate(walks))
-    ours, naive = pipeline.backtest(data, 30, model=["base", "naive"]).scores["mae"]
+    ours, naive = tsloom.backtest(data, 30, model=["base", "naive"]).scores["mae"]
     assert ours < 1.02 * naive
 
 
@@ -126,7 +126,7 @@ def test_a_promotion_plan_halves_the_error_and_sets_the_horizon():
     blind = numbers(data[["date", "y"]][:200], 30)
     assert np.abs(told[:, 0] - truth).mean() < np.abs(blind[:, 0] - truth).mean() / 2
     np.testing.assert_allclose(numbers(data[:200], 5, covariates="offer", future=plan), told[:5], rtol=1e-5)
-    with pytest.raises(pipeline.UserError, match="needs 'offer'"):
+    with pytest.raises(tsloom.UserError, match="needs 'offer'"):
         numbers(data[:200], 5, covariates="offer")
 
 
@@ -281,7 +281,7 @@ def test_gaps_are_filled_as_well_where_a_series_is_low_as_where_it_is_high(level
     values, gaps = sales(300) * level, np.r_[20:25, 50, 250, 270:275]
     data = table(values)
     data.loc[gaps, "y"] = np.nan
-    filled = pipeline.impute(data, quantiles=[0.1, 0.9]).loc[gaps]
+    filled = tsloom.impute(data, quantiles=[0.1, 0.9]).loc[gaps]
     np.testing.assert_allclose(filled["y"], values[gaps], rtol=0.5)
     assert ((filled["y_0.1"] < filled["y"]) & (filled["y_0.9"] < 2 * filled["y"])).all()
 
@@ -291,7 +291,7 @@ def test_a_running_total_never_falls_where_it_is_filled():
     total, gaps = np.cumsum(random.poisson(20, 400) * (random.random(400) < 0.7)), np.r_[9:400:13, 200:212]
     data = table(total * 1.0, other=sales(400))
     data.loc[gaps, ["y", "other"]] = np.nan
-    filled = pipeline.impute(data, quantiles=[0.1, 0.9])
+    filled = tsloom.impute(data, quantiles=[0.1, 0.9])
     assert (filled[["y", "y_0.1", "y_0.9"]].diff()[1:] >= 0).all(axis=None)
     np.testing.assert_allclose(filled["y"], total, atol=60)
     np.testing.assert_allclose(filled["other"], sales(400), atol=12)
@@ -306,8 +306,8 @@ def test_a_typing_error_counts_as_a_missing_value(freq, period, steps, error):
         return data
 
     np.testing.assert_allclose(numbers(with_value(error), 8), numbers(with_value(np.nan), 8), rtol=0.01)
-    filled = pipeline.impute(with_value(error))["y"]
-    assert filled[5] == pytest.approx(pipeline.impute(with_value(np.nan))["y"][5], rel=0.01)
+    filled = tsloom.impute(with_value(error))["y"]
+    assert filled[5] == pytest.approx(tsloom.impute(with_value(np.nan))["y"][5], rel=0.01)
     assert filled[steps - 3] == error
 
 
@@ -370,8 +370,6 @@ def test_a_new_level_or_a_peak_of_the_season_is_no_typing_error():
 
 @pytest.mark.parametrize("name", ["base", "naive"])
 def test_a_loaded_model_serves_wherever_one_is_named(name):
-    model, data = pipeline.load(name), table(sales(60))
-    assert pipeline.forecast(data, 7, model=model).equals(pipeline.forecast(data, 7, model=name))
-    assert pipeline.backtest(data, 7, model=model).scores.equals(
-        pipeline.backtest(data, 7, model=name).scores
-    )
+    model, data = tsloom.load(name), table(sales(60))
+    assert tsloom.forecast(data, 7, model=model).equals(tsloom.forecast(data, 7, model=name))
+    assert tsloom.backtest(data, 7, model=model).scores.equals(tsloom.backtest(data, 7, model=name).scores)

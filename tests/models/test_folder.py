@@ -6,11 +6,11 @@ import sys
 import pytest
 import torch
 
-import pipeline
-from pipeline.models.batch import Batch
-from pipeline.models.folder import load_model, save_model
-from pipeline.storage import Location
+import tsloom
 from tests.support import CPU, mixed_job, run_of
+from tsloom.common.storage import Location
+from tsloom.models.batch import Batch
+from tsloom.models.folder import load_model, save_model
 
 
 def test_a_saved_and_reloaded_model_predicts_the_same(tmp_path):
@@ -27,7 +27,7 @@ def test_a_saved_and_reloaded_model_predicts_the_same(tmp_path):
 def test_predicting_needs_neither_ray_nor_deepspeed_nor_mlflow(pretrained):
     data = pretrained.parent / "table.csv"
     script = (
-        f"import sys, pipeline; pipeline.load({str(pretrained)!r}).predict({str(data)!r});"
+        f"import sys, tsloom; tsloom.load({str(pretrained)!r}).predict({str(data)!r});"
         "print({'ray', 'deepspeed', 'mlflow'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
@@ -36,8 +36,8 @@ def test_predicting_needs_neither_ray_nor_deepspeed_nor_mlflow(pretrained):
 def test_a_newer_or_damaged_folder_is_refused(pretrained, tmp_path):
     folder = shutil.copytree(pretrained / "model", tmp_path / "model")
     (folder / "model.safetensors").write_bytes(b"not weights")
-    with pytest.raises(pipeline.UserError, match="missing or damaged"):
-        pipeline.load(folder)
+    with pytest.raises(tsloom.UserError, match="missing or damaged"):
+        tsloom.load(folder)
     (folder / "config.json").write_text(json.dumps({"format_version": 99}))
-    with pytest.raises(pipeline.UserError, match="Upgrade tsloom"):
-        pipeline.load(folder)
+    with pytest.raises(tsloom.UserError, match="Upgrade tsloom"):
+        tsloom.load(folder)

@@ -8,14 +8,14 @@ import pandas as pd
 import pytest
 import torch
 
-import pipeline
-from pipeline.evaluation.process_group import ProcessGroup
-from pipeline.inference.predictor import local_predictor
-from pipeline.models.batch import Batch
-from pipeline.models.folder import assemble
-from pipeline.training.setup import starting_model
-from pipeline.training.worker import work
+import tsloom
 from tests.support import CPU, Recorder, exported, run_of, train_here, waves, write_csv, write_tsf
+from tsloom.evaluation.process_group import ProcessGroup
+from tsloom.inference.predictor import local_predictor
+from tsloom.models.batch import Batch
+from tsloom.models.folder import assemble
+from tsloom.training.setup import starting_model
+from tsloom.training.worker import work
 
 SIZES = {"context": 40, "horizon": 12}
 STILL = {"hidden_size": 16, "num_attention_heads": 2, "resid_pdrop": 0.0, "embd_pdrop": 0.0}
@@ -72,7 +72,7 @@ def test_trains_jointly_then_evaluates_predicts_and_adapts(job_of, name, tmp_pat
     for dataset in scores.values():
         assert dataset["validation"]["mse"] < 0.7 * dataset["validation_before"]["mse"]
 
-    model, data = pipeline.load(tmp_path / "run"), run.job.datasets[0].path
+    model, data = tsloom.load(tmp_path / "run"), run.job.datasets[0].path
     assert model.evaluate(data) == pytest.approx(scores["table"]["test"], rel=1e-5)
     unseen = waves(30, variables=5, seed=1).set_axis(["date", *"abcde"], axis=1)
     whole, short = model.predict(unseen), model.predict(unseen, horizon=5)
@@ -81,7 +81,7 @@ def test_trains_jointly_then_evaluates_predicts_and_adapts(job_of, name, tmp_pat
     flat = np.repeat(unseen.iloc[:, 1:].mean().to_numpy(), 12)
     assert np.abs(whole.forecast - future).mean() < np.abs(flat - future).mean()
     pd.testing.assert_frame_equal(short, whole.groupby("variable").head(5).reset_index(drop=True))
-    with pytest.raises(pipeline.UserError, match="one size"):
+    with pytest.raises(tsloom.UserError, match="one size"):
         model.predict(unseen, horizon=13)
 
     new, quick = (
@@ -90,10 +90,8 @@ def test_trains_jointly_then_evaluates_predicts_and_adapts(job_of, name, tmp_pat
     )
     before = exported(run)
     for method in model.spec.config.methods:
-        result = pipeline.adapt(
-            tmp_path / "run", new, quick, output=tmp_path / method, method=method, steps=2
-        )
-        after = pipeline.load(result.model).network.state_dict()
+        result = tsloom.adapt(tmp_path / "run", new, quick, output=tmp_path / method, method=method, steps=2)
+        after = tsloom.load(result.model).network.state_dict()
         moved = [key for key in before if not torch.equal(before[key], after[key])]
         parts = {key.partition(".")[0] for key in moved} - {"quantile_head"}
         if method == "full":
@@ -165,13 +163,11 @@ def test_adapting_to_another_horizon_keeps_what_fits(job_of, tmp_path):
     base = train_here(job_of("metatst", tmp_path / "run"), **{"train.steps": 2}).folder.uri
     new = waves(300).set_axis(["date", "a", "b"], axis=1)
     shorter, longer = (
-        pipeline.load(
-            pipeline.adapt(base, new, output=tmp_path / str(horizon), horizon=horizon, steps=0).model
-        )
+        tsloom.load(tsloom.adapt(base, new, output=tmp_path / str(horizon), horizon=horizon, steps=0).model)
         for horizon in (6, 20)
     )
     # They differ only in the horizon that the task's text names.
-    pd.testing.assert_frame_equal(shorter.predict(new), pipeline.predict(base, new, horizon=6), atol=0.01)
+    pd.testing.assert_frame_equal(shorter.predict(new), tsloom.predict(base, new, horizon=6), atol=0.01)
     assert len(longer.predict(new)) == 2 * 20
     assert torch.equal(longer.network.patch_embedding.weight, shorter.network.patch_embedding.weight)
 
@@ -184,7 +180,7 @@ def test_a_split_may_be_empty(job_of, tmp_path):
 
 
 def work_through(runs):
-    from pipeline.training.engines import deepspeed
+    from tsloom.training.engines import deepspeed
 
     deepspeed.SMALL_PARAMETER = 64  # Or nothing of so small a model would be sharded.
     group = ProcessGroup(torch.distributed.get_rank(), 2)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import pipeline
+import tsloom
 from tests.models.test_base import numbers, switched_off
 from tests.support import train_here, write_csv
 
@@ -156,6 +156,6 @@ def test_a_plan_stays_on_its_hours_across_a_change(season):
     data["offer"] = (np.random.default_rng(0).random(len(data)) < 0.15) * 1.0
     data[["y", "mean"]] *= 1 + data[["offer"]].to_numpy()
     past, plan = data[["time", "y", "offer"]][:-72], data[["time", "offer"]][-72:]
-    found = pipeline.forecast(past, covariates="offer", future=plan)
+    found = tsloom.forecast(past, covariates="offer", future=plan)
     assert list(found["time"]) == list(plan["time"])
     assert np.abs(found["forecast"] - data["mean"][-72:].to_numpy()).mean() < 0.1 * data["mean"].mean()

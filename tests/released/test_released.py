@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import pipeline
-from pipeline.api.sweep import _folder, rehearse, sweep_template
-from pipeline.config.loading import job_values
-from pipeline.data.store.store import Store
-from pipeline.runtime.ray.cluster import Session
-from pipeline.runtime.run_folder import RunFolder
-from pipeline.runtime.sweep.ranking import Ranking
-from pipeline.runtime.sweep.trials import Ledger
-from pipeline.storage import Location
+import tsloom
 from tests.support import Recorder, run_of, train_here
+from tsloom.api.training.sweep import _folder, rehearse, sweep_template
+from tsloom.common.storage import Location
+from tsloom.config.loading import job_values
+from tsloom.data.store.store import Store
+from tsloom.runtime.ray.cluster import Session
+from tsloom.runtime.run_folder import RunFolder
+from tsloom.runtime.sweep.ranking import Ranking
+from tsloom.runtime.sweep.trials import Ledger
 
 HERE = Path(__file__).parent
 # Room for float32 sums in another order. Training compounds the difference.
@@ -43,7 +43,7 @@ def read_json(path):
 
 
 def assert_predicts_as_released(model, name, tolerance):
-    loaded = pipeline.load(model)
+    loaded = tsloom.load(model)
     for question, arguments in read_json(f"expected/{name}/questions.json").items():
         table = pd.read_csv(io.StringIO(loaded.predict(**arguments).to_csv(index=False)))
         expected = pd.read_csv(f"expected/{name}/{question}.csv")

@@ -10,18 +10,18 @@ import pytest
 import torch
 import yaml
 
-import pipeline
-from pipeline.evaluation import evaluator
-from pipeline.evaluation.process_group import SINGLE_PROCESS
-from pipeline.models.folder import read_weights
-from pipeline.runtime import lock as lock
-from pipeline.runtime.background import in_background
-from pipeline.runtime.tracking.client import open_client
-from pipeline.storage import Location
-from pipeline.training.checkpoints import Checkpoints
-from pipeline.training.worker import work
+import tsloom
 from tests.servers import free_port, mlflow_server
 from tests.support import CPU, Recorder, command, exported, mixed_job, run_of, train_here, waves
+from tsloom.common.storage import Location
+from tsloom.evaluation import evaluator
+from tsloom.evaluation.process_group import SINGLE_PROCESS
+from tsloom.models.folder import read_weights
+from tsloom.runtime import lock as lock
+from tsloom.runtime.background import in_background
+from tsloom.runtime.tracking.client import open_client
+from tsloom.training.checkpoints import Checkpoints
+from tsloom.training.worker import work
 
 HERE = {"cluster.engine": "torch"}
 
@@ -40,7 +40,7 @@ def test_a_killed_worker_restarts_by_itself_and_changes_no_bit(tmp_path, ray_ses
     }
     job = mixed_job(tmp_path, **settings, cluster={"zero": 0, "restarts": 1, "threads": 1})
     # A cluster to join sends even one plain torch worker through Ray Train.
-    training = in_background(lambda: pipeline.train(job, HERE | {"cluster.address": "auto"}))
+    training = in_background(lambda: tsloom.train(job, HERE | {"cluster.address": "auto"}))
     while not list(tmp_path.glob("run/checkpoints/step-0000002*/state.json")) and not training.done():
         time.sleep(0.01)
     (worker,) = [child for child in psutil.Process().children(recursive=True) if "RayTrainW" in child.name()]
@@ -78,11 +78,11 @@ def test_the_store_checkpoints_and_model_can_live_on_s3(tmp_path, bucket, monkey
     monkeypatch.setenv("TSLOOM_CACHE", str(tmp_path / "cache"))
     monkeypatch.setenv("TSLOOM_SHARD_CACHE_GB", "0.00002")
     job = mixed_job(tmp_path, **HERE, **{"datasets.0.description": "key test-secret-key"})
-    result = pipeline.train(job, {"output": f"{bucket}/run", "store": f"{bucket}/store"})
+    result = tsloom.train(job, {"output": f"{bucket}/run", "store": f"{bucket}/store"})
     torch.testing.assert_close(
         read_weights(Location.of(result.model)), exported(train_here(job)), rtol=0, atol=0
     )
-    assert len(pipeline.predict(f"{bucket}/run", waves(), horizon=3)) == 6
+    assert len(tsloom.predict(f"{bucket}/run", waves(), horizon=3)) == 6
     assert 0 < sum(file.stat().st_size for file in (tmp_path / "cache/shards").iterdir()) < 25_000
     logged = open_client(result.tracking_uri).get_run(result.run_id).data.params["datasets.0.description"]
     assert logged == "key ${AWS_SECRET_ACCESS_KEY}"
@@ -94,11 +94,11 @@ def test_the_store_checkpoints_and_model_can_live_on_s3(tmp_path, bucket, monkey
 def test_a_second_launch_into_one_folder_is_refused(tmp_path, bucket, monkeypatch, remote):
     monkeypatch.setattr(lock, "BEAT_SECONDS", 0.2)
     job = mixed_job(tmp_path, **HERE, **{"output": f"{bucket}/held"} if remote else {})
-    with lock.locked(Location.of(job["output"])), pytest.raises(pipeline.UserError, match="Another launch"):
-        pipeline.train(job)
+    with lock.locked(Location.of(job["output"])), pytest.raises(tsloom.UserError, match="Another launch"):
+        tsloom.train(job)
     # What a killed launch leaves behind does not hold the folder.
     (Location.of(job["output"]) / ".owner").write("gone 0")
-    assert pipeline.train(job).metrics["steps"] == 6
+    assert tsloom.train(job).metrics["steps"] == 6
 
 
 def test_workers_of_a_launch_that_lost_the_folder_write_nothing_more(tmp_path):
@@ -109,7 +109,7 @@ def test_workers_of_a_launch_that_lost_the_folder_write_nothing_more(tmp_path):
         (run.folder / ".owner").write("second")
         return map(run.sampler().batch, steps)
 
-    with pytest.raises(pipeline.UserError, match="another launch has taken it over"):
+    with pytest.raises(tsloom.UserError, match="another launch has taken it over"):
         work(run, batches, Recorder(), SINGLE_PROCESS, CPU)
     assert [child.name for child in run.folder.children()] == [".owner"]
 
@@ -120,25 +120,25 @@ def test_training_outlasts_an_mlflow_outage_and_its_model_is_registered_later(tm
     port = free_port()
     monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{port}")
     job = mixed_job(tmp_path, **HERE, **{"train.log_every": 2, "tracking.register_as": "waves"})
-    assert pipeline.train(job).run_id is None
+    assert tsloom.train(job).run_id is None
     assert "MLflow is out of reach" in capsys.readouterr().err
 
     with mlflow_server(port, tmp_path):
-        result = pipeline.train(job)
+        result = tsloom.train(job)
         history = open_client(result.tracking_uri).get_metric_history(result.run_id, "train/loss")
         assert [metric.step for metric in history] == [1, 2, 4, 6]
         assert len(open_client(result.tracking_uri).search_model_versions()) == 1
-        expected = pipeline.predict(result.model, waves())
-        pd.testing.assert_frame_equal(pipeline.predict("models:/waves/1", waves()), expected)
+        expected = tsloom.predict(result.model, waves())
+        pd.testing.assert_frame_equal(tsloom.predict("models:/waves/1", waves()), expected)
         pd.testing.assert_frame_equal(mlflow.pyfunc.load_model("models:/waves/1").predict(waves()), expected)
 
 
 def test_a_run_deleted_from_mlflow_is_made_again(tmp_path):
     job = mixed_job(tmp_path, **HERE)
-    first = pipeline.train(job)
+    first = tsloom.train(job)
     client = open_client(first.tracking_uri)
     client.delete_run(first.run_id)
-    second = pipeline.train(job)
+    second = tsloom.train(job)
     assert second.run_id != first.run_id
     assert client.get_run(second.run_id).info.status == "FINISHED"
 
@@ -146,7 +146,7 @@ def test_a_run_deleted_from_mlflow_is_made_again(tmp_path):
 def test_distributed_prediction_and_evaluation_equal_local_ones(pretrained, ray_session, monkeypatch):
     monkeypatch.setattr(evaluator, "TASK_BATCHES", 1)
     monkeypatch.setattr(evaluator, "BATCH_VALUES", 32 * 2)
-    model, data = pipeline.load(pretrained), pretrained.parent / "collection.tsf"
+    model, data = tsloom.load(pretrained), pretrained.parent / "collection.tsf"
     pd.testing.assert_frame_equal(model.predict(data, distributed=True), model.predict(data), rtol=1e-4)
     monkeypatch.setattr(evaluator, "BATCH_VALUES", 32 * 40)
     assert model.evaluate(data, distributed=True) == pytest.approx(model.evaluate(data), rel=1e-5)
@@ -164,10 +164,10 @@ def test_distributed_prediction_and_evaluation_equal_local_ones(pretrained, ray_
         ([], "Cannot reach Ray"),
     ],
 )
-def test_submit_checks_a_job_before_sending_it(tsloom, tmp_path, monkeypatch, words, message):
+def test_submit_checks_a_job_before_sending_it(cli, tmp_path, monkeypatch, words, message):
     monkeypatch.delenv("MLFLOW_TRACKING_URI")
     (tmp_path / "job.yaml").write_text(yaml.safe_dump(mixed_job(tmp_path)))
-    code, _, err = tsloom(
+    code, _, err = cli(
         "submit", "--address", f"http://127.0.0.1:{free_port()}", "--", "train", tmp_path / "job.yaml", *words
     )
     assert code == 2

@@ -1,10 +1,10 @@
 import pytest
 import torch
 
-from pipeline.runtime.finish import finish_run, read_summary
-from pipeline.runtime.ray.cluster import Session
-from pipeline.runtime.tracking.client import open_client
 from tests.support import run_of, train_here, waves, write_csv
+from tsloom.runtime.finish import finish_run, read_summary
+from tsloom.runtime.ray.cluster import Session
+from tsloom.runtime.tracking.client import open_client
 
 
 def test_a_job_for_the_cpu_never_touches_a_gpu(tmp_path, small_encoder, monkeypatch):

@@ -3,18 +3,18 @@
 import numpy as np
 import pytest
 
-import pipeline
-from pipeline.config.job import Cluster
-from pipeline.data.mapping import in_process
-from pipeline.data.store import ingest
-from pipeline.evaluation.process_group import ProcessGroup
-from pipeline.evaluation.sharing import share_out
-from pipeline.runtime import prepare, resolve
-from pipeline.runtime.ray import spreading
-from pipeline.runtime.ray.cluster import Session
-from pipeline.runtime.resolve import resolve_job
-from pipeline.runtime.submit.working_dir import WorkingDir
+import tsloom
 from tests.support import TINY, run_of, waves, write_csv, write_ts
+from tsloom.config.job import Cluster
+from tsloom.data.mapping import in_process
+from tsloom.data.store import ingest
+from tsloom.evaluation.process_group import ProcessGroup
+from tsloom.evaluation.sharing import share_out
+from tsloom.runtime import prepare, resolve
+from tsloom.runtime.ray import spreading
+from tsloom.runtime.ray.cluster import Session
+from tsloom.runtime.resolve import resolve_job
+from tsloom.runtime.submit.working_dir import WorkingDir
 
 
 def corpus(folder, count, **keys):
@@ -47,7 +47,7 @@ def test_the_pieces_of_a_table_and_a_pair_of_case_files_stay_together(tmp_path):
 
 def test_names_that_two_entries_share_are_refused(tmp_path):
     job = corpus(tmp_path, 2)
-    with pytest.raises(pipeline.UserError, match="2 datasets are called 'site0'"):
+    with pytest.raises(tsloom.UserError, match="2 datasets are called 'site0'"):
         resolve_job(job | {"datasets": 2 * job["datasets"]}, "job")
 
 
@@ -98,7 +98,7 @@ def test_a_cluster_prepares_what_the_driver_would_have(tmp_path, ray_session, mo
         patch.setattr(ingest, "fingerprint", lambda _: pytest.fail("The driver read the data"))
         spread = prepare.prepare_run(job, session.map, session)
         said = capsys.readouterr().err
-        with pytest.raises(pipeline.UserError, match="site0"):
+        with pytest.raises(tsloom.UserError, match="site0"):
             prepare.prepare_run(
                 job.but(datasets=(job.datasets[0].but(target=("absent",)),)), session.map, session
             )

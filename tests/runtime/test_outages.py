@@ -5,13 +5,13 @@ import subprocess
 import torch
 import yaml
 
-import pipeline
-from pipeline.models.folder import read_weights
-from pipeline.runtime.tracking import tracker, writer
-from pipeline.runtime.tracking.client import open_client
-from pipeline.storage import Location
+import tsloom
 from tests.servers import Gate, free_port, mlflow_server
 from tests.support import command, exported, mixed_job, own_cluster_environment, train_here
+from tsloom.common.storage import Location
+from tsloom.models.folder import read_weights
+from tsloom.runtime.tracking import tracker, writer
+from tsloom.runtime.tracking.client import open_client
 
 SETTINGS = {"model.dropout": 0.2, "train.checkpoint_every": 2, "train.log_every": 1, "train.export": "last"}
 HERE = {"cluster.engine": "torch"}
@@ -32,7 +32,7 @@ def test_outages_while_reading_saving_and_logging_lose_nothing(tmp_path, s3, mon
         mlflow.fail(3, at=lambda line: "log-batch" in line)
         mlflow.fail(3, at=lambda line: "mlflow-artifacts" in line)
         places = {"output": "s3://tests/outages/run", "store": "s3://tests/outages/store"}
-        result = pipeline.train(job, places | {"tracking.uri": mlflow.url})
+        result = tsloom.train(job, places | {"tracking.uri": mlflow.url})
         client = open_client(mlflow.url)
         assert not s3.planned and not mlflow.planned
         assert [metric.step for metric in client.get_metric_history(result.run_id, "train/loss")] == [
@@ -64,7 +64,7 @@ def test_a_model_is_logged_where_the_package_is_not_installed(tmp_path, monkeypa
         return find(name)
 
     monkeypatch.setattr(metadata, "distribution", only_others)
-    result = pipeline.train(mixed_job(tmp_path, **HERE))
+    result = tsloom.train(mixed_job(tmp_path, **HERE))
     client = open_client(result.tracking_uri)
     assert client.get_run(result.run_id).info.status == "FINISHED"
     assert "model/requirements.txt" in [file.path for file in client.list_artifacts(result.run_id, "model")]
@@ -73,6 +73,6 @@ def test_a_model_is_logged_where_the_package_is_not_installed(tmp_path, monkeypa
 def test_an_upload_that_keeps_failing_does_not_leave_the_run_open(tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("TSLOOM_RETRY_SECONDS", "0")
     monkeypatch.setattr(writer, "_make_pyfunc", lambda *_: 1 / 0)
-    result = pipeline.train(mixed_job(tmp_path, **HERE))
+    result = tsloom.train(mixed_job(tmp_path, **HERE))
     assert open_client(result.tracking_uri).get_run(result.run_id).info.status == "FINISHED"
     assert "Run the job again to send what waits" in capsys.readouterr().err

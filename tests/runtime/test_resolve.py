@@ -1,10 +1,10 @@
 import pytest
 import yaml
 
-from pipeline import UserError
-from pipeline.config.loading import job_values
-from pipeline.runtime.submit.working_dir import WorkingDir
 from tests.support import run_of, waves, write_csv
+from tsloom import UserError
+from tsloom.config.loading import job_values
+from tsloom.runtime.submit.working_dir import WorkingDir
 
 
 @pytest.mark.parametrize("place", ["jobs/fault", "fault"])

@@ -1,8 +1,8 @@
 import pytest
 
-from pipeline import UserError
-from pipeline.runtime.run_folder import RunFolder
 from tests.support import run_of, waves, write_csv
+from tsloom import UserError
+from tsloom.runtime.run_folder import RunFolder
 
 
 @pytest.mark.parametrize(

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipeline.config.tasks import TASKS
-from pipeline.errors import UserError
-from pipeline.models.registry import KINDS
 from tests.settings.cases import MODELS
 from tests.support import train_here, waves, write_csv, write_ts
+from tsloom.common.errors import UserError
+from tsloom.config.tasks import TASKS
+from tsloom.models.registry import KINDS
 
 # Each model with each task that it can be trained for; None is masked pretraining.
 TRAINED = [(kind, task) for kind in KINDS for task in KINDS[kind].tasks] + [("units", None), ("base", None)]
@@ -51,14 +51,14 @@ def test_training_for_a_task_that_the_model_lacks(kind, task, data, tmp_path):
 
 
 @pytest.mark.parametrize(("kind", "learnt"), TRAINED)
-def test_using_a_model_for_each_task(tsloom, kind, learnt, data, tmp_path):
+def test_using_a_model_for_each_task(cli, kind, learnt, data, tmp_path):
     model, file = kind, tmp_path / "out.csv"
     if kind in KINDS:
         model = train_here(job_of(kind, learnt, data, tmp_path / "run")).folder.uri
 
     def works(*words):
         """Any other exception ends the test."""
-        code, out, err = tsloom(*words)
+        code, out, err = cli(*words)
         assert code == 0 or (code == 2 and err.splitlines()[-1].startswith("Error: ")), err
         return (out, err) if code == 0 else None
 

@@ -15,17 +15,17 @@ import torch
 import typer
 from transformers import AutoModel
 
-import pipeline
-from pipeline.cli.main import app
-from pipeline.config.dataset import DatasetOptions
-from pipeline.config.job import Job
-from pipeline.config.loading import with_overrides
-from pipeline.config.strict import Strict
-from pipeline.models.registry import KINDS
-from pipeline.runtime.unused import warn_of_unused_keys
+import tsloom
 from tests.settings import cases
 from tests.settings.cases import Needs, ShownBy
 from tests.support import TINY, Recorder, later, metrics_of, run_of, train_here, waves, write_csv, write_ts
+from tsloom.cli.main import app
+from tsloom.config.dataset import DatasetOptions
+from tsloom.config.job import Job
+from tsloom.config.loading import with_overrides
+from tsloom.config.strict import Strict
+from tsloom.models.registry import KINDS
+from tsloom.runtime.ignored_settings import warn_of_unused_keys
 
 ENTRIES = {
     "forecast": {"path": "table.csv", "context": 24, "horizon": 4},
@@ -131,7 +131,7 @@ def _trained(text):
     shutil.rmtree("run", ignore_errors=True)
     try:
         run = train_here(json.loads(text), channel := Recorder(), output="run")
-    except pipeline.UserError as error:
+    except tsloom.UserError as error:
         return str(error)
     scores = {
         name: (entry.get("validation"), entry["test"], *map(entry["protocol"].get, ("start", "season")))
@@ -190,18 +190,18 @@ def test_a_dataset_key(task, key, capsys):
 _outputs = {}
 
 
-def output_of(tsloom, *words):
+def output_of(cli, *words):
     """The exit code, standard output and files of a command; then its standard error."""
     if words not in _outputs:
         shutil.rmtree("out", ignore_errors=True)
-        code, out, err = tsloom(*words)
+        code, out, err = cli(*words)
         _outputs[words] = (code, out, {file: file.read_bytes() for file in Path("out").glob("*")}), err
     return _outputs[words]
 
 
 @pytest.mark.parametrize("command", COMMANDS)
 @pytest.mark.parametrize("flag", DATA_FLAGS)
-def test_a_data_flag(tsloom, command, flag):
+def test_a_data_flag(cli, command, flag):
     key, words = DATA_FLAGS[flag], COMMANDS[command]
     if isinstance(value := case_for(key, cases.DATASET, "DATASET"), ShownBy):
         return
@@ -219,7 +219,7 @@ def test_a_data_flag(tsloom, command, flag):
     ("command", "flag"),
     [(command, flag) for command in CLI for flag in CLI[command] if flag not in DATA_FLAGS],
 )
-def test_a_commands_own_flag(tsloom, command, flag):
+def test_a_commands_own_flag(cli, command, flag):
     case = case_for(flag, cases.FLAGS.get(command, {}), f"FLAGS[{command!r}]")
     if not isinstance(case, ShownBy):
         words = COMMANDS[command]

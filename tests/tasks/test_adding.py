@@ -8,17 +8,17 @@ from types import ModuleType
 
 import pytest
 
-import pipeline
-from pipeline.config.tasks import TASKS, TaskEntry
-from pipeline.evaluation.evaluator import picture
-from pipeline.models.units.config import UniTSConfig
-from pipeline.models.units.network import UniTS
+import tsloom
 from tests.support import TINY, run_of, train_here, waves, write_csv
+from tsloom.config.tasks import TASKS, TaskEntry
+from tsloom.evaluation.evaluator import picture
+from tsloom.models.units.config import UniTSConfig
+from tsloom.models.units.network import UniTS
 
 PAGE = Path(__file__).parents[2] / "docs/adding-a-task.md"
 
 
-def test_a_task_is_a_file_a_line_and_a_model(tmp_path, monkeypatch, tsloom):
+def test_a_task_is_a_file_a_line_and_a_model(tmp_path, monkeypatch, cli):
     file, line, method = re.findall(r"```python\n(.*?)```", PAGE.read_text(), re.DOTALL)
     data = write_csv(tmp_path / "a.csv", waves())
     job = {
@@ -28,14 +28,14 @@ def test_a_task_is_a_file_a_line_and_a_model(tmp_path, monkeypatch, tsloom):
         "datasets": [{"path": data, "task": "backcast", "context": 48}],
         "train": {"steps": 60, "lr": 0.01, "batch_size": 8, "task_weights": {"backcast": 2}},
     }
-    with pytest.raises(pipeline.UserError, match="no task 'backcast'"):
+    with pytest.raises(tsloom.UserError, match="no task 'backcast'"):
         run_of(job)
 
     module = ModuleType("tsloom.tasks.backcast")
     exec(file, vars(module))
     monkeypatch.setitem(sys.modules, module.__name__, module)
     monkeypatch.setitem(TASKS, *eval(f"{{{line}}}", {"TaskEntry": TaskEntry}).popitem())
-    with pytest.raises(pipeline.UserError, match="a units model has no task backcast"):
+    with pytest.raises(tsloom.UserError, match="a units model has no task backcast"):
         run_of(job)
 
     exec(method, methods := {})
@@ -44,12 +44,12 @@ def test_a_task_is_a_file_a_line_and_a_model(tmp_path, monkeypatch, tsloom):
     run = train_here(job)
 
     ours, baseline = (
-        json.loads(tsloom("evaluate", model, data, "--task", "backcast", "--context", 48, "--json")[1])
+        json.loads(cli("evaluate", model, data, "--task", "backcast", "--context", 48, "--json")[1])
         for model in (run.folder, "mean")
     )
     assert ours["windows"] == baseline["windows"] == 120 - 48 + 1
     assert ours["mse"] < baseline["mse"]
     dataset = run.datasets[0]
     assert picture(module.mean(dataset), dataset.test).startswith(b"\x89PNG")
-    with pytest.raises(pipeline.UserError, match="gives no predictions"):
-        pipeline.predict(run.folder.uri, data)
+    with pytest.raises(tsloom.UserError, match="gives no predictions"):
+        tsloom.predict(run.folder.uri, data)

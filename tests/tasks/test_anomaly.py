@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import pipeline
-from pipeline.models.baselines.novelty import nearest_windows, windows_of
-from pipeline.tasks.detection.metrics import alarm_metrics, vus_pr
+import tsloom
 from tests.support import later, trained, waves
+from tsloom.models.baselines.novelty import nearest_windows, windows_of
+from tsloom.tasks.detection.metrics import alarm_metrics, vus_pr
 
 
 def test_alarms_are_counted_by_step_and_by_event():
@@ -50,7 +50,7 @@ def test_vus_pr_follows_its_definition_and_forgives_a_near_miss():
 def test_a_baseline_finds_a_shift_where_it_is(name):
     table = waves(3000).assign(anomaly=lambda table: table.index.to_series().between(2600, 2750).astype(int))
     table["v0"] += 3 * table["anomaly"]
-    scores = pipeline.evaluate(name, table)
+    scores = tsloom.evaluate(name, table)
     assert scores["auc_pr"] > 0.95 and scores["event_recall"] == 1
 
 
@@ -68,7 +68,7 @@ def test_the_z_score_is_the_rolling_one_and_scores_each_test_step_once():
     scaled = (table.v0 - table.v0[:420].mean()) / table.v0[:420].std(ddof=0)
     past = scaled.shift().rolling(50)
     expected = pd.Series((scaled - past.mean()) ** 2 / (past.var(ddof=0) + 1e-4))[480:].mean()
-    assert pipeline.evaluate("z-score", table, context=50)["loss"] == pytest.approx(expected, rel=1e-5)
+    assert tsloom.evaluate("z-score", table, context=50)["loss"] == pytest.approx(expected, rel=1e-5)
 
 
 def test_another_ratio_is_a_share_of_trainings_normal_steps(tmp_path, capsys):
@@ -84,6 +84,6 @@ def test_another_ratio_is_a_share_of_trainings_normal_steps(tmp_path, capsys):
 
 def test_without_a_threshold_a_healthy_file_has_no_alarm(pretrained):
     table = waves(seed=7, noise=0.3)
-    assert not pipeline.predict(pretrained, table, task="anomaly", context=48).anomaly.any()
+    assert not tsloom.predict(pretrained, table, task="anomaly", context=48).anomaly.any()
     table.loc[400, "v0"] = 12
-    assert pipeline.predict(pretrained, table, task="anomaly", context=48).anomaly[400]
+    assert tsloom.predict(pretrained, table, task="anomaly", context=48).anomaly[400]

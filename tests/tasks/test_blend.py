@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import pipeline
-from pipeline.models.baselines.seasonal_ridge import fit_ridges
+import tsloom
 from tests.support import metrics_of, train_here, write_csv
+from tsloom.models.baselines.seasonal_ridge import fit_ridges
 
 WEEK = np.random.default_rng(0).uniform(2, 8, 168)
 
@@ -29,7 +29,7 @@ def run(tmp_path_factory):
 
 
 def forecast(run, table, **options):
-    return pipeline.load(run.folder.uri).predict(table, dataset="load", **options)
+    return tsloom.load(run.folder.uri).predict(table, dataset="load", **options)
 
 
 def test_adapting_learns_the_week_and_before_is_the_network_alone(run, tmp_path):
@@ -65,7 +65,7 @@ def test_data_of_another_step_is_forecast_without_the_fit(run, capsys):
     daily = weekly(100).assign(date=pd.date_range("2024-01-01", periods=100))
     ours = forecast(run, daily)
     assert "the linear fit to that is left out" in capsys.readouterr().err
-    theirs = pipeline.load("base").predict(daily, context=48, horizon=12)
+    theirs = tsloom.load("base").predict(daily, context=48, horizon=12)
     np.testing.assert_allclose(ours.forecast, theirs.forecast, rtol=1e-3)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import pipeline
+import tsloom
 from tests.support import run_of, train_here, write_csv, write_ts
 
 
@@ -33,7 +33,7 @@ def test_classes_are_fitted_without_a_step_and_on_every_training_case(tmp_path):
     )
     assert (run.job.adapt.method, run.job.train.steps, len(run.datasets[0].train)) == ("head", 0, 20)
     assert accuracy(run) == 1
-    labels = pipeline.predict(tmp_path / "run", write_ts(tmp_path / "c.ts", 6, seed=2, lengths=(25, 35)))
+    labels = tsloom.predict(tmp_path / "run", write_ts(tmp_path / "c.ts", 6, seed=2, lengths=(25, 35)))
     assert labels["label"].tolist() == ["slow", "fast"] * 3
     assert labels.filter(like="probability").max(axis=1).between(0.7, 0.9999).all()
 
@@ -61,7 +61,7 @@ def test_labels_that_mean_nothing_give_unsure_answers(tmp_path):
     file = write_csv(tmp_path / "a.csv", table.assign(label=np.where(table["id"] % 2, "b", "a")))
     train_here(job(tmp_path, path=file, task="classify"))
     new = table.assign(x=np.random.default_rng(1).normal(size=3000))
-    assert pipeline.predict(tmp_path / "run", new).filter(like="probability").max(axis=1).mean() < 0.7
+    assert tsloom.predict(tmp_path / "run", new).filter(like="probability").max(axis=1).mean() < 0.7
 
 
 def test_a_recording_is_cut_within_its_classes_and_split_in_time(tmp_path):
@@ -84,7 +84,7 @@ def test_a_new_recording_gets_a_class_for_every_stretch(tmp_path, timed):
     cut = {} if timed else {"case_steps": 32}
     run = train_here(job(tmp_path, path=write_csv(tmp_path / "a.csv", known), label="activity", **cut))
     assert accuracy(run) > 0.9
-    labels = pipeline.predict(tmp_path / "run", new.drop(columns="activity"))
+    labels = tsloom.predict(tmp_path / "run", new.drop(columns="activity"))
     new = new.set_index("time") if timed else new
     assert (labels["start"].iloc[0], labels["end"].iloc[-1]) == (new.index[0], new.index[-1])
     truth = [
@@ -92,4 +92,4 @@ def test_a_new_recording_gets_a_class_for_every_stretch(tmp_path, timed):
         for start, end in zip(labels["start"], labels["end"], strict=True)
     ]
     assert (labels["label"] == truth).mean() > 0.85
-    assert pipeline.evaluate(tmp_path / "run", recording(2) if timed else known)["accuracy"] > 0.9
+    assert tsloom.evaluate(tmp_path / "run", recording(2) if timed else known)["accuracy"] > 0.9

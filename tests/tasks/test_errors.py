@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import pipeline
+import tsloom
 from tests.support import shops, waves, write_csv
 
 SIZES = {"context": 24, "horizon": 6, "id": "shop"}
@@ -21,8 +21,8 @@ def opening(first=0.0):
 @pytest.mark.parametrize("baseline", ["naive", "interpolation"])
 def test_a_series_without_a_scale_does_not_decide_the_headline(baseline, first, capsys):
     options = SIZES | {"horizon": 6 if baseline == "naive" else None}
-    without = pipeline.evaluate(baseline, shops(*USUAL), **options)
-    scores = pipeline.evaluate(baseline, shops(*USUAL, opening(first)), **options)
+    without = tsloom.evaluate(baseline, shops(*USUAL), **options)
+    scores = tsloom.evaluate(baseline, shops(*USUAL, opening(first)), **options)
     for name in without.keys() & {"mse", "mae", "mase", "loss"}:
         assert scores[name] == pytest.approx(without[name])
     assert scores["left_out"] == 1
@@ -32,28 +32,26 @@ def test_a_series_without_a_scale_does_not_decide_the_headline(baseline, first, 
 
 def test_a_column_of_a_wide_table_is_such_a_series_too():
     table = USUAL[1].assign(new=opening().v0)
-    assert pipeline.evaluate("naive", table)["mse"] == pytest.approx(
-        pipeline.evaluate("naive", USUAL[1])["mse"]
-    )
+    assert tsloom.evaluate("naive", table)["mse"] == pytest.approx(tsloom.evaluate("naive", USUAL[1])["mse"])
 
 
 def test_a_deviation_of_exactly_one_is_a_scale():
-    assert "left_out" not in pipeline.evaluate("naive", USUAL[1].assign(sign=np.resize([1.0, -1.0], 200)))
+    assert "left_out" not in tsloom.evaluate("naive", USUAL[1].assign(sign=np.resize([1.0, -1.0], 200)))
 
 
 def test_one_series_that_makes_up_most_of_the_error_is_named(capsys):
     wild = USUAL[0].assign(v0=USUAL[0].v0 * np.where(np.arange(200) < 140, 1, 20))
-    pipeline.evaluate("naive", shops(*USUAL, wild), **SIZES)
+    tsloom.evaluate("naive", shops(*USUAL, wild), **SIZES)
     assert "v0 of s10 alone makes up" in capsys.readouterr().err
 
 
-def test_each_series_figures_are_those_that_it_has_alone(tsloom, tmp_path):
+def test_each_series_figures_are_those_that_it_has_alone(cli, tmp_path):
     data, file = write_csv(tmp_path / "a.csv", shops(*USUAL[:3])), tmp_path / "series.csv"
     words = ["--id", "shop", "--context", 24, "--horizon", 6, "--per-series", file, "--json"]
-    printed = json.loads(tsloom("evaluate", "naive", data, *words)[1])
+    printed = json.loads(cli("evaluate", "naive", data, *words)[1])
     table, alone = (
         pd.read_csv(file, index_col="id"),
-        pipeline.evaluate("naive", USUAL[2], context=24, horizon=6),
+        tsloom.evaluate("naive", USUAL[2], context=24, horizon=6),
     )
     for name in ("mse", "mae", "mase"):
         assert table[name]["s2"] == pytest.approx(alone[name])

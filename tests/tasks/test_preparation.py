@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from pipeline import UserError
-from pipeline.config.dataset import DatasetOptions
-from pipeline.data.datasets.dataset import open_stores
-from pipeline.data.datasets.pairing import with_test_file
-from pipeline.data.store import ingest
-from pipeline.tasks.preparation import prepare
 from tests.support import waves, write_csv, write_ts, write_tsf
+from tsloom import UserError
+from tsloom.config.dataset import DatasetOptions
+from tsloom.data.datasets.dataset import open_stores
+from tsloom.data.datasets.pairing import with_test_file
+from tsloom.data.store import ingest
+from tsloom.tasks.preparation import prepare
 
 
 def dataset(path, **keys):

@@ -9,11 +9,11 @@ from pathlib import Path
 import pytest
 import torch
 
-from pipeline.training.checkpoints import Checkpoints
-from pipeline.training.run import State
-from pipeline.training.setup import starting_model
 from tests.ranks import on_ranks
 from tests.support import CPU, mixed_job, run_of
+from tsloom.training.checkpoints import Checkpoints
+from tsloom.training.run import State
+from tsloom.training.setup import starting_model
 
 RANKS = 4
 MODEL = {"kind": "tide", "hidden": 1024, "encoder_layers": 4, "decoder_layers": 4}
@@ -33,8 +33,8 @@ def measuring(figures, name):
 
 
 def save_and_resume(group, device, run, folder):
-    from pipeline.training.engines import plain
-    from pipeline.training.engines.deepspeed import DeepSpeedEngine
+    from tsloom.training.engines import plain
+    from tsloom.training.engines.deepspeed import DeepSpeedEngine
 
     # It keeps freed memory resident, where a peak could hide.
     plain.tune_process = lambda: None

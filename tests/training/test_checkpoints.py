@@ -5,13 +5,13 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipeline import UserError
-from pipeline.evaluation.process_group import ProcessGroup
-from pipeline.storage import Location
-from pipeline.training import shards
-from pipeline.training.checkpoints import Checkpoints
-from pipeline.training.run import State
-from pipeline.training.shards import Shard
+from tsloom import UserError
+from tsloom.common.storage import Location
+from tsloom.evaluation.process_group import ProcessGroup
+from tsloom.training import shards
+from tsloom.training.checkpoints import Checkpoints
+from tsloom.training.run import State
+from tsloom.training.shards import Shard
 
 
 def held(value=0.0):

@@ -8,14 +8,14 @@ from functools import partial
 import pytest
 import torch
 
-from pipeline.errors import Interrupted
-from pipeline.models.batch import Batch
-from pipeline.training.checkpoints import Checkpoints
-from pipeline.training.schedule import learning_rate
-from pipeline.training.setup import plain_weights, starting_model
-from pipeline.training.worker import work
 from tests.ranks import on_ranks
 from tests.support import CPU, Recorder, exported, mixed_job, run_of, train_here
+from tsloom.common.errors import Interrupted
+from tsloom.models.batch import Batch
+from tsloom.training.checkpoints import Checkpoints
+from tsloom.training.schedule import learning_rate
+from tsloom.training.setup import plain_weights, starting_model
+from tsloom.training.worker import work
 
 ON_GPUS = bool(os.environ.get("TSLOOM_TEST_GPUS"))
 WORKERS = min(2, torch.cuda.device_count()) if ON_GPUS else 2
@@ -98,8 +98,8 @@ def plain_torch(run, skipping=None):
 
 def work_through(group, device, runs):
     """Every case in one group of processes, since starting one takes longer than all the training."""
-    from pipeline.training import shards
-    from pipeline.training.engines import deepspeed
+    from tsloom.training import shards
+    from tsloom.training.engines import deepspeed
 
     # Or ZeRO-3 would shard nothing of so small a model, and a checkpoint would cut no tensor.
     deepspeed.SMALL_PARAMETER, shards.LEAST_FILE_BYTES = 64, 20_000

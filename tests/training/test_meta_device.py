@@ -5,13 +5,13 @@ import torch
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
-from pipeline.config.tasks import TASKS
-from pipeline.models.batch import Batch, to_device
-from pipeline.models.registry import KINDS
-from pipeline.training.memory import META, meta_tracing
-from pipeline.training.setup import starting_model
 from tests.models.test_forecasters import MODELS, SIZES
 from tests.support import TINY, run_of, waves, write_csv, write_ts
+from tsloom.config.tasks import TASKS
+from tsloom.models.batch import Batch, to_device
+from tsloom.models.registry import KINDS
+from tsloom.training.memory import META, meta_tracing
+from tsloom.training.setup import starting_model
 
 VARIANTS = MODELS | {"units": TINY, "units-anchored": TINY | {"variant": "anchored"}}
 CASES = [

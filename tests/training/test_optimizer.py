@@ -1,11 +1,11 @@
 import pytest
 import torch
 
-import pipeline
-from pipeline.config.job import Train
-from pipeline.training.optimizer import Muon
-from pipeline.training.schedule import learning_rate
+import tsloom
 from tests.support import mixed_job, run_of
+from tsloom.config.job import Train
+from tsloom.training.optimizer import Muon
+from tsloom.training.schedule import learning_rate
 
 
 def test_muon_moves_matrices_as_torchs_does_and_the_rest_as_adamw():
@@ -31,7 +31,7 @@ def test_muon_moves_matrices_as_torchs_does_and_the_rest_as_adamw():
 
 
 def test_muon_is_refused_where_zero_would_split_its_matrices(tmp_path):
-    with pytest.raises(pipeline.UserError, match="Muon needs whole matrices"):
+    with pytest.raises(tsloom.UserError, match="Muon needs whole matrices"):
         run_of(mixed_job(tmp_path, **{"train.optimizer": "muon", "cluster.zero": 1}))
 
 

@@ -5,12 +5,12 @@ import pytest
 import torch
 from safetensors.torch import load_file
 
-from pipeline.config.job import Train
-from pipeline.errors import Interrupted, TsloomError
-from pipeline.evaluation.process_group import SINGLE_PROCESS
-from pipeline.training.schedule import learning_rate
-from pipeline.training.worker import work
 from tests.support import CPU, Recorder, exported, mixed_job, run_of, train_here
+from tsloom.common.errors import Interrupted, TsloomError
+from tsloom.config.job import Train
+from tsloom.evaluation.process_group import SINGLE_PROCESS
+from tsloom.training.schedule import learning_rate
+from tsloom.training.worker import work
 
 
 def assert_identical(left, right):

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 import torch
 
-import pipeline
-from pipeline.data.datasets.fewshot import describe_training
-from pipeline.evaluation.comparison import score_baseline
+import tsloom
 from tests.support import exported, metrics_of, mixed_job, run_of, train_here, waves, write_csv
+from tsloom.data.datasets.fewshot import describe_training
+from tsloom.evaluation.comparison import score_baseline
 
 
 def train_loader(folder, dataset, seed=0, **keys):
@@ -84,9 +84,9 @@ def test_no_row_before_the_last_share_reaches_the_model_or_a_baseline(tmp_path, 
     # Errors stay in the units of the whole train split, in which other runs have theirs.
     data, sizes = changed.job.datasets[0].path, {"context": 24, "horizon": 8}
     assert score_baseline("naive", changed.datasets[0]) == pytest.approx(
-        pipeline.evaluate("naive", data, **sizes)
+        tsloom.evaluate("naive", data, **sizes)
     )
-    assert pipeline.evaluate(changed.folder.uri, data) == pytest.approx(metrics_of(changed)["a"]["test"])
+    assert tsloom.evaluate(changed.folder.uri, data) == pytest.approx(metrics_of(changed)["a"]["test"])
 
 
 def test_a_period_shorter_than_a_window_is_padded_and_reads_nothing_before_it(tmp_path):

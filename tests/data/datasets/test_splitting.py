@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import pipeline
-from pipeline.config.loading import job_values
+import tsloom
 from tests.support import later, run_of, shops, waves, write_csv, write_ts
+from tsloom.config.loading import job_values
 
 
 @pytest.fixture
@@ -58,13 +58,13 @@ def test_dates_are_read_in_the_datas_zone_and_from_yaml(tmp_path):
     "split", ["2024-02-01,2024-01-01", "2024-01-01", "rest,0.1,0.2", "1,rest,1", "0.8,0.2"]
 )
 def test_a_split_of_no_kind_is_refused(split):
-    with pytest.raises(pipeline.UserError, match="split: give three row counts"):
-        pipeline.evaluate("naive", waves(), split=split)
+    with pytest.raises(tsloom.UserError, match="split: give three row counts"):
+        tsloom.evaluate("naive", waves(), split=split)
 
 
 def test_dates_need_times(tmp_path):
-    with pytest.raises(pipeline.UserError, match="no timestamps"):
-        pipeline.evaluate("naive", waves().drop(columns="date"), split="2024-01-01,2024-01-02")
+    with pytest.raises(tsloom.UserError, match="no timestamps"):
+        tsloom.evaluate("naive", waves().drop(columns="date"), split="2024-01-01,2024-01-02")
 
 
 def test_counts_of_cases_that_are_taken_as_shares_are_reported(tmp_path, capsys):

@@ -3,12 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pipeline.config.job import Masking
-from pipeline.data.hashing import mix
-from pipeline.data.loading.masks import crop_length, gap_mask, pretraining_mask
-from pipeline.data.store.store import MemoryStore
-from pipeline.io.series import Series
 from tests.support import TINY, mixed_job, run_of, waves, write_csv
+from tsloom.config.job import Masking
+from tsloom.data.hashing import mix
+from tsloom.data.loading.masks import crop_length, gap_mask, pretraining_mask
+from tsloom.data.store.store import MemoryStore
+from tsloom.io.series import Series
 
 KEYS = mix(np.arange(400))
 

@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipeline.data.hashing import mix, permute
-from pipeline.data.loading.sampler import BatchSampler, Order
-from pipeline.data.loading.stream import stream
-from pipeline.data.store.store import GROUP_SHARDS
 from tests.support import mixed_job, run_of, waves, write_csv
+from tsloom.data.hashing import mix, permute
+from tsloom.data.loading.sampler import BatchSampler, Order
+from tsloom.data.loading.stream import stream
+from tsloom.data.store.store import GROUP_SHARDS
 
 SHARED = {"variables", "dataset"}
 

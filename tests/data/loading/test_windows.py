@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import pipeline
-from pipeline.config.dataset import DatasetOptions
-from pipeline.data.store.store import MemoryStore
-from pipeline.tasks.preparation import prepare
+import tsloom
 from tests.inference.test_results import MODEL
 from tests.io.reading import read_table
 from tests.support import waves, write_csv
+from tsloom.config.dataset import DatasetOptions
+from tsloom.data.store.store import MemoryStore
+from tsloom.tasks.preparation import prepare
 
 
 def counting(lengths, **keys):
@@ -46,8 +46,8 @@ def test_a_padded_window_without_a_horizon_holds_its_split_alone():
 
 def test_four_years_of_months_adapt_at_a_horizon_of_twelve(tmp_path, capsys):
     path = write_csv(tmp_path / "months.csv", waves(48, 1, freq="MS"))
-    pipeline.adapt(MODEL, path, output=tmp_path / "run", horizon=12, steps=3)
+    tsloom.adapt(MODEL, path, output=tmp_path / "run", horizon=12, steps=3)
     assert "test split is shorter than the horizon of 12" in capsys.readouterr().err
     scores = json.loads((tmp_path / "run/metrics.json").read_text())["datasets"]["months"]["test"]
-    assert scores["mse"] == pytest.approx(pipeline.evaluate(tmp_path / "run", path)["mse"], rel=1e-4)
-    assert pipeline.predict(tmp_path / "run", path).forecast.notna().sum() == 12
+    assert scores["mse"] == pytest.approx(tsloom.evaluate(tmp_path / "run", path)["mse"], rel=1e-4)
+    assert tsloom.predict(tmp_path / "run", path).forecast.notna().sum() == 12

@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipeline.api.inputs import data_options, in_memory
-from pipeline.data.recognition.comparison import compare, trained_share
 from tests.support import later, run_of, shops, waves, write_csv
+from tsloom.api.predicting.inputs import data_options, in_memory
+from tsloom.data.recognition.comparison import compare, trained_share
 
 TABLE = waves(1200)
 FIRST = TABLE[:1000]

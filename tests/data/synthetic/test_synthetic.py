@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from pipeline import UserError
-from pipeline.data.synthetic.cycles import generate
 from tests.support import mixed_job, run_of
+from tsloom import UserError
+from tsloom.data.synthetic.cycles import generate
 
 
 def plan_of(folder, **settings):

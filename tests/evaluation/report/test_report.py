@@ -1,11 +1,11 @@
 import json
 import re
 
-import pipeline
-from pipeline.canvas import drawing
-from pipeline.evaluation.report.page import render
-from pipeline.runtime.tracking.client import open_client
+import tsloom
 from tests.support import mixed_job, waves, write_csv
+from tsloom.common.canvas import drawing
+from tsloom.evaluation.report.page import render
+from tsloom.runtime.tracking.client import open_client
 
 NAMES = ["<script>alert(1)</script>", "../../x", "=cmd() $\\frac$", "train"]
 
@@ -17,7 +17,7 @@ def test_a_report_of_all_four_tasks_stands_alone_and_keeps_names_as_text(tmp_pat
         "context": 32,
     }
     entries = [table | {"task": task} for task in ("forecast", "impute", "anomaly")] + job["datasets"][2:]
-    result = pipeline.train(
+    result = tsloom.train(
         job | {"datasets": [entry | {"name": name} for entry, name in zip(entries, NAMES, strict=True)]}
     )
 
@@ -43,7 +43,7 @@ def test_a_relaunch_scores_the_baselines_again_only_on_other_windows(tmp_path):
     job["datasets"] = job["datasets"][:1]
 
     def naive(**overrides):
-        return pipeline.train(job, overrides).metrics["datasets"]["table"]["baselines"]["naive"]
+        return tsloom.train(job, overrides).metrics["datasets"]["table"]["baselines"]["naive"]
 
     marked = naive() | {"mse": -1.0}
     summary = json.loads(file.read_text())

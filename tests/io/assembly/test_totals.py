@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import pipeline
+import tsloom
 from tests.io.reading import NAN, read_table
 
 
@@ -49,5 +49,5 @@ def test_a_period_that_has_only_begun_is_forecast_and_not_summed(step, blank, ho
     schema, series = totals(table, step)
     assert np.isnan(series.values[:, 0]).tolist() == [False] * (len(series.values) - 1) + [True]
     assert any("incomplete" in note and blank in note for note in schema.notes)
-    rows = pipeline.forecast(table, 1, model="naive", resample=step, duplicates="sum")
+    rows = tsloom.forecast(table, 1, model="naive", resample=step, duplicates="sum")
     assert (rows["at"][0], rows.forecast[0]) == (pd.Timestamp(blank), pytest.approx(series.values[-2, 0]))

@@ -6,12 +6,12 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from pipeline import UserError
-from pipeline.io.reader import spill_table
-from pipeline.io.time.calendar import season_of
-from pipeline.storage import Location
 from tests.io.reading import NAN, assert_same, read, read_table, read_text, shops, times_of
 from tests.support import waves
+from tsloom import UserError
+from tsloom.common.storage import Location
+from tsloom.io.reader import spill_table
+from tsloom.io.time.calendar import season_of
 
 WRITERS = {
     **dict.fromkeys(

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from pipeline import UserError
-from pipeline.io.sniffing import encoding as text_module
 from tests.io.reading import NAN, assert_same, read_text
+from tsloom import UserError
+from tsloom.io.sniffing import encoding as text_module
 
 CLEAN = "date,Größe,load|2024-01-13,1.5,1200|2024-01-14,,13000.25|2024-01-15,-2.25,7|"
 LINES = CLEAN.replace("|", "\n")

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from pipeline import UserError
 from tests.io.reading import NAN, read_text
+from tsloom import UserError
 
 
 def column(folder, cells, **options):

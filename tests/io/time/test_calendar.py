@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import pipeline
-from pipeline import UserError
+import tsloom
 from tests.io.reading import read_table, read_times, times_of
+from tsloom import UserError
 
 RENAMED = {
     "Q-DEC": "QE",
@@ -34,7 +34,7 @@ CURRENT = ("W-MON", "2W-FRI", "SMS", "bh", "QS-FEB", "BMS", "BQS", "C", "WOM-2TU
 def test_each_alias_of_pandas_names_its_calendar(name, pandas_name):
     times = pd.date_range("2001-01-01 09:00", periods=30, freq=pandas_name)
     table = pd.DataFrame({"t": times, "y": 1.5})
-    assert list(pipeline.forecast(table[:24], 6, model="naive", frequency=name).t) == list(times[24:])
+    assert list(tsloom.forecast(table[:24], 6, model="naive", frequency=name).t) == list(times[24:])
 
 
 def test_a_holiday_is_a_gap_and_a_night_is_not():
@@ -47,8 +47,8 @@ def test_each_series_goes_on_by_its_own_step():
     times = {step: pd.date_range("2022-01-03", periods=30, freq=step) for step in ("h", "W-MON", "B", "QE")}
     table = pd.concat(pd.DataFrame({"step": step, "t": own, "y": 1.5}) for step, own in times.items())
     past = table[table.index < 27]
-    assert len(pipeline.forecast(past, 3, model="naive", id="step").merge(table[table.index >= 27])) == 12
-    assert pipeline.inspect(past, id="step")["missing"] == 0
+    assert len(tsloom.forecast(past, 3, model="naive", id="step").merge(table[table.index >= 27])) == 12
+    assert tsloom.inspect(past, id="step")["missing"] == 0
 
 
 @pytest.mark.parametrize("words", [("CEST", "CET"), ("(summer time)", "(winter time)"), ("DST", "")])

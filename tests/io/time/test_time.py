@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipeline import UserError
-from pipeline.inference.future import extended
 from tests.io.reading import NAN, read_table, read_text, read_times, times_of
+from tsloom import UserError
+from tsloom.inference.future import extended
 
 DAYS = pd.date_range("2024-01-30", periods=4)
 HOURS = pd.date_range("2024-01-31 11:00", periods=15, freq="h")

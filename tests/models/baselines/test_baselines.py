@@ -5,10 +5,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-import pipeline
-from pipeline.evaluation import evaluator
-from pipeline.models.baselines.interpolation import interpolation
+import tsloom
 from tests.support import waves, write_csv, write_ts
+from tsloom.evaluation import evaluator
+from tsloom.models.baselines.interpolation import interpolation
 
 HOURS, QUARTERS = {"split": [8640, 2880, 2880]}, {"split": [34560, 11520, 11520]}
 PRICE = {"target": "OT", "context": 168, "horizon": 24}
@@ -47,7 +47,7 @@ FIGURES = [
 @pytest.mark.parametrize(("file", "options", "windows", "figures"), FIGURES)
 def test_reproduces_the_reference_figures(real_data, file, options, windows, figures):
     names = ("naive", "seasonal-naive", "linear")
-    scores = [pipeline.evaluate(name, real_data / "forecasting" / file, **options) for name in names]
+    scores = [tsloom.evaluate(name, real_data / "forecasting" / file, **options) for name in names]
     assert [score["windows"] for score in scores] == [windows] * 3
     assert [score[key] for score in scores for key in ("mse", "mae")] == pytest.approx(figures, abs=6e-5)
 
@@ -55,11 +55,11 @@ def test_reproduces_the_reference_figures(real_data, file, options, windows, fig
 def test_missing_values_are_skipped_as_inputs_and_as_targets():
     table = waves(noise=0)
     table.loc[np.arange(100, 600, 7), "v0"] = np.nan
-    assert pipeline.evaluate("seasonal-naive", table, context=72, horizon=24)["mse"] < 1e-10
+    assert tsloom.evaluate("seasonal-naive", table, context=72, horizon=24)["mse"] < 1e-10
 
 
 def test_metrics_do_not_depend_on_the_batch_size(pretrained, monkeypatch):
-    model, table = pipeline.load(pretrained), waves(seed=3)
+    model, table = tsloom.load(pretrained), waves(seed=3)
     whole = model.evaluate(table, context=32, horizon=16)
     monkeypatch.setattr(evaluator, "BATCH_VALUES", 700)
     assert model.evaluate(table, context=32, horizon=16) == pytest.approx(whole, rel=1e-5)
@@ -84,7 +84,7 @@ def test_metrics_do_not_depend_on_the_batch_size(pretrained, monkeypatch):
     ],
 )
 def test_reproduces_the_nearest_neighbour_figures(real_data, name, cases, percent):
-    score = pipeline.evaluate("nearest-neighbour", real_data / "classification" / name)
+    score = tsloom.evaluate("nearest-neighbour", real_data / "classification" / name)
     assert (score["windows"], round(100 * score["accuracy"], 1)) == (cases, percent)
 
 
@@ -92,12 +92,12 @@ def test_reproduces_the_nearest_neighbour_figures(real_data, name, cases, percen
 def test_an_archive_is_scored_on_its_whole_test_file(tmp_path, given):
     write_ts(tmp_path / "Toy_TRAIN.ts")
     write_ts(tmp_path / "Toy_TEST.ts", cases=14, seed=1)
-    assert pipeline.evaluate("nearest-neighbour", tmp_path / given)["windows"] == 14
+    assert tsloom.evaluate("nearest-neighbour", tmp_path / given)["windows"] == 14
 
 
 def test_a_baseline_that_cannot_run_is_left_out_with_a_notice(tmp_path, capsys):
     data = write_csv(tmp_path / "a.csv", waves())
-    assert list(pipeline.leaderboard([], [data], context=12, horizon=4).model) == ["naive", "linear"]
+    assert list(tsloom.leaderboard([], [data], context=12, horizon=4).model) == ["naive", "linear"]
     assert "seasonal-naive is left out" in capsys.readouterr().err
 
 

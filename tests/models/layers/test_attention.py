@@ -1,9 +1,9 @@
 import pytest
 import torch
 
-from pipeline.models.layers.attention import self_attention
-from pipeline.models.layers.basic import attention, split_heads
-from pipeline.models.layers.permutation import permuted
+from tsloom.models.layers.attention import self_attention
+from tsloom.models.layers.basic import attention, split_heads
+from tsloom.models.layers.permutation import permuted
 
 
 def plain_attention(qkv, heads, mask):

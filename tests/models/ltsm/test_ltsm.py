@@ -17,11 +17,11 @@ from transformers import (
     T5Model,
 )
 
-import pipeline
-from pipeline.data.mapping import in_process
-from pipeline.models.ltsm import prompts
-from pipeline.training.setup import starting_model
+import tsloom
 from tests.support import exported, later, run_of, train_here, waves, write_csv, write_tsf
+from tsloom.data.mapping import in_process
+from tsloom.models.ltsm import prompts
+from tsloom.training.setup import starting_model
 
 TOKENS = {"vocab_size": 50, "bos_token_id": 0, "eos_token_id": 0}
 MAKERS = {
@@ -88,7 +88,7 @@ def test_paradigms(job, tmp_path, family, paradigm):
         assert moved == {name for name in ours if ours[name].dim() == 2 and "wpe" not in name}
     assert bool(moved) == (paradigm != "frozen")
     shutil.rmtree(folder)
-    assert len(pipeline.predict(run.folder.uri, job["datasets"][0]["path"])) == 3 * 8
+    assert len(tsloom.predict(run.folder.uri, job["datasets"][0]["path"])) == 3 * 8
 
 
 @pytest.mark.parametrize("family", ["t5", "bart"])
@@ -96,7 +96,7 @@ def test_an_encoder_decoder_lends_its_encoder(job, tmp_path, family):
     folder = saved(family, tmp_path)
     original = AutoModel.from_pretrained(folder).get_encoder().state_dict()
     run = train_here(job, **{"model.backbone": folder, "model.paradigm": "frozen"})
-    model = pipeline.load(run.folder.uri)
+    model = tsloom.load(run.folder.uri)
     ours = model.network.backbone.state_dict()
     torch.testing.assert_close(ours, {name: original[name] for name in ours}, rtol=0, atol=0)
     assert model.predict(job["datasets"][0]["path"]).forecast.notna().sum() == 3 * 8
@@ -106,12 +106,12 @@ def test_weights_that_cannot_be_loaded_are_an_error(job, tmp_path):
     folder = saved("gpt2", tmp_path)
     (tmp_path / "gpt2/model.safetensors").unlink()
     for backbone in (folder, str(tmp_path / "absent")):
-        with pytest.raises(pipeline.UserError, match=r"Cannot load model\.backbone"):
+        with pytest.raises(tsloom.UserError, match=r"Cannot load model\.backbone"):
             run_of(job, **{"model.backbone": backbone})
     shutil.copy(f"{saved('phi', tmp_path)}/model.safetensors", folder)
-    with pytest.raises(pipeline.UserError, match="has no weights for"):
+    with pytest.raises(tsloom.UserError, match="has no weights for"):
         run_of(job, **{"model.backbone": folder})
-    with pytest.raises(pipeline.UserError, match="needs trained weights"):
+    with pytest.raises(tsloom.UserError, match="needs trained weights"):
         run_of(job, **{"model.paradigm": "lora"})
 
 
@@ -135,7 +135,7 @@ def test_prompts_are_finite_for_short_constant_and_gappy_series(signal):
 
 
 def test_a_known_dataset_keeps_its_prompt_and_new_data_gets_its_own(job):
-    model, short = pipeline.load(train_here(job).folder.uri), waves(300, variables=3).tail(32)
+    model, short = tsloom.load(train_here(job).folder.uri), waves(300, variables=3).tail(32)
     assert np.array(model.spec.config.learnt["prompts"]["a"]).shape == (1, 3, 133)
     np.testing.assert_allclose(
         model.predict(short).forecast,
@@ -148,7 +148,7 @@ def test_a_known_dataset_keeps_its_prompt_and_new_data_gets_its_own(job):
 
 @pytest.mark.parametrize("days", [0, 100], ids=["same times", "later"])
 def test_another_file_of_the_same_columns_is_scored_with_its_own_prompt(job, days):
-    model, other = pipeline.load(train_here(job).folder.uri), later(waves(300, 3, seed=1, noise=0.5), days)
+    model, other = tsloom.load(train_here(job).folder.uri), later(waves(300, 3, seed=1, noise=0.5), days)
     own, borrowed = (model.evaluate(other, dataset=name)["mse"] for name in ("none", "a"))
     assert model.evaluate(other)["mse"] == pytest.approx(own, rel=1e-6)
     assert own != pytest.approx(borrowed, rel=1e-4)
@@ -164,14 +164,14 @@ def test_the_papers_text_prompt_is_the_backbones_own_token_embeddings(job, small
     }
     run = train_here(job, model=keys)
     ids = AutoTokenizer.from_pretrained(small_encoder)("the load")["input_ids"]
-    model, fed = pipeline.load(run.folder.uri), []
+    model, fed = tsloom.load(run.folder.uri), []
     model.network.backbone.register_forward_pre_hook(
         lambda _, __, keywords: fed.append(keywords["inputs_embeds"]), with_kwargs=True
     )
     model.predict(job["datasets"][0]["path"])
     table = AutoModel.from_pretrained(small_encoder).wte.weight
     torch.testing.assert_close(fed[0][0, : len(ids)], table[ids], atol=1e-4, rtol=0)
-    with pytest.raises(pipeline.UserError, match="needs the vocabulary"):
+    with pytest.raises(tsloom.UserError, match="needs the vocabulary"):
         run_of(job, **{"model.prompt": "tokens"})
 
 
@@ -189,7 +189,7 @@ def test_a_model_of_one_signal_has_zero_prompts_until_it_is_adapted_to_several(j
     one = job["datasets"][0] | {"path": write_csv(tmp_path / "one.csv", waves(300, variables=1, seed=1))}
     base = train_here(job, datasets=[one], output=str(tmp_path / "base"))
     assert "every prompt is zeros" in capsys.readouterr().err
-    stored = pipeline.load(base.folder.uri).spec
+    stored = tsloom.load(base.folder.uri).spec
     unseen = stored.configure(run_of(job).datasets[0].test, None)
     assert not unseen.fixed_batch(np.arange(1))["prompt"].any()
 
@@ -225,5 +225,5 @@ def test_prompts_computed_with_ray_equal_those_computed_here(job, tmp_path, ray_
 
 @pytest.mark.parametrize("architecture", [{"n_embed": 8}, {"n_embd": "wide"}, {"model_type": "gpt"}])
 def test_a_wrong_architecture_is_named(job, architecture):
-    with pytest.raises(pipeline.UserError, match=r"model\.architecture"):
+    with pytest.raises(tsloom.UserError, match=r"model\.architecture"):
         run_of(job, **{"model.architecture": architecture})

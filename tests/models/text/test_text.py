@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from transformers import AutoTokenizer, T5Config, T5Model
 
-from pipeline import UserError
-from pipeline.models.registry import model_config
-from pipeline.models.text import encoder
-from pipeline.models.text.encoder import Encoder
-from pipeline.models.text.templates import fill
 from tests.support import run_of, waves, write_csv
+from tsloom import UserError
+from tsloom.models.registry import model_config
+from tsloom.models.text import encoder
+from tsloom.models.text.encoder import Encoder
+from tsloom.models.text.templates import fill
 
 TEXTS = ["electricity price", "the cost of power on the day-ahead market", "a river's daily flow"]
 

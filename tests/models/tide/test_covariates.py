@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 import torch
 
-import pipeline
-from pipeline.models.batch import Batch
-from pipeline.models.lemole.network import FrequencyExpert
+import tsloom
 from tests.support import CPU, run_of, train_here, waves, write_csv
+from tsloom.models.batch import Batch
+from tsloom.models.lemole.network import FrequencyExpert
 
 TIDE = {"kind": "tide", "hidden": 32, "dropout": 0.0}
 TRAIN = {"steps": 250, "lr": 0.01, "precision": "fp32"}
@@ -49,15 +49,15 @@ def test_tide_uses_a_known_future_event(trained):
 
 
 def test_future_values_come_as_last_rows_or_as_a_table_and_must_come(trained):
-    model, table = pipeline.load(trained["told"].folder.uri), with_events(112, seed=5)
+    model, table = tsloom.load(trained["told"].folder.uri), with_events(112, seed=5)
     past, ahead = table[:100], table[100:].drop(columns="sales")
     forecast = model.predict(past, future=ahead)
     assert list(forecast.timestamp) == list(ahead.date)
     assert np.abs(forecast.forecast - table.sales[100:].to_numpy()).max() < 1.5 < 3 * ahead.promotion.max()
     pd.testing.assert_frame_equal(model.predict(pd.concat([past, ahead])), forecast)
-    with pytest.raises(pipeline.UserError, match=r"'promotion'.* none for step 1\. .*--future"):
+    with pytest.raises(tsloom.UserError, match=r"'promotion'.* none for step 1\. .*--future"):
         model.predict(past)
-    with pytest.raises(pipeline.UserError, match="none for step 8"):
+    with pytest.raises(tsloom.UserError, match="none for step 8"):
         model.predict(past, future=ahead[:7])
 
 
@@ -84,7 +84,7 @@ def test_static_attributes_reach_the_model(tmp_path):
     loader = run.datasets[0].test
     static = loader.fixed_batch(np.array([0, len(loader) // 2, len(loader) - 1]))["static"]
     np.testing.assert_allclose(static, [[1, 0, -(1.5**0.5)], [0, 1, 0], [1, 0, 1.5**0.5]], atol=1e-6)
-    model = pipeline.load(tmp_path / "run")
+    model = tsloom.load(tmp_path / "run")
     assert not np.allclose(
         model.predict(shops[0]).forecast, model.predict(shops[0].assign(kind="b")).forecast
     )

@@ -5,10 +5,10 @@ import json
 import pytest
 import torch
 
-import pipeline
-from pipeline.models.batch import Batch
-from pipeline.training.setup import starting_model
+import tsloom
 from tests.support import CPU, mixed_job, run_of, train_here
+from tsloom.models.batch import Batch
+from tsloom.training.setup import starting_model
 
 # Each variant, and what the names of the weights that it lacks hold.
 VARIANTS = [
@@ -43,5 +43,5 @@ def test_a_model_without_prompts_learns_and_can_be_given_some(pretrained, tmp_pa
     assert scores["validation"]["mse"] < 0.7 * scores["validation_before"]["mse"]
     for base, prompts in ((run.folder.uri, 2), (str(pretrained), 0)):
         job = mixed_job(tmp_path, output=str(tmp_path / str(prompts)), model={"prompts": prompts})
-        adapted = pipeline.load(train_here(job, adapt={"model": base}).folder.uri)
+        adapted = tsloom.load(train_here(job, adapt={"model": base}).folder.uri)
         assert hasattr(adapted.network.tokens, "prompt") == bool(prompts)

@@ -1,8 +1,8 @@
 import pytest
 import torch
 
-from pipeline.models.model import dataset_key
 from tests.support import TINY, run_of, write_ts
+from tsloom.models.model import dataset_key
 
 
 @pytest.mark.parametrize("embeddings", ["trained", "averaged"])

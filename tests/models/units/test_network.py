@@ -5,16 +5,16 @@ import pytest
 import torch
 
 from benchmarks import plain_units
-from pipeline.models.batch import Batch
-from pipeline.models.layers.basic import Dropout
-from pipeline.models.layers.gaps import Gaps
-from pipeline.models.registry import model_config
-from pipeline.models.units.block import Block
-from pipeline.models.units.layout import Layout
-from pipeline.models.units.tokens import ClassEmbeddings
-from pipeline.models.units.towers import ClsTower
-from pipeline.training.engines.precision import Autocast
 from tests.support import CPU, TINY, mixed_job, run_of
+from tsloom.models.batch import Batch
+from tsloom.models.layers.basic import Dropout
+from tsloom.models.layers.gaps import Gaps
+from tsloom.models.registry import model_config
+from tsloom.models.units.block import Block
+from tsloom.models.units.layout import Layout
+from tsloom.models.units.tokens import ClassEmbeddings
+from tsloom.models.units.towers import ClsTower
+from tsloom.training.engines.precision import Autocast
 
 
 def scrambled(module):

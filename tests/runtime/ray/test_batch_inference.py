@@ -5,12 +5,12 @@ import pytest
 import torch
 from torch import nn
 
-from pipeline import UserError
-from pipeline.data.mapping import in_process
-from pipeline.evaluation.evaluator import Distributed, evaluate
-from pipeline.runtime.ray.batch_inference import Pool
-from pipeline.runtime.ray.resources import Share
 from tests.support import mixed_job, run_of
+from tsloom import UserError
+from tsloom.data.mapping import in_process
+from tsloom.evaluation.evaluator import Distributed, evaluate
+from tsloom.runtime.ray.batch_inference import Pool
+from tsloom.runtime.ray.resources import Share
 
 
 def test_each_actor_loads_the_network_once_however_many_parts_follow(ray_session):

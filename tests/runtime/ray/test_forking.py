@@ -6,8 +6,8 @@ import sys
 import psutil
 import pytest
 
-from pipeline.runtime.ray import fork_server
-from pipeline.runtime.ray.forking import can_fork, serving_forks
+from tsloom.runtime.ray import fork_server
+from tsloom.runtime.ray.forking import can_fork, serving_forks
 
 pytestmark = pytest.mark.skipif(not can_fork(), reason="Workers are forked only on Linux without a GPU")
 WORKER = """

@@ -1,8 +1,8 @@
 import pytest
 
-from pipeline import UserError
-from pipeline.config.job import Cluster
-from pipeline.runtime.ray.resources import Capacity, Nodes, Share, readers_for, runs_at_once, worker_share
+from tsloom import UserError
+from tsloom.config.job import Cluster
+from tsloom.runtime.ray.resources import Capacity, Nodes, Share, readers_for, runs_at_once, worker_share
 
 SCALING = Capacity(up=(Nodes(0, 0),), possible=(Nodes(0, 0), Nodes(6, 1, count=8)))
 

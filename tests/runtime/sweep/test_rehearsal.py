@@ -1,12 +1,12 @@
 import pytest
 
-from pipeline.api.sweep import _fair, sweep_template
-from pipeline.runtime.ray.cluster import Session
-from pipeline.runtime.sweep.ranking import Ranking
-from pipeline.runtime.sweep.rehearsal import Rehearsal
-from pipeline.runtime.sweep.trials import Trial
-from pipeline.runtime.unused import warn_of_unused_keys
 from tests.support import mixed_job
+from tsloom.api.training.sweep import _fair, sweep_template
+from tsloom.runtime.ignored_settings import warn_of_unused_keys
+from tsloom.runtime.ray.cluster import Session
+from tsloom.runtime.sweep.ranking import Ranking
+from tsloom.runtime.sweep.rehearsal import Rehearsal
+from tsloom.runtime.sweep.trials import Trial
 
 
 def rehearsal_of(folder, space, objective="supervised", **sweep):

@@ -1,8 +1,8 @@
 import math
 
-from pipeline.config.sweep import Sweep
-from pipeline.runtime.sweep.search import propose, trial_count
-from pipeline.runtime.sweep.trials import Trial
+from tsloom.config.sweep import Sweep
+from tsloom.runtime.sweep.search import propose, trial_count
+from tsloom.runtime.sweep.trials import Trial
 
 
 def searched(search, count):

@@ -1,7 +1,7 @@
-from pipeline.config.sweep import Sweep
-from pipeline.runtime.sweep.trials import Ledger
-from pipeline.runtime.sweep.tuner import _scheduler
-from pipeline.storage import Location
+from tsloom.common.storage import Location
+from tsloom.config.sweep import Sweep
+from tsloom.runtime.sweep.trials import Ledger
+from tsloom.runtime.sweep.tuner import _scheduler
 
 
 def test_asha_gets_its_grace_and_reduction(tmp_path):

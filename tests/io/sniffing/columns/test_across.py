@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import pipeline
-from pipeline.config.dataset import DatasetOptions
-from pipeline.data.datasets.pairing import with_test_file
+import tsloom
 from tests.io.reading import NAN, read, read_table, read_text
 from tests.support import write_csv
+from tsloom.config.dataset import DatasetOptions
+from tsloom.data.datasets.pairing import with_test_file
 
 
 def block(rows, names):
@@ -68,9 +68,9 @@ def test_an_archive_has_the_class_before_each_case(tmp_path, labels):
     table.insert(0, "label", labels * 3)
     for part in ("TRAIN", "TEST"):
         table.to_csv(tmp_path / f"Gait_{part}.tsv", sep="\t", header=False, index=False, na_rep="NaN")
-    found = pipeline.inspect(tmp_path / "Gait_TRAIN.tsv")
+    found = tsloom.inspect(tmp_path / "Gait_TRAIN.tsv")
     assert (found["classes"], found["shortest"], found["longest"]) == (dict.fromkeys(labels, 3), 7, 9)
-    assert pipeline.inspect(tmp_path / "Gait_TRAIN.tsv", task="forecast")["series"] == 6
+    assert tsloom.inspect(tmp_path / "Gait_TRAIN.tsv", task="forecast")["series"] == 6
     assert with_test_file(DatasetOptions(path=str(tmp_path))).test.endswith("Gait_TEST.tsv")
     table.drop(columns="label").to_csv(tmp_path / "new.tsv", sep="\t", header=False, index=False)
     assert read(tmp_path / "new.tsv", task="classify")[1].labels is None

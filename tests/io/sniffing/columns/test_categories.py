@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import pipeline
+import tsloom
 from tests.io.reading import read_table
 from tests.support import train_here, waves, write_csv
 
@@ -22,7 +22,7 @@ def test_each_category_is_a_variable_and_a_blank_is_none():
     schema, series = read_table(table, covariates="offer,zone,kind", categorical="zone")
     assert schema.variables == ("v0", "offer=a", "offer=b", "zone=1", "zone=3", "kind=7", "kind=8")
     assert series.values[:, 1:5].T.tolist() == [[0, 0, 1, 0], [1, 0, 0, 0], [0, 1, 0, 0], [1, 0, 1, 1]]
-    found = pipeline.inspect(table, covariates="offer")
+    found = tsloom.inspect(table, covariates="offer")
     assert (found["variables"], found["categories"]) == (
         ["v0", "zone", "kind", "offer"],
         {"offer": ["a", "b"]},
@@ -41,7 +41,7 @@ def test_a_model_learns_a_category_and_knows_it_in_data_that_has_others(tmp_path
         "model": {"kind": "tide", "hidden": 16, "dropout": 0.0},
         "datasets": [entry],
     }
-    model = pipeline.load(
+    model = tsloom.load(
         train_here(job | {"train": {"steps": 120, "lr": 0.02, "precision": "fp32"}}).folder.uri
     )
     table = offers(44, 1).replace({"offer": {"flyer": "advert"}})
@@ -57,6 +57,6 @@ def test_the_categories_of_another_series_change_nothing():
     one = offers(124).assign(shop="a", v0=lambda table: table.v0[:120])
     other = one.assign(shop="b", offer=one.offer.replace("flyer", "advert"))
     alone, beside = (
-        pipeline.forecast(rows, covariates="offer").forecast for rows in (one, pd.concat([one, other]))
+        tsloom.forecast(rows, covariates="offer").forecast for rows in (one, pd.concat([one, other]))
     )
     np.testing.assert_allclose(alone, beside[:4], atol=2e-5)

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipeline import UserError
-from pipeline.io.formats import parquet
-from pipeline.io.sniffing.columns import keys
 from tests.io.reading import read, read_table, read_text
 from tests.support import write_csv
+from tsloom import UserError
+from tsloom.io.formats import parquet
+from tsloom.io.sniffing.columns import keys
 
 DAYS = pd.date_range("2023-03-01", periods=20)
 

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipeline import UserError
-from pipeline.config.source import Source
-from pipeline.io.reader import source_files
 from tests.io.reading import NAN, assert_same, read, read_table, read_text, shops
 from tests.support import waves, write_csv
+from tsloom import UserError
+from tsloom.config.source import Source
+from tsloom.io.reader import source_files
 
 
 @pytest.mark.parametrize(

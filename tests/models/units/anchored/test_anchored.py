@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 import torch
 
-import pipeline
-from pipeline.models.batch import Batch
-from pipeline.models.registry import model_config
+import tsloom
 from tests.support import CPU, TINY, exported, mixed_job, run_of, train_here, waves, write_csv, write_ts
+from tsloom.models.batch import Batch
+from tsloom.models.registry import model_config
 
 ANCHORED = TINY | {"variant": "anchored", "layers": 2}
 EVERYDAY = [
@@ -93,5 +93,5 @@ def test_the_base_model_adapts_to_the_other_tasks(tmp_path, task, metric, bound)
 
 @pytest.mark.parametrize("keys", [{"quantiles": []}, {"without": ["ffn"]}, {"reach": 4}])
 def test_keys_that_the_anchored_network_cannot_follow_are_refused(keys):
-    with pytest.raises(pipeline.UserError, match=next(iter(keys))):
+    with pytest.raises(tsloom.UserError, match=next(iter(keys))):
         model_config(ANCHORED | keys)

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import torch
 
-from pipeline.models.layers.gaps import Gaps
-from pipeline.models.units.anchored.regression import covariate_effect, peer_effect
-from pipeline.models.units.anchored.smoothing import (
+from tsloom.models.layers.gaps import Gaps
+from tsloom.models.units.anchored.regression import covariate_effect, peer_effect
+from tsloom.models.units.anchored.smoothing import (
     lagged,
     likeliest_period,
     local_lines,
@@ -12,7 +12,7 @@ from pipeline.models.units.anchored.smoothing import (
     profile,
     trust,
 )
-from pipeline.models.units.anchored.spikes import spikes_of
+from tsloom.models.units.anchored.spikes import spikes_of
 
 STEP = torch.arange(120)
 ALL = torch.ones(1, 120, dtype=torch.bool)

@@ -1,0 +1,3 @@
+from tsloom.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Loading a model, and applying it to data."""

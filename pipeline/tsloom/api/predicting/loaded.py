@@ -1,0 +1,133 @@
+"""What trained models and baselines both offer: predictions for new data."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from tsloom.api.predicting.inputs import Data, Output, check_output, data_options, open_data, with_notices
+from tsloom.common.errors import UserError
+from tsloom.common.storage import Location
+from tsloom.config.dataset import DatasetOptions
+from tsloom.config.info import FittedInfo
+from tsloom.config.strict import Strict
+from tsloom.data.loading.loader import Collect, Loader, Predictor
+from tsloom.data.store.store import Store
+from tsloom.evaluation.evaluator import collect
+from tsloom.evaluation.scores import Scores
+from tsloom.inference.inputs import Inputs
+from tsloom.inference.results import Results
+from tsloom.io.writer import write_tables
+from tsloom.models.config import Levels
+from tsloom.runtime.ray.batch_inference import spreading
+from tsloom.tasks.quantiles import require_levels
+from tsloom.tasks.registry import task_named
+
+
+class _Wanted(Strict):
+    quantiles: Levels
+
+
+class LoadedModel:
+    """`dataset`, in each method, names the training dataset that the data belongs to, or is "none" for
+    new data; left out, its content decides. `distributed` runs the model as a Ray Data job.
+    Other keywords are the keys of a dataset entry.
+    """
+
+    name: str
+    # The levels of the quantiles that it gives.
+    levels: tuple[float, ...]
+    # The datasets that it was trained on.
+    infos: tuple[FittedInfo, ...] = ()
+
+    def __fspath__(self) -> str:
+        """So that it can be given wherever a model is named."""
+        return self.name
+
+    __str__ = __fspath__
+
+    def predict(
+        self,
+        data: Data,
+        *,
+        dataset: str | None = None,
+        future: Data | None = None,
+        quantiles: Sequence[float] | str = (),
+        plot: "str | os.PathLike[str] | None" = None,
+        distributed: bool = False,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """Forecasts, labels, the data with its gaps filled, or anomaly scores, as the task asks.
+
+        `future` is a file or table of the covariates' values over the horizon. `quantiles` adds a column
+        for each level to a forecast. `plot` is a PNG file to draw in.
+        """
+        with self.results(
+            data,
+            dataset=dataset,
+            future=future,
+            quantiles=quantiles,
+            plot=plot,
+            distributed=distributed,
+            **options,
+        ) as results:
+            return results.table()
+
+    def predict_to(self, output: "str | os.PathLike[str]", data: Data, **options: Any) -> int:
+        """As `predict`, but streamed to a CSV or Parquet file. Returns the number of rows written."""
+        check_output(output, data, options.get("future"))
+        with self.results(data, **options) as results:
+            return write_tables(results.tables(), os.fspath(output))
+
+    @contextmanager
+    def results(
+        self,
+        data: Data,
+        *,
+        dataset: str | None = None,
+        future: Data | None = None,
+        quantiles: Sequence[float] | str = (),
+        plot: "str | os.PathLike[str] | None" = None,
+        distributed: bool = False,
+        **options: Any,
+    ) -> Iterator[Results]:
+        """As `predict`, but the model runs only as the result's `tables()` are drawn."""
+        levels = _Wanted.parse({"quantiles": quantiles}).quantiles
+        if levels:
+            require_levels(self.levels, levels)
+        check_plot(plot)
+        inputs = self._inputs(data, data_options(data, options), dataset, future)
+        if levels and not inputs.task.has_quantiles:
+            raise UserError(f"The task {inputs.task.name} gives no quantiles. Leave them out.")
+
+        def configure(spread: Callable[[Predictor], Predictor], loader: Loader) -> tuple[Loader, Collect]:
+            loader, predict = self._prepared(loader, inputs.known)
+            return loader, partial(collect, spread(predict))
+
+        if plot:
+            Location.of(plot).write(Results(inputs, partial(configure, lambda predict: predict)).picture())
+        with spreading(distributed) as spread:
+            yield Results(inputs, partial(configure, spread), levels)
+
+    def evaluate(self, data: Data, **options: Any) -> Scores:
+        """The metrics over every window of the test split."""
+        raise NotImplementedError
+
+    def _inputs(self, data: Data, given: DatasetOptions, dataset: str | None, future: Data | None) -> Inputs:
+        raise NotImplementedError
+
+    def _prepared(self, loader: Loader, known: FittedInfo | None) -> tuple[Loader, Predictor]:
+        raise NotImplementedError
+
+
+def check_plot(plot: Output) -> None:
+    if plot and not str(plot).lower().endswith(".png"):
+        raise UserError(f"The plot is a PNG picture. End {plot} in .png.")
+
+
+def read_store(data: Data, entry: DatasetOptions) -> Store:
+    texts = entry.task is not None and task_named(entry.task).returns_input
+    return with_notices(open_data(data, entry, texts=texts), entry)

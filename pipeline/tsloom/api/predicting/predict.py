@@ -1,0 +1,111 @@
+"""A trained model: `load`, then `predict` or `evaluate`."""
+
+import os
+from functools import partial
+from typing import Any, cast
+
+import pandas as pd
+
+from tsloom.api.predicting.baseline import BaselineModel
+from tsloom.api.predicting.inputs import Data, data_options, is_path, open_future, stores_of
+from tsloom.api.predicting.loaded import LoadedModel, read_store
+from tsloom.common.console import each_notice_once, warn
+from tsloom.common.errors import UserError
+from tsloom.compat import released
+from tsloom.config.dataset import DatasetOptions
+from tsloom.config.info import FittedInfo
+from tsloom.config.secrets import redacted
+from tsloom.config.unused import warn_unused
+from tsloom.data.datasets.pairing import for_scoring
+from tsloom.data.loading.loader import Loader, Predictor
+from tsloom.data.store.store import Store
+from tsloom.evaluation.evaluator import calibrated, score
+from tsloom.evaluation.scores import Scores
+from tsloom.inference.future import require_future
+from tsloom.inference.ignored_keys import unused_in_prediction, unused_in_scoring
+from tsloom.inference.inputs import Inputs
+from tsloom.inference.matching import match_dataset
+from tsloom.inference.predictor import local_predictor
+from tsloom.models.folder import load_model
+from tsloom.runtime.locating import holds_model, locate_model
+from tsloom.runtime.ray.batch_inference import spreading
+from tsloom.tasks.preparation import prepare
+from tsloom.tasks.registry import baseline_tasks, task_for
+
+
+@released("blueprint")
+class TrainedModel(LoadedModel):
+    def __init__(self, model: "str | os.PathLike[str]") -> None:
+        self.name, self.folder = redacted(str(model)), locate_model(model)
+        self.spec, self.network = load_model(self.folder)
+        self.levels, self.infos = self.spec.config.levels, self.spec.infos
+
+    @each_notice_once()
+    def evaluate(
+        self, data: Data, *, dataset: str | None = None, distributed: bool = False, **options: Any
+    ) -> Scores:
+        """The metrics over every window of the test split, with their `protocol` and each `series`' own."""
+        given = data_options(data, options)
+        scores = self.score(data, for_scoring(given) if is_path(data) else given, dataset, distributed)
+        warn_unused(unused_in_scoring(scores.protocol["task"], self.spec.config), given.model_fields_set)
+        for warning in scores.warnings:
+            warn(f"{given.title}: {warning}")
+        return scores
+
+    def score(
+        self, data: Data, given: DatasetOptions, dataset: str | None = None, distributed: bool = False
+    ) -> Scores:
+        """As `evaluate`, leaving the scores' warnings to the caller."""
+
+        def read(entry: DatasetOptions) -> list[Store]:
+            return stores_of(data, entry, portable=distributed)
+
+        entry, stores, known = match_dataset(self.spec, given, dataset, read, self.name, scoring=True)
+        history = self.spec.config.longest_history
+        prepared = prepare(
+            entry.but(ratio=1.0), stores, known=known, needs=("test",), longest_history=history
+        )
+        configure = partial(self.spec.configure, known=known)
+        loader = calibrated(prepared, partial(self._predictor, known=known), configure=configure)
+        with spreading(distributed) as spread:
+            scores = score(spread(self._predictor(loader, known)), loader)
+        scores.note_overlap(loader, self.spec.infos)
+        return scores
+
+    @each_notice_once()
+    def _inputs(self, data: Data, given: DatasetOptions, dataset: str | None, future: Data | None) -> Inputs:
+        config = self.spec.config
+        if future is not None and not config.reads_future:
+            raise UserError(f"A {config.kind} model does not read future values. Leave them out.")
+        entry, (store,), known = match_dataset(
+            self.spec, given, dataset, lambda entry: [read_store(data, entry)], self.name
+        )
+        warn_unused(unused_in_prediction(task_for(entry, store).name, config), given.model_fields_set)
+        ahead = None if future is None else open_future(future, entry, store)
+        latest = next(info for info in self.spec.infos if info.name in self.spec.latest)
+        return Inputs.of(
+            entry, store, known, config.longest_history or latest, ahead, config.fixed_horizon or 0
+        )
+
+    def _prepared(self, loader: Loader, known: FittedInfo | None) -> tuple[Loader, Predictor]:
+        loader = self.spec.configure(loader, known)
+        if self.spec.config.reads_future and loader.info.covariates and loader.info.horizon:
+            require_future(loader)
+        return loader, self._predictor(loader, known)
+
+    def _predictor(self, loader: Loader, known: FittedInfo | None) -> Predictor:
+        return local_predictor(self.network, loader, known.name if known else None)
+
+
+def load(model: "str | os.PathLike[str]") -> TrainedModel:
+    """Open `base`, a model folder, a run folder, an MLflow `runs:/` or `models:/` URI, or a baseline."""
+    if isinstance(model, TrainedModel):
+        return model
+    if str(model) in baseline_tasks() and not holds_model(str(model)):
+        # It lacks only the weights, which few callers look at.
+        return cast(TrainedModel, BaselineModel(str(model)))
+    return TrainedModel(model)
+
+
+def predict(model: "str | os.PathLike[str]", data: Data, **options: Any) -> pd.DataFrame:
+    return load(model).predict(data, **options)

@@ -1,0 +1,1 @@
+"""What needs no model: looking at data, fetching it, and checking the machine."""

@@ -1,0 +1,160 @@
+"""`tsloom submit`."""
+
+import os
+import tempfile
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from tsloom.api.predicting.inputs import data_options
+from tsloom.api.training.adapt import adaptation_values
+from tsloom.common.console import notice
+from tsloom.common.errors import UserError, suggest
+from tsloom.config.job import Job
+from tsloom.config.loading import JobInput, Overrides, change_choices, job_values, with_overrides
+from tsloom.config.secrets import redacted
+from tsloom.data.datasets.dataset import open_stores
+from tsloom.data.datasets.pairing import for_scoring
+from tsloom.data.store.ingest import store_root
+from tsloom.models.registry import model_config
+from tsloom.runtime.locating import is_mlflow_uri
+from tsloom.runtime.resolve import resolve_job
+from tsloom.runtime.run_folder import job_text
+from tsloom.runtime.submit.jobs_api import JobsApi
+from tsloom.runtime.submit.working_dir import WorkingDir, check_output, is_here
+from tsloom.runtime.tracking.client import SQLITE
+from tsloom.tasks.preparation import prepare
+
+JOB_FILE = "job.yaml"
+
+
+@dataclass(frozen=True)
+class Submission:
+    id: str
+    # None when the job was not waited for.
+    exit_code: int | None
+
+
+def submit(address: str, command: str, *arguments: Any, wait: bool = True, **keywords: Any) -> Submission:
+    """Run `train`, `adapt`, `sweep`, `evaluate` or `predict` on a cluster, with that function's arguments."""
+    if command not in _PACKERS:
+        raise UserError(f"Cannot submit {command!r}. {suggest(command, _PACKERS)}")
+    flags = [f"--{key.replace('_', '-')}" for key in ("verbose", "dry_run") if keywords.pop(key, False)]
+    with tempfile.TemporaryDirectory(prefix="tsloom-") as folder:
+        words = _PACKERS[command](WorkingDir(Path(folder)), *arguments, **keywords)
+        api = JobsApi(address)
+        job_id = api.submit(Path(folder), [command, *words, *flags])
+    notice(f"Submitted {job_id}.")
+    return Submission(job_id, api.follow(job_id) if wait else None)
+
+
+def _pack_job(working_dir: WorkingDir, job: JobInput, overrides: Overrides = ()) -> list[str]:
+    _write_job(working_dir, *job_values(job, overrides))
+    return [JOB_FILE]
+
+
+def _pack_adaptation(working_dir: WorkingDir, *arguments: Any, **keywords: Any) -> list[str]:
+    values = _write_job(working_dir, *adaptation_values(*arguments, **keywords))
+    return [values["adapt"]["model"], JOB_FILE, f"--output={values['output']}"]
+
+
+def _write_job(working_dir: WorkingDir, values: Mapping[str, Any], where: str) -> dict[str, Any]:
+    job = Job.parse(values, where)
+    check_output(job.output)
+    _check_tracker(job.tracking.uri or os.environ.get("MLFLOW_TRACKING_URI", ""))
+    changes = _pack_inputs(working_dir, job)
+    _rehearse(job, values, where, changes)
+    shipped = with_overrides(values, changes)
+
+    def pack(trial: dict[str, Any]) -> None:
+        trial |= with_overrides(trial, _pack_inputs(working_dir, Job.parse(trial, where)))
+
+    if job.sweep:
+        local = with_overrides(values, {})
+        change_choices(local, pack)
+        shipped["sweep"] = local["sweep"]
+    (working_dir.folder / JOB_FILE).write_text(redacted(job_text(shipped)))
+    return shipped
+
+
+def _pack_inputs(working_dir: WorkingDir, job: Job) -> dict[str, Any]:
+    """The keys that change on the cluster."""
+    # A name and a test file follow from the path, so they are not fixed where a sweep varies that.
+    varies = job.sweep and any(key.endswith(".path") for key in job.sweep.space)
+    changes = {
+        f"datasets.{number}.{key}": value
+        for number, options in enumerate(job.datasets)
+        for key, value in working_dir.dataset(options).items()
+        if getattr(options, key) or not varies
+    }
+    return changes | ({"adapt.model": working_dir.model(job.adapt.model)} if job.adapt else {})
+
+
+def _rehearse(job: Job, values: Mapping[str, Any], where: str, changes: Mapping[str, str]) -> None:
+    """Check all that this machine can: the cluster checks the rest before it starts any work."""
+    if job.adapt is None:
+        model_config(job.model, where)
+    elif is_mlflow_uri(job.adapt.model) or not is_here(job.adapt.model):
+        values = {**values, "adapt": None, "model": {}, "objective": job.objective or "supervised"}
+    sent = [
+        entry
+        for number, entry in enumerate(values["datasets"])
+        if changes.get(f"datasets.{number}.path", "").startswith("inputs/")
+    ]
+    if sent:
+        resolved = resolve_job({**values, "datasets": sent}, where)
+        for options in resolved.datasets:
+            prepare(options, open_stores(options, store_root()), objective=resolved.objective or "supervised")
+
+
+def _check_tracker(uri: str) -> None:
+    if uri.startswith(SQLITE):
+        raise UserError(
+            f"{uri} is a file on this machine, which the cluster cannot write to. "
+            "Set tracking.uri or MLFLOW_TRACKING_URI to an MLflow server."
+        )
+    if redacted(uri) != uri:
+        raise UserError(
+            "The tracking URI holds a login, which is not sent. Instead set MLFLOW_TRACKING_USERNAME "
+            "and MLFLOW_TRACKING_PASSWORD on the cluster."
+        )
+
+
+def _pack_evaluation(working_dir: WorkingDir, model: str, data: str, **keywords: Any) -> list[str]:
+    own = {
+        key: keywords.pop(key, None) for key in ("dataset", "json", "output", "future", "quantiles", "plot")
+    }
+    keywords.pop("distributed", None)
+    options = data_options(data, keywords)
+    if own["output"] is None and is_here(options.path):
+        options = for_scoring(options)
+    flags: dict[str, Any] = (
+        options.model_dump(exclude_unset=True) | working_dir.dataset(options) | own | {"distributed": True}
+    )
+    if own["future"]:
+        flags["future"] = working_dir.data(str(own["future"]), options)
+    words = [working_dir.model(os.fspath(model)), flags.pop("path")]
+    for key, value in flags.items():
+        flag = f"--{key.replace('_', '-')}"
+        if isinstance(value, list | tuple):
+            value = ",".join(map(str, value))
+        words += [flag] if value is True else [] if value is None or value is False else [f"{flag}={value}"]
+    return words
+
+
+def _pack_prediction(
+    working_dir: WorkingDir, model: str, data: str, *, output: str, **keywords: Any
+) -> list[str]:
+    for path in filter(None, [output, keywords.get("plot")]):
+        check_output(os.fspath(path))
+    return _pack_evaluation(working_dir, model, data, output=output, **keywords)
+
+
+_PACKERS: dict[str, Callable[..., list[str]]] = {
+    "train": _pack_job,
+    "adapt": _pack_adaptation,
+    "sweep": _pack_job,
+    "evaluate": _pack_evaluation,
+    "predict": _pack_prediction,
+}

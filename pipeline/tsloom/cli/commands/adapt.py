@@ -1,0 +1,34 @@
+from typing import Annotated, Any
+
+import typer
+
+import tsloom
+from tsloom.cli.display import print_comparisons, print_whereabouts
+from tsloom.cli.options import Model, Overrides, RunFolder, Verbose, with_data_options
+
+
+@with_data_options
+def adapt(
+    model: Model,
+    data: Annotated[str, typer.Argument(help="A data file, or a job file that lists several.")],
+    output: RunFolder,
+    overrides: Overrides = None,
+    method: Annotated[str | None, typer.Option(metavar="METHOD", help="prompt, full, lora or head.")] = None,
+    steps: Annotated[
+        int | None, typer.Option(metavar="N", help="Updates to make. Default: 200; none for classes.")
+    ] = None,
+    verbose: Verbose = False,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Adapt a trained model to new data, from a few examples.
+
+    Example: tsloom adapt runs/mine sales.csv --output runs/sales --ratio 0.05 --horizon 24
+    """
+    # The job checks the method, and suggests the nearest one.
+    options = options | {"method": method, "steps": steps}
+    result = tsloom.adapt(model, data, overrides or (), output=output, verbose=verbose, **options)
+    print_comparisons(result, "after")
+    if result.metrics["steps"] and not result.metrics["exported_step"]:
+        print("No step validated better than the unadapted network, so that one was kept.\n")
+    print_whereabouts(result)

@@ -1,0 +1,44 @@
+from typing import Annotated, Any
+
+import typer
+
+import tsloom
+from tsloom.cli.display import SHOWN_ROWS, print_frame
+from tsloom.cli.options import Data, Dataset, Distributed, ModelOption, with_data_options
+
+
+@with_data_options
+def detect(
+    data: Data,
+    output: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE", help="A CSV or Parquet file of scores, with the events and a PNG beside it."
+        ),
+    ] = None,
+    model: ModelOption = "base",
+    dataset: Dataset = None,
+    distributed: Distributed = False,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Find faults in a file, and the variables behind them. A model adapted to normal data finds more.
+
+    Example: tsloom detect sensors.csv --anomaly-ratio 0.001 --output scores.csv
+    """
+    from tsloom.api.predicting.detect import events_file
+    from tsloom.io.writer import beside
+
+    plot = output and beside(output, ".png")
+    options |= {"dataset": dataset, "distributed": distributed}
+    found = tsloom.detect(data, model=model, output=output, plot=plot, **options)
+    if count := len(found.events):
+        print_frame(found.events.head(SHOWN_ROWS).round({"severity": 1}))
+        share = found.scores["anomaly"].mean()
+        print(f"\nEvents: {count:,}, the worst first. They cover {share:.1%} of the steps.")
+    else:
+        print(f"No event in {len(found.scores):,} steps.")
+    if output:
+        print(f"Wrote the scores to {output}, the events to {events_file(output)}, and a plot to {plot}")
+    elif count:
+        print("For all of them, each step's score and a plot, add --output scores.csv")

@@ -1,0 +1,20 @@
+import tsloom
+from tsloom.cli.display import print_comparisons, print_table, print_whereabouts
+from tsloom.cli.options import JobFile, Overrides, Verbose
+
+
+def sweep(job: JobFile, overrides: Overrides = None, verbose: Verbose = False) -> None:
+    """Search over job keys with Ray Tune. Running the same sweep again resumes it.
+
+    Example: tsloom sweep jobs/sweep-fine-tuning.yaml sweep.parallel=2
+    """
+    result = tsloom.sweep(job, overrides or (), verbose=verbose)
+    print_table("trial", result.trials.drop(columns="error").set_index("trial").to_dict("index"))
+    print()
+    if averages := result.metrics.get("averages"):
+        print_table("test split", {str(number): row for number, row in enumerate(averages, 1)})
+        print()
+    winner = result.metrics["winner"]
+    among = f" (best of protocol {winner['protocol']})" if "protocol" in winner else ""
+    print_comparisons(result, f"trial {winner['trial']}{among}")
+    print_whereabouts(result)

@@ -1,0 +1,102 @@
+"""Results, for standard output."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from tsloom.common.figures import figure_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from tsloom.runtime.result import Result
+
+SHOWN_ROWS = 14
+_HEADLINE = ("mse", "mae", "accuracy", "f1", "auc_pr", "windows", "seen_in_training")
+
+
+def print_table(corner: str, rows: Mapping[str, Mapping[str, Any]]) -> None:
+    """One row per name, and a column for every key that some row has."""
+    columns = [key for key in dict.fromkeys(key for row in rows.values() for key in row) if key != "loss"]
+    cells = [
+        [corner, *columns],
+        *([name, *(figure_text(row.get(key)) for key in columns)] for name, row in rows.items()),
+    ]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for name, *figures in cells:
+        print("  ".join([name.ljust(widths[0]), *map(str.rjust, figures, widths[1:])]).rstrip())
+
+
+def print_frame(table: "pd.DataFrame") -> None:
+    """Numbers keep five significant digits, or more rather than an exponent."""
+
+    def number(value: float) -> str:
+        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.5g}"
+
+    print(table.rename_axis(columns=None).to_string(index=False, na_rep="", float_format=number))
+
+
+def print_places(places: Mapping[str, Any]) -> None:
+    width = max(map(len, places)) + 1
+    for name, place in places.items():
+        print(f"{name + ':':{width}} {place}")
+
+
+def print_tests(result: "Result") -> None:
+    """One row per dataset."""
+    rows = {
+        name: {"validation": dataset.get("validation", {}).get("loss")}
+        | {f"test {key}": value for key, value in dataset.get("test", {}).items() if key in _HEADLINE}
+        for name, dataset in result.metrics["datasets"].items()
+    }
+    print_table("dataset", rows)
+
+
+def print_comparisons(result: "Result", title: str, before: str = "before") -> None:
+    """One table per dataset: the model before and after, and the baselines."""
+    for name, dataset in result.metrics["datasets"].items():
+        rows = {before: dataset.get("test_before"), title: dataset.get("test")} | dataset.get("baselines", {})
+        train = dataset["train"]
+        rows_seen = f", which hold {train['rows_share']:.1%} of the training rows" if "rows" in train else ""
+        print(f"{name}, trained on {train['data']} ({train['windows']:,} windows{rows_seen}):")
+        print_table("test split", {label: metrics for label, metrics in rows.items() if metrics})
+        if blend := dataset.get("blend"):
+            share, gain = blend["share"], blend["gain"]
+            print(f"A linear fit has a {share:.0%} share, which saves {gain:.1%} of the validation MSE.")
+        print()
+
+
+def print_leaderboard(table: "pd.DataFrame") -> None:
+    """One table per dataset, with the metrics of its own task."""
+    from tsloom.evaluation.protocol import describe
+
+    for number, (dataset, scores) in enumerate(table.groupby("dataset", sort=False)):
+        rows = {}
+        figures = scores.drop(columns=["dataset", "protocol"], errors="ignore")
+        for row in figures.dropna(axis="columns", how="all").to_dict("records"):
+            name = f"{dataset}: {row.pop('model')}{' *' if row.pop('trained_on') else ''}"
+            # A model that could not be scored leaves gaps, which turn the counts into floats.
+            if (windows := row.pop("windows", 0)) > 0:
+                row["windows"] = int(windows)
+            rows[name] = row
+        if number:
+            print()
+        print_table("test split", rows)
+        if "protocol" in scores:
+            print(f"Scored on: {describe(scores['protocol'].iloc[0])}.")
+    if table["trained_on"].any():
+        print("\n* This model was trained on this dataset.")
+
+
+def print_whereabouts(result: "Result", first: Mapping[str, Any] | None = None) -> None:
+    from tsloom.runtime.tracking.client import ui_hint
+
+    print_places(
+        {
+            **(first or {}),
+            "Model": f"{result.model} (step {result.metrics['exported_step']} of {result.metrics['steps']})",
+            "Report": f"{result.output}/report.html",
+            "Metrics": f"{result.output}/metrics.json",
+            "MLflow run": result.run_id or "not logged yet",
+            "MLflow UI": ui_hint(result.tracking_uri),
+        }
+    )

@@ -1,0 +1,1 @@
+"""Typed job files and the records that travel with a model."""

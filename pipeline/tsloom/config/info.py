@@ -1,0 +1,121 @@
+"""What a model remembers of each dataset that it was trained on."""
+
+from typing import Literal
+
+from tsloom.config.strict import Strict
+from tsloom.config.tasks import TaskName
+
+Objective = Literal["masked", "supervised"]
+
+
+class Scaler(Strict):
+    mean: tuple[float, ...]
+    std: tuple[float, ...]
+    # The positions of the running totals, whose increments these are the mean and deviation of.
+    totals: tuple[int, ...] = ()
+
+
+class Attribute(Strict):
+    """A static attribute: one of `categories`, or else a number with this mean and deviation."""
+
+    name: str
+    categories: tuple[str, ...] = ()
+    mean: float = 0.0
+    std: float = 1.0
+
+
+class Excerpt(Strict):
+    """A few values in a row, by which a copy of the data is known."""
+
+    series: str
+    variable: str
+    step: int
+    # The times of its first and last value, if the data has times.
+    times: tuple[str, ...] = ()
+    # Separated by spaces.
+    values: str
+
+
+class Footprint(Strict):
+    """Enough of a dataset to know it again, and to tell which of its rows were trained on."""
+
+    fingerprint: str
+    # The time of its first row. Times are in UTC where the data has a zone.
+    start: str | None = None
+    excerpts: tuple[Excerpt, ...] = ()
+    # By series: the first and last step that were trained on, then their times. Empty if none was.
+    trained: dict[str, tuple[int | str, ...]] = {}  # noqa: RUF012
+    # How many series it has. `trained` lists only some of a large collection.
+    series: int = 1
+
+
+class Normal(Strict):
+    """What one series looks like when nothing is wrong. See `tasks/detection/normal.py`."""
+
+    # Its last normal rows, scaled: `[step, target]`, packed.
+    values: str
+    # `[target]`, the deviation that the model usually expects of its error.
+    spread: tuple[float, ...]
+    # `[sign, target]`: the median of each sign of a fault, and how far above that it reaches.
+    centre: tuple[tuple[float, ...], ...]
+    width: tuple[tuple[float, ...], ...]
+    # Upper quantiles of their sum.
+    tail: tuple[float, ...]
+    # How the signs were weighed for that sum. Models of format version 3 weigh them in proportion.
+    hinged: bool = False
+
+
+class Blend(Strict):
+    """A linear fit that takes a share in an adapted model's forecasts. See `tasks/blend.py`."""
+
+    share: float
+    # The share of the squared error that it saved on validation data.
+    gain: float
+    # It applies to data of this step alone.
+    frequency: str | None
+    context: int
+    # `[target, phase]` and `[context, horizon]`, packed.
+    profile: str
+    weights: str
+
+
+class DatasetInfo(Strict):
+    """What a dataset holds and what is asked of it: all that a network is built from."""
+
+    name: str
+    fingerprint: str
+    task: TaskName
+    objective: Objective = "supervised"
+    # Targets first, then the variables known only up to now, then those known in advance.
+    variables: tuple[str, ...]
+    targets: int
+    covariates: int = 0
+    context: int
+    horizon: int = 0
+    frequency: str | None = None
+    season: int = 1
+    description: str = ""
+    variable_descriptions: dict[str, str] = {}  # noqa: RUF012
+    attributes: tuple[Attribute, ...] = ()
+    classes: tuple[str, ...] = ()
+
+
+class FittedInfo(DatasetInfo):
+    """With what scoring and prediction need besides. A model folder keeps one for each dataset."""
+
+    # One for the whole dataset, or for a collection one for each of its first series, by id.
+    scaler: Scaler | None = None
+    series_scalers: dict[str, Scaler] = {}  # noqa: RUF012
+    # The anomaly score above which a step is flagged.
+    threshold: float | None = None
+    # Quantiles of the scores of normal validation steps, from which another threshold can be read.
+    normal_scores: tuple[float, ...] = ()
+    # By series, for a model that weighs its evidence against normal data.
+    normal: dict[str, Normal] = {}  # noqa: RUF012
+    # The factor on the width of the model's intervals with which they held on validation data.
+    stretch: float | None = None
+    blend: Blend | None = None
+    # The options that a later `evaluate` or `predict` repeats unless told otherwise.
+    options: dict[str, object] = {}  # noqa: RUF012
+    # Models of format version 1, and generated datasets, have none.
+    footprint: Footprint | None = None

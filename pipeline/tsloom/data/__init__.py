@@ -1,0 +1,1 @@
+"""From series to batches: the store, windows, the sampler and the stream."""

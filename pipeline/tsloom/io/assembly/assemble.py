@@ -1,0 +1,168 @@
+"""From a parser's chunks to regular series: parse, then sort and regrid only where the data needs it."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tsloom.common.errors import UserError
+from tsloom.io.assembly.frequency import FrequencyRules
+from tsloom.io.assembly.grid import regrid
+from tsloom.io.assembly.runs import InMemory, Map, Run, RunWriter, Storage, discard, spacing_of
+from tsloom.io.assembly.sorting import Order, sort_runs
+from tsloom.io.assembly.survey import Survey
+from tsloom.io.files import DataFile
+from tsloom.io.formats.parser import SERIES_BEGUN, Parser
+from tsloom.io.limits import batched
+from tsloom.io.series import Schema, Series, concatenate
+from tsloom.io.sniffing.columns.types import typed_keys
+from tsloom.io.sniffing.encoding import WHOLE, Indivisible, Span
+from tsloom.io.time.calendar import Step
+from tsloom.io.time.dates import SECOND
+
+Part = tuple[DataFile, Span]
+
+
+class Assembled(NamedTuple):
+    schema: Schema
+    runs: list[Run]
+    # Every series, without its rows.
+    outline: Series
+    # Whether the runs' times are dates.
+    dated: bool
+
+
+class Reader:
+    """A source whose head has been read and understood."""
+
+    def __init__(self, parser: Parser, files: Sequence[DataFile]) -> None:
+        self.parser, self.files = parser, files
+        if parser.source.absent == "zero" and (parser.source.keep_rows or not parser.schema.time_column):
+            raise UserError(f"{parser.source.path}: `absent` needs a time column, and excludes `keep_rows`.")
+        if parser.source.resample:
+            Step.of(parser.source.resample, option="resample")
+            if parser.source.keep_rows or parser.counted or not parser.schema.time_column:
+                raise UserError(
+                    f"{parser.source.path}: `resample` needs a column of dates, and excludes `keep_rows`."
+                )
+
+    @property
+    def identity(self) -> str:
+        """What, beside content and options, decides the reading: names of files, and what their heads say."""
+        names = [(file.title, file.extension) for file in self.files]
+        return f"{names} {self.parser.schema.model_dump_json()} {self.parser.identity}"
+
+    @cached_property
+    def in_memory(self) -> tuple[Schema, Series]:
+        schema, runs, outline, dated = self.assemble(Storage(InMemory), map)
+        rows = concatenate([run.stored.load() for run in runs])
+        times = rows.times if dated else None
+        return schema, replace(outline, values=rows.values, times=times, flags=rows.flags, texts=rows.texts)
+
+    def assemble(self, storage: Storage, mapper: Map) -> Assembled:
+        parser, source, schema = self.parser, self.parser.source, self.parser.schema
+        writer = RunWriter(storage, parser.row_wise, schema.timezone)
+        runs, tally = self._parse(writer, mapper)
+        begun = tally.pop(SERIES_BEGUN, 0)
+        notes = [*schema.notes, *(f"{what}: {count:,}." for what, count in tally.items() if count)]
+        ids, together = _first_appearances(runs)
+        if better := parser.respelt(ids):
+            return self._again(better, runs, storage, mapper)
+        if not parser.row_wise and begun != len(ids):
+            raise UserError(f"{source.path} has {begun:,} series but {len(ids):,} names. Give each its own.")
+
+        timed = parser.row_wise and runs[0].first.time is not None
+        by_time = timed and not source.keep_rows
+        unsorted = by_time and spacing_of(runs, schema.timezone).backward > 0
+        if unsorted:
+            notes.append("The rows are not oldest first, and are sorted by time.")
+        if unsorted or not together:
+            runs = sort_runs(runs, Order(ids, by_time), writer, mapper)
+        frequencies = origins = None
+        if timed:
+            spacing = spacing_of(runs, schema.timezone)
+            repeat = spacing.a_repeat if by_time else None
+            if repeat is not None and (better := parser.rekeyed(repeat, notes)):
+                return self._again(better, runs, storage, mapper)
+            rules, added = FrequencyRules(parser, spacing, Survey(runs, schema.timezone, mapper)), 0
+            if rules.grid:
+                runs, added = regrid(runs, rules.grid, storage, mapper)
+            notes += rules.notes(added)
+            if parser.counted:
+                schema = schema.but(count_step=rules.step.microseconds / SECOND if rules.step else 1.0)
+                extents = Survey(runs, None, mapper).extents
+                origins = extents.last.view(np.int64) / SECOND - (extents.rows - 1) * schema.count_step
+            elif rules.step:
+                frequencies = rules.frequencies
+                schema = schema.but(frequency=rules.step.alias(runs[0].first.time))
+
+        outline = concatenate([run.stored.outline() for run in runs])
+        if outline.labels and "" in outline.labels:
+            name = outline.ids[outline.labels.index("")]
+            raise UserError(f"{source.path}: series {name!r} has no label. Give it one, or remove its rows.")
+        if parser.origin is not None:
+            origins = np.full(len(ids), float(parser.origin))
+        schema = schema.but(notes=tuple(notes), input_keys=typed_keys(schema.input_keys, ids))
+        dated = runs[0].first.time is not None and not parser.counted
+        return Assembled(schema, runs, replace(outline, frequencies=frequencies, origins=origins), dated)
+
+    def _again(self, parser: Parser, runs: list[Run], storage: Storage, mapper: Map) -> Assembled:
+        """The whole table has shown more of its series than the head did."""
+        discard(runs)
+        return Reader(parser, self.files).assemble(storage, mapper)
+
+    def _parse(self, writer: RunWriter, mapper: Map) -> tuple[list[Run], Counter[str]]:
+        size = writer.storage.task_bytes
+
+        def parsed(parts: list[Part]) -> list[tuple[list[Run], Counter[str]]]:
+            tasks = list(batched(parts, lambda part: part[0].size, size))
+            return list(mapper(partial(_parse, self.parser, writer), tasks))
+
+        parts = [
+            (file, span)
+            for file in self.files
+            for span in (self.parser.spans(file, size) if file.size > size else [WHOLE])
+        ]
+        try:
+            results = parsed(parts)
+        except Indivisible:
+            if len(parts) == len(self.files):
+                raise
+            results = parsed([(file, WHOLE) for file in self.files])
+        runs, tally = [], Counter[str]()
+        for found, counted in results:
+            runs += found
+            tally.update(counted)
+        if not runs:
+            raise UserError(f"{self.parser.source.path} has no rows of data. Check that it was saved whole.")
+        return runs, tally
+
+
+def _parse(parser: Parser, writer: RunWriter, parts: list[Part]) -> tuple[list[Run], Counter[str]]:
+    tally = Counter[str]()
+
+    def chunks() -> Iterator[Series]:
+        for file, span in parts:
+            with file.reading():
+                yield from parser.read(file, span, tally)
+
+    return writer(chunks()), tally
+
+
+def _first_appearances(runs: Sequence[Run]) -> tuple[pa.Array, bool]:
+    """The ids in the order in which they appear, and whether each one's rows lie together."""
+    seen, waiting = pa.array([], pa.large_string()), list[pa.Array]()
+    stretches, previous = 0, None
+    for run in runs:
+        ids = run.stored.outline().ids
+        waiting.append(pa.array(ids, seen.type))
+        stretches += len(ids) - (ids[0] == previous)
+        previous = ids[-1]
+        if run is runs[-1] or sum(map(len, waiting)) > len(seen):
+            seen, waiting = pc.unique(pa.chunked_array([seen, *waiting])), []
+    return seen, stretches == len(seen)

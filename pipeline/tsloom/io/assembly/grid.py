@@ -1,0 +1,174 @@
+"""Putting sorted runs on a regular grid: rows of one step merge, and gaps become steps."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from tsloom.config.source import Merge
+from tsloom.io.assembly.runs import Edge, Map, Run, RunWriter, Storage, Stored, discard, first_series
+from tsloom.io.limits import batched
+from tsloom.io.series import Series, concatenate
+from tsloom.io.time.calendar import Step
+
+
+@dataclass(frozen=True)
+class Grid:
+    steps: tuple[Step, ...]
+    merge: Merge
+    # [variable], the values of a step that has no row, and whether they stand for categories.
+    absent: np.ndarray
+    categorical: np.ndarray
+    resample: bool = False
+    # Microseconds by which a reading may come early and still count to the step that follows.
+    slack: int = 0
+    # [series], which of the steps each has, if there are several.
+    groups: np.ndarray | None = None
+    # [series, 2], the last step that has a row, and the step up to which the series is continued.
+    ends: np.ndarray | None = None
+    # [series, 2], steps whose values are left out, or NaT.
+    incomplete: np.ndarray | None = None
+
+    def slots(self, times: np.ndarray) -> np.ndarray:
+        return self.steps[0].floor(times + np.timedelta64(self.slack, "us")) if self.resample else times
+
+    def slot_of(self, edge: Edge) -> Edge:
+        return edge._replace(time=self.slots(np.array([edge.time]))[0])
+
+    def part(self, series: slice | np.ndarray) -> "Grid":
+        """The grid of some of the series."""
+        groups, ends, incomplete = (
+            None if column is None else column[series] for column in (self.groups, self.ends, self.incomplete)
+        )
+        return replace(self, groups=groups, ends=ends, incomplete=incomplete)
+
+    def by_step(self, owners: np.ndarray) -> Iterator[tuple[Step, np.ndarray | slice]]:
+        """Each step, and which of these series have it."""
+        for group, step in enumerate(self.steps):
+            yield step, slice(None) if self.groups is None else self.groups[owners] == group
+
+
+@dataclass(frozen=True)
+class _Task:
+    """A step that lies across several tasks belongs to the first of them."""
+
+    grid: Grid
+    before: Edge | None
+    own: list[Stored]
+    rows: int
+    # The later runs that begin within this task's last step.
+    reaching: list[Stored]
+
+
+def regrid(runs: list[Run], grid: Grid, storage: Storage, mapper: Map) -> tuple[list[Run], int]:
+    """The runs on the grid, and the number of steps that were added for gaps."""
+    tasks, done, before, firsts = [], 0, None, first_series(runs)
+    for group in batched(runs, lambda run: run.size, storage.task_bytes // 2):
+        first, done = firsts[done], done + len(group)
+        last, reach = grid.slot_of(group[-1].last), done
+        while reach < len(runs) and grid.slot_of(runs[reach].first)[:2] == last[:2]:
+            reach += 1
+        if before is None or before[:2] != last[:2]:
+            part = grid.part(slice(first, firsts[done - 1] + group[-1].series))
+            own, reaching = ([run.stored for run in some] for some in (group, runs[done:reach]))
+            tasks.append(_Task(part, before, own, sum(run.rows for run in group), reaching))
+        before = last
+    results = list(mapper(partial(_regrid, storage), tasks))
+    discard(runs)
+    return [run for part, _ in results for run in part], sum(added for _, added in results)
+
+
+def _regrid(storage: Storage, task: _Task) -> tuple[list[Run], int]:
+    series = concatenate([stored.load() for stored in task.own + task.reaching])
+    assert series.times is not None
+    times, owners = task.grid.slots(series.times), series.owners
+    before = task.before if task.before and task.before.id == series.ids[0] else None
+    begins = np.r_[not before or before.time != times[0], (times[1:] != times[:-1]) | (np.diff(owners) > 0)]
+    bounds = np.r_[np.flatnonzero(begins), len(times)]
+    grid = task.grid.part(slice(owners[bounds[0]], None))
+    merged = _merged(replace(series, times=times), bounds[: np.searchsorted(bounds, task.rows) + 1], grid)
+    longer = _continued(merged, grid)
+    gaps = _gaps(longer, before if before and before.id == merged.ids[0] else None, grid)
+    most = max(1, storage.run_bytes // merged.values[:1].nbytes)
+    runs = RunWriter(storage)(_filled(longer, gaps, bool(before and before.flag), grid, most))
+    return runs, sum(run.rows for run in runs) - len(merged.values)
+
+
+def _merged(series: Series, bounds: np.ndarray, grid: Grid) -> Series:
+    """One row for the rows between each bound and the next. Missing values take no part."""
+    starts, stop = bounds[:-1], bounds[-1]
+    merged = series.take(starts)
+    if stop - starts[0] == len(starts):
+        return merged
+    values = series.values[:stop]
+    seen = ~np.isnan(values)
+    counts = np.add.reduceat(seen, starts, dtype=np.int64)
+    if grid.merge in ("mean", "sum"):
+        picked = np.add.reduceat(np.where(seen, values, 0), starts)
+        picked /= np.maximum(counts, 1) if grid.merge == "mean" else 1
+        # Categories do not add up. Any of them outranks "none", which is 0.
+        picked[:, grid.categorical] = np.fmax.reduceat(values[:, grid.categorical], starts)
+    else:
+        pick, neutral = (np.minimum, stop - 1) if grid.merge == "first" else (np.maximum, 0)
+        rows = pick.reduceat(np.where(seen, np.arange(stop)[:, None], neutral), starts)
+        picked = np.take_along_axis(values, rows, axis=0)
+    flags = None if series.flags is None else np.logical_or.reduceat(series.flags[:stop], starts)
+    for name, texts in merged.texts.items():
+        differs = series.texts[name][starts[0] : stop] != np.repeat(texts, np.diff(bounds))
+        texts[np.logical_or.reduceat(differs, starts - starts[0])] = ""
+    return replace(merged, values=np.where(counts > 0, picked, np.nan), flags=flags)
+
+
+def _continued(series: Series, grid: Grid) -> Series:
+    """With an empty last row for each series that stops before its end."""
+    if grid.ends is None:
+        return series
+    assert series.times is not None
+    lasts, (stops, ends) = np.cumsum(series.lengths) - 1, grid.ends[: len(series.ids)].T
+    short = (series.times[lasts] == stops) & (stops < ends)
+    rows = np.insert(np.arange(len(series.values)), lasts[short] + 1, lasts[short])
+    longer, added = series.take(rows), np.r_[False, np.diff(rows) == 0]
+    assert longer.times is not None
+    longer.times[added] = ends[short]
+    _empty(longer, added, grid)
+    if longer.flags is not None:
+        longer.flags[added] = False
+    return longer
+
+
+def _gaps(series: Series, before: Edge | None, grid: Grid) -> np.ndarray:
+    """[row], the steps that are missing before each row."""
+    assert series.times is not None
+    owners, gaps = series.owners, np.zeros(len(series.times), np.int64)
+    previous = np.r_[before.time if before else series.times[0], series.times[:-1]]
+    for step, rows in grid.by_step(owners):
+        gaps[rows] = (step.ticks(series.times[rows]) - step.ticks(previous[rows])) // step.size - 1
+    return np.where(np.r_[before is not None, np.diff(owners) == 0], np.maximum(gaps, 0), 0)
+
+
+def _filled(series: Series, gaps: np.ndarray, flag_before: bool, grid: Grid, most: int) -> Iterator[Series]:
+    """In chunks of at most `most` rows, however long a gap is."""
+    places, owners = np.cumsum(gaps + 1) - 1, series.owners
+    for start in range(0, places[-1] + 1, most):
+        wanted = np.arange(start, min(start + most, places[-1] + 1))
+        following = np.searchsorted(places, wanted)
+        chunk, ahead = series.take(following), places[following] - wanted
+        assert chunk.times is not None
+        empty = np.flatnonzero(ahead)
+        _empty(chunk, empty, grid)
+        for step, rows in grid.by_step(owners[following[empty]]):
+            chunk.times[empty[rows]] = step.advance(chunk.times[empty[rows]], -ahead[empty[rows]])
+        if chunk.flags is not None and series.flags is not None:
+            # A gap inside an anomaly does not make two anomalies of it.
+            chunk.flags[empty] &= np.r_[flag_before, series.flags][following[empty]]
+        if grid.incomplete is not None:
+            partial_sums = (grid.incomplete[owners[following]] == chunk.times[:, None]).any(axis=1)
+            chunk.values[np.ix_(partial_sums, ~grid.categorical)] = np.nan
+        yield chunk
+
+
+def _empty(series: Series, rows: np.ndarray, grid: Grid) -> None:
+    series.values[rows] = grid.absent
+    for texts in series.texts.values():
+        texts[rows] = ""

@@ -1,0 +1,132 @@
+"""Passes over sorted runs that look at each series by itself."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from tsloom.io.assembly.runs import Map, Run, Stored, first_series
+from tsloom.io.time.calendar import MONDAY, Step
+from tsloom.io.time.dates import DAY, NOT_A_TIME, SECOND
+from tsloom.io.time.spacing import Spacing
+from tsloom.io.time.zones import to_wall
+
+_FAR = np.iinfo(np.int64).max
+
+
+@dataclass(frozen=True)
+class Extents:
+    """Each is `[series]`."""
+
+    first: np.ndarray
+    last: np.ndarray
+    rows: np.ndarray
+    # Microseconds between the closest two different times.
+    shortest: np.ndarray
+    # A bit for each weekday, and for each hour of the day, that has a row.
+    weekdays: np.ndarray
+    hours: np.ndarray
+
+    def joined(self, starts: np.ndarray) -> "Extents":
+        """The entries from each start to the next, as one series."""
+        apart = (self.first[1:] - self.last[:-1]).view(np.int64)
+        apart = np.r_[_FAR, np.where(apart > 0, apart, _FAR)]
+        apart[starts] = _FAR
+        return Extents(
+            self.first[starts],
+            self.last[np.r_[starts[1:], len(self.last)] - 1],
+            np.add.reduceat(self.rows, starts),
+            np.minimum.reduceat(np.minimum(self.shortest, apart), starts),
+            np.bitwise_or.reduceat(self.weekdays, starts),
+            np.bitwise_or.reduceat(self.hours, starts),
+        )
+
+
+@dataclass(frozen=True)
+class Survey:
+    runs: Sequence[Run]
+    zone: str | None
+    mapper: Map
+
+    @cached_property
+    def _members(self) -> list[np.ndarray]:
+        """The numbers of each run's series."""
+        firsts = first_series(self.runs)
+        return [first + np.arange(run.series) for first, run in zip(firsts, self.runs, strict=True)]
+
+    @property
+    def series(self) -> int:
+        return int(self._members[-1][-1]) + 1
+
+    @cached_property
+    def extents(self) -> Extents:
+        parts = list(self.mapper(partial(_extents, self.zone), [run.stored for run in self.runs]))
+        pieces = Extents(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+        return pieces.joined(np.flatnonzero(np.diff(np.concatenate(self._members), prepend=-1)))
+
+    def spacings(self, groups: np.ndarray) -> list[Spacing]:
+        """The spacing within each group of series. `groups` is `[series]`, numbered from 0."""
+        tasks = [(run.stored, groups[members]) for members, run in zip(self._members, self.runs, strict=True)]
+        parts = list(self.mapper(partial(_spacings, self.zone), tasks))
+        for members, (run, following) in zip(self._members[1:], pairwise(self.runs), strict=True):
+            if run.last.id == following.first.id:
+                joint = Spacing.of(np.array([run.last.time]), np.array([following.first.time]), self.zone)
+                parts.append({int(groups[members[0]]): joint})
+        count = int(groups.max()) + 1
+        return [Spacing.merged([part[group] for part in parts if group in part]) for group in range(count)]
+
+    def incomplete_readings(self, own: Step, period_of: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """[series, 2], the first and the last period of series on a step of their `own`; NaT for a whole one.
+
+        The sum over a period that the data covers only in part would pass for a collapse.
+        """
+        edges = np.stack([self.extents.first, self.extents.last], axis=1)
+        beyond = own.advance(edges.ravel(), np.tile([-1, 1], len(edges)))
+        periods, outer = (period_of(times).reshape(-1, 2) for times in (edges.ravel(), beyond))
+        judged = (periods[:, 0] != periods[:, 1]) & (self.extents.shortest < 1.5 * own.microseconds)
+        return np.where((periods == outer) & judged[:, None], periods, NOT_A_TIME)
+
+    def incomplete_events(self, step: Step) -> np.ndarray:
+        """The same for events: the table's first or last period, if far more silent than the others."""
+        parts = pd.concat(self.mapper(partial(_periods, step), [run.stored for run in self.runs]))
+        periods = parts.groupby(level=0).agg({"first": "min", "last": "max"})
+        names, found = periods.index.to_numpy(), np.full(2, NOT_A_TIME)
+        if len(periods) > 2:
+            starts, ends = step.start(names), step.start(step.advance(names, np.ones(len(names), np.int64)))
+            silences = (periods["first"].to_numpy() - starts, ends - periods["last"].to_numpy())
+            for at, silence in zip((0, -1), silences, strict=True):
+                shares = silence / (ends - starts)
+                if shares[at] > 1.25 * np.quantile(shares[1:-1], 0.95, method="higher") + 0.05:
+                    found[at] = names[at]
+        return np.broadcast_to(found, (self.series, 2))
+
+
+def _extents(zone: str | None, stored: Stored) -> Extents:
+    series = stored.load()
+    assert series.times is not None
+    times = series.times
+    days, clock = np.divmod((to_wall(times, zone) - MONDAY).view(np.int64), DAY)
+    ones = np.ones(len(times), np.int64)
+    rows = Extents(times, times, ones, _FAR * ones, 1 << days % 7, 1 << clock // (3600 * SECOND))
+    return rows.joined(np.cumsum(series.lengths) - series.lengths)
+
+
+def _spacings(zone: str | None, task: tuple[Stored, np.ndarray]) -> dict[int, Spacing]:
+    series, groups = task[0].load(), task[1]
+    assert series.times is not None
+    owners, before, after = series.owners, series.times[:-1], series.times[1:]
+    of_pair = np.where(np.diff(owners) == 0, groups[owners[1:]], -1)
+    return {
+        group: Spacing.of(before[of_pair == group], after[of_pair == group], zone)
+        for group in np.unique(groups).tolist()
+    }
+
+
+def _periods(step: Step, stored: Stored) -> pd.DataFrame:
+    """The `first` and `last` time of any series in each step that has a row."""
+    times = stored.load().times
+    assert times is not None
+    return pd.Series(times).groupby(step.floor(times)).agg(first="min", last="max")

@@ -1,0 +1,192 @@
+"""The files that a path stands for, and their bytes without compression."""
+
+import bz2
+import gzip
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import pyarrow as pa
+from pyarrow import fs
+
+from tsloom.common.errors import UserError, listing
+from tsloom.common.storage import Location
+from tsloom.io.limits import check_expansion
+
+_PACKED = re.compile(r"\.(gz|bz2|xz)$", re.IGNORECASE)
+_UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException)
+# Found beside data, in folders and archives.
+_CLUTTER = re.compile(r"(^|/)([._]|~\$|(readme|licen[cs]e|metadata|dataset_info|state)\.\w+$)", re.IGNORECASE)
+# Beside files of another format, these hold notes and settings.
+_SIDE_FILES = ("txt", "json")
+# How Spark, Dask and Arrow name the pieces of one table.
+_PIECE = re.compile(r"(^|/)part[-._]\d[^/]*$")
+
+
+@dataclass(frozen=True)
+class DataFile:
+    location: Location
+    # The bytes stored, which for a member of an archive are its compressed ones.
+    size: int
+    member: str | None = None
+    # Among several files, the name of this one's series.
+    title: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.location}/{self.member}" if self.member else str(self.location)
+
+    @property
+    def plain_path(self) -> str:
+        return _PACKED.sub("", str(self))
+
+    @property
+    def extension(self) -> str:
+        return _extension(self.plain_path)
+
+    @cached_property
+    def _unpacker(self) -> Any:
+        with self.reading(), self.location.open() as file:
+            start = file.read(8)
+        if self.location.name.lower().endswith(".bz2") and start.startswith(b"BZh"):
+            return bz2.open
+        return next((opener for magic, opener in _UNPACKERS.items() if start.startswith(magic)), None)
+
+    @property
+    def is_packed(self) -> bool:
+        return bool(self.member or self._unpacker)
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """Turns the failures of a damaged file into a message."""
+        try:
+            yield
+        except _DAMAGE as error:
+            raise UserError(
+                f"Cannot read {self}: {str(error)[:200].rstrip('.')}. Check that it is whole and readable."
+            ) from error
+
+    @contextmanager
+    def open(self) -> Iterator[Any]:
+        """The unpacked bytes."""
+        with self.reading(), ExitStack() as stack:
+            stream = stored = stack.enter_context(self.location.open())
+            if self.member:
+                archive = stack.enter_context(zipfile.ZipFile(stream))
+                try:
+                    stream = stack.enter_context(archive.open(self.member))
+                except RuntimeError as error:
+                    raise UserError(f"Cannot unpack {self}: {error}. Unpack it first.") from error
+            elif self._unpacker:
+                stream = stack.enter_context(self._unpacker(stream))
+            yield _Bounded(stream, stored, self) if self.is_packed else stream
+
+    @contextmanager
+    def open_seekable(self) -> Iterator[Any]:
+        """For formats that keep their index at the end. A packed file is unpacked into memory."""
+        with self.open() as stream:
+            if self.is_packed:
+                yield pa.BufferReader(b"".join(iter(lambda: stream.read(1 << 24), b"")))
+            else:
+                yield stream
+
+
+class _Bounded:
+    """Holds what has been unpacked against what has been read of the stored bytes."""
+
+    def __init__(self, stream: Any, stored: Any, file: DataFile) -> None:
+        self._stream, self._stored, self._file, self._count = stream, stored, file, 0
+
+    def read(self, size: int) -> bytes:
+        data: bytes = self._stream.read(size)
+        self._count += len(data)
+        check_expansion(self._count, min(self._stored.tell(), self._file.size), self._file)
+        return data
+
+
+def find_files(path: str, extensions: Collection[str], besides: Location | None = None) -> list[DataFile]:
+    """The data files of a file, a zip archive, a folder or a glob, in the natural order of their names."""
+    place = Location.of(path)
+    info = place.info()
+    if info.type == fs.FileType.File:
+        files = _members(DataFile(place, info.size), extensions)
+    else:
+        found = [file for file in _listed(place) if file.location != besides]
+        files = [member for file in found for member in _members(file, extensions)]
+        files = [file for file in files if file.extension in extensions or not place.is_folder()]
+    if not files:
+        raise UserError(
+            f"{path} holds no data files. Their names end in: {listing(extensions, 30)}."
+            if place.exists()
+            else f"There is no data file {path}. Check the path."
+        )
+    files = [file for file in files if file.extension not in _SIDE_FILES] or files
+    return _titled(sorted(files, key=lambda file: _natural(str(file))))
+
+
+def _listed(place: Location) -> Iterator[DataFile]:
+    pattern = ["**"]
+    if not place.is_folder():
+        parts = place.uri.split("/")
+        fixed = next((at for at, part in enumerate(parts) if re.search(r"[*?\[]", part)), None)
+        if fixed is None:
+            return
+        place, pattern = Location("/".join(parts[:fixed]) or "/"), parts[fixed:]
+    recursive = pattern == ["**"] or len(pattern) > 1
+    selector = fs.FileSelector(place.path, allow_not_found=True, recursive=recursive)
+    with DataFile(place, 0).reading():
+        infos = place.filesystem.get_file_info(selector)
+    for info in infos:
+        name = info.path.removeprefix(place.path).lstrip("/")
+        if info.is_file and not _CLUTTER.search(name) and _matches(name.split("/"), pattern):
+            yield DataFile(place / name, info.size)
+
+
+def _matches(parts: list[str], pattern: list[str]) -> bool:
+    if not pattern or not parts:
+        return not pattern and not parts
+    if pattern[0] == "**":
+        return any(_matches(parts[skipped:], pattern[1:]) for skipped in range(len(parts) + 1))
+    return fnmatchcase(parts[0], pattern[0]) and _matches(parts[1:], pattern[1:])
+
+
+def _members(file: DataFile, extensions: Collection[str]) -> list[DataFile]:
+    """Members are read in place, so their names never become paths."""
+    if file.extension != "zip":
+        return [file]
+    with file.open_seekable() as stream, zipfile.ZipFile(stream) as archive:
+        entries = [entry for entry in archive.infolist() if _extension(entry.filename) in extensions]
+    check_expansion(sum(entry.file_size for entry in entries), file.size, file)
+    return [
+        DataFile(file.location, entry.compress_size, entry.filename)
+        for entry in entries
+        if not _CLUTTER.search(re.sub(r"^(\.+/)+", "", entry.filename))
+    ]
+
+
+def _titled(files: list[DataFile]) -> list[DataFile]:
+    if len(files) == 1:
+        return files
+    paths = [file.plain_path.removesuffix(f".{file.extension}").split("/") for file in files]
+    if twin := next((a for a, b in pairwise(sorted(paths)) if a == b), None):
+        raise UserError(f"{'/'.join(twin)} is there twice, with different endings. Choose one with a glob.")
+    shared = next((at for at, parts in enumerate(zip(*paths, strict=False)) if len(set(parts)) > 1), -1)
+    titles = [_PIECE.sub("", "/".join(path[shared:])) for path in paths]
+    return [replace(file, title=title) for file, title in zip(files, titles, strict=True)]
+
+
+def _extension(path: str) -> str:
+    name = path.rpartition("/")[2]
+    return name.rpartition(".")[2].lower() if "." in name else ""
+
+
+def _natural(path: str) -> list[str]:
+    return [part.zfill(24) if part.isdigit() else part for part in re.split(r"(\d+)", path)]

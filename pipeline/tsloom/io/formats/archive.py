@@ -1,0 +1,71 @@
+"""What the Monash and UEA formats share: @ lines, then a series per line."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tsloom.common.errors import UserError
+from tsloom.config.source import Source
+from tsloom.io.files import DataFile
+from tsloom.io.sniffing.encoding import Span, Text
+from tsloom.io.sniffing.numbers import NumberStyle
+
+
+@dataclass(frozen=True)
+class Lines:
+    """A block of the lines that follow @data, each cut at its colons."""
+
+    text: Text
+    offset: int
+    numbers: list[int]
+    fields: list[list[str]]
+
+    def refuse(self, line: int, problem: str) -> UserError:
+        number = self.text.line_at(self.offset) + self.numbers[line]
+        return UserError(f"{self.text.file}, line {number}: {problem}")
+
+    def require_fields(self, count: int) -> None:
+        for line, fields in enumerate(self.fields):
+            if len(fields) != count:
+                raise self.refuse(
+                    line, f"{len(fields)} fields between colons, but the file has {count}. Correct it."
+                )
+
+    def values(self, field: int, style: NumberStyle, tally: Counter[str]) -> tuple[np.ndarray, np.ndarray]:
+        """The numbers in one field of all lines, and how many each line has."""
+        lists = pc.split_pattern(pa.array([fields[field] for fields in self.fields]), ",")
+        cells = lists.flatten()
+        numbers, words = style.parse(pc.if_else(pc.equal(cells, "?"), "nan", cells))
+        if len(words):
+            line = pc.list_parent_indices(lists)[words[0]].as_py()
+            raise self.refuse(
+                line, f"{cells[words[0]].as_py()[:60]!r} is not a number. Write missing values as ?."
+            )
+        lengths = pc.list_value_length(lists).to_numpy().astype(np.int64)
+        return style.mask(numbers.to_numpy(zero_copy_only=False), tally), lengths
+
+
+class Archive:
+    def __init__(self, file: DataFile, source: Source) -> None:
+        self.text = Text.of(file, source.encoding)
+        self.entries: list[tuple[str, str]] = []
+        for block in self.text.blocks():
+            for found in re.finditer(rb"(?m)^[ \t]*@(\w+)(.*)", block.data):
+                self.entries.append((found[1].decode().lower(), found[2].decode(errors="replace").strip()))
+                if self.entries[-1][0] == "data":
+                    self.header, self._body = dict(self.entries), block.offset + found.end()
+                    return
+        raise UserError(f"{file} has no @data line. Check that it is a whole .{file.extension} file.")
+
+    def lines(self, span: Span) -> Iterator[Lines]:
+        for block in self.text.blocks(span):
+            above = max(0, self._body - block.offset)
+            lines = [line.strip() for line in block.data[above:].decode(errors="replace").split("\n")]
+            if numbers := [number for number, line in enumerate(lines) if line and line[0] not in "#%"]:
+                fields = [lines[at].split(":") for at in numbers]
+                yield Lines(self.text, block.offset + above, numbers, fields)

@@ -1,0 +1,1 @@
+"""One folder per model, the layers they share, and the model folder format."""

@@ -1,0 +1,76 @@
+"""Loading transformers models by hub name or folder. One that cannot be loaded is an error, always."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from tsloom.common.errors import UserError
+from tsloom.common.retries import retrying
+
+
+def located(name: str) -> str:
+    """A folder's absolute path, so that a model folder can name it; a hub name as it is."""
+    return str(Path(name).resolve()) if Path(name).is_dir() else name
+
+
+@contextmanager
+def loading(name: str, key: str) -> Iterator[Any]:
+    """Gives the transformers module, quiet, and turns its failures to load `name` into a message."""
+    import transformers
+    from safetensors import SafetensorError
+
+    transformers.logging.set_verbosity_error()
+    transformers.logging.disable_progress_bar()
+    try:
+        yield transformers
+    except (OSError, ValueError, RuntimeError, SafetensorError) as error:
+        reason = str(error).partition("\n")[0]
+        raise UserError(
+            f"Cannot load {key} {name!r}: {reason} Give a hub name that can be reached, "
+            "or a folder written by save_pretrained."
+        ) from error
+
+
+def fetch(auto_class: str, name: str, key: str, **options: Any) -> Any:
+    """`transformers.<auto_class>.from_pretrained`, which waits out a passing fault of the hub."""
+    import huggingface_hub as hub
+
+    def load() -> Any:
+        return getattr(transformers, auto_class).from_pretrained(name, trust_remote_code=False, **options)
+
+    def attempt() -> Any:
+        try:
+            return load()
+        except OSError as error:
+            if Path(name).exists():
+                raise
+            # transformers reports some of the hub's faults as missing files, so ask the hub how it is.
+            try:
+                hub.get_hf_file_metadata(hub.hf_hub_url(name, "config.json"))
+            except Exception as fault:
+                raise error from fault
+        return load()
+
+    with loading(name, key) as transformers:
+        return retrying(attempt, f"The hub model {name}")
+
+
+def pretrained_config(name: str, key: str) -> Any:
+    return fetch("AutoConfig", name, key)
+
+
+def pretrained_model(name: str, key: str, config: Any = None) -> Any:
+    """Safetensors only, so nothing is unpickled. `config` may ask for fewer layers than were saved."""
+    import torch
+
+    options = {"dtype": torch.float32, "use_safetensors": True, "output_loading_info": True}
+    model, report = fetch("AutoModel", name, key, config=config, **options)
+    if absent := sorted(weight for weight in report["missing_keys"] if not weight.startswith("pooler.")):
+        raise UserError(f"{key} {name!r} has no weights for {absent[0]}. Give a complete model.")
+    return model
+
+
+def reader_of(model: Any) -> Any:
+    """The part that reads the input: the encoder of an encoder-decoder such as T5, or else all of it."""
+    return model.get_encoder() if model.config.is_encoder_decoder else model

@@ -1,0 +1,72 @@
+"""Finding the model folder that a MODEL argument means."""
+
+import os
+import tempfile
+from pathlib import Path
+
+from tsloom.common.console import notice
+from tsloom.common.errors import UserError
+from tsloom.common.storage import Location, cache_folder, digest
+from tsloom.config.secrets import redacted
+from tsloom.models.spec import CONFIG
+
+BASE = "base"
+BUNDLED = Path(__file__).parents[1] / "models" / BASE
+
+
+def holds_model(name: str) -> bool:
+    return any(Path(name, folder, CONFIG).exists() for folder in ("", "model"))
+
+
+def is_bundled(model: str) -> bool:
+    return model == BASE and not holds_model(model)
+
+
+def is_mlflow_uri(model: str) -> bool:
+    return model.startswith(("runs:/", "models:/"))
+
+
+def locate_model(model: "str | os.PathLike[str]", tracking: str | None = None) -> Location:
+    """`model` is `base`, a model folder, a run folder, or an MLflow `runs:/` or `models:/` URI."""
+    name = str(model)
+    if is_bundled(name):
+        if Path(name).exists():
+            notice(f"./{name} holds no finished model, so the bundled one is used.")
+        return Location.of(BUNDLED)
+    place = _download(name, tracking) if is_mlflow_uri(name) else Location.of(name)
+    for folder in (place, place / "model"):
+        if (folder / CONFIG).exists():
+            return folder
+    fault = "is not a model" if place.exists() else "does not exist"
+    raise UserError(
+        f"{name} {fault}. Give {BASE}, a model folder, a finished run's folder, or an MLflow URI."
+    )
+
+
+def _download(uri: str, tracking: str | None) -> Location:
+    from tsloom.runtime.tracking.client import database_file, open_client, tracking_uri
+
+    server = tracking_uri(tracking, Location.of("runs/any"))
+    if (database := database_file(server)) and not database.exists():
+        raise UserError(f"Cannot look up {uri}: there is no {server}. Set MLFLOW_TRACKING_URI.")
+    open_client(server)
+    import mlflow
+
+    home = cache_folder() / "models"
+    home.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=home) as scratch:
+        try:
+            files = Path(
+                mlflow.artifacts.download_artifacts(
+                    uri, dst_path=scratch, tracking_uri=server, registry_uri=server
+                )
+            )
+        except (mlflow.MlflowException, OSError) as error:
+            raise UserError(
+                f"Cannot fetch {uri}: {redacted(str(error))} Check it, and MLFLOW_TRACKING_URI."
+            ) from None
+        # Named by content, since an alias may point elsewhere tomorrow.
+        kept = home / digest(*(file.read_bytes() for file in sorted(files.rglob("*")) if file.is_file()))
+        if not kept.exists():
+            files.rename(kept)
+    return Location.of(kept)

@@ -1,0 +1,59 @@
+"""A run's progress on standard error: a bar on a terminal, plain lines in a log."""
+
+import time
+
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+from tsloom.common.console import console, notice
+from tsloom.training.run import Event
+
+LINE_SECONDS = 15
+
+
+class RunProgress:
+    def __init__(self, steps: int) -> None:
+        self._steps, self._printed = steps, 0.0
+        self._bar = Progress(
+            TextColumn("{task.description}", markup=False),
+            BarColumn(bar_width=24),
+            MofNCompleteColumn(),
+            TextColumn("{task.fields[figures]}"),
+            TimeRemainingColumn(),
+            console=console(),
+            transient=True,
+            refresh_per_second=2,
+            speed_estimate_period=120,
+            disable=not console().is_terminal,
+        )
+        self._task = self._bar.add_task("starting", total=steps, figures="")
+
+    def __enter__(self) -> "RunProgress":
+        self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if not self._bar.disable:
+            self._bar.stop()
+
+    def __call__(self, event: Event) -> None:
+        match event.kind:
+            case "started":
+                notice(f"{f'Resuming at step {event.step}:' if event.step else 'Training'} {event.text}.")
+                self._bar.reset(self._task, completed=event.step, description="training")
+            case "trained":
+                self._trained(event)
+            case "validated":
+                notice(f"step {event.step}: validation loss {event.values['loss']:.4f}")
+            case "testing":
+                self._bar.update(self._task, description="testing")
+            case "notice":
+                notice(event.text)
+
+    def _trained(self, event: Event) -> None:
+        figures = f"loss {event.values['loss']:.4f}, {event.values['windows_per_second']:,.0f} windows/s"
+        self._bar.update(self._task, completed=event.step, figures=figures)
+        if self._bar.disable and time.monotonic() - self._printed > LINE_SECONDS:
+            self._printed = time.monotonic()
+            left = self._bar.tasks[0].time_remaining
+            remaining = f", {left // 60:.0f}:{left % 60:02.0f} left" if left else ""
+            notice(f"step {event.step}/{self._steps}: {figures}{remaining}")

@@ -1,0 +1,173 @@
+"""Stage 1, resolve: a job with every default filled in, and every mistake found that needs no data."""
+
+import importlib.util
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from tsloom.common.console import notice, warn
+from tsloom.common.errors import UserError, listing
+from tsloom.common.storage import Location, safe_name
+from tsloom.config.dataset import DatasetOptions
+from tsloom.config.job import Job
+from tsloom.config.unused import warn_unused
+from tsloom.data.datasets.pairing import with_test_file
+from tsloom.data.datasets.per_file import paths_by_name
+from tsloom.io.reader import source_files
+from tsloom.models.registry import model_config
+from tsloom.models.spec import ModelSpec
+from tsloom.runtime.locating import is_bundled, is_mlflow_uri, locate_model
+from tsloom.runtime.ray.cluster import cluster_address
+from tsloom.runtime.tracking.client import tracking_uri
+from tsloom.tasks.registry import task_of_entry
+
+# Adaptation is short, and can overfit between two of training's usual validations.
+SHORT_RUN = {"steps": 200, "validate_every": 25, "validation_windows": 256, "checkpoint_every": 100}
+BATCH_SIZE = 16
+# By default the datasets of a job with `per_file` share this many, so that validation stays short.
+VALIDATION_WINDOWS, LEAST_VALIDATION_WINDOWS = 8192, 8
+LOOKING_THREADS = 16
+
+
+def resolve_job(values: Mapping[str, Any], where: str) -> Job:
+    """All that can be checked and filled in without reading the data."""
+    job = _with_each_file(Job.parse(values, where), where)
+    job = _adapting(job, where) if job.adapt else job
+    config = model_config(job.model, where)
+    warn_unused(
+        {"model.learnt": "a model learns that from its data"},
+        {f"model.{key}" for key in values.get("model") or ()},
+    )
+    tracking_uri(job.tracking.uri, output_of(job))  # To refuse a malformed one.
+    objective = job.objective or config.objectives[0]
+    if objective not in config.objectives:
+        raise UserError(f"{where}: a {config.kind} model trains with `objective: {config.objectives[0]}`.")
+    if job.cluster.bf16_weights and not config.takes_bf16_weights:
+        raise UserError(
+            f"{where}: a {config.kind} model needs its weights in fp32. Drop cluster.bf16_weights."
+        )
+    _warn_of_idle_workers(job)
+    return job.but(
+        output=str(output_of(job)),
+        store=store_of(job),
+        objective=objective,
+        model=config.settings(),
+        datasets=_located(job.datasets),
+        cluster=job.cluster.but(engine=_engine(job)),
+    )
+
+
+def _with_each_file(job: Job, where: str) -> Job:
+    """The job with an entry for each dataset that a `per_file` one stands for."""
+    if not any(entry.per_file for entry in job.datasets):
+        return job
+    entries = []
+    for entry in job.datasets:
+        paths = paths_by_name(entry) if entry.per_file else {entry.title: entry.path}
+        entries += [entry.but(name=name, path=path, per_file=False) for name, path in paths.items()]
+    Job.parse({"datasets": entries}, where)  # To refuse a name that is there twice.
+    windows = max(LEAST_VALIDATION_WINDOWS, VALIDATION_WINDOWS // len(entries))
+    if "validation_windows" not in job.train.model_fields_set and windows < SHORT_RUN["validation_windows"]:
+        notice(f"train.validation_windows is {windows} for each of the {len(entries):,} datasets.")
+        job = job.but(train=job.train.but(validation_windows=windows))
+    return job.but(datasets=tuple(entries))
+
+
+def _located(entries: Sequence[DatasetOptions]) -> tuple[DatasetOptions, ...]:
+    # On an object store each entry takes several round trips.
+    with ThreadPoolExecutor(LOOKING_THREADS) as pool:
+        return tuple(pool.map(locate, entries))
+
+
+def _adapting(job: Job, where: str) -> Job:
+    """The job with the base model's config, and with adaptation's defaults for what it leaves unset."""
+    assert job.adapt
+    folder = locate_model(job.adapt.model, job.tracking.uri)
+    base = ModelSpec.read(folder).config
+    inherited = base.settings()
+    config = model_config(inherited | job.model, where)
+    values = config.settings()
+    if fixed := [key for key in values if values[key] != inherited.get(key) and key not in base.adjustable]:
+        raise UserError(
+            f"model.{fixed[0]} is {inherited.get(fixed[0])} in the base model, and must stay so. "
+            f"Adapting can change: {listing(base.adjustable) or 'nothing'}."
+        )
+    direct = any(map(base.fits_directly, base.tasks)) and all(
+        base.fits_directly(task_of_entry(entry)) for entry in job.datasets
+    )
+    method = job.adapt.method or ("head" if direct else next(iter(base.methods)))
+    if method not in base.methods:
+        raise UserError(f"A {base.kind} model has no method {method!r}. Use one of: {listing(base.methods)}.")
+    defaults = SHORT_RUN | {
+        "lr": base.methods[method],
+        "batch_size": BATCH_SIZE + -BATCH_SIZE % job.cluster.workers,
+    }
+    entries = tuple(map(base.sized, job.datasets))
+    if direct and method == "head" and not job.sweep and not _takes_steps(job):
+        # With no step to choose, the cases that would have validated are better learnt from.
+        defaults["steps"], entries = 0, tuple(map(_without_validation, entries))
+    model = job.adapt.model if is_mlflow_uri(job.adapt.model) or is_bundled(job.adapt.model) else str(folder)
+    return job.but(
+        adapt=job.adapt.but(
+            model=model, method=method, blend=base.blends if job.adapt.blend is None else job.adapt.blend
+        ),
+        model=values,
+        datasets=entries,
+        objective=job.objective or "supervised",
+        train=job.train.but(
+            **{key: value for key, value in defaults.items() if key not in job.train.model_fields_set}
+        ),
+    )
+
+
+def _takes_steps(job: Job) -> bool:
+    return "steps" in job.train.model_fields_set and job.train.steps > 0
+
+
+def _without_validation(entry: DatasetOptions) -> DatasetOptions:
+    return entry if "split" in entry.model_fields_set else entry.but(split=(0.8, 0.0, 0.2))
+
+
+def _warn_of_idle_workers(job: Job) -> None:
+    workers, size = job.cluster.workers, min(map(job.batch_size, job.datasets))
+    if size < workers:
+        warn(f"a batch of {size} windows has no work for {workers - size} of the {workers} workers.")
+
+
+def output_of(job: Job) -> Location:
+    return Location.of(job.output or f"runs/{safe_name(job.name)}")
+
+
+def store_of(job: Job) -> str | None:
+    """On a cluster the default store is beside the output, which every node must see anyway."""
+    if job.store:
+        return str(Location.of(job.store))
+    return str(output_of(job).parent / "tsloom-store") if cluster_address(job.cluster) else None
+
+
+def locate(options: DatasetOptions) -> DatasetOptions:
+    """The entry with its name fixed, and with absolute paths of files that exist."""
+    options = options.but(name=options.title)
+    if options.is_synthetic:
+        return options
+    options = with_test_file(options)
+    paths = {key: path for key in ("path", "test") if (path := getattr(options, key))}
+    for path in paths.values():
+        source_files(options.source.but(path=path))
+    if options.label_file:
+        paths["label"] = options.label_file
+    return options.but(**{key: str(Location.of(path)) for key, path in paths.items()})
+
+
+def _engine(job: Job) -> str:
+    cluster = job.cluster
+    # DeepSpeed would take longer to start than one worker's adaptation or trial takes to run.
+    brief = (job.adapt or job.sweep) and cluster.workers == 1 and not cluster.zero
+    if cluster.engine == "torch" or (cluster.engine == "auto" and brief):
+        return "torch"
+    if importlib.util.find_spec("deepspeed"):
+        return "deepspeed"
+    if cluster.engine == "deepspeed" or cluster.zero:
+        raise UserError("DeepSpeed is not installed. Install it, or use cluster.engine=torch without ZeRO.")
+    notice("DeepSpeed is not installed, so training uses plain torch.")
+    return "torch"

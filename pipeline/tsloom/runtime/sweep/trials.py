@@ -1,0 +1,59 @@
+"""The trials of a sweep, each kept in a file so that an interrupted sweep loses none."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+from tsloom.common.errors import UserError
+from tsloom.common.storage import Location
+
+FORMAT_VERSION = 1
+
+
+@dataclass
+class Trial:
+    number: int
+    # The job keys that this trial sets.
+    params: dict[str, Any]
+    status: Literal["running", "finished", "stopped", "failed"] = "running"
+    # Each validation's share of the trial's steps, and the best loss up to it.
+    curve: list[tuple[float, float]] = field(default_factory=list)
+    seconds: float = 0.0
+    error: str = ""
+
+    @property
+    def name(self) -> str:
+        return f"{self.number:03}"
+
+    @property
+    def loss(self) -> float | None:
+        return self.curve[-1][1] if self.curve and self.status != "failed" else None
+
+
+class Ledger:
+    def __init__(self, sweep_folder: Location) -> None:
+        self.folder = sweep_folder / "trials"
+        self.trials = [_read(file) for file in self.folder.children() if file.name.endswith(".json")]
+        self.trials.sort(key=lambda trial: trial.number)
+
+    def add(self, params: dict[str, Any]) -> Trial:
+        self.trials.append(Trial(len(self.trials), params))
+        self.save(self.trials[-1])
+        return self.trials[-1]
+
+    def save(self, trial: Trial) -> None:
+        saved = {"format_version": FORMAT_VERSION, **asdict(trial)}
+        (self.folder / f"{trial.name}.json").write(json.dumps(saved, indent=1), durable=True)
+
+    def retry_failures(self) -> None:
+        """Their cause, such as a full disk, may be gone."""
+        for trial in self.trials:
+            if trial.status == "failed":
+                trial.status, trial.error = "running", ""
+
+
+def _read(file: Location) -> Trial:
+    saved = json.loads(file.read_bytes())
+    if saved.pop("format_version") > FORMAT_VERSION:
+        raise UserError(f"{file} was written by a newer tsloom. Upgrade tsloom to resume the sweep.")
+    return Trial(**saved)
