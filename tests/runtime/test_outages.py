@@ -1,7 +1,11 @@
 """Short outages of S3 and MLflow during a run. benchmarks/outages.py has long ones."""
 
+import math
 import subprocess
+import time
+from types import SimpleNamespace
 
+import pytest
 import torch
 import yaml
 
@@ -9,6 +13,7 @@ import tsloom
 from tests.servers import Gate, free_port, mlflow_server
 from tests.support import command, exported, mixed_job, own_cluster_environment, train_here
 from tsloom.common.storage import Location
+from tsloom.config.job import Job
 from tsloom.models.folder import read_weights
 from tsloom.runtime.tracking import tracker, writer
 from tsloom.runtime.tracking.client import open_client
@@ -21,13 +26,13 @@ def assert_as_undisturbed(model, job):
     torch.testing.assert_close(read_weights(Location.of(model)), exported(train_here(job)), rtol=0, atol=0)
 
 
-def test_outages_while_reading_saving_and_logging_lose_nothing(tmp_path, s3, monkeypatch):
+def test_outages_while_reading_saving_and_logging_lose_nothing(tmp_path, s3, monkeypatch, mlflow_port):
     monkeypatch.setenv("TSLOOM_CACHE", str(tmp_path / "cache"))
     monkeypatch.setattr(tracker, "RETRY_SECONDS", 0.5)
-    job, port = mixed_job(tmp_path, **SETTINGS, **HERE), free_port()
+    job = mixed_job(tmp_path, **SETTINGS, **HERE)
     s3.fail(2, at=lambda line: line.startswith("GET") and ".arrow" in line)
     s3.fail(2, at=lambda line: "step-00000002/optimizer" in line)
-    with mlflow_server(port, tmp_path), Gate(port) as mlflow:
+    with Gate(mlflow_port) as mlflow:
         # The second comes as the job ends.
         mlflow.fail(3, at=lambda line: "log-batch" in line)
         mlflow.fail(3, at=lambda line: "mlflow-artifacts" in line)
@@ -40,6 +45,27 @@ def test_outages_while_reading_saving_and_logging_lose_nothing(tmp_path, s3, mon
         ]
         assert client.get_run(result.run_id).info.status == "FINISHED"
     assert_as_undisturbed(result.model, job)
+
+
+@pytest.fixture(scope="module")
+def mlflow_port(tmp_path_factory):
+    with mlflow_server(port := free_port(), tmp_path_factory.mktemp("server")):
+        yield port
+
+
+@pytest.mark.parametrize(("first_failure", "status"), [("log-batch", None), ("log-batch", 503), ("", 503)])
+def test_any_answer_makes_the_tracker_wait(tmp_path, monkeypatch, mlflow_port, first_failure, status):
+    """The outage begins before `start` is through, and ends only once the tracker has chosen to wait."""
+    with Gate(mlflow_port) as mlflow:
+        mlflow.fail(math.inf, status, at=lambda line: first_failure in line)
+        clock = SimpleNamespace(time=time.time, monotonic=lambda: 0, sleep=lambda _: mlflow.mend())
+        monkeypatch.setattr(tracker, "time", clock)
+        job = Job.parse({"datasets": [{"path": "none.csv"}], "tracking": {"uri": mlflow.url}})
+        with tracker.Tracker(job, Location.of(tmp_path)) as tracking:
+            tracking.start("run", {"seed": 1}, {})
+        assert mlflow.refused and tracking.caught_up
+        run = open_client(mlflow.url).get_run(tracking.run_id)
+        assert (run.info.status, run.data.params) == ("FINISHED", {"seed": "1"})
 
 
 def test_an_outage_that_outlasts_the_retries_restarts_the_workers(tmp_path, s3):

@@ -4,6 +4,7 @@ import logging
 import os
 import re
 import sqlite3
+from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
@@ -73,6 +74,32 @@ def open_client(uri: str) -> Any:
             with suppress(OSError, sqlite3.Error, TsloomError):
                 Location.of(empty).write(_without_experiments(database), durable=True)
         return client
+
+
+class WatchedClient:
+    """An `MlflowClient` that notes whether any request has had an answer, be it a refusal or a 503."""
+
+    def __init__(self, client: Any) -> None:
+        self._client, self.answered = client, False
+
+    def __getattr__(self, method: str) -> Callable[..., Any]:
+        def call(*arguments: Any, **keywords: Any) -> Any:
+            try:
+                result = getattr(self._client, method)(*arguments, **keywords)
+            except Exception as error:
+                self.answered |= _is_answer(error)
+                raise
+            self.answered = True
+            return result
+
+        return call
+
+
+def _is_answer(error: Exception) -> bool:
+    from mlflow.exceptions import RestException
+
+    # MLflow has no class for a status that comes without its own JSON, such as a gateway's.
+    return isinstance(error, RestException) or "failed with error code" in str(error)
 
 
 def _without_experiments(database: Path) -> bytes:

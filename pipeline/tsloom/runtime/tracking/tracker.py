@@ -40,7 +40,6 @@ class Tracker:
         self._runs: dict[str, str] = saved["runs"]
         self._waiting: list[list[Any]] = saved["waiting"]
         self._saved, self._failing, self._refused = json.dumps(saved), False, False
-        self._answered = False
         self._writer: Writer | None = None
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._keep_sending, daemon=True)
@@ -64,9 +63,9 @@ class Tracker:
         self._closing.set()
         self._thread.join()
         # A server that has answered in this launch is likely to be back. Ctrl-C does not wait for it.
-        deadline = time.monotonic() + (patience() if self._answered and not stopped else 0)
+        deadline = time.monotonic() + (0 if stopped else patience())
         while not self._send():
-            if time.monotonic() >= deadline:
+            if time.monotonic() >= deadline or not (self._writer and self._writer.client.answered):
                 self._close_run()
                 notice(f"MLflow is out of reach. Run the job again to send what waits in {self._file}.")
                 break
@@ -127,7 +126,6 @@ class Tracker:
                     )
                     self._refused = True
                 del self._waiting[:count]
-                self._answered = True
         except Exception as error:  # Whatever goes wrong with tracking, training goes on.
             if not self._failing:
                 notice(f"Warning: MLflow failed ({_reason(error)}). The job will log when it can.")

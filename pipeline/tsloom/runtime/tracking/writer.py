@@ -7,7 +7,7 @@ from typing import Any, get_args
 import tsloom
 from tsloom.common.storage import Location, digest
 from tsloom.config.dataset import DatasetOptions
-from tsloom.runtime.tracking.client import database_file, is_alive, open_client
+from tsloom.runtime.tracking.client import WatchedClient, database_file, is_alive, open_client
 
 ARTIFACTS = (
     "job.yaml",
@@ -32,7 +32,7 @@ class Writer:
 
     def __init__(self, uri: str, experiment: str, folder: Location, runs: dict[str, str]) -> None:
         self.uri, self.experiment, self.folder, self.runs = uri, experiment, folder, runs
-        self.client = open_client(uri)
+        self.client = WatchedClient(open_client(uri))
 
     def attempt(self, call: str, arguments: list[Any]) -> Exception | None:
         """Make a call. A refusal that no retry would change is returned; any other failure is raised."""
