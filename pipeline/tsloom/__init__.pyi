@@ -21,5 +21,9 @@ from tsloom.api.training.sweep import sweep as sweep
 from tsloom.api.training.train import train as train
 from tsloom.common.errors import TsloomError as TsloomError
 from tsloom.common.errors import UserError as UserError
+from tsloom.models.interface import Forecaster as Forecaster
+from tsloom.models.interface import ForecastInputs as ForecastInputs
+from tsloom.models.interface import Prediction as Prediction
+from tsloom.models.interface import Trainable as Trainable
 
 __version__: str

@@ -9,7 +9,7 @@ from torch.nn import functional
 from tsloom.config.info import DatasetInfo
 from tsloom.config.job import Method
 from tsloom.models.batch import Batch
-from tsloom.models.forecaster import Forecaster
+from tsloom.models.fixed_window_model import FixedWindowModel
 from tsloom.models.layers.basic import Dropout
 from tsloom.models.lemole.config import LeMoLEConfig
 from tsloom.models.tuning import Tuning
@@ -70,7 +70,7 @@ class FiLM(nn.Module):
         return (1 + self.scale(for_scale)) * forecast + self.shift(for_shift)
 
 
-class LeMoLE(Forecaster):
+class LeMoLE(FixedWindowModel):
     def __init__(self, config: LeMoLEConfig, infos: Sequence[DatasetInfo]) -> None:
         super().__init__(config, infos, normalise=config.revin)
         self.lookbacks = config.windows

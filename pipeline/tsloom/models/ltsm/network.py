@@ -9,7 +9,7 @@ from torch.nn import functional
 from tsloom.config.info import DatasetInfo
 from tsloom.config.job import Method
 from tsloom.models.batch import Batch
-from tsloom.models.forecaster import Forecaster
+from tsloom.models.fixed_window_model import FixedWindowModel
 from tsloom.models.layers.basic import Dropout
 from tsloom.models.ltsm.backbone import pretrained_backbone, random_backbone
 from tsloom.models.ltsm.config import LTSMConfig
@@ -34,7 +34,7 @@ class BinTokenizer(nn.Module):
         return self.table(rows.flatten(0, -2)).unflatten(0, patches.shape[:-1])
 
 
-class LTSM(Forecaster):
+class LTSM(FixedWindowModel):
     def __init__(self, config: LTSMConfig, infos: Sequence[DatasetInfo]) -> None:
         super().__init__(config, infos)
         self.config = config

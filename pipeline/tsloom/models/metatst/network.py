@@ -9,7 +9,7 @@ from torch.nn import functional
 from tsloom.config.info import DatasetInfo
 from tsloom.config.job import Method
 from tsloom.models.batch import Batch
-from tsloom.models.forecaster import Forecaster
+from tsloom.models.fixed_window_model import FixedWindowModel
 from tsloom.models.layers.attention import self_attention
 from tsloom.models.layers.basic import Dropout, mlp, sinusoids
 from tsloom.models.metatst.config import MetaTSTConfig
@@ -56,7 +56,7 @@ class MetadataEmbedding(nn.Module):
         return self.align(functional.layer_norm(self.router(text.float()), text.shape[-1:]))
 
 
-class MetaTST(Forecaster):
+class MetaTST(FixedWindowModel):
     positions: Tensor
 
     def __init__(self, config: MetaTSTConfig, infos: Sequence[DatasetInfo]) -> None:

@@ -9,7 +9,7 @@ from tsloom.common.storage import digest
 from tsloom.config.info import DatasetInfo
 from tsloom.config.job import Method
 from tsloom.models.batch import Batch
-from tsloom.models.forecaster import Forecaster
+from tsloom.models.fixed_window_model import FixedWindowModel
 from tsloom.models.layers.basic import Dropout
 from tsloom.models.model import dataset_key
 from tsloom.models.tide.config import TiDEConfig
@@ -60,7 +60,7 @@ def _static_inlet(info: DatasetInfo) -> str:
     return f"static_{digest(repr(columns))[:8]}"
 
 
-class TiDE(Forecaster):
+class TiDE(FixedWindowModel):
     def __init__(self, config: TiDEConfig, infos: Sequence[DatasetInfo]) -> None:
         super().__init__(config, infos, normalise=config.revin)
         self.config, hidden, width = config, config.hidden, config.temporal_width

@@ -1,4 +1,4 @@
-"""What the fixed-window forecasters share: instance normalisation, and optional quantiles."""
+"""What the networks of one window size share: instance normalisation, and optional quantiles."""
 
 from collections.abc import Sequence
 
@@ -16,7 +16,7 @@ QUANTILE_WIDTH = 64
 
 
 @released()
-class Forecaster(Model):
+class FixedWindowModel(Model):
     def __init__(
         self, config: FixedWindowConfig, infos: Sequence[DatasetInfo], *, normalise: bool = True
     ) -> None:
