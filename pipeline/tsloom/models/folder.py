@@ -1,33 +1,33 @@
 """The model folder: `config.json` and `model.safetensors`. No pickle, and no Ray to load it."""
 
+import hashlib
 from collections.abc import Mapping
+from dataclasses import replace
 
 import safetensors.torch
 import torch
-from safetensors import SafetensorError
 from torch import Tensor
 
 from tsloom.common.errors import UserError
 from tsloom.common.storage import Location
 from tsloom.models.model import Model
 from tsloom.models.spec import WEIGHTS, ModelSpec
+from tsloom.models.weights import WeightsFile
 
 Weights = dict[str, Tensor]
 
 
 def save_model(folder: Location, spec: ModelSpec, weights: Mapping[str, Tensor]) -> None:
+    """Write a model folder, whose config holds the digest of its weights."""
     tensors = {name: tensor.detach().cpu().contiguous() for name, tensor in weights.items()}
-    (folder / WEIGHTS).write(safetensors.torch.save(tensors), durable=True)
-    spec.write(folder)
+    content = safetensors.torch.save(tensors)
+    (folder / WEIGHTS).write(content, durable=True)
+    replace(spec, sha256=hashlib.sha256(content).hexdigest()).write(folder)
 
 
 def read_weights(folder: Location) -> Weights:
-    try:
-        return safetensors.torch.load((folder / WEIGHTS).read_bytes())
-    except (OSError, SafetensorError) as error:
-        raise UserError(
-            f"{folder / WEIGHTS} is missing or damaged ({error}). Copy the model again."
-        ) from error
+    """The tensors that a model folder holds, checked against its digest."""
+    return WeightsFile(folder / WEIGHTS, ModelSpec.read(folder).sha256).read()
 
 
 def assemble(spec: ModelSpec, weights: Weights) -> Model:
@@ -40,8 +40,9 @@ def assemble(spec: ModelSpec, weights: Weights) -> Model:
 
 
 def load_model(folder: Location) -> tuple[ModelSpec, Model]:
+    """A model folder's spec, and its network."""
     spec = ModelSpec.read(folder)
     try:
-        return spec, assemble(spec, read_weights(folder))
+        return spec, assemble(spec, WeightsFile(folder / WEIGHTS, spec.sha256).read())
     except RuntimeError as error:
         raise UserError(f"The weights in {folder} do not fit its config. Copy the model again.") from error

@@ -1,7 +1,7 @@
 """A model without its weights: the `config.json` of a model folder."""
 
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from tsloom.common.errors import UserError
@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 # 4: its `blend`, and UniTS's `delays`, `month_days`, `recurrences`, `outliers` and `log_scale`.
 # 5: a scaler's `totals`, and UniTS's `holidays`, `running_totals`, `single_year`,
 # `week_shape` and `wall_clock`.
-FORMAT_VERSION = 5
+# 6: `sha256`, the digest of the weights.
+FORMAT_VERSION = 6
 CONFIG = "config.json"
 WEIGHTS = "model.safetensors"
 
@@ -34,6 +35,8 @@ class ModelSpec:
     infos: tuple[FittedInfo, ...]
     # The names of those in the latest run.
     latest: tuple[str, ...]
+    # The digest of the weights in the folder that it was read from.
+    sha256: str | None = field(default=None, compare=False)
 
     @classmethod
     def read(cls, folder: Location) -> "ModelSpec":
@@ -43,13 +46,15 @@ class ModelSpec:
             if saved["format_version"] > FORMAT_VERSION:
                 raise UserError(f"{folder} was written by a newer tsloom. Upgrade tsloom to load it.")
             infos = tuple(FittedInfo.parse(info, str(file)) for info in saved["datasets"])
-            return cls(model_config(saved["model"], str(file)), infos, tuple(saved["latest"]))
+            config = model_config(saved["model"], str(file))
+            return cls(config, infos, tuple(saved["latest"]), saved.get("sha256"))
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise UserError(f"{file} is not the config of a tsloom model ({error!r}).") from error
 
     def write(self, folder: Location) -> None:
         saved = {
             "format_version": FORMAT_VERSION,
+            "sha256": self.sha256,
             "model": self.config.model_dump(mode="json"),
             "latest": self.latest,
             "datasets": [info.model_dump(mode="json") for info in self.infos],

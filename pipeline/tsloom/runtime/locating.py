@@ -10,8 +10,12 @@ from tsloom.common.storage import Location, cache_folder, digest
 from tsloom.config.secrets import redacted
 from tsloom.models.spec import CONFIG
 
-BASE = "base"
-BUNDLED = Path(__file__).parents[1] / "models" / BASE
+_MODELS = Path(__file__).parents[1] / "models"
+# A numbered name means the same weights in every release.
+BUNDLED_MODELS = {"base-1": _MODELS / "base"}
+# The default model, and the numbered one that it stands for.
+BASE, CURRENT_BASE = "base", "base-1"
+BUNDLED = BUNDLED_MODELS[CURRENT_BASE]
 
 
 def holds_model(name: str) -> bool:
@@ -19,7 +23,7 @@ def holds_model(name: str) -> bool:
 
 
 def is_bundled(model: str) -> bool:
-    return model == BASE and not holds_model(model)
+    return model in (BASE, *BUNDLED_MODELS) and not holds_model(model)
 
 
 def is_mlflow_uri(model: str) -> bool:
@@ -27,19 +31,20 @@ def is_mlflow_uri(model: str) -> bool:
 
 
 def locate_model(model: "str | os.PathLike[str]", tracking: str | None = None) -> Location:
-    """`model` is `base`, a model folder, a run folder, or an MLflow `runs:/` or `models:/` URI."""
+    """`model` is a bundled model, a model folder, a run folder, or an MLflow `runs:/` or `models:/` URI."""
     name = str(model)
     if is_bundled(name):
         if Path(name).exists():
             notice(f"./{name} holds no finished model, so the bundled one is used.")
-        return Location.of(BUNDLED)
+        return Location.of(BUNDLED_MODELS.get(name, BUNDLED))
     place = _download(name, tracking) if is_mlflow_uri(name) else Location.of(name)
     for folder in (place, place / "model"):
         if (folder / CONFIG).exists():
             return folder
     fault = "is not a model" if place.exists() else "does not exist"
+    bundled = ", ".join([BASE, *BUNDLED_MODELS])
     raise UserError(
-        f"{name} {fault}. Give {BASE}, a model folder, a finished run's folder, or an MLflow URI."
+        f"{name} {fault}. Give {bundled}, a model folder, a finished run's folder, or an MLflow URI."
     )
 
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 from itertools import accumulate
 
-from tsloom.common.errors import UserError
 from tsloom.common.storage import Location
 from tsloom.config.dataset import DatasetOptions
 from tsloom.config.info import FittedInfo, Objective
@@ -18,8 +17,9 @@ from tsloom.io.reader import data_files
 from tsloom.models.device import on_device
 from tsloom.models.registry import model_config
 from tsloom.models.spec import WEIGHTS, ModelSpec
+from tsloom.models.weights import WeightsFile
 from tsloom.runtime.locating import locate_model
-from tsloom.runtime.ray.cluster import Session
+from tsloom.runtime.ray.cluster import Session, cluster_address
 from tsloom.runtime.ray.spreading import MANY_DATASETS, for_each
 from tsloom.runtime.ray.visibility import is_shipped
 from tsloom.tasks.preparation import prepare, prepare_synthetic
@@ -101,9 +101,14 @@ def _read_base(job: Job) -> Base | None:
     if job.adapt is None:
         return None
     folder = locate_model(job.adapt.model, job.tracking.uri)
-    if not (folder / WEIGHTS).exists():
-        raise UserError(f"{folder / WEIGHTS} is missing. Copy the model again.")
-    return Base(ModelSpec.read(folder), (folder / WEIGHTS).read_bytes())
+    spec = ModelSpec.read(folder)
+    return Base(spec, _for_workers(WeightsFile(folder / WEIGHTS, spec.sha256), job))
+
+
+def _for_workers(file: WeightsFile, job: Job) -> WeightsFile:
+    """A cluster's nodes may not see this machine's files, but they all see the store."""
+    file = file.verified()
+    return file.copied_to(store_root(job.store) / "weights") if cluster_address(job.cluster) else file
 
 
 def _all_infos(base: Base | None, infos: Sequence[FittedInfo]) -> tuple[FittedInfo, ...]:

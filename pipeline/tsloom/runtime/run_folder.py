@@ -61,7 +61,7 @@ class RunFolder:
             entry["content"] = dataset.info.fingerprint
             entry["label"] = None if options.label_file else options.label
         if run.base:
-            identity["adapt"]["model"] = digest(run.base.weights)
+            identity["adapt"]["model"] = run.base.weights.fingerprint
         return cls(run.folder, identity, run.job.train.steps)
 
     def check(self) -> None:

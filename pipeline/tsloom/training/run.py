@@ -9,6 +9,7 @@ from tsloom.config.job import Job
 from tsloom.data.datasets.dataset import Dataset
 from tsloom.data.loading.sampler import BatchSampler, mixture
 from tsloom.models.spec import ModelSpec
+from tsloom.models.weights import WeightsFile
 from tsloom.tasks.base import Metrics
 
 METRICS_FILE = "metrics.json"
@@ -23,10 +24,10 @@ def owner_of(folder: Location) -> str | None:
 
 @dataclass(frozen=True)
 class Base:
-    """The model that a run adapts. Its weights travel along, since workers may not see its folder."""
+    """The model that a run adapts. Its weights are at a path that every worker can read."""
 
     spec: ModelSpec
-    weights: bytes
+    weights: WeightsFile
 
 
 @dataclass(frozen=True)

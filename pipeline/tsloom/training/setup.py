@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import safetensors.torch
 import torch
 from torch import Tensor, nn
 
@@ -57,7 +56,7 @@ def _build(run: Run, blank: bool, unallocated: bool = False) -> tuple[Model, Any
     torch.manual_seed(run.job.seed)
     model, new = unallocated_model(run.spec) if unallocated else run.spec.build(), set()
     if run.base:
-        new = model.inherit(safetensors.torch.load(run.base.weights), run.base.spec.infos)
+        new = model.inherit(run.base.weights.read(), run.base.spec.infos)
     elif not blank:
         model.load_pretrained()
     method = run.job.adapt.method if run.job.adapt else None
