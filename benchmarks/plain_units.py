@@ -81,7 +81,7 @@ def gen_tower(layer: Any, x: Tensor, patches: int) -> Tensor:
 
 def embedding(layer: Any, values: Tensor, visible: Tensor, tokens: dict[str, Tensor]) -> Tensor:
     missing = ~visible.unflatten(-1, (-1, layer.patch))
-    x = layer.values(Gaps(visible).bridge(values).view(missing.shape)) + missing.float() @ layer.gaps
+    x = layer.values(Gaps(visible).interpolate(values).view(missing.shape)) + missing.float() @ layer.gaps
     empty, (patches, width) = missing.all(-1, keepdim=True), x.shape[2:]
     draft = torch.cat([tokens["prompt"], torch.where(empty, tokens["gen"], x)], dim=2)
     x = torch.where(empty, dylinear(layer.fill, draft, draft.shape[2] - patches, patches), x)

@@ -71,6 +71,25 @@ def test_a_moved_module_is_its_new_self_and_keeps_its_old_names():
     assert storage is moved and Pace is Seasonality
 
 
+def test_a_renamed_name_answers_to_its_old_one_and_is_stored_under_it():
+    from pipeline.config.info import FittedInfo, Footprint
+    from pipeline.data.gaps import bridged, interpolated
+
+    stored = {
+        "name": "a",
+        "fingerprint": "",
+        "task": "forecast",
+        "variables": ["v"],
+        "targets": 1,
+        "context": 8,
+    }
+    info = FittedInfo.parse(stored | {"stretch": 2.0, "footprint": {"fingerprint": "abc"}})
+    assert info.conformal_scale == info.stretch == 2 and info.but(stretch=3).conformal_scale == 3
+    assert info.data_fingerprint == info.footprint == Footprint(digest="abc")
+    assert info.model_dump()["stretch"] == 2 and info.model_dump()["footprint"]["fingerprint"] == "abc"
+    assert bridged is interpolated
+
+
 @pytest.mark.parametrize("package", ["pipeline", "tsloom"])
 def test_either_name_runs_as_a_program(tmp_path, package):
     assert "Usage" in python(tmp_path, "-m", package, "--help")

@@ -31,6 +31,7 @@ MOVED = {
     "data.covariates": ["data.datasets.covariates"],
     "data.dataset": ["data.datasets.dataset"],
     "data.datasets.pace": ["data.datasets.seasonality"],
+    "data.recognition.footprint": ["data.recognition.fingerprint"],
     "data.feed": ["data.loading.loader", "data.datasets.split"],
     "data.history": ["data.datasets.split"],
     "data.windows": ["data.loading.windows"],
@@ -40,6 +41,7 @@ MOVED = {
     "models.attention": ["models.layers.attention"],
     "models.forecaster": ["models.fixed_window_model"],
     "models.losses": ["models.layers.losses"],
+    "models.units.anchored.steps.foresight": ["models.units.anchored.steps.known_effects"],
     "runtime.unused": ["runtime.ignored_settings"],
     "training.engines.lanes": ["training.engines.half_batches"],
 }
@@ -49,13 +51,27 @@ _RENAMED = {
     "Cut": "WindowBatch",
     "Feed": "Loader",
     "Forecaster": "FixedWindowModel",
+    "Footprint": "DataFingerprint",
     "Lanes": "HalfBatches",
     "Pace": "Seasonality",
     "Paces": "Seasonalities",
+    "bridged": "interpolated",
     "doubts_of": "caveats_of",
+    "footprint_of": "fingerprint_of",
+    "foreseen_effect": "known_effect",
+    "stretched": "with_scaled_band",
 }
 # Attributes and arguments.
 _MEMBERS = {"blueprint": "spec", "card": "info", "cards": "infos", "exercise": "task", "feed": "loader"}
+# Attributes alone.
+_ATTRIBUTES = _MEMBERS | {
+    "bridge": "interpolate",
+    "fingerprint": "digest",
+    "footprint": "data_fingerprint",
+    "stretch": "conformal_scale",
+}
+# The keys of a batch's `extras`.
+_EXTRAS = {"chance": "uniform", "pace": "seasonality"}
 
 
 class _ReleasedModules(MetaPathFinder, Loader):
@@ -93,14 +109,25 @@ def released(*attributes: str) -> Callable[[Class], Class]:
             }:
                 setattr(cls, name, _with_old_keywords(member))
         for old in attributes:
-            setattr(cls, old, _alias(_MEMBERS[old]))
+            setattr(cls, old, _alias(_ATTRIBUTES[old]))
         return cls
 
     return decorate
 
 
+def released_names(module: str) -> Callable[[str], Any]:
+    """The `__getattr__` of a module that has stayed in place, but has renamed a class or a function."""
+
+    def find(old: str) -> Any:
+        if _RENAMED.get(old) not in (names := vars(sys.modules[module])):
+            raise AttributeError(f"module {module!r} has no attribute {old!r}")
+        return names[_RENAMED[old]]
+
+    return find
+
+
 def with_released_extras(extras: dict[str, Any]) -> dict[str, Any]:
-    return extras | {"chance": extras["uniform"]} if "uniform" in extras else extras
+    return extras | {old: extras[new] for old, new in _EXTRAS.items() if new in extras}
 
 
 def _alias(new: str) -> property:

@@ -88,7 +88,7 @@ def print_leaderboard(table: "pd.DataFrame") -> None:
 
 
 def print_whereabouts(result: "Result", first: Mapping[str, Any] | None = None) -> None:
-    from tsloom.runtime.tracking.client import ui_hint
+    from tsloom.runtime.tracking.client import how_to_open_ui
 
     print_places(
         {
@@ -97,6 +97,6 @@ def print_whereabouts(result: "Result", first: Mapping[str, Any] | None = None) 
             "Report": f"{result.output}/report.html",
             "Metrics": f"{result.output}/metrics.json",
             "MLflow run": result.run_id or "not logged yet",
-            "MLflow UI": ui_hint(result.tracking_uri),
+            "MLflow UI": how_to_open_ui(result.tracking_uri),
         }
     )

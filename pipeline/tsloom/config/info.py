@@ -2,6 +2,9 @@
 
 from typing import Literal
 
+from pydantic import Field
+
+from tsloom.compat import released, released_names
 from tsloom.config.strict import Strict
 from tsloom.config.tasks import TaskName
 
@@ -36,10 +39,12 @@ class Excerpt(Strict):
     values: str
 
 
-class Footprint(Strict):
+@released("fingerprint")
+class DataFingerprint(Strict):
     """Enough of a dataset to know it again, and to tell which of its rows were trained on."""
 
-    fingerprint: str
+    # The store's hash of the whole source.
+    digest: str = Field(alias="fingerprint")
     # The time of its first row. Times are in UTC where the data has a zone.
     start: str | None = None
     excerpts: tuple[Excerpt, ...] = ()
@@ -100,6 +105,7 @@ class DatasetInfo(Strict):
     classes: tuple[str, ...] = ()
 
 
+@released("footprint", "stretch")
 class FittedInfo(DatasetInfo):
     """With what scoring and prediction need besides. A model folder keeps one for each dataset."""
 
@@ -113,9 +119,12 @@ class FittedInfo(DatasetInfo):
     # By series, for a model that weighs its evidence against normal data.
     normal: dict[str, Normal] = {}  # noqa: RUF012
     # The factor on the width of the model's intervals with which they held on validation data.
-    stretch: float | None = None
+    conformal_scale: float | None = Field(default=None, alias="stretch")
     blend: Blend | None = None
     # The options that a later `evaluate` or `predict` repeats unless told otherwise.
     options: dict[str, object] = {}  # noqa: RUF012
     # Models of format version 1, and generated datasets, have none.
-    footprint: Footprint | None = None
+    data_fingerprint: DataFingerprint | None = Field(default=None, alias="footprint")
+
+
+__getattr__ = released_names(__name__)

@@ -30,6 +30,9 @@ class Strict(BaseModel):
         allow_inf_nan=False,
         coerce_numbers_to_str=True,
         defer_build=True,
+        # An alias is the key that stored files have.
+        populate_by_name=True,
+        serialize_by_alias=True,
     )
 
     @classmethod
@@ -42,7 +45,8 @@ class Strict(BaseModel):
             raise UserError(f"{where}: {problems}" if where else problems) from None
 
     def but(self, **changes: Any) -> Self:
-        return self.model_copy(update=changes)
+        names = {field.alias: name for name, field in type(self).model_fields.items()}
+        return self.model_copy(update={names.get(key, key): value for key, value in changes.items()})
 
     def changed(self) -> set[str]:
         """The dotted keys whose values are not their defaults."""

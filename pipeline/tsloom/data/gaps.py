@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from tsloom.compat import released_names
 
-def bridged(values: np.ndarray) -> np.ndarray:
+
+def interpolated(values: np.ndarray) -> np.ndarray:
     """`[step]`, with straight lines across gaps and the nearest value at its ends. All NaN stays so."""
     seen = np.flatnonzero(~np.isnan(values))
     return np.interp(np.arange(len(values)), seen, values[seen]) if len(seen) else values
@@ -20,10 +22,10 @@ def seasonal_part(values: np.ndarray, season: int) -> np.ndarray:
         return swings
     # Gaps flatten the first estimate of the trend, and each round mends that a little.
     for _ in range(3):
-        trend = pd.Series(bridged(values - swings)).rolling(season, 1, center=True).mean().to_numpy()
+        trend = pd.Series(interpolated(values - swings)).rolling(season, 1, center=True).mean().to_numpy()
         means = np.bincount(phase[seen], (values - trend)[seen], season)
         counts = np.bincount(phase[seen], minlength=season)
-        profile = bridged(np.tile(means / np.where(counts, counts, np.nan), 3))[season : 2 * season]
+        profile = interpolated(np.tile(means / np.where(counts, counts, np.nan), 3))[season : 2 * season]
         swings = (profile - profile.mean())[phase]
     return swings
 
@@ -58,9 +60,12 @@ def from_edges(
 
 def _explained(values: np.ndarray, others: np.ndarray, season: int) -> np.ndarray:
     """By a ridge regression of changes, so that a trend or a season that they merely share is no cause."""
-    lines = np.apply_along_axis(bridged, 0, others)
+    lines = np.apply_along_axis(interpolated, 0, others)
     changes, moves = values[season:] - values[:-season], lines[season:] - lines[:-season]
     changes, moves = changes[~np.isnan(changes)], moves[~np.isnan(changes)]
     gram = moves.T @ moves
     ridge = np.diag(gram.diagonal() * (0.01 + len(gram) / max(len(changes), 1)) + 1e-12)
     return (lines - lines.mean(axis=0)) @ np.linalg.solve(gram + ridge, moves.T @ changes)
+
+
+__getattr__ = released_names(__name__)

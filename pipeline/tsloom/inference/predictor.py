@@ -11,7 +11,7 @@ from tsloom.models.cpu import tune_process
 from tsloom.models.device import local_device
 from tsloom.models.model import Model, Output
 from tsloom.tasks.blend import blended
-from tsloom.tasks.quantiles import stretched
+from tsloom.tasks.quantiles import with_scaled_band
 
 
 def predictor(
@@ -31,8 +31,8 @@ def predictor(
             results = blended(results, arrays, loader)
         if "quantiles" in results:
             results["levels"] = levels.cpu().numpy()
-            if loader.info.stretch:
-                results["quantiles"] = stretched(results, loader.info.stretch)
+            if loader.info.conformal_scale:
+                results["quantiles"] = with_scaled_band(results, loader.info.conformal_scale)
         return results
 
     return predict

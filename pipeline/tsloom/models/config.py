@@ -79,8 +79,8 @@ class ModelConfig(Strict):
         """The `model` section of a job."""
         return self.model_dump(mode="json", exclude={"learnt"})
 
-    def learn(self, **facts: Any) -> Self:
-        return self.but(learnt=self.learnt | facts)
+    def learn(self, **values: Any) -> Self:
+        return self.but(learnt=self.learnt | values)
 
     @property
     def fixed_horizon(self) -> int | None:

@@ -69,11 +69,11 @@ class Forecast(Task):
         return fit_blend(dataset, collect)
 
     def calibrate(self, dataset: Dataset, collect: Collect, levels: Sequence[float]) -> FittedInfo:
-        """Stretch the intervals until the 80% band holds 80% of the validation values."""
+        """Scale the intervals until the 80% band holds 80% of the validation values."""
         if len(loader := dataset.validation) and covers(levels, BAND):
-            needed = collect(loader, _record_stretches, loader.numbers(CALIBRATION_WINDOWS))["stretch"]
+            needed = collect(loader, _record_scales, loader.numbers(CALIBRATION_WINDOWS))["scale"]
             if len(needed):
-                return dataset.info.but(stretch=float(np.quantile(needed, BAND[1] - BAND[0])))
+                return dataset.info.but(conformal_scale=float(np.quantile(needed, BAND[1] - BAND[0])))
         return dataset.info
 
     def table(self, loader: Loader, collect: Collect, quantiles: Sequence[float] = ()) -> pd.DataFrame:
@@ -140,9 +140,9 @@ def _record_intervals(split: Split, arrays: Arrays, output: Arrays) -> Arrays:
     return records | {"pinball": np.nansum(pinball * std, (1, 2)), "covered": covered.sum((1, 2))}
 
 
-def _record_stretches(split: Split, arrays: Arrays, output: Arrays) -> Arrays:
-    """For each observed value, the factor by which the 80% band must be stretched to just reach it."""
+def _record_scales(split: Split, arrays: Arrays, output: Arrays) -> Arrays:
+    """For each observed value, the factor by which the 80% band must be scaled to just cover it."""
     low, median, high = at_levels(output, [BAND[0], 0.5, BAND[1]])
     miss = arrays["target"] - median
     needed = np.abs(miss) / np.maximum(np.where(miss > 0, high - median, median - low), 1e-9)
-    return {"stretch": needed[~np.isnan(needed)].astype(np.float32)}
+    return {"scale": needed[~np.isnan(needed)].astype(np.float32)}

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tsloom.common.errors import UserError
+from tsloom.compat import released_names
 from tsloom.data.loading.loader import Arrays
 
 BAND = (0.1, 0.9)
@@ -31,7 +32,7 @@ def at_levels(output: Arrays, wanted: "Sequence[float] | np.ndarray") -> np.ndar
     return np.tensordot(weights, output["quantiles"], 1)
 
 
-def stretched(output: Arrays, factor: float) -> np.ndarray:
+def with_scaled_band(output: Arrays, factor: float) -> np.ndarray:
     median = at_levels(output, [0.5])
     quantiles = median + factor * (output["quantiles"] - median)
     return np.maximum(quantiles, output.get("floor", -np.inf))
@@ -43,3 +44,6 @@ def with_band(output: Arrays, wanted: Sequence[float], name: str = "values") -> 
         raise UserError("The model has learnt no quantiles for this task. Teach it with `tsloom adapt`.")
     bands = at_levels(output, wanted) if wanted else ()
     return {name: output["values"]} | dict(zip(map(str, wanted), bands, strict=True))
+
+
+__getattr__ = released_names(__name__)

@@ -1,7 +1,7 @@
-"""A checkpoint's files: each holds stretches of flattened tensors, under `name@start`.
+"""A checkpoint's files: each holds fragments of flattened tensors, under `name@start`.
 
 A rank writes only what it holds and reads only what it needs, a file at a time, so the ranks that resume
-need not be cut like those that saved. The whole tensors of format 1 are stretches that start at 0.
+need not be cut like those that saved. The whole tensors of format 1 are fragments that start at 0.
 """
 
 import hashlib
@@ -31,7 +31,7 @@ class DamagedCheckpointError(TsloomError):
 
 @dataclass(frozen=True)
 class Shard:
-    """A stretch of a tensor, as a flat view of the memory that training uses."""
+    """A fragment of a tensor, as a flat view of the memory that training uses."""
 
     part: str
     name: str
@@ -70,9 +70,9 @@ def _cut(shards: Sequence[Shard]) -> list[Weights]:
             if room <= 0:
                 files.append({})
                 room = size
-            stretch = shard.values[done : done + math.ceil(room / shard.values.itemsize)]
-            files[-1][f"{shard.name}@{shard.start + done}"] = stretch
-            done, room = done + len(stretch), room - stretch.nbytes
+            fragment = shard.values[done : done + math.ceil(room / shard.values.itemsize)]
+            files[-1][f"{shard.name}@{shard.start + done}"] = fragment
+            done, room = done + len(fragment), room - fragment.nbytes
     return files
 
 
@@ -130,7 +130,7 @@ def _contents(folder: Location, name: str) -> list[tuple[str, int]]:
 def _overlaps(
     sizes: Iterable[tuple[str, int]], wanted: Mapping[str, list[Shard]]
 ) -> Iterator[tuple[str, slice, Tensor]]:
-    """For each stored stretch that a shard shares: its key, its shared values, and where they go."""
+    """For each stored fragment that a shard shares: its key, its shared values, and where they go."""
     for key, count in sizes:
         name, _, offset = key.rpartition("@")
         name, start = (name, int(offset)) if offset.isdecimal() else (key, 0)

@@ -101,7 +101,7 @@ def test_sparse_counts_are_not_recognised_by_accident(tmp_path):
 
 
 def test_a_released_model_knows_its_data_by_its_scaler(info):
-    released = info.but(footprint=None)
+    released = info.but(data_fingerprint=None)
     assert share(FIRST, released) == 0.7
     assert not compare(store_of(waves(1000, seed=1)), [released])[0].same
 

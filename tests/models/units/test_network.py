@@ -153,9 +153,11 @@ def test_a_dropped_offset_leaves_the_zero_shot_model(model):
     assert not torch.allclose(own[1], shared[1], atol=1e-3)
 
 
-def test_gaps_are_bridged_by_straight_lines():
+def test_gaps_are_interpolated_by_straight_lines():
     values = torch.tensor([np.nan, 1, np.nan, np.nan, 4, np.nan])
-    assert Gaps(~values.isnan()).bridge(values.nan_to_num()).tolist() == pytest.approx([1, 1, 2, 3, 4, 4])
+    assert Gaps(~values.isnan()).interpolate(values.nan_to_num()).tolist() == pytest.approx(
+        [1, 1, 2, 3, 4, 4]
+    )
 
 
 def test_dropout_keeps_the_mean_and_drops_its_share():

@@ -46,7 +46,7 @@ def embed(
 ) -> pd.DataFrame:
     """A vector of length 1 for each series, in the columns `e0`, `e1` and so on, beside its keys.
 
-    With `window`, there is one for each stretch of that many steps, `stride` apart (default: side by side),
+    With `window`, there is one for each window of that many steps, `stride` apart (default: side by side),
     timed by its last step. Similar shapes have similar vectors, whatever their level and scale.
     """
     check_output(output, data)

@@ -15,7 +15,7 @@ def embed(
     output: OutputFile = None,
     model: ModelOption = "base",
     window: Annotated[
-        int | None, typer.Option(metavar="N", help="Embed each stretch of this many steps, not each series.")
+        int | None, typer.Option(metavar="N", help="Embed each window of this many steps, not each series.")
     ] = None,
     stride: Annotated[
         int | None, typer.Option(metavar="N", help="Steps from one window to the next. Default: its length.")

@@ -15,7 +15,7 @@ from tsloom.io.sniffing.names import find
 
 # In a case's id, what parts its recording's from its first step.
 PLACE = "@"
-# A length that is not given is a quarter of the usual stretch of one class, within these bounds.
+# A length that is not given is a quarter of the usual segment of one class, within these bounds.
 SHORTEST, LONGEST = 8, 128
 # `read(source, texts=...)` gives a source's store.
 Read = Callable[..., Store]
@@ -44,7 +44,7 @@ def read_cases(options: DatasetOptions, read: Read, *, labelled: bool = True) ->
         owners = np.repeat(np.arange(len(store.index.lengths)), store.index.lengths)
         if labels is None or (pd.Series(labels).groupby(owners).nunique() > 1).mean() <= 0.5:
             raise
-        if np.median(_stretches(store, labels)[1]) < SHORTEST:
+        if np.median(_segments(store, labels)[1]) < SHORTEST:
             raise
         return _cut(options, store, labels, labelled)
 
@@ -63,8 +63,8 @@ def _recording(options: DatasetOptions, read: Read) -> tuple[Store, np.ndarray |
     return store, store.take(TEXT + column, np.arange(store.bounds[-1])) if column else None
 
 
-def _stretches(store: Store, labels: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-    """The first row and the length of each stretch of one class in one series."""
+def _segments(store: Store, labels: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """The first row and the length of each segment of one class in one series."""
     starts = store.index.starts
     if labels is not None:
         starts = np.union1d(starts, np.flatnonzero(labels[1:] != labels[:-1]) + 1)
@@ -79,13 +79,13 @@ def _cut(options: DatasetOptions, store: Store, labels: np.ndarray | None, label
         given = pd.Series(labels).where(labels != "")
         absent = np.isnan(store.take("values", np.arange(len(labels)))).all(axis=1)
         labels = np.where(absent & (given.ffill() == given.bfill()), given.ffill(), labels)
-    usual = np.median(_stretches(store, labels)[1]) if labels is None or (labels != "").any() else 0
+    usual = np.median(_segments(store, labels)[1]) if labels is None or (labels != "").any() else 0
     steps = options.case_steps or options.context or int(np.clip(usual // 4, SHORTEST, LONGEST))
     labels = labels if labelled else None
-    starts, lengths = _stretches(store, labels)
+    starts, lengths = _segments(store, labels)
     counts = lengths // steps if labels is not None else -(-lengths // steps)
     if not counts.sum():
-        raise UserError(f"{options.path} has no stretch of {steps} rows in one class. Lower `case_steps`.")
+        raise UserError(f"{options.path} has no segment of {steps} rows in one class. Lower `case_steps`.")
     # Without labels, a last case reaches back to be whole.
     offsets = np.minimum(steps_within(counts) * steps, np.repeat((lengths - steps).clip(0), counts))
     firsts, sizes = np.repeat(starts, counts) + offsets, np.repeat(lengths.clip(max=steps), counts)

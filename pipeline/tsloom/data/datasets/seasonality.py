@@ -62,7 +62,7 @@ class Seasonalities:
         return cls(np.array([known[frequency] for frequency in frequencies], np.float32))
 
     def __call__(self, windows: Windows, cut: WindowBatch) -> Arrays:
-        return {"pace": self.table[cut.series * (len(self.table) > 1)]}
+        return {"seasonality": self.table[cut.series * (len(self.table) > 1)]}
 
 
 def zeros(windows: Windows, cut: WindowBatch) -> Arrays:

@@ -12,12 +12,12 @@ import pyarrow.compute as pc
 
 from tsloom.common.errors import UserError
 from tsloom.config.dataset import DatasetOptions
-from tsloom.config.info import Excerpt, FittedInfo, Footprint
+from tsloom.config.info import DataFingerprint, Excerpt, FittedInfo
 from tsloom.data.datasets.scaling import fit_scale
 from tsloom.data.datasets.splitting import split_in_time
 from tsloom.data.datasets.times import is_timed, steps_before, times_at
 from tsloom.data.datasets.variables import find_columns, folded
-from tsloom.data.recognition.footprint import footprint_of, variety
+from tsloom.data.recognition.fingerprint import fingerprint_of, variety
 from tsloom.data.recognition.search import TELLING, Hit, Place, find_excerpts
 from tsloom.data.store.store import Store
 
@@ -29,7 +29,7 @@ OTHER_LEVEL = 10.0
 class Comparison:
     store: Store
     info: FittedInfo
-    footprint: Footprint | None
+    fingerprint: DataFingerprint | None
     hits: list[Hit]
     # The excerpts at whose series, variable and times the store has other values.
     misses: int
@@ -37,7 +37,7 @@ class Comparison:
     @property
     def same(self) -> bool:
         """The data is a copy, a part or a newer export of the dataset, or its very file resampled."""
-        if self.footprint and self.footprint.fingerprint == self.store.manifest.fingerprint != "":
+        if self.fingerprint and self.fingerprint.digest == self.store.manifest.fingerprint != "":
             return not self.misses or len(self.hits) > self.misses
         return len(self.hits) > self.misses
 
@@ -49,7 +49,7 @@ class Comparison:
             return False
         if self.misses or not _same_step(store, info):
             return True
-        if self.footprint and _ends_before(store, self.footprint):
+        if self.fingerprint and _ends_before(store, self.fingerprint):
             return True
         if not info.scaler or len(store.index.ids) > 1 or not has_variables(store, info):
             return False
@@ -62,19 +62,19 @@ class Comparison:
         """The steps of the store that were trained on, `[2, series]`; and for which series that is known."""
         store, count = self.store, len(self.store.index.ids)
         steps, known = np.zeros((2, count), np.int64), np.ones(count, bool)
-        if not self.footprint:
+        if not self.fingerprint:
             return steps, known
-        timed, trained = is_timed(store) and bool(self.footprint.start), self.footprint.trained
+        timed, trained = is_timed(store) and bool(self.fingerprint.start), self.fingerprint.trained
         # For each series of the store: the dataset's series that it is, and how much later it lies.
         twins = {hit.series: (hit.excerpt.series, hit.steps, hit.time) for hit in self.hits}
         by_id = self.same and all(
-            _number(store, hit.excerpt.series, self.footprint) == hit.series and (timed or not hit.steps)
+            _number(store, hit.excerpt.series, self.fingerprint) == hit.series and (timed or not hit.steps)
             for hit in self.hits
         )
         for name in trained if by_id else ():
-            if (number := _number(store, name, self.footprint)) is not None:
+            if (number := _number(store, name, self.fingerprint)) is not None:
                 twins.setdefault(number, (name, 0, self.hits[0].time if self.hits else np.timedelta64(0)))
-        if self.same and not (by_id and len(trained) == self.footprint.series):
+        if self.same and not (by_id and len(trained) == self.fingerprint.series):
             known = np.isin(np.arange(count), list(twins))
         times = np.zeros((2, count), "datetime64[us]")
         for number, (name, later, delay) in twins.items():
@@ -87,28 +87,28 @@ class Comparison:
 
 def compare(store: Store, infos: Sequence[FittedInfo]) -> list[Comparison]:
     """One pass over the store serves them all."""
-    footprints = [info.footprint or _released_footprint(store, info) for info in infos]
+    fingerprints = [info.data_fingerprint or _released_fingerprint(store, info) for info in infos]
     period = _period(store)
     sought = [
-        [excerpt for excerpt in footprint.excerpts if _may_lie_in(period, excerpt)]
-        if footprint and _same_step(store, info)
+        [excerpt for excerpt in fingerprint.excerpts if _may_lie_in(period, excerpt)]
+        if fingerprint and _same_step(store, info)
         else []
-        for info, footprint in zip(infos, footprints, strict=True)
+        for info, fingerprint in zip(infos, fingerprints, strict=True)
     ]
     found = iter(find_excerpts(store, [excerpt for some in sought for excerpt in some]))
     comparisons = []
-    for info, footprint, excerpts in zip(infos, footprints, sought, strict=True):
+    for info, fingerprint, excerpts in zip(infos, fingerprints, sought, strict=True):
         hits, misses = [], 0
         for excerpt, hit in zip(excerpts, islice(found, len(excerpts)), strict=True):
             if hit:
                 hits.append(hit)
-            elif footprint and (place := _own_place(store, excerpt, footprint)):
+            elif fingerprint and (place := _own_place(store, excerpt, fingerprint)):
                 # The search wants every value, and a copy may have lost some.
                 if place.contradicts(excerpt):
                     misses += 1
                 elif variety(place.values) >= TELLING:
                     hits.append(Hit(excerpt, place.series, place.step - excerpt.step, np.timedelta64(0)))
-        comparisons.append(Comparison(store, info, footprint, hits, misses))
+        comparisons.append(Comparison(store, info, fingerprint, hits, misses))
     return comparisons
 
 
@@ -127,7 +127,7 @@ def has_variables(store: Store, info: FittedInfo) -> bool:
     return set(map(folded, store.schema.variables)).issuperset(map(folded, info.variables))
 
 
-def _released_footprint(store: Store, info: FittedInfo) -> Footprint | None:
+def _released_fingerprint(store: Store, info: FittedInfo) -> DataFingerprint | None:
     """A model of format version 1 kept none. Its file, or the same scaler, shows that this is its data."""
     if info.classes or not has_variables(store, info) or not _same_step(store, info):
         return None
@@ -143,7 +143,7 @@ def _released_footprint(store: Store, info: FittedInfo) -> Footprint | None:
         gaps = np.abs([scale.mean[0] - info.scaler.mean, scale.std[0] - info.scaler.std])
         if (gaps > 1e-4 * scale.std[0]).any():
             return None
-    return footprint_of(store, columns[: info.targets], edges[:2])
+    return fingerprint_of(store, columns[: info.targets], edges[:2])
 
 
 def _same_step(store: Store, info: FittedInfo) -> bool:
@@ -164,22 +164,22 @@ def _may_lie_in(period: np.ndarray | None, excerpt: Excerpt) -> bool:
     return period is None or not excerpt.times or period[0] <= np.datetime64(excerpt.times[0]) <= period[1]
 
 
-def _ends_before(store: Store, footprint: Footprint) -> bool:
+def _ends_before(store: Store, fingerprint: DataFingerprint) -> bool:
     period = _period(store)
-    return period is not None and bool(footprint.start) and period[1] < np.datetime64(footprint.start)
+    return period is not None and bool(fingerprint.start) and period[1] < np.datetime64(fingerprint.start)
 
 
-def _number(store: Store, name: str, footprint: Footprint) -> int | None:
+def _number(store: Store, name: str, fingerprint: DataFingerprint) -> int | None:
     """The store's series of this id. A lone series is the dataset's lone one, whatever they are called."""
-    if footprint.series == len(store.index.ids) == 1:
+    if fingerprint.series == len(store.index.ids) == 1:
         return 0
     number = pc.index(store.index.ids, pa.scalar(name)).as_py()
     return None if number < 0 else number
 
 
-def _own_place(store: Store, excerpt: Excerpt, footprint: Footprint) -> Place | None:
+def _own_place(store: Store, excerpt: Excerpt, fingerprint: DataFingerprint) -> Place | None:
     """Where the store has the excerpt's series, variable and times."""
-    series, variables = _number(store, excerpt.series, footprint), list(map(folded, store.schema.variables))
+    series, variables = _number(store, excerpt.series, fingerprint), list(map(folded, store.schema.variables))
     if not (excerpt.times and is_timed(store)) or series is None or folded(excerpt.variable) not in variables:
         return None
     steps = range(store.index.lengths[series])

@@ -8,7 +8,7 @@ import numpy as np
 
 from tsloom.config.info import Excerpt
 from tsloom.data.datasets.times import is_timed
-from tsloom.data.recognition.footprint import variety
+from tsloom.data.recognition.fingerprint import variety
 from tsloom.data.store.store import Store
 
 # Values agree within this share of their excerpt's deviation.
@@ -28,7 +28,7 @@ class Hit(NamedTuple):
 
 
 class Place(NamedTuple):
-    """A stretch of one variable in the store."""
+    """A segment of one variable in the store."""
 
     series: int
     step: int

@@ -9,8 +9,8 @@ from tsloom.common.storage import BLOCK_BYTES, Location, cache_folder, digest
 from tsloom.config.source import Source
 from tsloom.io.reader import source_files
 
-# Files are hashed in stretches of this size, several at a time.
-_STRETCH_BYTES = 64 << 20
+# Files are hashed in chunks of this size, several at a time.
+_CHUNK_BYTES = 64 << 20
 _THREADS = 4
 
 
@@ -21,23 +21,23 @@ def fingerprint(source: Source) -> str:
 def _of_file(file: Location) -> str:
     """A large file is hashed again only when its size or its time of change differs."""
     info = file.info()
-    if info.size <= _STRETCH_BYTES:
-        return _of_stretch(file, 0)
+    if info.size <= _CHUNK_BYTES:
+        return _of_chunk(file, 0)
     version = digest(file.uri, f"{info.size} {info.mtime_ns}")
     remembered = Location.of(cache_folder() / "fingerprints" / version)
     if not remembered.exists():
         with ThreadPoolExecutor(_THREADS) as pool:
-            stretches = pool.map(partial(_of_stretch, file), range(0, info.size, _STRETCH_BYTES))
-            remembered.write(digest(*stretches))
+            chunks = pool.map(partial(_of_chunk, file), range(0, info.size, _CHUNK_BYTES))
+            remembered.write(digest(*chunks))
     return remembered.read_bytes().decode()
 
 
-def _of_stretch(file: Location, start: int) -> str:
+def _of_chunk(file: Location, start: int) -> str:
     hashed = hashlib.sha256()
     try:
         with file.open() as stream:
             stream.seek(start)
-            for _ in range(_STRETCH_BYTES // BLOCK_BYTES):
+            for _ in range(_CHUNK_BYTES // BLOCK_BYTES):
                 hashed.update(stream.read_buffer(BLOCK_BYTES))
     except OSError as error:
         raise UserError(f"Cannot read {file}: {error}. Check its permissions.") from error

@@ -5,13 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from tsloom.data.datasets.dataset import Dataset
-from tsloom.data.gaps import bridged, seasonal_part
+from tsloom.data.gaps import interpolated, seasonal_part
 from tsloom.data.loading.loader import Arrays, Predictor
 
 
 def interpolation(dataset: Dataset) -> Predictor:
     """Straight lines across gaps, and the nearest value at a window's ends."""
-    return _each_variable(dataset, bridged)
+    return _each_variable(dataset, interpolated)
 
 
 def seasonal_interpolation(dataset: Dataset) -> Predictor:
@@ -19,7 +19,7 @@ def seasonal_interpolation(dataset: Dataset) -> Predictor:
 
     def fill(values: np.ndarray) -> np.ndarray:
         swings = seasonal_part(values, dataset.info.season)
-        return swings + bridged(values - swings)
+        return swings + interpolated(values - swings)
 
     return _each_variable(dataset, fill)
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tsloom.data.datasets.dataset import Dataset
-from tsloom.data.gaps import bridged
+from tsloom.data.gaps import interpolated
 from tsloom.data.loading.loader import Arrays, Predictor
 
 WINDOW = 48
@@ -68,7 +68,7 @@ def nearest_windows(
         return found
     # Neighbouring windows are much alike, so of very many some will do.
     places = places[:: -(-len(places) // min(NORMAL_ROWS, max(256, 16 * BLOCK // windows[0].size)))]
-    known = windows_of(np.nan_to_num(np.apply_along_axis(bridged, 0, normal)), width)[places]
+    known = windows_of(np.nan_to_num(np.apply_along_axis(interpolated, 0, normal)), width)[places]
     flat = known.reshape(len(known), -1)
     sizes = np.einsum("ij,ij->i", flat, flat)
     for rows in np.array_split(np.arange(len(starts)), -(-len(starts) * len(known) // BLOCK)):

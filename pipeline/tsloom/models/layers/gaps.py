@@ -3,7 +3,10 @@
 import torch
 from torch import Tensor
 
+from tsloom.compat import released
 
+
+@released("bridge")
 class Gaps:
     """Where each step's nearest observed neighbours lie."""
 
@@ -17,10 +20,10 @@ class Gaps:
         self.first, self.last = self.after[..., :1], self.before[..., -1:]
         self._share = (step - self.before) / (self.after - self.before).clamp(min=1)
 
-    def bridge(self, values: Tensor) -> Tensor:
+    def interpolate(self, values: Tensor) -> Tensor:
         """Straight lines across the gaps, and the nearest value beyond the ends."""
         return torch.lerp(values.gather(-1, self.before), values.gather(-1, self.after), self._share)
 
     def bend(self, values: Tensor) -> Tensor:
         """What those lines miss. It is zero at every observed step."""
-        return values - self.bridge(values)
+        return values - self.interpolate(values)

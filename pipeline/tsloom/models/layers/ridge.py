@@ -65,6 +65,6 @@ def best_sharpness(scores: Tensor, truth: Tensor) -> tuple[Tensor, Tensor]:
     It counts on one more case being wrong, so that a few cases that are all right do not make it certain.
     """
     factors = torch.logspace(0, 2, 41).to(scores)
-    doubted = torch.lerp(truth, truth.new_tensor(1 / truth.shape[1]), 1 / (len(truth) + 1))
-    losses = -((factors[:, None, None] * scores).log_softmax(2) * doubted).sum(2).mean(1)
+    smoothed = torch.lerp(truth, truth.new_tensor(1 / truth.shape[1]), 1 / (len(truth) + 1))
+    losses = -((factors[:, None, None] * scores).log_softmax(2) * smoothed).sum(2).mean(1)
     return factors[losses.argmin()], losses.min()

@@ -11,7 +11,7 @@ import safetensors.numpy
 
 from tsloom.common.storage import Location, cache_folder, digest
 from tsloom.data.datasets.split import History
-from tsloom.data.gaps import bridged
+from tsloom.data.gaps import interpolated
 from tsloom.data.loading.loader import Arrays
 from tsloom.data.loading.windows import WindowBatch, Windows
 from tsloom.data.mapping import Mapper, in_process
@@ -80,7 +80,7 @@ def features_of(signal: np.ndarray, extractors: Sequence[Extractor]) -> np.ndarr
     from tsfel.feature_extraction import features
 
     # A signal without any value counts as empty.
-    whole = np.empty(0, np.int64) if np.isnan(signal).all() else bridged(signal)
+    whole = np.empty(0, np.int64) if np.isnan(signal).all() else interpolated(signal)
     parts = []
     for name, arguments, size in extractors:
         function = getattr(features, name)

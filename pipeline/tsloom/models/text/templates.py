@@ -1,4 +1,4 @@
-"""Templates, and the facts about a dataset or a window that fill them."""
+"""Templates, and the properties of a dataset or a window that fill them."""
 
 import warnings
 from string import Formatter
@@ -48,16 +48,16 @@ def fill(template: str, split: Split, name: str) -> tuple[list[str], np.ndarray]
     info, used = split.info, fields_of(template)
     varying = [field for field in used if field in WINDOW_FIELDS]
     shape = (len(split) if varying else 1, info.targets)
-    facts = {field: np.broadcast_to(_window_fact(field, split), shape).ravel() for field in varying}
-    table = pd.DataFrame({"target": np.tile(np.arange(info.targets), shape[0]), **facts})
-    constants = [_dataset_facts(info, name, target) for target in range(info.targets)]
+    columns = {field: np.broadcast_to(_window_field(field, split), shape).ravel() for field in varying}
+    table = pd.DataFrame({"target": np.tile(np.arange(info.targets), shape[0]), **columns})
+    constants = [_dataset_fields(info, name, target) for target in range(info.targets)]
     rows = table.drop_duplicates().to_dict("records")
     texts = [" ".join(template.format(**constants[row.pop("target")], **row).split()) or "." for row in rows]
     numbers, distinct = pd.factorize(np.array(texts, object))
     return list(distinct), numbers[table.groupby(list(table), sort=False).ngroup()].reshape(shape)
 
 
-def _dataset_facts(info: DatasetInfo, name: str, target: int) -> dict[str, object]:
+def _dataset_fields(info: DatasetInfo, name: str, target: int) -> dict[str, object]:
     meanings = [info.variable_descriptions.get(variable, variable) for variable in info.variables]
     return {
         "dataset": name,
@@ -70,7 +70,7 @@ def _dataset_facts(info: DatasetInfo, name: str, target: int) -> dict[str, objec
     }
 
 
-def _window_fact(field: str, split: Split) -> np.ndarray:
+def _window_field(field: str, split: Split) -> np.ndarray:
     """`[window, target or 1]`, from the context alone."""
     info, store = split.info, split.windows.store
     series, ends, _ = split.windows.locate(np.arange(len(split)))

@@ -29,7 +29,7 @@ class Embedding(nn.Module):
     def forward(self, values: Tensor, visible: Tensor, tokens: dict[str, Tensor], layout: Layout) -> Tensor:
         """`values` and `visible` are `[batch, variable, step]`. A patch with nothing visible becomes GEN."""
         missing = ~visible.unflatten(-1, (-1, self.patch))
-        patches = self.values(Gaps(visible).bridge(values).view(missing.shape))
+        patches = self.values(Gaps(visible).interpolate(values).view(missing.shape))
         patches = patches + missing.float() @ (self.gaps + tokens["gap"] if "gap" in tokens else self.gaps)
         empty = missing.all(-1, keepdim=True)
         draft = torch.cat([tokens["prompt"], torch.where(empty, tokens["gen"], patches)], dim=2)

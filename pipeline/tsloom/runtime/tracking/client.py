@@ -44,7 +44,7 @@ def database_file(uri: str) -> Path | None:
     return Path(uri.removeprefix(SQLITE)) if uri.startswith(SQLITE) else None
 
 
-def ui_hint(uri: str) -> str:
+def how_to_open_ui(uri: str) -> str:
     return redacted(uri if uri.startswith("http") else f"mlflow ui --backend-store-uri {uri}")
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from tsloom.data.gaps import bridged
+from tsloom.data.gaps import interpolated
 from tsloom.models.baselines.novelty import nearest_windows, windows_of
 
 
@@ -96,7 +96,7 @@ def _distance(values: np.ndarray, normal: np.ndarray, width: int, own: bool) -> 
     distances = np.sqrt(nearest_windows(windows_of(values, width), starts, normal, apart))
     spread_out = np.full(values.shape, np.nan)
     spread_out[starts + width // 2] = distances
-    return np.apply_along_axis(bridged, 0, spread_out)
+    return np.apply_along_axis(interpolated, 0, spread_out)
 
 
 def _unexplained(values: np.ndarray, normal: np.ndarray) -> np.ndarray:
@@ -105,7 +105,7 @@ def _unexplained(values: np.ndarray, normal: np.ndarray) -> np.ndarray:
     centred = np.nan_to_num(normal - (mean := np.nan_to_num(table.mean().to_numpy())))
     covariance = centred.T @ centred / max(1, table.count().max())
     precision = np.linalg.inv(covariance + 0.01 * np.eye(len(covariance)))
-    lines = np.nan_to_num(np.apply_along_axis(bridged, 0, values - mean))
+    lines = np.nan_to_num(np.apply_along_axis(interpolated, 0, values - mean))
     left = lines @ precision / precision.diagonal()
     return np.where(
         np.isnan(values).any(axis=1, where=table.count().to_numpy() > 0, keepdims=True), np.nan, left

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from tsloom.data.gaps import bridged
+from tsloom.data.gaps import interpolated
 from tsloom.tasks.detection.evidence import Readings
 
 BLOCKS, LEAST_BLOCK = 8, 4
@@ -30,7 +30,7 @@ def levelled(readings: Readings) -> Readings:
 
     def by_block(part: np.ndarray) -> np.ndarray:
         medians = pd.DataFrame(part).groupby(blocks).median()
-        return np.apply_along_axis(bridged, 0, medians.to_numpy())
+        return np.apply_along_axis(interpolated, 0, medians.to_numpy())
 
     values, errors, spreads = (part.copy() for part in (readings.values, readings.errors, readings.spreads))
     levels, noises, expected = by_block(values), by_block(np.abs(errors)), by_block(spreads)
@@ -68,7 +68,7 @@ def _trend(values: pd.Series, size_at: Callable[[np.ndarray], np.ndarray]) -> np
     pieces = np.clip(steps // LEAST_PIECE, 2, PIECES)
     basis = BSpline.design_matrix(np.arange(steps), np.arange(-3, pieces + 4) * steps / pieces, 3)
     bends, knots = np.diff(np.eye(pieces + 3), 2, axis=0), np.linspace(0, steps - 1, pieces + 1, dtype=int)
-    trend = bridged(values.rolling(steps // BLOCKS, 1, center=True).median().to_numpy())
+    trend = interpolated(values.rolling(steps // BLOCKS, 1, center=True).median().to_numpy())
     for stiffness in STIFFNESSES:
         size = size_at(trend)
         deviations = (values - trend) / size

@@ -101,13 +101,13 @@ class DeepSpeedEngine(Engine):
             return
         # Under ZeRO the true weights are the optimizer's, in fp32. The network computes with a copy.
         yield replace(working, kind="copy")
-        if master := internals.master_stretch(self._engine, tensor, self.group.rank):
+        if master := internals.master_fragment(self._engine, tensor, self.group.rank):
             yield replace(working, values=master.of(master.partition), start=master.start, kind="own")
 
     def _state_shards(self, name: str, parameter: nn.Parameter) -> Iterator[Shard]:
         if not self.stage:
             yield from super()._state_shards(name, parameter)
-        elif master := internals.master_stretch(self._engine, parameter, self.group.rank):
+        elif master := internals.master_fragment(self._engine, parameter, self.group.rank):
             for key, state in self._state_of(master.partition).items():
                 yield Shard("optimizer", f"{key}.{name}", master.shape, master.of(state), master.start, "own")
 

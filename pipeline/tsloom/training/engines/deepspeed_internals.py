@@ -56,7 +56,7 @@ def partition(tensor: Any, rank: int) -> tuple[tuple[int, ...], Tensor, int] | N
 
 
 @dataclass(frozen=True)
-class Stretch:
+class Fragment:
     """A parameter's values from `start` on lie at `place` of the optimizer's flat `partition`."""
 
     shape: tuple[int, ...]
@@ -68,13 +68,13 @@ class Stretch:
         return flat.detach()[self.place]
 
 
-def master_stretch(engine: Any, parameter: Any, rank: int) -> Stretch | None:
+def master_fragment(engine: Any, parameter: Any, rank: int) -> Fragment | None:
     """What this rank's optimizer holds of a parameter. The public getters gather whole tensors, or copy."""
     zero = engine.optimizer
     if held := partition(parameter, rank):
         shape, values, start = held
         number, offset, _ = zero.grad_position[zero.get_param_id(parameter)]
-        return Stretch(
+        return Fragment(
             shape, start, zero.fp32_partitioned_groups_flat[number], slice(offset, offset + len(values))
         )
     if (mapping := parameter._hp_mapping) is None:
@@ -84,4 +84,4 @@ def master_stretch(engine: Any, parameter: Any, rank: int) -> Stretch | None:
         mapping.hp_fragment_address,
     )
     place = slice(address.start, address.start + address.numel)
-    return Stretch(parameter.shape, mapping.lp_fragment_address.start, flat, place)
+    return Fragment(parameter.shape, mapping.lp_fragment_address.start, flat, place)

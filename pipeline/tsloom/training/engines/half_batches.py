@@ -18,9 +18,9 @@ LossOf = Callable[[Batch, Tensor], Tensor]
 class HalfBatches:
     def __init__(self, loss_of: LossOf, parameters: Sequence[Tensor]) -> None:
         self._loss_of, self._parameters, threads = loss_of, parameters, torch.get_num_threads()
-        self._lanes = [ThreadPoolExecutor(1) for _ in range(2)]
-        for lane in self._lanes:
-            lane.submit(_set_up, threads // 2).result()
+        self._threads = [ThreadPoolExecutor(1) for _ in range(2)]
+        for thread in self._threads:
+            thread.submit(_set_up, threads // 2).result()
         # The last setting is also the one that later threads start with.
         torch.set_num_threads(threads)
 
@@ -28,8 +28,8 @@ class HalfBatches:
         """The batch's loss. Its gradients are ready, and `backward` only hands them over."""
         halves = slice(len(target) // 2), slice(len(target) // 2, None)
         running = [
-            lane.submit(self._run, batch.rows(rows), target[rows], len(target))
-            for lane, rows in zip(self._lanes, halves, strict=True)
+            thread.submit(self._run, batch.rows(rows), target[rows], len(target))
+            for thread, rows in zip(self._threads, halves, strict=True)
         ]
         (loss, gradients), (other_loss, others) = (one.result() for one in running)
         return _Differentiated.apply(
@@ -41,8 +41,8 @@ class HalfBatches:
         return loss.detach(), torch.autograd.grad(loss, self._parameters, materialize_grads=True)
 
     def close(self) -> None:
-        for lane in self._lanes:
-            lane.shutdown()
+        for thread in self._threads:
+            thread.shutdown()
 
 
 def _set_up(threads: int) -> None:

@@ -38,7 +38,7 @@ class Engine:
             compile_parts(model.repeated_parts(), job.train.compile_shapes)
         if job.cluster.activation_checkpointing:
             recompute_activations(model)
-        self._lanes = self._open_halves(self.network)
+        self._halves = self._open_halves(self.network)
         self._start()
         self._create_state()
         if self.scaler:
@@ -89,8 +89,8 @@ class Engine:
             group["lr"] = lr
 
     def loss(self, batch: Batch, target: Tensor) -> Tensor:
-        if self._lanes and len(target) > 1 and self.model.splits(batch):
-            return self._lanes.loss(batch, target)
+        if self._halves and len(target) > 1 and self.model.splits(batch):
+            return self._halves.loss(batch, target)
         return self.model.loss(self.network(batch), target)
 
     def learn(self, loss: Tensor, lr: float, *, update: bool) -> None:
@@ -135,5 +135,5 @@ class Engine:
 
     def close(self) -> None:
         """Let go of whatever would keep the engine's memory from being freed."""
-        if self._lanes:
-            self._lanes.close()
+        if self._halves:
+            self._halves.close()

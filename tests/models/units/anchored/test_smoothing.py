@@ -22,10 +22,10 @@ def noise(*shape, seed=0):
     return torch.randn(shape, generator=torch.Generator().manual_seed(seed))
 
 
-def test_gaps_are_bridged_as_numpy_interpolates():
+def test_gaps_are_interpolated_as_numpy_interpolates():
     values, seen = noise(5, 120), noise(5, 120, seed=1) > 0.5
     expected = [np.interp(STEP, STEP[kept], row[kept]) for row, kept in zip(values, seen, strict=True)]
-    np.testing.assert_allclose(Gaps(seen).bridge(values), expected, atol=1e-6)
+    np.testing.assert_allclose(Gaps(seen).interpolate(values), expected, atol=1e-6)
 
 
 def test_the_trend_of_a_line_with_a_season_is_the_line_right_to_its_ends():
@@ -79,8 +79,8 @@ def test_a_gap_follows_the_variable_that_moves_with_it():
     values = torch.stack([2 * walk + 1, walk, noise(120, seed=1).cumsum(0)])[None]
     values[0, 0, 50:70] = torch.nan
     shift = peer_effect(values).shift
-    filled = Gaps(~values.isnan()).bridge((values - shift).nan_to_num()) + shift
-    plain = Gaps(~values.isnan()).bridge(values.nan_to_num())
+    filled = Gaps(~values.isnan()).interpolate((values - shift).nan_to_num()) + shift
+    plain = Gaps(~values.isnan()).interpolate(values.nan_to_num())
     errors = [(guess[0, 0] - 2 * walk - 1).abs().max() for guess in (filled, plain)]
     assert errors[0] < errors[1] / 2
 

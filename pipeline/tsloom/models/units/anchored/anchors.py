@@ -39,9 +39,9 @@ class Sizes(NamedTuple):
     """How many of each the anchors hold."""
 
     channels: int
-    facts: int
-    forecast_hints: int
-    fill_hints: int
+    statistics: int
+    forecast_components: int
+    fill_components: int
 
     @classmethod
     def of(cls, robust: bool) -> "Sizes":
@@ -60,10 +60,10 @@ class Anchors:
     noise: Tensor
     # [series, step]: the seasons, on a line from one observed value to the next.
     guess: Tensor
-    # [series, step, hint], added to the guess in whatever shares the network chooses.
-    hints: Tensor
+    # [series, step, component], added to the guess in whatever shares the network chooses.
+    components: Tensor
     channels: Tensor  # [series, step, channel]
-    facts: Tensor  # [series, fact]
+    statistics: Tensor  # [series, statistic]
     # [series, 1], the first observed step.
     first: Tensor
     # [series, 1], from 0 to 1: how much its changes look like those of a random walk.
@@ -77,7 +77,7 @@ class Anchors:
         values: Tensor,
         effect: Effect,
         zero: Tensor,
-        pace: Tensor,
+        seasonality: Tensor,
         horizon: int,
         kept: int,
         robust: bool,
@@ -92,7 +92,7 @@ class Anchors:
         age, count = gaps.last - step, seen.sum(1, keepdim=True)
         recent = fading(age, MEMORY) * seen
         rest = (values - effect.shift) / effect.factor
-        spikes = spikes_of(rest, values, pace) if robust else torch.zeros_like(rest)
+        spikes = spikes_of(rest, values, seasonality) if robust else torch.zeros_like(rest)
         rest = (rest - spikes).nan_to_num()
         origin = rest.gather(1, gaps.last)
         rest = (rest - origin) * seen
@@ -103,7 +103,7 @@ class Anchors:
         x, floor = ratio(rest, unit), ratio(zero - origin, unit).clamp(-1e4, 1e4)
         positive = ~(values < zero).any(1, keepdim=True)
 
-        seasons = _Seasons(x, seen, gaps, age, past, pace, torch.where(positive, floor, -1e4))
+        seasons = _Seasons(x, seen, gaps, age, past, seasonality, torch.where(positive, floor, -1e4))
         level, paired = seasons.level, recent * lagged(seen, 1)
         changes = (level - lagged(level, 1)) * (paired > 0)
         noise = average(changes.abs(), paired) + 0.01
@@ -118,9 +118,9 @@ class Anchors:
         if robust and not horizon:
             # Within a gap, taking more or less of a part must not move the gap's edges.
             profiles, driven = seasons.within_gaps(paired), gaps.bend(moved)
-            guess = gaps.bridge(x) + (profiles[0] + profiles[1]) / 2 + profiles[2] + profiles[3]
+            guess = gaps.interpolate(x) + (profiles[0] + profiles[1]) / 2 + profiles[2] + profiles[3]
         to_floor = (floor - guess - moved * robust).clamp(-3, 3 if robust else None) * positive
-        shared = [*profiles, gaps.bridge(seasons.total), driven, to_floor]
+        shared = [*profiles, gaps.interpolate(seasons.total), driven, to_floor]
         if robust:
             spikes = ratio(spikes, unit).clamp(-1e3, 1e3)
             if horizon:
@@ -128,18 +128,20 @@ class Anchors:
                 shared.append(profile(spikes, lately, age % seasons.season.clamp(max=len(step))))
             else:
                 # Where spikes come in bursts, a gap within one is part of it.
-                guess = guess + gaps.bridge(spikes) * trust(spikes, between(spikes), paired)
-                shared.append(gaps.bridge(spikes).clamp(-1, 1))
-        hints = [torch.stack([hint[:, shown] for hint in shared], dim=2)]
+                guess = guess + gaps.interpolate(spikes) * trust(spikes, between(spikes), paired)
+                shared.append(gaps.interpolate(spikes).clamp(-1, 1))
+        components = [torch.stack([component[:, shown] for component in shared], dim=2)]
         if horizon:
             ahead = (step[shown, None] + 1 - past).clamp(min=0)
             damped = ahead / (1 + ahead / (6 * half_lives))
             levels = torch.cat([means, ends[:, 1:4]], dim=1)[:, None].expand(-1, kept, -1)
-            hints += [levels, slopes[:, None] * damped]
+            components += [levels, slopes[:, None] * damped]
         else:
             smooth = [moving_trend(level, gaps, width) - level for width in (3, 9, 49) if not robust]
-            smooth += [gaps.bridge(_denoising(level, width, gaps, seen)) for width in (5, 13, 49) if robust]
-            hints.append(torch.stack(smooth, dim=2)[:, shown])
+            smooth += [
+                gaps.interpolate(_denoising(level, width, gaps, seen)) for width in (5, 13, 49) if robust
+            ]
+            components.append(torch.stack(smooth, dim=2)[:, shown])
 
         is_zero = values == zero
         quick, steady, long, found = seasons.profiles
@@ -147,9 +149,9 @@ class Anchors:
         channels += [(quick - steady) / noise, long / noise, found / noise, moved * (step < past)]
         latest = fading(age, 8) * seen
         persistence = torch.cat([_persistence(changes, lag, paired) for lag in (1, 2, seasons.season)], dim=1)
-        facts = [
-            torch.cat([count, pace[:, :2], seasons.period], dim=1).log() / 3,
-            torch.where(pace[:, 2:] > 0, pace[:, 2:].log1p() / 5, -1),
+        statistics = [
+            torch.cat([count, seasonality[:, :2], seasons.period], dim=1).log() / 3,
+            torch.where(seasonality[:, 2:] > 0, seasonality[:, 2:].log1p() / 5, -1),
             torch.cat([noise, spread, rms(changes, paired) + 0.01], dim=1).log() / 2,
             ((average(changes.abs(), latest) + 0.01) / noise).log(),
             (-floor).asinh() / 3 * positive,
@@ -180,16 +182,16 @@ class Anchors:
             channels += [spikes, distance.clamp(max=FARTHEST).log1p() / 2, unexplained]
             # Seasons that fit the level may still add noise from step to step.
             sharp = trust(x - lagged(x, 1), seasons.total - lagged(seasons.total, 1), paired)
-            facts += [sharp, rms(spikes, recent).asinh()]
+            statistics += [sharp, rms(spikes, recent).asinh()]
         return cls(
             origin,
             unit,
             constant,
             noise,
             guess[:, shown],
-            torch.cat(hints, dim=2),
+            torch.cat(components, dim=2),
             torch.stack([channel[:, shown].float() for channel in channels], dim=2).asinh(),
-            torch.cat([fact.float() for fact in facts], dim=1).nan_to_num(0, 0, 0),
+            torch.cat([statistic.float() for statistic in statistics], dim=1).nan_to_num(0, 0, 0),
             gaps.first,
             (1 - 3 * persistence.abs().sum(1, keepdim=True)).clamp(min=0) * (count > WALK_STEPS),
             (average((values == lagged(values, 1)).float(), paired) > 0.5)
@@ -197,7 +199,7 @@ class Anchors:
         )
 
 
-def seasons_of(values: Tensor, pace: Tensor) -> Tensor:
+def seasons_of(values: Tensor, seasonality: Tensor) -> Tensor:
     """`[series, step]`: the seasons alone, also where the values are missing."""
     seen = ~values.isnan()
     gaps, step = Gaps(seen), torch.arange(values.shape[1], device=values.device)
@@ -205,7 +207,9 @@ def seasons_of(values: Tensor, pace: Tensor) -> Tensor:
     unit = rms(x, seen)
     return (
         unit
-        * _Seasons(ratio(x, unit), seen, gaps, gaps.last - step, len(step), pace, x.new_tensor(-1e4)).total
+        * _Seasons(
+            ratio(x, unit), seen, gaps, gaps.last - step, len(step), seasonality, x.new_tensor(-1e4)
+        ).total
     )
 
 
@@ -213,11 +217,11 @@ class _Seasons:
     """The calendar's season, its longer one, and the period that the rest shows, taken out in turn."""
 
     def __init__(
-        self, x: Tensor, seen: Tensor, gaps: Gaps, age: Tensor, past: int, pace: Tensor, floor: Tensor
+        self, x: Tensor, seen: Tensor, gaps: Gaps, age: Tensor, past: int, seasonality: Tensor, floor: Tensor
     ) -> None:
         self._x, self._seen, self._gaps, self._age, self._floor = x, seen, gaps, age, floor
-        self.season, self.long = pace[:, :2].long().split(1, dim=1)
-        self.level, self.total = gaps.bridge(x), torch.zeros_like(x)
+        self.season, self.long = seasonality[:, :2].long().split(1, dim=1)
+        self.level, self.total = gaps.interpolate(x), torch.zeros_like(x)
         self.profiles: list[Tensor] = []
         self.trusts: list[Tensor] = []
         self._take_out(self.season, quick=True)
@@ -243,7 +247,7 @@ class _Seasons:
         usable = (period > 1) & (period <= gaps.last + 1 - gaps.first)
         trend = moving_trend(self.level, gaps, period)
         swing, phase = self.level - trend, self._age % period.clamp(max=self._age.shape[1])
-        # A bridged step counts a little, for the phases that were observed in no other cycle.
+        # An interpolated step counts a little, for the phases that were observed in no other cycle.
         inside = (self._age >= 0) & (self._age <= gaps.last - gaps.first)
         present = torch.where(self._seen, 1, 0.03 * inside) * usable
         weights = fading(self._age, STEADY * period) * present
@@ -261,7 +265,7 @@ class _Seasons:
         self.total = self.total + sum(fit * share for fit, share in zip(fits, trusts, strict=True)) / len(
             fits
         )
-        self.level = gaps.bridge(self._x - self.total)
+        self.level = gaps.interpolate(self._x - self.total)
 
     def _search(self, past: int) -> Tensor:
         seen = self._seen[:, :past][:, -SEARCHED_STEPS:]

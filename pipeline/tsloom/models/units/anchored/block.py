@@ -22,7 +22,7 @@ class TimeAttention(nn.Module):
         self.query = nn.Linear(config.width, config.width, bias=False)
         self.kv = nn.Linear(config.width, 2 * config.width, bias=False)
         self.out = nn.Linear(config.width, config.width, bias=False)
-        # Heads start out with reaches from short to long.
+        # Heads start out with ranges from short to long.
         slopes = 0.5 ** torch.arange(1, config.heads + 1)
         self.bias = nn.Parameter(-slopes[:, None] * torch.arange(-BUCKETS, BUCKETS + 1).abs())
 

@@ -32,7 +32,7 @@ CHUNK_STEPS = 8192
 
 def resampled(inputs: Tensor, length: Tensor, steps: int) -> Tensor:
     """The last `length` steps of `[batch, step, variable]`, as `[batch, variable, steps]` without gaps."""
-    lines = Gaps(~inputs.mT.isnan()).bridge(inputs.mT.nan_to_num())
+    lines = Gaps(~inputs.mT.isnan()).interpolate(inputs.mT.nan_to_num())
     # Squeezing averages, so that fast swings do not pass for slow ones.
     fine = steps * -(-inputs.shape[1] // steps)
     along = torch.linspace(0, 1, fine, device=inputs.device)

@@ -19,14 +19,14 @@ from tsloom.models.units.anchored.block import UNSEEN, Block
 from tsloom.models.units.anchored.case_head import CaseHead, resampled
 from tsloom.models.units.anchored.regression import Effect, peer_effect
 from tsloom.models.units.anchored.steps.clock import by_the_clock
-from tsloom.models.units.anchored.steps.foresight import foreseen_effect
 from tsloom.models.units.anchored.steps.holidays import holidays_of
+from tsloom.models.units.anchored.steps.known_effects import known_effect
 from tsloom.models.units.anchored.steps.log_scale import LogScale
 from tsloom.models.units.anchored.steps.outliers import outliers_of
 from tsloom.models.units.anchored.steps.past import floor_of
 from tsloom.models.units.anchored.steps.recurrence import Recurrence
 from tsloom.models.units.anchored.steps.running_totals import by_increments
-from tsloom.models.units.anchored.steps.single_year import doubting_one_year
+from tsloom.models.units.anchored.steps.single_year import hedging_one_year
 from tsloom.models.units.anchored.steps.week_shape import with_week_shape
 from tsloom.models.units.anchored.towers import Embedding, QuantileTower
 from tsloom.models.units.config import UniTSConfig
@@ -82,7 +82,7 @@ class AnchoredUniTS(PromptedModel):
             return self._forecast(batch)
         forecast: Callable[[Batch], Output] = self._in_logs
         if self.config.single_year:
-            forecast = partial(doubting_one_year, forecast, self.levels)
+            forecast = partial(hedging_one_year, forecast, self.levels)
         if self.config.week_shape:
             forecast = partial(with_week_shape, forecast)
         forecast = partial(by_the_clock, forecast)
@@ -99,7 +99,7 @@ class AnchoredUniTS(PromptedModel):
         values = functional.pad(past, (-past.shape[2] % patch, ahead), value=torch.nan)
         with torch.autocast(values.device.type, enabled=False):
             delays = self.config.delays and not self.training
-            effect = foreseen_effect(batch, values, ahead, outliers=self._drops_outliers, delays=delays)
+            effect = known_effect(batch, values, ahead, outliers=self._drops_outliers, delays=delays)
         holidays = None if self.training else holidays_of(batch, values, effect, ahead)
         values = holidays.removed(values) if holidays else values
         output = self._with_events(batch, values, effect, ahead, EVENT_KINDS * self.config.recurrences)
@@ -111,7 +111,7 @@ class AnchoredUniTS(PromptedModel):
         if events is None:
             if self._drops_outliers:
                 rest = (values - effect.shift) / effect.factor
-                values = values.masked_fill(outliers_of(rest, batch.extras["pace"]), torch.nan)
+                values = values.masked_fill(outliers_of(rest, batch.extras["seasonality"]), torch.nan)
             encoded = self.encode(batch, values, effect, ahead)
             return self.generate(batch, "ahead", encoded, batch.inputs, slice(batch.horizon))
         output = self._with_events(batch, events.removed(values), effect, ahead, kinds - 1)
@@ -122,7 +122,7 @@ class AnchoredUniTS(PromptedModel):
         if self.training:
             return self._impute(batch)
         if self.config.outliers:
-            batch = _hiding(batch, outliers_of(batch.inputs.mT, batch.extras["pace"]).mT)
+            batch = _hiding(batch, outliers_of(batch.inputs.mT, batch.extras["seasonality"]).mT)
         return self._fill(batch)
 
     def _fill(self, batch: Batch) -> Output:
@@ -134,7 +134,7 @@ class AnchoredUniTS(PromptedModel):
         inputs = batch.inputs
         values = self._in_whole_patches(inputs.mT)
         with torch.autocast(values.device.type, enabled=False):
-            effect = self._peer_effect(values, batch.extras["pace"])
+            effect = self._peer_effect(values, batch.extras["seasonality"])
         encoded = self.encode(batch, values, effect)
         output = self.generate(batch, "within", encoded, inputs, slice(-inputs.shape[1], None))
         if self.config.robust and not self.training:
@@ -146,12 +146,12 @@ class AnchoredUniTS(PromptedModel):
     def _in_whole_patches(self, values: Tensor) -> Tensor:
         return functional.pad(values, (-values.shape[2] % self.config.patch, 0), value=torch.nan)
 
-    def _peer_effect(self, values: Tensor, pace: Tensor) -> Effect:
+    def _peer_effect(self, values: Tensor, seasonality: Tensor) -> Effect:
         if values.shape[1] == 1:
             return Effect.none(values)
         if not self.config.robust:
             return peer_effect(values)
-        seasons = seasons_of(values.flatten(0, 1), pace.repeat_interleave(values.shape[1], dim=0))
+        seasons = seasons_of(values.flatten(0, 1), seasonality.repeat_interleave(values.shape[1], dim=0))
         return peer_effect(values, seasons.view_as(values))
 
     def anomaly(self, batch: Batch) -> Output:
@@ -218,16 +218,18 @@ class AnchoredUniTS(PromptedModel):
                 values.flatten(0, 1),
                 Effect(*(part.flatten(0, 1) for part in effect)),
                 batch.extras["zero"].view(-1, 1),
-                batch.extras["pace"].repeat_interleave(variables, dim=0),
+                batch.extras["seasonality"].repeat_interleave(variables, dim=0),
                 ahead,
                 kept,
                 self.config.robust,
                 blind.flatten(0, 1),
             )
-        patches, facts = (x.unflatten(0, (size, variables)) for x in self.embedding(anchors, ahead // patch))
+        patches, statistics = (
+            x.unflatten(0, (size, variables)) for x in self.embedding(anchors, ahead // patch)
+        )
         tokens = self.tokens(batch)
         hidden = values[..., -kept:].isnan().unflatten(-1, (-1, patch)).float().mean(-1, keepdim=True)
-        x = torch.cat([tokens["prompt"] + facts, patches + hidden * tokens["gen"]], dim=2)
+        x = torch.cat([tokens["prompt"] + statistics, patches + hidden * tokens["gen"]], dim=2)
 
         ends = torch.arange(steps - kept, steps - ahead, patch, device=x.device) + patch
         real = (ends > anchors.first).view(size, variables, -1)
@@ -272,8 +274,8 @@ class AnchoredUniTS(PromptedModel):
     def _without_idle_moves(self, raw: Tensor, walk: Tensor) -> Tensor:
         """For a random walk, a move from the last value that is small beside the band is only noise."""
         low, move, high = (raw[..., self.config.levels.index(level)] for level in (0.1, 0.5, 0.9))
-        doubt = (0.15 * walk * (high - low)).square() + 1e-12
-        return raw - (move * doubt / (doubt + move.square()))[..., None]
+        uncertainty = (0.15 * walk * (high - low)).square() + 1e-12
+        return raw - (move * uncertainty / (uncertainty + move.square()))[..., None]
 
     def loss(self, output: Output, target: Tensor) -> Tensor:
         """The quantile loss over the width of the model's own band, so that every series counts alike.

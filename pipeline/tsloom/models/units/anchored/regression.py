@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from tsloom.models.layers.gaps import Gaps
-from tsloom.models.units.anchored.smoothing import average, bridged, fading, lagged, ratio, rms
+from tsloom.models.units.anchored.smoothing import average, fading, interpolated, lagged, ratio, rms
 
 # Covariates' effects drift, so older steps count less.
 HALF_LIFE = 512
@@ -82,7 +82,7 @@ def peer_effect(values: Tensor, seasons: Tensor | None = None) -> Effect:
     """
     seen = ~values.isnan()
     gaps, paired = Gaps(seen), (seen & lagged(seen, 1)).float()
-    lines = gaps.bridge(values.nan_to_num())
+    lines = gaps.interpolate(values.nan_to_num())
     changes = (lines - lagged(lines, 1)) * paired
     spread = rms(changes, paired) + 1e-9
     changes, lines = changes / spread, (lines - average(lines, seen)) / spread
@@ -96,7 +96,7 @@ def peer_effect(values: Tensor, seasons: Tensor | None = None) -> Effect:
             # A variable that has hardly been seen to move has no unit, and must not sway the others.
             swings = seasons / spread * (spread > 1e-6)
             rest = lines * (spread > 1e-6) - swings
-            lines = swings + _likeliest(rest if turn else gaps.bridge(rest), precision, gaps)
+            lines = swings + _likeliest(rest if turn else gaps.interpolate(rest), precision, gaps)
             moves = lines.diff(prepend=lines[..., :1])
     slopes = identity - precision / precision.diagonal(dim1=1, dim2=2)[..., None]
     fit = slopes @ moves
@@ -132,7 +132,7 @@ def _likeliest(lines: Tensor, precision: Tensor, gaps: Gaps) -> Tensor:
 
 def _drivers(covariates: Tensor, weights: Tensor) -> Tensor:
     """`[batch, target, driver, step]`: each covariate, standardised, and a bend at its mean."""
-    lines = bridged(covariates)[:, None]
+    lines = interpolated(covariates)[:, None]
     centred = lines - average(lines, weights[:, :, None])
     spread = rms(centred, weights[:, :, None])
     standard = torch.where(spread > 1e-6, ratio(centred, spread), 0).clamp(-30, 30)

@@ -42,9 +42,9 @@ def moved(values: Tensor, lag: Tensor) -> Tensor:
     return values.gather(1, inside).where(inside == source, torch.nan)
 
 
-def bridged(values: Tensor) -> Tensor:
+def interpolated(values: Tensor) -> Tensor:
     """With straight lines across its NaN, and the nearest value beyond its ends."""
-    return Gaps(~values.isnan()).bridge(values.nan_to_num())
+    return Gaps(~values.isnan()).interpolate(values.nan_to_num())
 
 
 def between(values: Tensor) -> Tensor:
@@ -97,9 +97,9 @@ def profile(values: Tensor, weights: Tensor, phase: Tensor, size: Tensor | float
 
 def trust(values: Tensor, fit: Tensor, weights: Tensor) -> Tensor:
     """`[series, 1]`: the share of `fit`, from 0 to 1, that best explains `values`."""
-    doubt = average(values.square(), weights) * 0.5
+    uncertainty = average(values.square(), weights) * 0.5
     agreement, power = ((part * fit * weights).sum(-1, keepdim=True) for part in (values, fit))
-    return ratio(agreement, power + doubt).clamp(0, 1)
+    return ratio(agreement, power + uncertainty).clamp(0, 1)
 
 
 def local_lines(line: Tensor, started: Tensor, half_lives: Tensor) -> tuple[Tensor, Tensor, Tensor]:

@@ -12,7 +12,7 @@ LEAST_STEPS, LEAST_SEASONS = 48, 4
 MEMORY = 256
 
 
-def spikes_of(values: Tensor, raw: Tensor, pace: Tensor) -> Tensor:
+def spikes_of(values: Tensor, raw: Tensor, seasonality: Tensor) -> Tensor:
     """`[series, step]`: how far each value lies beyond all that its neighbours make plausible.
 
     A spike stands out from the same phase of the seasons around it, and from the steps on both its sides.
@@ -21,7 +21,7 @@ def spikes_of(values: Tensor, raw: Tensor, pace: Tensor) -> Tensor:
     """
     seen, step = ~values.isnan(), torch.arange(values.shape[1], device=values.device)
     last, count = Gaps(seen).last, seen.sum(1, keepdim=True)
-    season, long = pace[:, :2].long().split(1, dim=1)
+    season, long = seasonality[:, :2].long().split(1, dim=1)
     lag = torch.where(count >= LEAST_SEASONS * season, season, 1)
 
     # Near the end, earlier seasons stand in for the later ones.

@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from tsloom.models.units.anchored.regression import Changes, Effect, covariate_effect
-from tsloom.models.units.anchored.smoothing import average, bridged, fading, lagged, ratio
+from tsloom.models.units.anchored.smoothing import average, fading, interpolated, lagged, ratio
 
 LONGEST_LAG, HALF_LIVES = 14, (1, 2, 4, 8)
 MOST_DELAYS = 3
@@ -23,7 +23,7 @@ def with_delays(effect: Effect, values: Tensor, zero: Tensor, covariates: Tensor
     `values` is `[series, 1, step]`, and `covariates` `[series, covariate, step]`.
     """
     effect, rows = Effect(*(part.clone() for part in effect)), torch.arange(len(values), device=values.device)
-    drivers = covariates = bridged(covariates)
+    drivers = covariates = interpolated(covariates)
     for _ in range(MOST_DELAYS):
         changes, before = Changes.within(values[rows], season[rows]), Effect(*(part[rows] for part in effect))
         delayed, found = _likeliest_delay(

@@ -19,7 +19,7 @@ AROUND = 121
 # The yearly season follows weeks well, so a week must stand this many times further out than a day.
 WEEKLY = 3.0
 # The relative error of a size that was seen once.
-DOUBT = 0.3
+PRIOR_ERROR = 0.3
 # As a share of the usual.
 GREATEST_SINGLE = 4.0
 
@@ -69,7 +69,7 @@ def _sizes(excess: Tensor, levels: Tensor, positive: Tensor, calendar: Calendar)
     size = sizes.abs().nanmedian(2).values * sizes.nansum(2).sign()
     size = size.where((turns > 1) | (excess.abs() <= GREATEST_SINGLE * levels.abs()).any(2), torch.nan)
     misses = ratio((sizes - size[..., None]).abs().nansum(2), size.abs()).nan_to_num()
-    return size, (MEAN_TO_DEVIATION * misses + DOUBT) / turns, is_share
+    return size, (MEAN_TO_DEVIATION * misses + PRIOR_ERROR) / turns, is_share
 
 
 def _usual(values: Tensor, week: Tensor) -> Tensor:

@@ -43,7 +43,7 @@ class LogScale:
         seen, known = ~sizes.isnan(), sizes.nan_to_num()
         count, age = seen.sum(2, keepdim=True), Gaps(seen).last - torch.arange(seen.shape[2]).to(sizes)
         # A whole season where there are several, or its trough would pass for a decline.
-        season = batch.extras["pace"][:, :1, None]
+        season = batch.extras["seasonality"][:, :1, None]
         level = average(
             known, seen & (age < (count / 8).clamp(min=3).maximum(season * (count >= 2 * season)))
         )
@@ -55,9 +55,9 @@ class LogScale:
     @classmethod
     def of_wide_ranges(cls, batch: Batch) -> "LogScale":
         """For gaps, which may lie anywhere: the series whose level is at times far lower than at others."""
-        sizes, season = _sizes(batch), batch.extras["pace"][:, :1, None].long()
+        sizes, season = _sizes(batch), batch.extras["seasonality"][:, :1, None].long()
         gaps = Gaps(seen := ~sizes.isnan())
-        line = gaps.bridge(sizes.nan_to_num())
+        line = gaps.interpolate(sizes.nan_to_num())
         levels, moves = moving_trend(line, gaps, season.clamp(min=5)), line.diff(prepend=line[..., :1])
         shares = sizes.new_tensor([0.1, 0.9])
         low, high = levels.where(seen & (sizes > 0), torch.nan).nanquantile(shares, dim=2, keepdim=True)

@@ -14,10 +14,10 @@ FAR, BEYOND = 12.0, 4.0
 LEAST_STEPS, GREATEST_SHARE = 12, 0.05
 
 
-def outliers_of(values: Tensor, pace: Tensor) -> Tensor:
+def outliers_of(values: Tensor, seasonality: Tensor) -> Tensor:
     """`[batch, variable, step]`. A peak that the seasons may bring again is none."""
     shape, values = values.shape, values.flatten(0, 1)
-    season, long = pace[:, :2].long().repeat_interleave(shape[1], 0).split(1, dim=1)
+    season, long = seasonality[:, :2].long().repeat_interleave(shape[1], 0).split(1, dim=1)
     seen, (distances, typical) = ~values.isnan(), median_distances(values)
     count = seen.sum(1, keepdim=True)
     far = (distances > FAR * typical) & (typical > 0) & (count >= LEAST_STEPS)
@@ -37,10 +37,10 @@ def outliers_of(values: Tensor, pace: Tensor) -> Tensor:
     return (lone & (distances > BEYOND * distances.where(seen & ~lone, 0).amax(1, keepdim=True))).view(shape)
 
 
-def unexplained_outliers(values: Tensor, covariates: Tensor, pace: Tensor) -> Tensor:
+def unexplained_outliers(values: Tensor, covariates: Tensor, seasonality: Tensor) -> Tensor:
     """Those at which no covariate is unusual. A rare offer may well bring ten times the sales."""
     distances, typical = median_distances(covariates)
-    return outliers_of(values, pace) & ~(distances > BEYOND * typical).any(1, keepdim=True)
+    return outliers_of(values, seasonality) & ~(distances > BEYOND * typical).any(1, keepdim=True)
 
 
 def extremes_of(covariates: Tensor) -> Tensor:

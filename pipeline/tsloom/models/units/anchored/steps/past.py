@@ -21,4 +21,4 @@ def floor_of(batch: Batch, inputs: Tensor) -> Tensor:
 
 def steps_a_day(batch: Batch) -> Tensor:
     """`[batch]`, and 0 where the step is unknown."""
-    return batch.extras["pace"][:, 2] / (YEAR / DAY)
+    return batch.extras["seasonality"][:, 2] / (YEAR / DAY)

@@ -13,7 +13,7 @@ from tsloom.models.batch import Batch
 from tsloom.models.layers.gaps import Gaps
 from tsloom.models.model import Output
 from tsloom.models.units.anchored.regression import Effect
-from tsloom.models.units.anchored.smoothing import average, bridged, fading, lagged, nearby_median, ratio
+from tsloom.models.units.anchored.smoothing import average, fading, interpolated, lagged, nearby_median, ratio
 from tsloom.models.units.anchored.spikes import LEAST_SEASONS
 from tsloom.models.units.anchored.steps.intervals import by_phase, recurring_steps
 
@@ -22,7 +22,7 @@ SPARSE = 0.7
 # An event's size is a mean over this many turns, with whichever half-life has foretold it best.
 TURNS, HALF_LIVES = 8, (0.5, 2.0, 16.0)
 # The relative error of a size, as far as too few turns show none.
-DOUBT = 0.15
+PRIOR_ERROR = 0.15
 # Of a normal distribution: its deviation over its mean absolute one.
 MEAN_TO_DEVIATION = 1.25
 
@@ -47,7 +47,9 @@ class Recurrence:
         values, factor, shift, zero = (
             part[:, : batch.targets] for part in (values, *effect, batch.extras["zero"][..., None])
         )
-        season, long = batch.extras["pace"][:, :2].long().repeat_interleave(batch.targets, 0).split(1, 1)
+        season, long = (
+            batch.extras["seasonality"][:, :2].long().repeat_interleave(batch.targets, 0).split(1, 1)
+        )
         count, zeros = (x.flatten(0, 1).sum(1, keepdim=True) for x in (~values.isnan(), values == zero))
         followed = (count >= LEAST_SEASONS * season) & (zeros < SPARSE * count)
         rest, lag = ((values - shift) / factor).flatten(0, 1), season.where(followed, 1)
@@ -66,7 +68,7 @@ class Recurrence:
         return torch.cat([self.usual.where(self.past, values[:, :targets]), values[:, targets:]], dim=1)
 
     def restored(self, output: Output, ahead: int, levels: Tensor) -> Output:
-        """With the events, and the doubt about their sizes. The forecast began `ahead` from the end."""
+        """With the events, and the uncertainty about their sizes. The forecast began `ahead` from the end."""
         middle, quantiles = output["values"], output["quantiles"]
         parts = torch.broadcast_tensors(self.amount, self.share, self.error)
         amount, share, error = (part[..., -ahead:].mT[:, : middle.shape[1]] for part in parts)
@@ -77,7 +79,7 @@ class Recurrence:
 
 
 def widened(band: Tensor, deviation: Tensor, levels: Tensor) -> Tensor:
-    """`band`, `[level, ...]` from the median, with an independent normal doubt of this `deviation`."""
+    """`band`, `[level, ...]` from the median, with an independent normal uncertainty of this `deviation`."""
     spread = torch.special.ndtri(levels).view(-1, 1, 1, 1)
     return spread.sign() * (spread * deviation).hypot(band)
 
@@ -85,7 +87,7 @@ def widened(band: Tensor, deviation: Tensor, levels: Tensor) -> Tensor:
 def _sizes(values: Tensor, zero: Tensor, events: Tensor, period: Tensor, lag: Tensor) -> tuple[Tensor, ...]:
     """A recurrence's `usual`, `amount`, `share` and `error`, for `values` of `[series, step]`."""
     usual, seen = nearby_median(values.masked_fill(events, torch.nan), lag), events & ~values.isnan()
-    usual = bridged(usual)
+    usual = interpolated(usual)
     excess, level = (values - usual).where(seen, 0), usual - zero
     positive = ((level > 0.02 * excess.abs()) | ~seen).all(1, keepdim=True)
 
@@ -102,9 +104,9 @@ def _sizes(values: Tensor, zero: Tensor, events: Tensor, period: Tensor, lag: Te
     judged = (seen & earlier(seen).any(2)) * fading(age, TURNS * period / 2)
     turns, typical = judged.sum(1, keepdim=True), average(excess.abs(), judged)
     misses = ratio(average((excess - torch.cat([amounts, shares * level])).abs(), judged), typical)
-    misses = (MEAN_TO_DEVIATION * turns * misses + DOUBT) / (turns + 1)
+    misses = (MEAN_TO_DEVIATION * turns * misses + PRIOR_ERROR) / (turns + 1)
     # Where the level has not moved both fit alike, and in proportion is the likelier.
-    misses[: len(HALF_LIVES)] += positive * DOUBT / (turns + 1)
+    misses[: len(HALF_LIVES)] += positive * PRIOR_ERROR / (turns + 1)
     error, best = misses.min(0)
     is_share = positive & (best >= len(HALF_LIVES))
 

@@ -16,7 +16,7 @@ from tsloom.models.units.anchored.steps.past import floor_of, whole_past
 # Fewer rises may be growth or an epidemic's first wave, which are better forecast as they stand. And the mean
 # of rarer increments is lost in their tail.
 LEAST_RISES, LEAST_SHARE = 200, 1 / 3
-# The increments' doubts add up in this norm: 1 if they all erred alike, and 2 if each erred by itself.
+# The increments' uncertainties add up in this norm: 1 if they all erred alike, and 2 if each erred by itself.
 NORM = 1.15
 
 
@@ -43,8 +43,8 @@ def by_increments(forecast: Callable[[Batch], Output], levels: Tensor, batch: Ba
     # Means add up, where medians would fall short.
     edges = torch.cat([levels.new_zeros(1), (levels[1:] + levels[:-1]) / 2, levels.new_ones(1)])
     middle = (output["quantiles"] * edges.diff().view(-1, 1, 1, 1)).sum(0).clamp(min=0).cumsum(1)
-    doubts = (output["quantiles"] - output["values"]).abs().pow(NORM).cumsum(2).pow(1 / NORM)
-    rise = (middle + (levels - 0.5).sign().view(-1, 1, 1, 1) * doubts).clamp(min=0).cummax(2).values
+    uncertainties = (output["quantiles"] - output["values"]).abs().pow(NORM).cumsum(2).pow(1 / NORM)
+    rise = (middle + (levels - 0.5).sign().view(-1, 1, 1, 1) * uncertainties).clamp(min=0).cummax(2).values
     summed = {
         "values": totals[:, -1:] + usual * middle,
         "quantiles": totals[:, -1:] + usual * rise,

@@ -19,17 +19,17 @@ ENOUGH = 1.5
 WORKING_YEAR = 250
 
 
-def doubting_one_year(forecast: Callable[[Batch], Output], levels: Tensor, batch: Batch) -> Output:
+def hedging_one_year(forecast: Callable[[Batch], Output], levels: Tensor, batch: Batch) -> Output:
     """Halfway between the forecasts with that year's season and without, with a band that spans both."""
-    output, (_, long, year) = forecast(batch), batch.extras["pace"][:, None, None].unbind(-1)
+    output, (_, long, year) = forecast(batch), batch.extras["seasonality"][:, None, None].unbind(-1)
     is_daily = (long >= WORKING_YEAR) & ((long - year).abs() < 1)
     if not is_daily.any():
         return output
     steps, seen = batch.inputs.shape[1], ~batch.inputs[..., : batch.targets].mT.isnan()
     gaps, start = Gaps(seen), steps + 1 - long
     span = (gaps.last + 1 - gaps.first).mT
-    doubted = is_daily & (long <= span) & (span < ENOUGH * long) & (gaps.last.mT >= start)
-    if not doubted.any():
+    hedged = is_daily & (long <= span) & (span < ENOUGH * long) & (gaps.last.mT >= start)
+    if not hedged.any():
         return output
     is_old = torch.arange(steps, device=start.device)[:, None] < start
     other = forecast(replace(batch, inputs=batch.inputs.masked_fill(is_old, torch.nan)))
@@ -37,5 +37,5 @@ def doubting_one_year(forecast: Callable[[Batch], Output], levels: Tensor, batch
     band = widened((output["quantiles"] + other["quantiles"]) / 2 - middle, apart, levels)
     both = {"values": middle, "quantiles": middle + band}
     return output | {
-        name: part.clamp(min=output["floor"]).where(doubted, output[name]) for name, part in both.items()
+        name: part.clamp(min=output["floor"]).where(hedged, output[name]) for name, part in both.items()
     }

@@ -114,7 +114,7 @@ def _shape(values: Tensor, day: int, cycle: int, inner: int, context: int, horiz
 def _at_last_level(values: Tensor, cycle: int) -> tuple[Tensor, Tensor]:
     """Without the trend, which would pass for a shape that rises through each cycle; and that trend."""
     gaps, mean = Gaps(~values.isnan()), values.nanmean(1, keepdim=True)
-    trend = mean + moving_trend(gaps.bridge((values - mean).nan_to_num().float()).double(), gaps, cycle)
+    trend = mean + moving_trend(gaps.interpolate((values - mean).nan_to_num().float()).double(), gaps, cycle)
     now = trend[:, -1:]
     in_proportion = ~(values < -1e-4).any(1, keepdim=True) & (trend > 0.1 * now.abs()).all(1, keepdim=True)
     return torch.where(in_proportion, values * now / trend, values + now - trend), trend

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tsloom.common.storage import digest
-from tsloom.config.info import Excerpt, Footprint
+from tsloom.config.info import DataFingerprint, Excerpt
 from tsloom.data.datasets.times import is_timed, times_at
 from tsloom.data.hashing import uniform
 from tsloom.data.store.store import Store
@@ -15,18 +15,18 @@ TRIES = 4
 MAX_SERIES = 500
 
 
-def footprint_of(store: Store, targets: np.ndarray, trained: np.ndarray) -> Footprint:
+def fingerprint_of(store: Store, targets: np.ndarray, trained: np.ndarray) -> DataFingerprint:
     """`targets` are columns of the store. `trained`, `[2, series]`, bounds the steps that were trained on."""
-    name = f"footprint-{digest(targets.tobytes(), trained.tobytes())}.json"
+    name = f"fingerprint-{digest(targets.tobytes(), trained.tobytes())}.json"
     if (saved := store.location and store.location / name) and saved.exists():
-        return Footprint.model_validate_json(saved.read_bytes())
-    footprint = _measure(store, targets, trained)
+        return DataFingerprint.model_validate_json(saved.read_bytes())
+    fingerprint = _measure(store, targets, trained)
     if saved:
-        saved.write(footprint.model_dump_json())
-    return footprint
+        saved.write(fingerprint.model_dump_json())
+    return fingerprint
 
 
-def _measure(store: Store, targets: np.ndarray, trained: np.ndarray) -> Footprint:
+def _measure(store: Store, targets: np.ndarray, trained: np.ndarray) -> DataFingerprint:
     ids, count = store.index.ids, len(store.index.ids)
     listed = np.unique(np.arange(MAX_SERIES) * count // MAX_SERIES)
     spans: dict[str, tuple[int | str, ...]] = {}
@@ -35,8 +35,8 @@ def _measure(store: Store, targets: np.ndarray, trained: np.ndarray) -> Footprin
         span = (*steps.tolist(), *_times(store, series, steps)) if steps[0] <= steps[1] else ()
         spans[ids[series].as_py()] = span
     start = store.take("times", store.index.starts).min() if is_timed(store) else None
-    return Footprint(
-        fingerprint=store.manifest.fingerprint,
+    return DataFingerprint(
+        digest=store.manifest.fingerprint,
         start=None if start is None else _text(start),
         excerpts=_excerpts(store, targets, listed),
         trained=spans,

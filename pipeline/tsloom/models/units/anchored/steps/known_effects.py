@@ -12,12 +12,12 @@ from tsloom.models.units.anchored.steps.month_effect import with_month_days
 from tsloom.models.units.anchored.steps.outliers import extremes_of, unexplained_outliers
 
 
-def foreseen_effect(batch: Batch, values: Tensor, ahead: int, *, outliers: bool, delays: bool) -> Effect:
+def known_effect(batch: Batch, values: Tensor, ahead: int, *, outliers: bool, delays: bool) -> Effect:
     """`values` is `[batch, variable, step]`, and ends in `ahead` blanks."""
     targets, spare = values[:, : batch.targets], ahead - batch.horizon
     zero, season = (
         batch.extras["zero"][:, : batch.targets, None],
-        batch.extras["pace"][:, :1, None].long(),
+        batch.extras["seasonality"][:, :1, None].long(),
     )
     found, effect = Effect.none(targets), Effect.none(values)
     if "future" in batch.extras and batch.extras["future"].shape[2]:
@@ -26,7 +26,7 @@ def foreseen_effect(batch: Batch, values: Tensor, ahead: int, *, outliers: bool,
         covariates = torch.cat([past[..., :-ahead], future], dim=2)
         if outliers:
             targets = targets.masked_fill(
-                unexplained_outliers(targets, past, batch.extras["pace"]), torch.nan
+                unexplained_outliers(targets, past, batch.extras["seasonality"]), torch.nan
             )
         found = covariate_effect(targets, zero, covariates, season)
         if outliers or delays:
