@@ -2,8 +2,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --constraint constraints.txt
 INSTALLED := .venv/installed
+# A file's tests stay in one process, so that its fixtures are built once. Each process may start a Ray
+# cluster, which is why there are at most four. WORKERS=0 runs the tests in pytest's own process.
+WORKERS ?= auto
+PYTEST := $(BIN)/pytest --numprocesses $(WORKERS) --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-.PHONY: install quickstart test test-models test-cluster test-gpu lint
+.PHONY: install quickstart test test-quick test-models test-cluster test-gpu lint
 
 install: $(INSTALLED)
 
@@ -11,7 +15,11 @@ quickstart: $(INSTALLED)
 	$(BIN)/tsloom quickstart
 
 test: $(INSTALLED)
-	$(BIN)/pytest $(ARGS)
+	$(PYTEST) $(ARGS)
+
+# The tests that need no Ray and no training.
+test-quick: $(INSTALLED)
+	$(PYTEST) -m "not slow" $(ARGS)
 
 # Puts the default text encoder in the hub's cache. The tests on its real weights skip without it.
 test-models: $(INSTALLED)

@@ -21,6 +21,30 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 torch.set_num_threads(1)
 
+# A test that uses one of these, however indirectly, is slow without saying so.
+SLOW_FIXTURES = {"ray_session", "pretrained", "s3", "real_data", "minilm", "small_encoder"}
+# Ray cannot create this folder, so it fails to start, here or in a child process, and prints the remedy.
+NO_RAY = f"{os.devnull}/a-test-that-starts-Ray-needs-pytest.mark.slow"
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if SLOW_FIXTURES & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+    # Files with slow tests go first, so that no worker of pytest-xdist is left alone with one at the end.
+    slow_files = {item.path for item in items if item.get_closest_marker("slow")}
+    items.sort(key=lambda item: item.path not in slow_files)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """A hook and not a fixture, so that it covers the fixtures of wider scope too."""
+    with pytest.MonkeyPatch.context() as patch:
+        if not item.get_closest_marker("slow"):
+            patch.setenv("RAY_TMPDIR", NO_RAY)
+        return (yield)
+
 
 @pytest.fixture(scope="session", autouse=True)
 def _private_state(tmp_path_factory):
@@ -34,7 +58,7 @@ def _private_state(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def ray_session():
-    """One embedded Ray, which every test that asks for it shares."""
+    """One embedded Ray, which all the tests of this process share."""
     with Session(Cluster(workers=2)) as session:
         session.expect_workers(DISTRIBUTED + TRIALS)
         session.connect()

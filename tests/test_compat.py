@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 import torch
 
 import pipeline
@@ -62,6 +63,7 @@ class Toy(Forecaster):
         return Tuning(train=tuple(f"own.{dataset_key(card.name)}" for card in cards))
 
 
+@pytest.mark.slow
 def test_a_model_in_the_released_style_trains_and_predicts(tmp_path, monkeypatch):
     monkeypatch.setitem(KINDS, "toy", ToyConfig)
     data = write_csv(tmp_path / "a.csv", waves())

@@ -29,6 +29,7 @@ def test_the_vm_launcher_file_fits_rays_schema_and_tells_its_limit():
     assert _groups_in(CLUSTER / "vms.yaml") == [({"CPU": 0}, 1), ({"CPU": 8, "GPU": 1}, 8)]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="Slurm runs on Linux")
 @pytest.mark.parametrize(
     ("srun", "code", "said"),

@@ -15,6 +15,7 @@ from tsloom.runtime.sweep.search import propose
 ROOT = Path(__file__).parents[1]
 
 
+@pytest.mark.slow
 def test_the_notebooks_run_in_order(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=":")
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))

@@ -7,6 +7,7 @@ from graphlib import TopologicalSorter
 from pathlib import Path
 
 import grimp
+import pytest
 
 from tsloom.config.tasks import TASKS
 from tsloom.models.registry import KINDS
@@ -14,6 +15,7 @@ from tsloom.models.registry import KINDS
 ROOT = Path(__file__).parents[1]
 
 
+@pytest.mark.slow
 def test_no_two_files_import_each_other_however_indirectly():
     """grimp also sees imports inside functions and under TYPE_CHECKING."""
     graph = grimp.build_graph("tsloom", cache_dir=None)
@@ -44,6 +46,7 @@ def test_only_tasks_and_the_models_that_implement_them_compare_a_tasks_name():
     assert not found
 
 
+@pytest.mark.slow
 def test_tasks_and_model_configs_load_without_torch_or_matplotlib():
     script = """
 import sys

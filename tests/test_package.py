@@ -42,6 +42,7 @@ def test_both_names_give_the_same_objects():
         import pipeline.absent
 
 
+@pytest.mark.slow
 def test_each_public_name_resolves():
     assert {"train", "load", "UserError"} <= set(dir(tsloom))
     assert all(getattr(pipeline, name).__name__ == name for name in tsloom.__all__)
@@ -54,6 +55,7 @@ def test_what_released_docs_and_logged_models_name_still_imports():
     assert callable(_load_pyfunc) and callable(write_samples)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("package", ["pipeline", "tsloom"])
 def test_every_released_module_still_imports(package):
     for name in (ROOT / "tests/released/modules.txt").read_text().split():
@@ -90,6 +92,7 @@ def test_a_renamed_name_answers_to_its_old_one_and_is_stored_under_it():
     assert bridged is interpolated
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("package", ["pipeline", "tsloom"])
 def test_either_name_runs_as_a_program(tmp_path, package):
     assert "Usage" in python(tmp_path, "-m", package, "--help")
@@ -101,6 +104,7 @@ def test_the_source_never_imports_the_alias():
         assert not re.search(r"^\s*(from|import) pipeline\b", file.read_text(), re.MULTILINE), file
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "imports"), [("pipeline.py", "pipeline, tsloom"), ("pipeline/__init__.py", "tsloom, pipeline")]
 )
@@ -113,6 +117,7 @@ def test_a_script_has_both_its_own_pipeline_and_tsloom(tmp_path, file, imports):
     assert python(tmp_path, "-c", script).split() == ["user", "2"] + ["user"] * ("/" in file)
 
 
+@pytest.mark.slow
 def test_workers_run_beside_a_users_pipeline(tmp_path):
     write_own_pipeline(tmp_path)
     (tmp_path / "job.yaml").write_text(yaml.safe_dump(mixed_job(tmp_path, **{"train.steps": 2})))
@@ -120,6 +125,7 @@ def test_workers_run_beside_a_users_pipeline(tmp_path):
     assert python(tmp_path, "-c", train).split()[-1] == "2"
 
 
+@pytest.mark.slow
 def test_the_upload_of_submit_runs_without_an_install(tmp_path):
     from tsloom.runtime.submit.working_dir import WorkingDir
 
@@ -130,6 +136,7 @@ def test_the_upload_of_submit_runs_without_an_install(tmp_path):
     assert found == [str(tmp_path / "tsloom/common/errors.py"), tsloom.__version__]
 
 
+@pytest.mark.slow
 def test_a_wheel_holds_every_file_and_its_command_runs(tmp_path):
     source, site, project = tmp_path / "source", tmp_path / "site", tmp_path / "project"
     code = source / "pipeline"

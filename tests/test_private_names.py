@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 SOURCE = Path(__file__).parents[1] / "pipeline/tsloom"
 RAY, DEEPSPEED = "runtime/ray/internals.py", "training/engines/deepspeed_internals.py"
 PYTHONS = {

@@ -15,6 +15,8 @@ from tsloom.common import retries
 from tsloom.common.errors import OutageError, TsloomError, UserError
 from tsloom.common.storage import Location
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def file(s3):

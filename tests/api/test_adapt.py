@@ -13,6 +13,8 @@ from tests.support import later, waves, write_csv, write_ts
 from tsloom.common.storage import Location
 from tsloom.models.folder import read_weights
 
+pytestmark = pytest.mark.slow
+
 QUICK = {
     "train.lr": 0.003,
     "train.precision": "fp32",

@@ -6,6 +6,8 @@ from scipy.signal import lfilter
 import tsloom
 from tests.support import train_here, write_csv
 
+pytestmark = pytest.mark.slow
+
 FAULT = slice(600, 696)
 
 

@@ -6,6 +6,8 @@ import pytest
 from tests.support import command, own_cluster_environment
 from tsloom import doctor
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def closed():

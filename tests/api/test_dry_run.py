@@ -18,6 +18,7 @@ def _no_ray(monkeypatch):
     monkeypatch.setattr(Session, "connect", lambda _: pytest.fail("It started Ray"))
 
 
+@pytest.mark.slow
 def test_it_prints_the_mix_the_memory_and_the_resources_and_starts_nothing(cli, tmp_path):
     cluster = {"workers": 4, "device": "gpu", "zero": 2, "address": "127.0.0.1:1"}
     job = mixed_job(tmp_path, cluster=cluster, **{"datasets.0.weight": 2})

@@ -34,6 +34,7 @@ def test_the_command_shows_a_short_table_and_writes_a_file_and_a_plot(tmp_path, 
     assert cli("forecast", data, "--task", "impute")[0] == 2
 
 
+@pytest.mark.slow
 def test_a_forecast_loads_none_of_the_training_stack(tmp_path):
     script = f"""
 import sys, tsloom

@@ -39,6 +39,7 @@ def test_a_mistyped_model_is_told_from_a_folder_that_holds_none(cli, tmp_path):
         assert (code, fault in error) == (2, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{"target": "v1"}, {"resample": "2h"}, {"ignore": "v0"}, {"season": 5}])
 def test_no_model_brings_its_own_protocol(tmp_path, keys):
     model = trained(tmp_path, waves(), context=24, horizon=8, **keys)

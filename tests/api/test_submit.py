@@ -1,6 +1,7 @@
 from contextlib import chdir
 from pathlib import Path
 
+import pytest
 import yaml
 
 from tests.support import waves, write_csv
@@ -9,6 +10,8 @@ from tsloom.api.training.sweep import sweep_template
 from tsloom.config.loading import job_values
 from tsloom.runtime.submit.working_dir import WorkingDir
 from tsloom.runtime.sweep.trials import Trial
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_files_that_a_sweeps_space_names_are_sent(pretrained, tmp_path):

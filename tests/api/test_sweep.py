@@ -11,6 +11,8 @@ from tsloom.api.training.sweep import rehearse, sweep_template
 from tsloom.common.errors import Interrupted
 from tsloom.runtime.tracking.client import open_client
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def job(pretrained, tmp_path, ray_session):

@@ -13,6 +13,8 @@ from tsloom.models.folder import read_weights
 from tsloom.runtime.ray.cluster import Session
 from tsloom.runtime.tracking.client import open_client
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def job(tmp_path_factory):

@@ -14,6 +14,7 @@ from tsloom.cli.display import print_leaderboard
 from tsloom.cli.main import COMMANDS, app
 
 
+@pytest.mark.slow
 def test_help_loads_nothing_heavy():
     script = "import sys, tsloom.cli.main; print({'torch', 'ray', 'numpy', 'pyarrow'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
@@ -32,6 +33,7 @@ def test_help_has_placeholders_and_an_example_that_parses(cli, name):
     typer.main.get_command(app).commands[name].make_context(name, words)
 
 
+@pytest.mark.slow
 def test_help_groups_the_dataset_keys(cli):
     groups = {part.partition(":")[0]: part for part in cli("adapt", "--help")[1].split("\n\n")}
     assert "--time COLUMN,..." in groups["Columns"]
@@ -52,6 +54,7 @@ def test_predict_writes_a_long_table(cli, pretrained, tmp_path):
     assert cli("predict", pretrained, data, "--output", data)[0] == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("override", "message"),
     [

@@ -8,8 +8,11 @@ import subprocess
 import time
 
 import psutil
+import pytest
 
 from tests.support import command, own_cluster_environment, waves, write_csv
+
+pytestmark = pytest.mark.slow
 
 
 class Watched:

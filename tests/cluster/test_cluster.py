@@ -19,6 +19,8 @@ from tsloom.common.storage import Location
 from tsloom.models.folder import read_weights
 from tsloom.runtime.tracking.client import open_client
 
+pytestmark = pytest.mark.slow
+
 if "CLUSTER_URL" not in os.environ:
     pytest.skip("not inside cluster/local-cluster", allow_module_level=True)
 

@@ -42,6 +42,7 @@ def test_resampling_does_not_hide_it(pretrained):
     assert scores["seen_in_training"] == pytest.approx(0.4, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_run_can_overlap_with_itself(tmp_path):
     whole, start = write_csv(tmp_path / "a.csv", waves()), write_csv(tmp_path / "b.csv", waves()[:300])
     cases = write_ts(tmp_path / "c.ts")

@@ -13,6 +13,8 @@ from tsloom.data.store.store import MemoryStore
 from tsloom.inference.inputs import Inputs
 from tsloom.io.reader import read_all
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def forecaster(tmp_path_factory):

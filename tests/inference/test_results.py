@@ -116,6 +116,7 @@ def reader_of_plans(tmp_path_factory):
     return tsloom.load(train_here(job | {"train": {"steps": 5, "export": "last"}}).folder.uri)
 
 
+@pytest.mark.slow
 def test_a_forecast_does_not_depend_on_the_other_series(model, reader_of_plans):
     one = waves(44, freq="D").assign(series="a")
     one.loc[40:, "v0"] = np.nan
@@ -126,6 +127,7 @@ def test_a_forecast_does_not_depend_on_the_other_series(model, reader_of_plans):
         np.testing.assert_allclose(alone, beside, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_one_plan_without_keys_holds_for_every_series(reader_of_plans):
     table = waves(44, freq="D")
     past, plan = pd.concat([table[:40].assign(series=shop) for shop in "ab"]), table[["date", "v1"]][40:]
@@ -135,6 +137,7 @@ def test_one_plan_without_keys_holds_for_every_series(reader_of_plans):
     )
 
 
+@pytest.mark.slow
 def test_a_plan_is_matched_by_a_time_of_plain_numbers(reader_of_plans):
     table = waves(46).assign(date=range(101, 147)).rename(columns={"date": "ds"})
     exact, wider = (table[["ds", "v1"]][rows] for rows in (slice(40, 44), slice(30, 46)))
@@ -143,6 +146,7 @@ def test_a_plan_is_matched_by_a_time_of_plain_numbers(reader_of_plans):
     )
 
 
+@pytest.mark.slow
 def test_a_small_file_loads_nothing_heavy(tmp_path):
     script = """
 import sys, tsloom

@@ -25,6 +25,7 @@ for path in sys.argv[1:]:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limit on a process's memory")
 def test_each_limit_is_refused_under_a_memory_cap(tmp_path):
     def gzipped(start, repeated, megabytes):

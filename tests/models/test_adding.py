@@ -5,9 +5,13 @@ import sys
 from pathlib import Path
 from types import ModuleType
 
+import pytest
+
 import tsloom
 from tests.support import train_here, waves, write_csv
 from tsloom.models.registry import KINDS
+
+pytestmark = pytest.mark.slow
 
 PAGE = Path(__file__).parents[2] / "docs/adding-a-model.md"
 

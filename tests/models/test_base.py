@@ -14,6 +14,8 @@ from tsloom.config.loading import job_values
 from tsloom.models.registry import model_config
 from tsloom.runtime.locating import BUNDLED
 
+pytestmark = pytest.mark.slow
+
 COLUMNS = ["forecast", "0.1", "0.9"]
 
 

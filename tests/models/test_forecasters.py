@@ -17,6 +17,8 @@ from tsloom.models.folder import assemble
 from tsloom.training.setup import starting_model
 from tsloom.training.worker import work
 
+pytestmark = pytest.mark.slow
+
 SIZES = {"context": 40, "horizon": 12}
 STILL = {"hidden_size": 16, "num_attention_heads": 2, "resid_pdrop": 0.0, "embd_pdrop": 0.0}
 LTSM = {"kind": "ltsm", "layers": 1, "architecture": STILL}

@@ -6,6 +6,8 @@ import pytest
 
 from tests.models.test_base import numbers, switched_off
 
+pytestmark = pytest.mark.slow
+
 WEEK = np.array([0.9, 0.85, 0.9, 1, 1.2, 1.4, 0.95])
 YEARS = range(2019, 2027)
 DAYS = {

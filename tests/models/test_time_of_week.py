@@ -10,6 +10,8 @@ import tsloom
 from tests.models.test_base import numbers, switched_off
 from tests.support import train_here, write_csv
 
+pytestmark = pytest.mark.slow
+
 
 def office(start, end, freq, weekend=0.1, zone=None, clock=None, seed=0):
     """Calls that peak at one o'clock on `clock`, by default the zone's. `mean` is the best forecast."""

@@ -55,6 +55,7 @@ def test_a_model_predicts_what_it_did(release, name):
     assert_predicts_as_released(f"models/{name}", name, PREDICTING)
 
 
+@pytest.mark.slow
 @each("halfway/*")
 def test_a_half_finished_run_ends_where_it_would_have(release, name):
     folder = shutil.copytree(f"halfway/{name}", Path("runs", name))
@@ -86,6 +87,7 @@ def test_a_store_reads_back_the_same(release, name):
         assert (ours.astype(str).tolist() if isinstance(ours, np.ndarray) else ours) == theirs, field
 
 
+@pytest.mark.slow
 @each("sweep")
 def test_a_sweep_keeps_its_job_its_trials_and_its_winner(release, name):
     job, template = sweep_template(*job_values(f"{name}.yaml", ()))

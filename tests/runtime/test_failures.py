@@ -23,6 +23,8 @@ from tsloom.runtime.tracking.client import open_client
 from tsloom.training.checkpoints import Checkpoints
 from tsloom.training.worker import work
 
+pytestmark = pytest.mark.slow
+
 HERE = {"cluster.engine": "torch"}
 
 

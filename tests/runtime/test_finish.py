@@ -6,6 +6,8 @@ from tsloom.runtime.finish import finish_run, read_summary
 from tsloom.runtime.ray.cluster import Session
 from tsloom.runtime.tracking.client import open_client
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_job_for_the_cpu_never_touches_a_gpu(tmp_path, small_encoder, monkeypatch):
     entry = {"path": write_csv(tmp_path / "a.csv", waves()), "context": 24, "horizon": 4}

@@ -16,6 +16,8 @@ from tsloom.runtime.ray.cluster import Session
 from tsloom.runtime.resolve import resolve_job
 from tsloom.runtime.submit.working_dir import WorkingDir
 
+pytestmark = pytest.mark.slow
+
 
 def corpus(folder, count, **keys):
     (folder / "corpus").mkdir()

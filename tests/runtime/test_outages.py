@@ -18,6 +18,8 @@ from tsloom.models.folder import read_weights
 from tsloom.runtime.tracking import tracker, writer
 from tsloom.runtime.tracking.client import open_client
 
+pytestmark = pytest.mark.slow
+
 SETTINGS = {"model.dropout": 0.2, "train.checkpoint_every": 2, "train.log_every": 1, "train.export": "last"}
 HERE = {"cluster.engine": "torch"}
 

@@ -12,6 +12,8 @@ from tsloom.common.errors import UserError
 from tsloom.config.tasks import TASKS
 from tsloom.models.registry import KINDS
 
+pytestmark = pytest.mark.slow
+
 # Each model with each task that it can be trained for; None is masked pretraining.
 TRAINED = [(kind, task) for kind in KINDS for task in KINDS[kind].tasks] + [("units", None), ("base", None)]
 COLUMN = {"forecast": "forecast", "classify": "label", "impute": "v0", "anomaly": "score"}

@@ -27,6 +27,8 @@ from tsloom.config.strict import Strict
 from tsloom.models.registry import KINDS
 from tsloom.runtime.ignored_settings import warn_of_unused_keys
 
+pytestmark = pytest.mark.slow
+
 ENTRIES = {
     "forecast": {"path": "table.csv", "context": 24, "horizon": 4},
     "impute": {"path": "table.csv", "context": 24, "task": "impute"},

@@ -15,6 +15,8 @@ from tsloom.evaluation.evaluator import picture
 from tsloom.models.units.config import UniTSConfig
 from tsloom.models.units.network import UniTS
 
+pytestmark = pytest.mark.slow
+
 PAGE = Path(__file__).parents[2] / "docs/adding-a-task.md"
 
 

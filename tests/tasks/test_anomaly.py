@@ -71,6 +71,7 @@ def test_the_z_score_is_the_rolling_one_and_scores_each_test_step_once():
     assert tsloom.evaluate("z-score", table, context=50)["loss"] == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_another_ratio_is_a_share_of_trainings_normal_steps(tmp_path, capsys):
     model = trained(tmp_path, waves(3000, noise=0.3), task="anomaly", context=48)
     usual, quiet = later(waves(3000, seed=1, noise=0.3), 200), later(waves(3000, seed=1, noise=0.01), 200)

@@ -6,6 +6,8 @@ import tsloom
 from tests.support import metrics_of, train_here, write_csv
 from tsloom.models.baselines.seasonal_ridge import fit_ridges
 
+pytestmark = pytest.mark.slow
+
 WEEK = np.random.default_rng(0).uniform(2, 8, 168)
 
 

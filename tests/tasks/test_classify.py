@@ -7,6 +7,8 @@ import pytest
 import tsloom
 from tests.support import run_of, train_here, write_csv, write_ts
 
+pytestmark = pytest.mark.slow
+
 
 def job(folder, **entry):
     return {"adapt": {"model": "base"}, "datasets": [entry], "output": str(folder / "run")}

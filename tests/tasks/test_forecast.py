@@ -61,6 +61,7 @@ def test_the_command_adds_columns_and_draws(cli, adapted, tmp_path, flags):
     assert cli(*words, "ten")[0] == 2
 
 
+@pytest.mark.slow
 def test_the_quantile_loss_reaches_nothing_but_its_own_tower(tmp_path):
     run = train_here(mixed_job(tmp_path))
     model, loader = assemble(run.spec, exported(run)), run.datasets[0].test

@@ -15,6 +15,8 @@ from tsloom.training.checkpoints import Checkpoints
 from tsloom.training.run import State
 from tsloom.training.setup import starting_model
 
+pytestmark = pytest.mark.slow
+
 RANKS = 4
 MODEL = {"kind": "tide", "hidden": 1024, "encoder_layers": 4, "decoder_layers": 4}
 

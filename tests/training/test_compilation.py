@@ -1,4 +1,8 @@
+import pytest
+
 from tests.support import Recorder, mixed_job, train_here
+
+pytestmark = pytest.mark.slow
 
 
 def test_without_a_compiler_training_goes_on_and_says_so(tmp_path, monkeypatch):

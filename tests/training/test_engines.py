@@ -17,6 +17,8 @@ from tsloom.training.schedule import learning_rate
 from tsloom.training.setup import plain_weights, starting_model
 from tsloom.training.worker import work
 
+pytestmark = pytest.mark.slow
+
 ON_GPUS = bool(os.environ.get("TSLOOM_TEST_GPUS"))
 WORKERS = min(2, torch.cuda.device_count()) if ON_GPUS else 2
 

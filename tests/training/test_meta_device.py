@@ -13,6 +13,8 @@ from tsloom.models.registry import KINDS
 from tsloom.training.memory import META, meta_tracing
 from tsloom.training.setup import starting_model
 
+pytestmark = pytest.mark.slow
+
 VARIANTS = MODELS | {"units": TINY, "units-anchored": TINY | {"variant": "anchored"}}
 CASES = [
     (name, objective) for name, model in VARIANTS.items() for objective in KINDS[model["kind"]].objectives

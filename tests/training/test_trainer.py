@@ -24,6 +24,7 @@ def test_validation_loss_falls_on_each_dataset(pretrained):
         assert dataset["validation"]["loss"] < dataset["validation_before"]["loss"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", ["masked", "supervised"])
 def test_changing_test_rows_changes_nothing_in_training(tmp_path, objective):
     job = mixed_job(tmp_path, objective=objective, **{"train.steps": 12})
@@ -40,6 +41,7 @@ def test_changing_test_rows_changes_nothing_in_training(tmp_path, objective):
     assert before["test"] != after["test"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("precision", ["fp32", "bf16", "fp16"])
 def test_a_resumed_run_is_bit_identical_with_dropout_on(tmp_path, precision):
     settings = {
@@ -57,6 +59,7 @@ def test_a_resumed_run_is_bit_identical_with_dropout_on(tmp_path, precision):
     assert_identical(resumed, train_here(job, output=str(tmp_path / "straight")))
 
 
+@pytest.mark.slow
 def test_the_model_that_validates_best_is_exported(tmp_path):
     run = train_here(
         mixed_job(tmp_path, **{"train.lr": 3.0, "train.validate_every": 2, "train.schedule": "constant"})
@@ -85,6 +88,7 @@ def test_schedules():
     assert [learning_rate(stepped, step) for step in (4, 59, 60, 85)] == pytest.approx([0.5, 1, 0.1, 0.01])
 
 
+@pytest.mark.slow
 def test_one_supervised_model_learns_all_four_tasks(tmp_path):
     job = mixed_job(tmp_path, objective="supervised", **{"train.steps": 120, "train.lr": 0.01})
     job["datasets"] += [job["datasets"][0] | {"name": task, "task": task} for task in ("impute", "anomaly")]
@@ -94,6 +98,7 @@ def test_one_supervised_model_learns_all_four_tasks(tmp_path):
     assert not any(name.startswith("echo_tower") for name in exported(run))
 
 
+@pytest.mark.slow
 def test_task_weights_scale_the_gradients_of_their_task(tmp_path):
     def moments(weight):
         settings = {"train.steps": 1, "train.clip": 0, "train.task_weights.classify": weight}

@@ -57,11 +57,13 @@ def test_the_rows_seen_are_those_in_some_window(tmp_path, dataset, sampling, rat
     assert (told["rows"], told["rows_share"]) == (rows, pytest.approx(rows / [420, 427][dataset]))
 
 
+@pytest.mark.slow
 def test_generated_data_counts_the_windows_that_were_drawn(tmp_path):
     run = train_here(mixed_job(tmp_path), datasets=[{"path": "synthetic://1", "context": 24, "horizon": 8}])
     assert metrics_of(run)["synthetic"]["train"]["windows"] == 6 * 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model", [{"kind": "tide", "hidden": 8, "revin": False}, {"kind": "ltsm", "layers": 1}]
 )

@@ -44,6 +44,7 @@ def test_a_padded_window_without_a_horizon_holds_its_split_alone():
     assert seen == set(range(32, 40))
 
 
+@pytest.mark.slow
 def test_four_years_of_months_adapt_at_a_horizon_of_twelve(tmp_path, capsys):
     path = write_csv(tmp_path / "months.csv", waves(48, 1, freq="MS"))
     tsloom.adapt(MODEL, path, output=tmp_path / "run", horizon=12, steps=3)

@@ -1,6 +1,8 @@
 import json
 import re
 
+import pytest
+
 import tsloom
 from tests.support import mixed_job, waves, write_csv
 from tsloom.common.canvas import drawing
@@ -10,6 +12,7 @@ from tsloom.runtime.tracking.client import open_client
 NAMES = ["<script>alert(1)</script>", "../../x", "=cmd() $\\frac$", "train"]
 
 
+@pytest.mark.slow
 def test_a_report_of_all_four_tasks_stands_alone_and_keeps_names_as_text(tmp_path):
     job = mixed_job(tmp_path, objective="supervised", name=NAMES[0], **{"cluster.engine": "torch"})
     table = {
@@ -38,6 +41,7 @@ def test_a_report_of_all_four_tasks_stands_alone_and_keeps_names_as_text(tmp_pat
     assert all(re.fullmatch(r"[\w-]+", name) for name in tested)
 
 
+@pytest.mark.slow
 def test_a_relaunch_scores_the_baselines_again_only_on_other_windows(tmp_path):
     job, file = mixed_job(tmp_path, **{"cluster.engine": "torch"}), tmp_path / "run/metrics.json"
     job["datasets"] = job["datasets"][:1]
@@ -63,6 +67,7 @@ def test_the_legend_covers_no_panel():
     assert not any(legend.get_window_extent().overlaps(axes.get_window_extent()) for axes in canvas.axes)
 
 
+@pytest.mark.slow
 def test_a_sweeps_errors_stand_below_its_table():
     summary = dict.fromkeys(["steps", "windows_per_second", "data_wait_share", "exported_step"], 1)
     trials = [

@@ -23,6 +23,8 @@ from tsloom.data.mapping import in_process
 from tsloom.models.ltsm import prompts
 from tsloom.training.setup import starting_model
 
+pytestmark = pytest.mark.slow
+
 TOKENS = {"vocab_size": 50, "bos_token_id": 0, "eos_token_id": 0}
 MAKERS = {
     "gpt2": lambda: GPT2LMHeadModel(GPT2Config(n_embd=16, n_layer=4, n_head=2, **TOKENS)),

@@ -44,10 +44,12 @@ def trained(tmp_path_factory):
     }
 
 
+@pytest.mark.slow
 def test_tide_uses_a_known_future_event(trained):
     assert error_of(trained["told"]) < 0.2 * error_of(trained["untold"])
 
 
+@pytest.mark.slow
 def test_future_values_come_as_last_rows_or_as_a_table_and_must_come(trained):
     model, table = tsloom.load(trained["told"].folder.uri), with_events(112, seed=5)
     past, ahead = table[:100], table[100:].drop(columns="sales")
@@ -61,6 +63,7 @@ def test_future_values_come_as_last_rows_or_as_a_table_and_must_come(trained):
         model.predict(past, future=ahead[:7])
 
 
+@pytest.mark.slow
 def test_static_attributes_reach_the_model(tmp_path):
     shops = [
         waves(120, 1, seed=number).assign(shop=f"s{number}", kind="ab"[number % 2], area=number)

@@ -15,6 +15,8 @@ import yaml
 from tests.servers import free_port, running
 from tests.support import command, mixed_job, own_cluster_environment
 
+pytestmark = pytest.mark.slow
+
 HEAD_ID = "f" * 51 + "00000"
 NODE = {"CPU": 1, "GPU": 1, "object_store_memory": 100_000_000}
 

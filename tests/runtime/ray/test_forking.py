@@ -38,11 +38,13 @@ def launch(tmp_path):
         stand_in.communicate()
 
 
+@pytest.mark.slow
 def test_a_forked_worker_has_the_imports_and_its_own_arguments_and_environment(launch):
     assert launch(COLOUR="red")[2:] == (True, ["--port=1"], "red")
     assert launch(COLOUR="blue")[-1] == "blue"
 
 
+@pytest.mark.slow
 def test_a_worker_and_its_stand_in_end_together(launch):
     stand_in, worker, *_ = launch(COLOUR="red")
     psutil.Process(worker).kill()
@@ -54,6 +56,7 @@ def test_a_worker_and_its_stand_in_end_together(launch):
     assert not process.is_running()
 
 
+@pytest.mark.slow
 def test_a_worker_with_another_python_path_starts_as_usual(launch, tmp_path):
     stand_in, *report = launch(COLOUR="red", PYTHONPATH=str(tmp_path))
     assert report == [stand_in.pid, False, ["--port=1"], "red"]

@@ -8,6 +8,8 @@ from tsloom.runtime.sweep.ranking import Ranking
 from tsloom.runtime.sweep.rehearsal import Rehearsal
 from tsloom.runtime.sweep.trials import Trial
 
+pytestmark = pytest.mark.slow
+
 
 def rehearsal_of(folder, space, objective="supervised", **sweep):
     job, template = sweep_template(

@@ -29,6 +29,7 @@ def test_each_category_is_a_variable_and_a_blank_is_none():
     )
 
 
+@pytest.mark.slow
 def test_a_model_learns_a_category_and_knows_it_in_data_that_has_others(tmp_path, capsys):
     entry = {
         "path": write_csv(tmp_path / "a.csv", offers(800)),

@@ -29,6 +29,7 @@ def everyday_job(folder, **overrides):
     return mixed_job(folder, **settings | overrides)
 
 
+@pytest.mark.slow
 def test_pretraining_lowers_the_loss_on_batches_that_it_never_saw(tmp_path):
     run = train_here(everyday_job(tmp_path, **{"train.steps": 60, "train.lr": 0.01, "train.batch_size": 24}))
     torch.manual_seed(0)
@@ -63,6 +64,7 @@ def test_task_masking_hides_the_horizon_or_gaps_and_scores_nothing_visible(tmp_p
     assert min(lengths) < 8 < 48 < max(lengths)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variant", ["paper", "anchored"])
 @pytest.mark.parametrize("scheme", ["unified", "task"])
 def test_each_network_trains_under_each_masking_and_precision(tmp_path, variant, scheme):
@@ -74,6 +76,7 @@ def test_each_network_trains_under_each_masking_and_precision(tmp_path, variant,
     assert all(0 < test["mse"] < 10 for test in tests)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("task", "metric", "bound"),
     [("impute", "mse", 0.05), ("anomaly", "loss", 0.2), ("classify", "accuracy", None)],
