@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from tsloom.common.fonts import make_legible
 from tsloom.common.storage import cache_folder
 
 INK, MODEL, FAINT, ALERT = "#26303b", "#1f6fd0", "#9aa4af", "#d1452c"
@@ -33,7 +34,11 @@ class Canvas:
         self.axes, self.png = axes, b""
 
     def legend(self, axes: Any) -> None:
-        """One row above the panels, where it covers no data, for what is labelled in `axes`."""
+        """One row above the panels, where it covers no data.
+
+        Args:
+            axes: The panel whose labels it shows.
+        """
         handles, labels = axes.get_legend_handles_labels()
         if labels:
             axes.figure.legend(handles, labels, loc="outside upper right", ncols=len(labels), fontsize=8)
@@ -41,6 +46,14 @@ class Canvas:
 
 @contextmanager
 def drawing(panels: int, columns: int = 1, height: float = 2.3, width: float = 10.0) -> Iterator[Canvas]:
+    """A canvas, which becomes a PNG when the block ends.
+
+    Args:
+        panels: How many axes it has.
+        columns: How many of them stand side by side.
+        height: Of each row, in inches.
+        width: Of the whole, in inches.
+    """
     os.environ.setdefault("MPLCONFIGDIR", str(cache_folder() / "matplotlib"))
     import matplotlib
     from matplotlib.figure import Figure
@@ -51,5 +64,6 @@ def drawing(panels: int, columns: int = 1, height: float = 2.3, width: float = 1
         figure = Figure((width, rows * height + _LEGEND_HEIGHT), dpi=110, layout="constrained")
         canvas = Canvas([figure.add_subplot(rows, columns, number + 1) for number in range(panels)])
         yield canvas
+        make_legible(figure)
         figure.savefig(file := io.BytesIO(), format="png")
     canvas.png = file.getvalue()

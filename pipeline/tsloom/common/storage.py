@@ -5,22 +5,27 @@ import hashlib
 import math
 import os
 import re
-import uuid
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, BinaryIO, TypeVar
 
 import pyarrow as pa
 from pyarrow import fs
 
+from tsloom.common.drafts import Draft, Spool, local_draft, sweep
 from tsloom.common.errors import TsloomError, UnreachableError, UserError
 from tsloom.common.retries import expect_answers, expects_answers, patience, retrying
 
 T = TypeVar("T")
 
 BLOCK_BYTES = 8 << 20
+# An upload has at most this many blocks in memory, on their way.
+UPLOAD_BLOCKS = 8
+# As in AWS's own tools, the first of these that is set names an S3 server other than Amazon's.
+ENDPOINT_VARIABLES = ("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL")
 
 
 def cache_folder() -> Path:
@@ -49,7 +54,7 @@ def _filesystem(root: str, seconds: float) -> fs.FileSystem:
     is_s3 = root.startswith("s3://")
     # The SDK's pauses begin at 25 ms, and double.
     strategy = fs.AwsDefaultS3RetryStrategy(max(1, round(math.log2(1 + seconds / 0.025))))
-    if is_s3 and (endpoint := os.environ.get("AWS_ENDPOINT_URL")):
+    if is_s3 and (endpoint := next(filter(None, map(os.environ.get, ENDPOINT_VARIABLES)), None)):
         region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION") or "us-east-1"
         return fs.S3FileSystem(endpoint_override=endpoint, region=region, retry_strategy=strategy)
     try:
@@ -148,39 +153,76 @@ class Location:
         return self._call(read)
 
     def write(self, content: "str | bytes | pa.Buffer", *, durable: bool = False) -> None:
-        """Replace the file whole or not at all. `durable` also survives a power cut."""
+        """Replace the file whole or not at all.
+
+        Args:
+            content: Bytes, or text to write as UTF-8.
+            durable: Whether a local file must also survive a power cut.
+        """
         data = content.encode() if isinstance(content, str) else content
 
         def upload(files: fs.FileSystem) -> None:
             with files.open_output_stream(self.path, compression=None) as file:
                 file.write(data)
 
-        try:
-            if self.is_local:
-                _replace(Path(self.uri), data, durable)
-            else:
+        with self._told_as_unwritable():
+            if not self.is_local:
                 self._call(upload)
-        except OSError as error:
-            raise self._unwritable(error) from error
-
-    def _unwritable(self, error: OSError) -> TsloomError:
-        return TsloomError(f"Cannot write {self}: {os.strerror(error.errno) if error.errno else error}.")
+                return
+            draft = local_draft(self.uri, durable=durable)
+            try:
+                draft.stream.write(data)
+                draft.complete()
+                draft.publish()
+            finally:
+                draft.discard()
 
     @contextlib.contextmanager
-    def writing(self) -> Iterator[Any]:
+    def writing(self) -> Iterator[BinaryIO]:
         """A stream of bytes that replaces the file once it is complete, and else leaves nothing behind."""
-        draft = self.parent / f".{uuid.uuid4().hex}.partial"
-        try:
+        with self._drafting() as draft, self._told_as_unwritable():
+            yield draft.stream
+            draft.complete()
+
+    @contextlib.contextmanager
+    def staged(self, fill: Callable[[BinaryIO], T]) -> Iterator[T]:
+        """Write the new content now, but replace the file only if the block ends well.
+
+        Files that belong together are staged one inside the other, so that a failure replaces none of them.
+
+        Args:
+            fill: Writes the content to a stream. The block is given its result.
+        """
+        with self._drafting() as draft:
+            with self._told_as_unwritable():
+                result = fill(draft.stream)
+                draft.complete()
+            yield result
+
+    @contextlib.contextmanager
+    def _drafting(self) -> Iterator[Draft]:
+        with self._told_as_unwritable():
             if self.is_local:
-                self.filesystem.create_dir(self.parent.path)
-            with self.filesystem.open_output_stream(draft.path, compression=None) as stream:
-                yield stream
-            self.filesystem.move(draft.path, self.path)
-        except OSError as error:
-            raise self._unwritable(error) from error
+                draft = local_draft(self.uri)
+                sweep(Path(self.uri).resolve().parent)
+            else:
+                draft = Spool(lambda content: self._call(lambda files: _upload(content, files, self.path)))
+        try:
+            yield draft
+            with self._told_as_unwritable():
+                draft.publish()
         finally:
-            with contextlib.suppress(OSError):
-                self.filesystem.delete_file(draft.path)
+            draft.discard()
+
+    @contextlib.contextmanager
+    def _told_as_unwritable(self) -> Iterator[None]:
+        try:
+            yield
+        except TsloomError:
+            raise
+        except OSError as error:
+            reason = os.strerror(error.errno) if error.errno else error
+            raise TsloomError(f"Cannot write {self}: {reason}.") from error
 
     def delete(self) -> None:
         with contextlib.suppress(FileNotFoundError):
@@ -190,15 +232,17 @@ class Location:
                 self._call(lambda files: files.delete_file(self.path))
 
 
-def _replace(path: Path, data: "bytes | pa.Buffer", durable: bool) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        with draft.open("wb") as file:
-            file.write(data)
-            if durable:
-                file.flush()
-                os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+def _upload(content: BinaryIO, files: fs.FileSystem, path: str) -> None:
+    """In parts, straight to its place: the object appears only when whole, and S3 would copy only 5 GB."""
+
+    def send(descriptor: int) -> None:
+        with os.fdopen(descriptor, "rb") as source, files.open_output_stream(path, compression=None) as sink:
+            source.seek(0)
+            for count, block in enumerate(iter(lambda: source.read(BLOCK_BYTES), b""), 1):
+                sink.write(block)
+                if not count % UPLOAD_BLOCKS:
+                    sink.flush()
+
+    # Arrow cannot abandon an upload, and would publish half a file on Ctrl-C. That reaches no other thread.
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(send, os.dup(content.fileno())).result()

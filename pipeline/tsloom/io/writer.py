@@ -3,10 +3,10 @@
 import gzip
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import pandas as pd
 import pyarrow as pa
@@ -21,7 +21,12 @@ _RUNNABLE = re.compile(rf"(?![+-]\d+\.?\d*$){FORMULA}")
 
 
 def check_destination(path: str, *inputs: str) -> None:
-    """Refuse, before any work, a destination that cannot be written or that would replace an input."""
+    """Refuse, before any work, a destination that cannot be written or that would replace an input.
+
+    Args:
+        path: The table to write.
+        inputs: The files that are read.
+    """
     file = Location.of(path)
     if file.is_folder() or any(_same(file, Location.of(name)) for name in inputs):
         raise UserError(f"{path} is an input or a folder. Choose another file to write.")
@@ -30,27 +35,55 @@ def check_destination(path: str, *inputs: str) -> None:
 
 
 def beside(path: str, ending: str) -> str:
-    """The name of a file that goes with this one: `a.csv.gz` and `.png` give `a.png`."""
-    return path.removesuffix(".gz").rpartition(".")[0] + ending
+    """The name of a file that goes with another: `a.csv.gz` and `.png` give `a.png`.
+
+    Args:
+        path: A table's file.
+        ending: What takes the place of its ending.
+    """
+    return re.sub(r"(?i)\.gz$", "", path).rpartition(".")[0] + ending
 
 
 def write_table(frame: pd.DataFrame, path: str) -> None:
+    """Write one table, as `write_tables` does.
+
+    Args:
+        frame: The table. Its index is left out.
+        path: The file, whose ending names the format.
+    """
     write_tables([frame], path)
 
 
 def write_tables(frames: Iterable[pd.DataFrame], path: str) -> int:
-    """One file of tables with the same columns. Returns their rows. A failure leaves an old file as it was.
+    """Write tables to one file, and return how many rows they had. A failure leaves an old file as it was.
 
     In CSV, text that a spreadsheet would run gets a leading apostrophe, which reading takes off again.
+
+    Args:
+        frames: Tables with the same columns, of which one at a time is in memory.
+        path: The file, whose ending names the format.
     """
-    file = Location.of(path)
-    name = file.name.lower()
-    with file.writing() as stream:
+    with staged_tables(frames, path) as rows:
+        return rows
+
+
+def staged_tables(frames: Iterable[pd.DataFrame], path: str) -> AbstractContextManager[int]:
+    """As `write_tables`, but the file is replaced only if the block ends well. See `Location.staged`.
+
+    Args:
+        frames: Tables with the same columns.
+        path: The file, whose ending names the format.
+    """
+    name = path.lower()
+
+    def fill(stream: BinaryIO) -> int:
         if name.endswith(".parquet"):
             return _write_parquet(iter(frames), stream)
         packed = name.endswith(".gz")
         with gzip.GzipFile("", "wb", 6, stream, mtime=0) if packed else nullcontext(stream) as sink:
             return _write_text(frames, sink, "\t" if name.endswith(".tsv") else ",")
+
+    return Location.of(path).staged(fill)
 
 
 def _write_parquet(frames: Iterator[pd.DataFrame], stream: Any) -> int:
@@ -71,12 +104,16 @@ def _write_parquet(frames: Iterator[pd.DataFrame], stream: Any) -> int:
 
 def _write_text(frames: Iterable[pd.DataFrame], sink: Any, delimiter: str) -> int:
     rows = 0
-    for frame in frames:
+    for number, frame in enumerate(frames):
         cells = frame.rename(columns=_inert)
         for position, dtype in enumerate(frame.dtypes):
             if dtype.kind in "OSUM":
                 cells.isetitem(position, _as_text(frame.iloc[:, position]))
-        sink.write(cells.to_csv(index=False, header=not rows, sep=delimiter, lineterminator="\n").encode())
+        # Python quotes a cell only for the characters that end its rows, and readers break rows at both.
+        text = cells.to_csv(index=False, header=not number, sep=delimiter, lineterminator="\r\n")
+        pieces = text.split('"')
+        pieces[::2] = [unquoted.replace("\r\n", "\n") for unquoted in pieces[::2]]
+        sink.write('"'.join(pieces).encode())
         rows += len(frame)
     return rows
 

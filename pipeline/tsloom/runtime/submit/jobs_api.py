@@ -15,11 +15,12 @@ from typing import Any
 from tsloom.common.console import notice
 from tsloom.common.errors import UserError
 from tsloom.common.retries import PATIENCE
+from tsloom.common.storage import ENDPOINT_VARIABLES
 from tsloom.config.secrets import redacted
 from tsloom.runtime.ray.visibility import SUBMITTED
 
 # Sent along when set. Credentials never are: anyone with the dashboard can read a job's environment.
-FORWARDED = ("MLFLOW_TRACKING_URI", "AWS_ENDPOINT_URL", "AWS_REGION", "AWS_DEFAULT_REGION", PATIENCE)
+FORWARDED = ("MLFLOW_TRACKING_URI", *ENDPOINT_VARIABLES, "AWS_REGION", "AWS_DEFAULT_REGION", PATIENCE)
 
 
 class JobsApi:
