@@ -1,6 +1,7 @@
-# Ray's VM launcher on AWS, with spot GPU workers that scale from zero. Set `image` to your build, and give
-# the nodes an instance profile that may use your bucket. The machine image needs Docker, NVIDIA's driver and
-# its container toolkit; `ImageId` names the newest of AWS's own that has them.
+# Ray's VM launcher on AWS, with spot GPU workers that scale from zero. Set `image` to your build, and create
+# the two instance profiles with aws-roles.yaml. The machine image needs Docker, NVIDIA's driver and its container
+# toolkit; `ImageId` names the newest of AWS's own that has them. Whoever runs `ray up` needs ssm:GetParameters
+# to look that up, and iam:PassRole for the head's role.
 #
 #   python -c 'import secrets; print(secrets.token_hex(32))' > ~/.ray/auth_token
 #   ray up cluster/vms.yaml
@@ -26,6 +27,7 @@ available_node_types:
     resources: {CPU: 0}
     node_config:
       InstanceType: m6i.2xlarge
+      IamInstanceProfile: {Name: tsloom-head}
       ImageId: &image resolve:ssm:/aws/service/deeplearning/ami/x86_64/base-oss-nvidia-driver-gpu-ubuntu-22.04/latest/ami-id
       BlockDeviceMappings: [{DeviceName: /dev/sda1, Ebs: {VolumeSize: 200}}]
   gpu:
@@ -34,6 +36,7 @@ available_node_types:
     resources: {CPU: 8, GPU: 1}
     node_config:
       InstanceType: g5.2xlarge
+      IamInstanceProfile: {Name: tsloom-worker}
       ImageId: *image
       InstanceMarketOptions: {MarketType: spot}
       BlockDeviceMappings: [{DeviceName: /dev/sda1, Ebs: {VolumeSize: 200}}]

@@ -3,14 +3,19 @@
 import contextlib
 import os
 import select
+import shutil
+import signal
 import socket
 import socketserver
 import subprocess
 import sys
+import tempfile
 import threading
 import time
+from pathlib import Path
 
 import psutil
+import pytest
 
 QUIET = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_DISABLE_TELEMETRY": "true"}
 
@@ -21,9 +26,9 @@ def free_port():
 
 
 @contextlib.contextmanager
-def running(words, environment, port=None, log=subprocess.DEVNULL):
+def running(words, environment, port=None, log=subprocess.DEVNULL, **options):
     """A process, once it listens on `port`. It ends with all that it has started."""
-    process = psutil.Popen(list(map(str, words)), env=environment, stdout=log, stderr=log)
+    process = psutil.Popen(list(map(str, words)), env=environment, stdout=log, stderr=log, **options)
     try:
         while port:
             assert process.poll() is None, f"{words} has ended"
@@ -52,6 +57,38 @@ def mlflow_server(port, folder):
         folder / "files",
     ]
     return serving(port, "mlflow", "server", "--workers", "1", *stores)
+
+
+@contextlib.contextmanager
+def postgresql(*databases):
+    """Gives the port of a new server with these databases, for the login tests:secret."""
+    found = shutil.which("initdb") or max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None)
+    if not found:
+        pytest.skip("PostgreSQL is not installed")
+    programs, port = Path(found).resolve().parent, free_port()
+    # PostgreSQL refuses to run as root, and pytest's folders are private.
+    user = "nobody" if os.geteuid() == 0 else None
+    with tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as folder:
+        Path(folder, "password").write_text("secret")
+        if user:
+            shutil.chown(folder, user)
+        there = {"user": user, "cwd": folder}
+        create = ["--username=tests", "--pwfile=password", "--auth=scram-sha-256", "--encoding=UTF8"]
+        subprocess.run(
+            [programs / "initdb", *create, "--no-locale", "--no-sync", "data"], check=True, **there
+        )
+        server = [programs / "postgres", "-D", "data"]
+        statements = "".join(f"CREATE DATABASE {name}\n" for name in databases)
+        alone = [server[0], "--single", *server[1:], "postgres"]
+        subprocess.run(alone, input=statements, text=True, check=True, **there)
+        listen = ["-h", "127.0.0.1", "-p", port, "-k", "", "-F"]
+        with running([*server, *listen], os.environ, port, **there) as process:
+            try:
+                yield port
+            finally:
+                # Killed, it would leave its shared memory behind.
+                process.send_signal(signal.SIGINT)
+                process.wait(60)
 
 
 def s3_environment(url):

@@ -2,9 +2,11 @@ import socket
 import subprocess
 
 import pytest
+import torch
 
 from tests.support import command, own_cluster_environment
 from tsloom import doctor
+from tsloom.runtime.ray import gpus
 
 pytestmark = pytest.mark.slow
 
@@ -65,3 +67,26 @@ def test_a_cluster_that_answers_is_described(ray_session):
     address = ray.get_runtime_context().gcs_address
     cpus = int(ray.cluster_resources()["CPU"])
     assert f"{address} has {cpus} CPUs" in findings({"cluster.address": address}, True)["cluster"]
+
+
+@pytest.mark.parametrize(
+    ("cuda", "found", "visible", "problem"),
+    [
+        ("13.0", 1, None, "GPU 0 is counted, but torch for CUDA 13.0 cannot use it"),
+        ("13.0", 0, None, "Torch finds 0 of 1 GPUs"),
+        (None, 0, None, "built without CUDA"),
+        ("13.0", 0, "", None),
+    ],
+)
+def test_a_gpu_that_cannot_be_used_is_a_problem(tmp_path, monkeypatch, cuda, found, visible, problem):
+    if torch.cuda.is_available():
+        pytest.skip("this machine's GPU can be used")
+    (tmp_path / "nvidia0").touch()
+    monkeypatch.setattr(gpus, "DEVICES", tmp_path)
+    monkeypatch.setattr(torch.version, "cuda", cuda)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: found)
+    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
+    if visible is not None:
+        monkeypatch.setenv("CUDA_VISIBLE_DEVICES", visible)
+    finding = findings({"output": tmp_path / "run"}, ok=not problem)["devices"]
+    assert (problem or "GPUs: none") in finding and ("driver 580" in finding) == bool(problem)

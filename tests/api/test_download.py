@@ -71,6 +71,16 @@ def test_a_failure_saves_nothing(served, tmp_path, cli, name, code, message):
     assert not (tmp_path / "data").exists()
 
 
+def test_a_file_that_is_gone_is_named_and_can_be_supplied_by_hand(served, tmp_path, cli):
+    code, _, error = cli("download", "gone", "plain")
+    place = tmp_path / "data/faulty/d.csv"
+    assert code == 1 and "faulty/d.csv is gone from http://" in error and f"save it as {place}" in error
+    assert hashlib.sha256(CONTENT).hexdigest() in error and (tmp_path / "data/sound/a.csv").exists()
+    place.parent.mkdir()
+    place.write_bytes(CONTENT)
+    assert cli("download", "gone", "plain")[0] == 0
+
+
 def test_the_catalogue_describes_the_real_files(real_data):
     for file in (file for files in module.catalogue().values() for file in files):
         content = (real_data / file.path).read_bytes()

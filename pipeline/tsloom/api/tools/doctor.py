@@ -1,7 +1,6 @@
 """`tsloom doctor`."""
 
 import platform
-import shutil
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,12 +17,14 @@ from tsloom.config.loading import JobInput, Overrides, job_values
 from tsloom.config.secrets import redacted
 from tsloom.data.store.ingest import store_root
 from tsloom.runtime.ray.cluster import Session, cores
-from tsloom.runtime.ray.resources import capacity, least_share
+from tsloom.runtime.ray.gpus import usable_cluster_gpus, usable_gpus
+from tsloom.runtime.ray.resources import capacity, capacity_now, least_share
 from tsloom.runtime.ray.visibility import probe_file
 from tsloom.runtime.resolve import output_of
 from tsloom.runtime.tracking.client import database_file, open_client, tracking_uri
 
 _SHOWN = ("torch", "ray", "deepspeed", "mlflow", "transformers", "pyarrow")
+_TORCH = "Install a build of torch that fits the GPU and its driver. CUDA 13 needs driver 580."
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,17 @@ class Check:
 
 
 def doctor(job: JobInput | None = None, overrides: Overrides = ()) -> list[Check]:
-    """Check this machine, and the cluster, tracker and folders that `job` or else the environment names."""
+    """Check this machine, and the cluster, tracker and folders that `job` or else the environment names.
+
+    Every GPU does a small computation, here and on each node of the cluster that is up.
+
+    Args:
+        job: A job file, or its content as a dict.
+        overrides: Changes to the job, as `dotted.key=value` strings or a dict.
+
+    Returns:
+        One `Check` for each thing that was looked at. Nothing is raised for one that fails.
+    """
     parsed = Job.parse(*job_values(job or {"datasets": [{"path": "synthetic://1"}]}, overrides))
     output = output_of(parsed)
     folders = {
@@ -46,8 +57,8 @@ def doctor(job: JobInput | None = None, overrides: Overrides = ()) -> list[Check
     }
     return [
         _check("versions", _versions, "Install tsloom again, with `pip install -c constraints.txt .`"),
-        _check("devices", _devices, "Install a build of torch that fits this machine and its driver."),
-        _check("cluster", partial(_cluster, parsed.cluster), "Check cluster.address or RAY_ADDRESS."),
+        _check("devices", _devices, _TORCH),
+        *_cluster_checks(parsed.cluster),
         _check(
             "mlflow",
             partial(_mlflow, parsed.tracking.uri, output),
@@ -85,18 +96,20 @@ def _versions() -> str:
 
 
 def _devices() -> str:
-    import torch
-
-    gpus = [torch.cuda.get_device_name(index) for index in range(torch.cuda.device_count())]
-    if not gpus and not torch.version.cuda and shutil.which("nvidia-smi"):
-        raise TsloomError("This machine has NVIDIA's driver, but torch was built without CUDA")
-    return f"CPU cores: {cores()}; GPUs: {', '.join(gpus) or 'none'}"
+    return f"CPU cores: {cores()}; GPUs: {', '.join(usable_gpus()) or 'none'}"
 
 
-def _cluster(cluster: Cluster) -> str:
+def _cluster_checks(cluster: Cluster) -> list[Check]:
     with Session(cluster) as session:
-        available = capacity(session)
-        least_share(cluster, available)
+        checks = [_check("cluster", partial(_cluster, session), "Check cluster.address or RAY_ADDRESS.")]
+        if session.address and checks[0].ok and capacity_now().gpus:
+            checks.append(_check("cluster GPUs", lambda: f"{usable_cluster_gpus()} can compute", _TORCH))
+    return checks
+
+
+def _cluster(session: Session) -> str:
+    available = capacity(session)
+    least_share(session.cluster, available)
     if not session.address:
         return "None is set, so Ray will start on this machine"
     cpus = sum(node.cpus for node in available.up)

@@ -30,6 +30,10 @@ class PublicFile(Strict):
     or_head: bool = False
 
 
+class _Gone(TsloomError):
+    """The server answers, but no longer has the pinned file."""
+
+
 def catalogue() -> dict[str, list[PublicFile]]:
     """The files of each dataset."""
     entries = yaml.safe_load(CATALOGUE.read_text())
@@ -41,7 +45,12 @@ def download(
 ) -> list[str]:
     """Fetch public datasets, and give their files' paths. A file that is already there is only checked.
 
-    A name may also be forecasting, monash, classification or all. `folder` defaults to $TSLOOM_DATA.
+    If a file is gone from its origin, the others are still fetched, and the error says how to supply it.
+
+    Args:
+        names: Datasets, or the groups forecasting, monash, classification or all.
+        folder: Where to put them. The default is $TSLOOM_DATA.
+        mirror: The URL of a server to use in place of GitHub's, with the same paths.
     """
     files = _chosen(names)
     folder = folder or os.environ.get("TSLOOM_DATA")
@@ -50,12 +59,22 @@ def download(
     if mirror and not mirror.startswith(("http://", "https://")):
         raise UserError(f"`mirror` must begin with http:// or https://, not {mirror!r}.")
     places = [Location.of(folder) / file.path for file in files]
+    failures = []
     for file, place in zip(files, places, strict=True):
         if place.exists():
             _check_present(file, place)
-        else:
+            continue
+        try:
             content = _fetch_from(file, (mirror or ORIGIN).rstrip("/"))
+        except _Gone as error:
+            failures.append(f"{error} {_by_hand(file, place)}")
+        except TsloomError as error:
+            failures.append(f"{error} Try again, or give a `mirror`. {_by_hand(file, place)}")
+            break
+        else:
             place.write(gzip.compress(content, mtime=0) if file.path.endswith(".gz") else content)
+    if failures:
+        raise TsloomError("\n".join(failures))
     return list(map(str, places))
 
 
@@ -81,6 +100,14 @@ def _check_present(file: PublicFile, place: Location) -> None:
     notice(f"{file.path} is already there.")
 
 
+def _by_hand(file: PublicFile, place: Location) -> str:
+    name, packing = place.name.removesuffix(".gz"), ", compress it with gzip" * file.path.endswith(".gz")
+    return (
+        f"To supply it by hand, get a copy of {name} ({file.bytes:,} bytes, "
+        f"SHA-256 {file.sha256}){packing} and save it as {place}. This command then checks it."
+    )
+
+
 class _Bounded(io.BytesIO):
     """Keeps a wrong server from filling the memory."""
 
@@ -96,12 +123,16 @@ class _Bounded(io.BytesIO):
 def _fetch_from(file: PublicFile, server: str) -> bytes:
     try:
         return _fetch(file, f"{server}/{file.origin}")
-    except TsloomError:
+    except _Gone as error:
         if not file.or_head:
             raise
+        pinned = error
     owner, repository, _, path = file.origin.split("/", 3)
     notice(f"{file.path} did not come from its pinned commit. Trying the newest.")
-    return _fetch(file, f"{server}/{owner}/{repository}/HEAD/{path}")
+    try:
+        return _fetch(file, f"{server}/{owner}/{repository}/HEAD/{path}")
+    except _Gone:
+        raise pinned from None
 
 
 def _fetch(file: PublicFile, address: str) -> bytes:
@@ -113,11 +144,11 @@ def _fetch(file: PublicFile, address: str) -> bytes:
         receive(address, received, None)
         content = _unzipped(received, file) if file.origin.endswith(".zip") else received.getvalue()
     except (OSError, zipfile.BadZipFile, zlib.error) as error:
-        raise TsloomError(f"Cannot download {address}: {error}. Try again, or give a `mirror`.") from error
+        if (status := getattr(getattr(error, "response", None), "status_code", None)) in (404, 410, 451):
+            raise _Gone(f"{file.path} is gone from {address} (HTTP {status}).") from error
+        raise TsloomError(f"Cannot download {file.path} from {address}: {error}.") from error
     if hashlib.sha256(content).hexdigest() != file.sha256:
-        raise TsloomError(
-            f"{address} has the wrong checksum and was not saved. Try again, or give a `mirror`."
-        )
+        raise _Gone(f"{file.path} was not saved, since what {address} holds has another checksum.")
     return content
 
 
