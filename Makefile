@@ -7,7 +7,7 @@ INSTALLED := .venv/installed
 WORKERS ?= auto
 PYTEST := $(BIN)/pytest --numprocesses $(WORKERS) --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-.PHONY: install quickstart test test-quick test-models test-cluster test-gpu lint
+.PHONY: install quickstart test test-quick test-models test-cluster test-gpu lint docs docs-examples
 
 install: $(INSTALLED)
 
@@ -38,6 +38,14 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The manual, in site/. A broken link or anchor fails the build. `.venv/bin/mkdocs serve` shows it live.
+docs: $(INSTALLED)
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+
+# Runs the tutorials, and copies what they print and draw into their pages.
+docs-examples: $(INSTALLED)
+	$(BIN)/python -m tests.manual.pages $(ARGS)
 
 # torch goes first: DeepSpeed's build looks for it, and without a GPU the CPU build saves gigabytes.
 $(INSTALLED): pyproject.toml constraints.txt

@@ -11,7 +11,7 @@ import yaml
 from tests.support import mixed_job, waves, write_csv
 from tsloom import __version__
 from tsloom.cli.display import print_leaderboard
-from tsloom.cli.main import COMMANDS, app
+from tsloom.cli.main import COMMANDS, SECTIONS, app
 
 
 @pytest.mark.slow
@@ -33,7 +33,12 @@ def test_help_has_placeholders_and_an_example_that_parses(cli, name):
     typer.main.get_command(app).commands[name].make_context(name, words)
 
 
-@pytest.mark.slow
+def test_help_groups_the_commands(cli):
+    groups = {part.partition(":")[0]: part.splitlines()[1:] for part in cli("--help")[1].split("\n\n")}
+    for section, names in SECTIONS.items():
+        assert tuple(line.split()[0] for line in groups[section] if line[2] != " ") == names
+
+
 def test_help_groups_the_dataset_keys(cli):
     groups = {part.partition(":")[0]: part for part in cli("adapt", "--help")[1].split("\n\n")}
     assert "--time COLUMN,..." in groups["Columns"]

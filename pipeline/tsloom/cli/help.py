@@ -1,11 +1,25 @@
-"""A command's help: flags grouped by purpose, each with a placeholder, and then an example."""
+"""The layout of `--help`."""
 
 from typing import Any
 
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperGroup
+
+
+class GroupedCommands(TyperGroup):
+    """The program's help: its commands, grouped by purpose."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {}
+        width = max(map(len, self.commands))
+        command: Any
+        for name, command in self.commands.items():
+            groups.setdefault(command.rich_help_panel, []).append((name.ljust(width), command.short_help))
+        _write_groups(formatter, groups)
 
 
 class GroupedHelp(TyperCommand):
+    """A command's help: flags grouped by purpose, each with a placeholder, and then an example."""
+
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         needed = [_label(each) for each in self.params if each.required and not _is_argument(each)]
         arguments = [each for each in self.params if _is_argument(each)]
@@ -22,14 +36,18 @@ class GroupedHelp(TyperCommand):
             group = "Arguments" if _is_argument(parameter) else parameter.rich_help_panel or "Options"
             default = f" Default: {parameter.default}." if parameter.default else ""
             groups.setdefault(group, []).append((_label(parameter), parameter.help + default))
-        for group, rows in groups.items():
-            if rows:
-                with formatter.section(group):
-                    formatter.write_dl(rows)
+        _write_groups(formatter, groups)
 
     def format_epilog(self, ctx: Any, formatter: Any) -> None:
         # Not wrapped, so that it can be pasted.
         formatter.write(f"\nExample:\n  {self.epilog}\n")
+
+
+def _write_groups(formatter: Any, groups: dict[str, list[tuple[str, str]]]) -> None:
+    for group, rows in groups.items():
+        if rows:
+            with formatter.section(group):
+                formatter.write_dl(rows)
 
 
 def _is_argument(parameter: Any) -> bool:

@@ -8,43 +8,39 @@ from typing import Annotated
 import typer
 
 import tsloom
-from tsloom.cli.help import GroupedHelp
+from tsloom.cli.help import GroupedCommands, GroupedHelp
 from tsloom.common.errors import Interrupted, TsloomError
 from tsloom.config.secrets import redacted
 
-# In the order of the help. Each is the function of that name, in the file of that name in commands/.
-COMMANDS = (
-    "forecast",
-    "backtest",
-    "detect",
-    "impute",
-    "embed",
-    "quickstart",
-    "train",
-    "adapt",
-    "sweep",
-    "evaluate",
-    "predict",
-    "leaderboard",
-    "inspect",
-    "download",
-    "submit",
-    "doctor",
-    "schema",
-)
+# The sections of the help, and of docs/commands.md. Each command is the function of that name, in the file
+# of that name in commands/.
+SECTIONS = {
+    "Use a model": ("forecast", "predict", "detect", "impute", "embed"),
+    "Score a model": ("backtest", "evaluate", "leaderboard"),
+    "Train a model": ("adapt", "train", "sweep", "submit", "quickstart"),
+    "Check data and setup": ("inspect", "download", "doctor", "schema"),
+}
+COMMANDS = {name: section for section, names in SECTIONS.items() for name in names}
 
 app = typer.Typer(
+    cls=GroupedCommands,
     help="Forecast any time series, adapt the model to yours from a few examples, or pretrain your own.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for name in COMMANDS:
+for name, section in COMMANDS.items():
     command = getattr(import_module(f"tsloom.cli.commands.{name}"), name)
     summary, _, example = (command.__doc__ or "").partition("Example:")
     short = summary.partition(".")[0] + "."
-    app.command(cls=GroupedHelp, help=summary.strip(), short_help=short, epilog=example.strip())(command)
+    app.command(
+        cls=GroupedHelp,
+        help=summary.strip(),
+        short_help=short,
+        epilog=example.strip(),
+        rich_help_panel=section,
+    )(command)
 
 
 def _print_version(asked: bool) -> None:

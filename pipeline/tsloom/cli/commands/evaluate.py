@@ -31,7 +31,7 @@ def evaluate(
     *,
     options: dict[str, Any],
 ) -> None:
-    """Score a model on the test split. MODEL may also be a baseline, such as seasonal-naive.
+    """Score one model on every window of a test split, as papers do. MODEL may also be a baseline.
 
     Example: tsloom evaluate runs/mine sales.csv --horizon 24 --json
     """

@@ -37,7 +37,7 @@ def inspect(
     notes = found.pop("notes")
     if found["series"] == 1:
         del found["shortest"], found["longest"]
-    print_places({name: _shown(value) for name, value in found.items() if value not in (None, [])})
+    print_places({name: _shown(value) for name, value in found.items() if value not in (None, [], {})})
     for note in notes:
         print(f"- {_printable(note)}")
 

@@ -20,7 +20,7 @@ def leaderboard(
     *,
     options: dict[str, Any],
 ) -> None:
-    """Compare several models and the baselines over several datasets.
+    """Evaluate several models and the baselines on several datasets.
 
     Example: tsloom leaderboard runs/a runs/b --data sales.csv --data sensors.parquet
     """

@@ -24,7 +24,7 @@ def predict(
     *,
     options: dict[str, Any],
 ) -> None:
-    """Predict from a file, in its own names, units and timestamps.
+    """Do the task that a model was trained for, whichever it is.
 
     Example: tsloom predict runs/mine sales.csv --output forecast.csv --quantiles 0.1,0.9
     """
