@@ -61,7 +61,7 @@ class Normal(Strict):
     values: str
     # `[target]`, the deviation that the model usually expects of its error.
     spread: tuple[float, ...]
-    # `[sign, target]`: the median of each sign of a fault, and how far above that it reaches.
+    # `[sign, target]`: the median of each sign of a fault, and its usual range above that.
     centre: tuple[tuple[float, ...], ...]
     width: tuple[tuple[float, ...], ...]
     # Upper quantiles of their sum.

@@ -11,7 +11,7 @@ from tsloom.config.info import FittedInfo, Objective
 from tsloom.config.job import Job, Masking
 from tsloom.data.datasets.dataset import Dataset, open_stores
 from tsloom.data.mapping import Mapper
-from tsloom.data.recognition.footprint import footprint_of
+from tsloom.data.recognition.fingerprint import fingerprint_of
 from tsloom.data.store.ingest import store_root
 from tsloom.io.reader import data_files
 from tsloom.models.device import on_device
@@ -85,8 +85,10 @@ def _prepared(
         options, open_stores(options, root, mapper), objective=objective, seed=seed, longest_history=history
     )
     train = dataset.train
-    footprint = footprint_of(train.windows.store, train.windows.columns[: dataset.info.targets], train.rows)
-    return replace(dataset, info=dataset.info.but(footprint=footprint))
+    fingerprint = fingerprint_of(
+        train.windows.store, train.windows.columns[: dataset.info.targets], train.rows
+    )
+    return replace(dataset, info=dataset.info.but(data_fingerprint=fingerprint))
 
 
 def _configured(dataset: Dataset, spec: ModelSpec, masking: Masking, mapper: Mapper) -> Dataset:

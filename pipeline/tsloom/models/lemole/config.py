@@ -62,7 +62,7 @@ class LeMoLEConfig(TextReadingConfig):
     def check(self, info: DatasetInfo, known: DatasetInfo | None) -> None:
         super().check(info, known)
         if max(self.windows) > self.context:
-            raise UserError(f"model.lookbacks reach {max(self.windows)} steps back. Raise `context` to that.")
+            raise UserError(f"model.lookbacks needs {max(self.windows)} past steps. Raise `context` to that.")
 
     def features(self, loader: Loader, known: DatasetInfo | None, mapper: Mapper) -> tuple[Feature, ...]:
         templates, words = dict(self.templates), dict(self.words)
