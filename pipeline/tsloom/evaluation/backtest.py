@@ -1,26 +1,30 @@
 """Rolling origins: forecasts of the last horizons of each series, each from what came before it."""
 
-from collections.abc import Mapping, Sequence
+import os
+from collections import defaultdict, deque
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from tsloom.common.console import notice, warn
 from tsloom.common.errors import UserError
+from tsloom.common.metrics import seasonal_error
 from tsloom.config.info import FittedInfo
 from tsloom.data.recognition.comparison import trained_share
+from tsloom.evaluation.error_sums import ErrorSums
 from tsloom.evaluation.scores import OVERLAP
-from tsloom.inference.inputs import Inputs
-from tsloom.inference.results import Results
+from tsloom.inference.batches import batches
+from tsloom.inference.forecasts import Forecasts, Part, Remarks
+from tsloom.inference.inputs import PART_VALUES, Inputs
 from tsloom.io.export import in_input_columns, in_input_keys
-from tsloom.io.series import steps_within
-from tsloom.io.time.calendar import seasons_of
-from tsloom.tasks.quantiles import BAND, DECILES
+from tsloom.io.writer import write_tables
+from tsloom.tasks.quantiles import BAND
 
 # A window is scored only with this many steps before it: MASE's scale needs one change.
 LEAST_HISTORY = 2
-_LEVELS, _BAND = list(map(str, DECILES)), list(map(str, BAND))
 
 
 @dataclass(frozen=True)
@@ -32,42 +36,81 @@ class Backtest:
     # The same for each model and series.
     series: pd.DataFrame
     # The input's key and time columns, then `variable`, `model`, `window`, `actual`, `forecast` and the band.
+    # It is empty unless they were to be kept, and `rows` counts them either way.
     forecasts: pd.DataFrame
+    rows: int = 0
 
     def __repr__(self) -> str:
         return f"Backtest of {self.windows} x {self.horizon} steps\n{self.scores.to_string(index=False)}"
 
 
-def run_backtest(models: Mapping[str, Results], windows: int, mase_season: int | None = None) -> Backtest:
-    """Every model is scored on the same values. A point forecast stands for all of its quantiles."""
+def run_backtest(
+    models: Mapping[str, Forecasts],
+    windows: int,
+    mase_season: int | None = None,
+    output: str | os.PathLike[str] | None = None,
+    keep_forecasts: bool = True,
+) -> Backtest:
+    """Every model is scored on the same values. Only one part of the series is in memory at a time."""
     inputs = _common_inputs(models)
-    windows, horizon = _fitting_windows(inputs, windows), inputs.horizon
-    tables = []
-    for window in range(1, windows + 1):
-        steps = (windows + 1 - window) * horizon
-        pasts = {name: results.inputs.rewound(steps, LEAST_HISTORY) for name, results in models.items()}
-        truth = _truth(next(iter(pasts.values())), mase_season)
-        parts = {
-            name: replace(models[name], inputs=past, tells_caveats=False).table()
-            for name, past in pasts.items()
-        }
-        answered = np.all([part["forecast"].notna() for part in parts.values()], axis=0)
-        truth["scored"] = truth["actual"].notna() & answered
-        tables += [part.assign(model=name, window=window, **truth) for name, part in parts.items()]
-    table = pd.concat(tables, ignore_index=True)
-    if not table["scored"].any():
-        raise UserError(f"{inputs.options.title} has no observed value to score. Check `target`.")
+    windows, sums = _fitting_windows(inputs, windows), ErrorSums(list(models), inputs)
+    kept: dict[tuple[int, str], list[pd.DataFrame]] = defaultdict(list)
+    rows = 0
 
-    errors = _errors(table[table["scored"]])
-    if flat := len(errors[errors["scaled"].isna()].groupby(["id", "variable"])):
+    def tables() -> Iterator[pd.DataFrame]:
+        nonlocal rows
+        for window, name, part, actual in _scored_parts(models, windows, mase_season, sums):
+            rows += actual.size
+            if output or keep_forecasts:
+                table = _beside_truth(models[name], name, window, part, actual)
+                kept[window, name] += [table] * keep_forecasts
+                yield table
+        if not sums.any():
+            raise UserError(f"{inputs.options.title} has no observed value to score. Check `target`.")
+
+    if output:
+        write_tables(tables(), os.fspath(output))
+    else:
+        deque(tables(), 0)
+    if flat := sums.unscaled():
         notice(
             f"MASE leaves out the windows of {flat:,} series that had not yet changed, and so have no scale."
         )
-    schema, index = inputs.schema, inputs.store.index
-    series = in_input_keys(_scores(errors, ["id", "variable", "model"]), schema, several=len(index.ids) > 1)
-    shown = ["id", "timestamp", "variable", "model", "window", "actual", "forecast", *_BAND]
-    forecasts = in_input_columns(table.reindex(columns=shown), schema, index)
-    return Backtest(horizon, windows, _scores(errors, ["model"]), series, forecasts)
+    series = in_input_keys(sums.by_series(), inputs.schema, several=len(inputs.ends) > 1)
+    forecasts = pd.concat(chain(*kept.values()), ignore_index=True) if keep_forecasts else pd.DataFrame()
+    return Backtest(inputs.horizon, windows, sums.by_model(), series, forecasts, rows)
+
+
+def _scored_parts(
+    models: Mapping[str, Forecasts], windows: int, mase_season: int | None, sums: ErrorSums
+) -> Iterator[tuple[int, str, Part, np.ndarray]]:
+    """Each window's number, a model's name, its forecasts and the truth, once they are added to `sums`."""
+    for window in range(1, windows + 1):
+        pasts = {}
+        for name, model in models.items():
+            past = model.inputs.rewound((windows + 1 - window) * model.inputs.horizon, LEAST_HISTORY)
+            pasts[name] = replace(model, inputs=past, tells_caveats=False)
+        whole = _whole_targets(past)
+        remarks = {name: Remarks(len(past.ends) > 1) for name in models}
+        for members in whole.parts():
+            actual, scale = _truth(whole, members, mase_season)
+            parts = {name: model.part(members, remarks[name]) for name, model in pasts.items()}
+            blank = np.any([np.isnan(part.columns["forecast"]) for part in parts.values()], axis=0)
+            for name, part in parts.items():
+                sums.add(name, part, np.where(blank, np.nan, actual), scale)
+                yield window, name, part, actual
+        for own in remarks.values():
+            own.tell()
+
+
+def _beside_truth(model: Forecasts, name: str, window: int, part: Part, actual: np.ndarray) -> pd.DataFrame:
+    shown = {column: part.columns.get(column, actual * np.nan) for column in ("forecast", *map(str, BAND))}
+    table, inputs = model.long_table(part, {"actual": actual} | shown), model.inputs
+    table.insert(3, "model", name)
+    table.insert(4, "window", window)
+    return in_input_columns(
+        table, inputs.schema, inputs.store.index.take(part.members), several=len(inputs.ends) > 1
+    )
 
 
 def with_overlap(result: Backtest, inputs: Inputs, infos: Sequence[Sequence[FittedInfo]]) -> Backtest:
@@ -80,7 +123,7 @@ def with_overlap(result: Backtest, inputs: Inputs, infos: Sequence[Sequence[Fitt
     return replace(result, scores=result.scores.assign(**{OVERLAP: shares})) if any(shares) else result
 
 
-def _common_inputs(models: Mapping[str, Results]) -> Inputs:
+def _common_inputs(models: Mapping[str, Forecasts]) -> Inputs:
     def question(inputs: Inputs) -> tuple[object, ...]:
         names = inputs.store.schema.variables
         targets = [names[column] for column in inputs.columns[: inputs.info.targets]]
@@ -111,47 +154,24 @@ def _fitting_windows(inputs: Inputs, wanted: int) -> int:
     return windows
 
 
-def _truth(inputs: Inputs, season: int | None) -> pd.DataFrame:
-    """In the order of a forecast's rows: the `actual` value, and the `scale` by which MASE divides."""
-    store, columns, members = inputs.store, inputs.columns[: inputs.info.targets], np.flatnonzero(inputs.ends)
-    starts, ends = store.index.starts[members], inputs.ends[members]
-    actual = store.take("values", (starts + ends)[:, None] + np.arange(inputs.horizon))[..., columns]
-
-    own = seasons_of(inputs.schema, store.index.frequencies, len(inputs.ends))[members]
-    lags = np.full_like(own, season) if (season := season or inputs.options.season) else own
-    lags, past = np.where(lags < ends, lags, 1), store.read(members, 0, ends).values[:, columns]
-    lag, step = np.repeat(lags, ends), steps_within(ends)
-    changes = np.abs(past - past[np.arange(len(past)) - lag])
-    known = (step >= lag)[:, None] & ~np.isnan(changes)
-    total, count = (
-        np.add.reduceat(part, np.cumsum(ends) - ends) for part in (np.where(known, changes, 0), 1.0 * known)
-    )
-    scale = np.where(total > 0, total / np.maximum(count, 1), np.nan)
-    return pd.DataFrame({"actual": actual.transpose(0, 2, 1).ravel(), "scale": scale.repeat(inputs.horizon)})
-
-
-def _errors(table: pd.DataFrame) -> pd.DataFrame:
-    actual, point = table["actual"].to_numpy()[:, None], table["forecast"].to_numpy()[:, None]
-    quantiles = table.reindex(columns=_LEVELS).to_numpy()
-    misses = actual - np.where(np.isnan(quantiles), point, quantiles)
-    error = np.abs(actual - point)[:, 0]
-    return table[["id", "variable", "model"]].assign(
-        error=error,
-        scaled=error / table["scale"],
-        pinball=(misses * (np.array(DECILES) - (misses < 0))).mean(1),
-        size=np.abs(actual[:, 0]),
-        covered=np.where(np.isnan(quantiles[:, 0]), np.nan, (misses[:, 0] >= 0) & (misses[:, -1] <= 0)),
+def _whole_targets(inputs: Inputs) -> Inputs:
+    """Posed so that its batches hold all of the targets' past, and nothing else."""
+    longest = int(inputs.ends.max())
+    return replace(
+        inputs,
+        info=inputs.info.but(horizon=inputs.horizon),
+        history=longest,
+        max_targets=max(1, PART_VALUES // (longest + inputs.horizon)),
+        reads_covariates=False,
     )
 
 
-def _scores(errors: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    groups = errors.groupby(keys, sort=False)
-    means = groups[["scaled", "pinball", "size", "covered", "error"]].mean()
-    scores = {
-        "mase": means["scaled"],
-        "wql": 2 * means["pinball"] / means["size"].where(means["size"] > 0),
-        "coverage_80": means["covered"],
-        "mae": means["error"],
-        "values": groups.size(),
-    }
-    return pd.DataFrame(scores).reset_index()
+def _truth(inputs: Inputs, members: np.ndarray, season: int | None) -> tuple[np.ndarray, np.ndarray]:
+    """The actual values, `[series, target, horizon]`, and MASE's scale, `[series, target]`."""
+    scale = np.empty((len(members), inputs.info.targets))
+    actual = np.empty((*scale.shape, inputs.horizon))
+    for batch in batches(inputs, members):
+        given = batch.inputs
+        batch.fill(actual, members, batch.actual)
+        batch.fill(scale, members, seasonal_error(given.past, season or given.season, given.lengths))
+    return actual, scale

@@ -1,5 +1,6 @@
 """Scoring the baselines."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 from tsloom.common.console import notice
@@ -28,11 +29,13 @@ def score_baseline(name: str, dataset: Dataset, limit: int | None = None) -> Sco
     return score(predict, calibrated(dataset, lambda _: predict), limit=limit)
 
 
-def score_baselines(dataset: Dataset, limit: int | None = None) -> dict[str, Scores]:
-    """Every baseline that applies to the dataset's test, by name."""
+def score_baselines(
+    dataset: Dataset, limit: int | None = None, requested: Collection[str] = ()
+) -> dict[str, Scores]:
+    """Every baseline that applies to the dataset's test, by name. A slow one must be `requested`."""
     scores = {}
     for name, baseline in Task.of(dataset.test).baselines.items() if len(dataset.test) else ():
-        if baseline.on_request:
+        if baseline.on_request and name not in requested:
             continue
         try:
             scores[name] = score_baseline(name, dataset, limit)

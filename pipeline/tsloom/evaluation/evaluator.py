@@ -37,6 +37,20 @@ class Distributed:
         return self.predict(arrays)
 
 
+@dataclass(frozen=True)
+class Spread:
+    """Turns a predictor into one that runs on the tasks of a mapper, if there is one."""
+
+    mapper: Mapper | None = None
+    batch_values: int | None = None
+
+    def __call__(self, predict: Predictor) -> Predictor:
+        return Distributed(predict, self.mapper, self.batch_values) if self.mapper else predict
+
+
+IN_PROCESS = Spread()
+
+
 def evaluate(
     predict: Predictor, loader: Loader, group: ProcessGroup = SINGLE_PROCESS, limit: int | None = None
 ) -> Metrics:

@@ -9,11 +9,11 @@ import pyarrow.compute as pc
 
 from tsloom.common.errors import UserError, listing
 from tsloom.config.info import DatasetInfo
-from tsloom.data.datasets.split import Split
 from tsloom.data.datasets.variables import find_columns
 from tsloom.data.store.store import Store
 from tsloom.io.series import Schema, Series, steps_within
 from tsloom.io.time.calendar import future_times
+from tsloom.models.interface import ForecastInputs
 
 
 def forecast_origins(store: Store, targets: np.ndarray) -> np.ndarray:
@@ -102,27 +102,18 @@ class FutureCovariates:
         return found
 
 
-def require_future(split: Split) -> None:
-    """Refuse to forecast without the covariates' values over the horizon."""
-    info, store, columns = split.info, split.windows.store, split.windows.columns
-    rows = (store.index.starts + split.history.ends)[:, None] + np.arange(info.horizon)
-    absent = np.isnan(store.take("values", rows)[..., columns[-info.covariates :]])
+def require_future(inputs: ForecastInputs, context: int) -> None:
+    """Refuse to forecast without the known covariates' values over the horizon."""
+    observed = inputs.is_target & ~np.isnan(inputs.past[:, -context:]).all(axis=1)
     # A series that gets no forecast needs no plan.
-    absent[~observed_targets(split).any(axis=1)] = False
+    absent = (
+        np.isnan(inputs.future) & (inputs.is_known & np.isin(inputs.groups, inputs.groups[observed]))[:, None]
+    )
     if absent.any():
-        series, step, _ = np.argwhere(absent)[0]
-        names = np.array(info.variables[-info.covariates :])[absent.any((0, 1))].tolist()
+        own = inputs.groups == inputs.groups[absent.any(axis=1).argmax()]
+        names = dict.fromkeys(map(str, inputs.variables[absent.any(axis=1)]))
         raise UserError(
-            f"The model needs {listing(map(repr, names))} for each of the {info.horizon} steps ahead, and "
-            f"series {store.index.ids[series].as_py()!r} has none for step {step + 1}. Give the values with "
-            "--future FILE, or as last rows of the data with the target left blank."
+            f"The model needs {listing(map(repr, names))} for each of the {inputs.horizon} steps ahead, and "
+            f"series {str(inputs.ids[own][0])!r} has none for step {absent[own].any(axis=0).argmax() + 1}. "
+            "Give the values with --future FILE, or as last rows of the data with the target left blank."
         )
-
-
-def observed_targets(split: Split) -> np.ndarray:
-    """`[series, target]`: whether the context before the forecast holds any value."""
-    windows, ends = split.windows, split.history.ends
-    starts, columns = windows.store.index.starts, windows.columns[: split.info.targets]
-    values = windows.store.take("values", np.arange(windows.store.bounds[-1]))[:, columns]
-    counts = np.cumsum(np.vstack([np.zeros(len(columns), bool), ~np.isnan(values)]), axis=0)
-    return counts[starts + ends] > counts[starts + np.maximum(ends - split.info.context, 0)]

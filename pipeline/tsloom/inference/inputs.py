@@ -30,6 +30,8 @@ from tsloom.tasks.registry import task_for
 
 # A part holds about this many values, of the past and the horizon together, but at least one series.
 PART_VALUES = 500_000
+# A forecaster that does not say otherwise gets this many targets of a wide table at a time.
+MAX_TARGETS = 128
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,11 @@ class Inputs:
     ends: np.ndarray
     known: FittedInfo | None = None
     future: FutureCovariates | None = None
+    # A forecaster is given this many last steps, or the context if that is longer.
+    history: int = HISTORY_STEPS
+    # How many targets of a series it is given at a time, if not all; and whether the other variables too.
+    max_targets: int | None = None
+    reads_covariates: bool = True
 
     @classmethod
     def of(
@@ -88,12 +95,17 @@ class Inputs:
         if task.reads_increments:
             scale = with_totals(scale, store, np.stack([0 * ends, ends]), columns)
         scale = recalled_scale(scale, known, store, absolute=task.keeps_scale)
-        return cls(options, store, schema, task, info, columns, scale, ends, known, ahead)
+        return cls(options, store, schema, task, info, columns, scale, ends, known, ahead, HISTORY_STEPS)
 
     @property
     def horizon(self) -> int:
         """The steps that a result holds. A model of one size may forecast more."""
         return self.options.horizon or self.info.horizon
+
+    @property
+    def steps(self) -> int:
+        """The most steps of the past in a forecaster's batch."""
+        return max(self.info.context, self.history)
 
     def rewound(self, steps: int, least: int) -> "Inputs":
         """As the data stood `steps` earlier, without the series that then had fewer than `least`."""
@@ -113,7 +125,7 @@ class Inputs:
         """These series by what a whole batch must share: the frequency, and the variables that are read."""
         if not self.task.has_horizon or not (self.store.index.frequencies or self.schema.categories):
             return [members]
-        kinds = pd.DataFrame(self._read(members)).assign(
+        kinds = pd.DataFrame(self.variables_read(members)[:, self.info.targets :]).assign(
             step=self.store.index.take(members).frequencies or ""
         )
         return [members[rows] for rows in kinds.groupby(list(kinds)).indices.values()]
@@ -121,7 +133,7 @@ class Inputs:
     def skipped(self, members: np.ndarray) -> np.ndarray:
         """How many first steps of these series are left in the store."""
         ends = self.ends[members]
-        return np.maximum(ends - max(self.info.context, HISTORY_STEPS), 0) * self.task.has_horizon
+        return np.maximum(ends - self.steps, 0) * self.task.has_horizon
 
     def loader(self, members: np.ndarray) -> Loader:
         """The windows of these series, which it holds in memory."""
@@ -133,7 +145,7 @@ class Inputs:
             frequency = series.frequencies[0] if series.frequencies else self.schema.frequency
             info = info.but(frequency=frequency, season=self.options.season or season_of(frequency))
         store = MemoryStore(self.schema, series, self.store.manifest.fingerprint)
-        read = self._read(members).max(axis=0)
+        read = self.variables_read(members).max(axis=0)
         variables = tuple(compress(info.variables, read))
         info = info.but(variables=variables, covariates=info.covariates - int((~read).sum()))
         data = ScaledSeries(store, self.columns[read], self.scale.select(members, read))
@@ -141,7 +153,7 @@ class Inputs:
         windows = self.task.prediction_windows(data, info, history.ends)
         return Loader(info, self.options, windows, history, scored=False, task=self.task)
 
-    def _read(self, members: np.ndarray) -> np.ndarray:
+    def variables_read(self, members: np.ndarray) -> np.ndarray:
         """`[series, variable]`. A series of new data is spared the categories that only others have had."""
         spared = self.schema.indicators if self.task.has_horizon and not self.known else {}
         return ~np.isin(self.info.variables, list(spared)) | (self.scale.select(members).mean != 0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -38,12 +39,14 @@ def predictor(
     return predict
 
 
-def local_predictor(model: Model, loader: Loader, dataset: str | None) -> Predictor:
-    """Runs on the best device of whichever process calls it."""
+def local_predictor(
+    model: Model, loader: Loader, dataset: str | None, positions: np.ndarray | None = None
+) -> Predictor:
+    """Runs on the best device of whichever process calls it. `positions` are as in `Batch.at`."""
 
     def predict(arrays: Arrays) -> Arrays:
         if model.levels.device != local_device():
             model.to(local_device())
-        return predictor(model, loader, dataset, model.levels)(arrays)
+        return predictor(lambda batch: model(batch.at(positions)), loader, dataset, model.levels)(arrays)
 
     return predict

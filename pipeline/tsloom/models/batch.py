@@ -45,6 +45,12 @@ class Batch:
             extras=with_released_extras(tensors),
         )
 
+    def at(self, positions: np.ndarray | None) -> "Batch":
+        """As the variables at these positions of its dataset, if it holds only some of them."""
+        return (
+            self if positions is None else replace(self, variables=to_device(positions, self.inputs.device))
+        )
+
     def rows(self, rows: slice) -> "Batch":
         """Some of its windows, provided that every extra has a row for each."""
         extras = {name: extra[rows] for name, extra in self.extras.items()}

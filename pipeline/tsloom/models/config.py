@@ -49,6 +49,8 @@ class ModelConfig(Strict):
     adjustable: ClassVar[tuple[str, ...]] = ("dropout",)
     # Whether a forecast needs the covariates' values over its horizon.
     reads_future: ClassVar[bool] = False
+    # Whether those may have blanks, which reach it as NaN.
+    reads_blank_future: ClassVar[bool] = False
     # Whether the network runs with its weights in bf16. One that computes anything in fp32 does not.
     takes_bf16_weights: ClassVar[bool] = False
 
@@ -105,6 +107,10 @@ class ModelConfig(Strict):
     def blends(self) -> bool:
         """The default of `adapt.blend`."""
         return False
+
+    def max_targets(self, info: DatasetInfo) -> int | None:
+        """How many targets of a wide table a forecast takes at a time, or None if it needs all together."""
+        return None
 
     def fits_directly(self, task: str) -> bool:
         """Whether `take_examples` alone teaches it this task, so that adapting takes no steps by default."""

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any, Protocol, Self, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tsloom.io.time.calendar import Step
+
 if TYPE_CHECKING:
     from torch import Tensor, nn
 
@@ -106,6 +108,22 @@ class ForecastInputs:
         first = self.past.shape[1] - max(1, int(lengths.max()))
         times = None if self.times is None else self.times[:, first:]
         return replace(self, past=self.past[:, first:], times=times, lengths=lengths)
+
+    def with_horizon(self, horizon: int) -> Self:
+        """The batch with another horizon. Nothing is known of added steps but their times.
+
+        Args:
+            horizon: The steps to forecast.
+        """
+        added, times = max(0, horizon - self.horizon), self.times
+        future = np.pad(self.future[:, :horizon], ((0, 0), (0, added)), constant_values=np.nan)
+        if times is not None and added:
+            step = Step.of(self.frequency or "", self.timezone)
+            later = step.advance(times[:, -1].repeat(added), np.tile(np.arange(1, added + 1), len(times)))
+            times = np.hstack([times, later.reshape(-1, added)])
+        return replace(
+            self, future=future, times=None if times is None else times[:, : self.past.shape[1] + horizon]
+        )
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from tsloom.config.info import FittedInfo
 from tsloom.config.unused import unless, warn_unused
 from tsloom.data.datasets.dataset import Dataset
 from tsloom.data.datasets.fewshot import keeps_period
+from tsloom.data.datasets.long_past import HISTORY_STEPS
 from tsloom.data.datasets.pairing import for_scoring
 from tsloom.data.datasets.sizing import DEFAULT_STEPS
 from tsloom.data.loading.loader import Loader, Predictor
@@ -21,7 +22,11 @@ from tsloom.data.loading.windows import ScaledSeries
 from tsloom.evaluation.comparison import score_baseline
 from tsloom.evaluation.scores import Scores
 from tsloom.inference.ignored_keys import unused_in_prediction, unused_in_scoring
-from tsloom.inference.inputs import Inputs
+from tsloom.inference.inputs import MAX_TARGETS, Inputs
+from tsloom.models.baselines.linear import Linear
+from tsloom.models.baselines.naive import Naive, require_season, seasonal_naive
+from tsloom.models.baselines.statistical import METHODS, Statistical
+from tsloom.models.interface import Forecaster
 from tsloom.tasks.preparation import prepare
 from tsloom.tasks.registry import baseline_tasks
 
@@ -64,6 +69,7 @@ class BaselineModel(LoadedModel):
         unused = unused_in_prediction(self._task.name, None) | unless(False, "this is a baseline", "dataset")
         warn_unused(unused, given.model_fields_set | ({"dataset"} if dataset else set()))
         inputs = Inputs.of(entry, read_store(data, entry), None, LONGEST_HISTORY)
+        inputs = replace(inputs, history=0, max_targets=MAX_TARGETS, reads_covariates=False)
         if given.context:
             return inputs
         context = max(inputs.info.context, inputs.info.season)
@@ -71,12 +77,23 @@ class BaselineModel(LoadedModel):
             context = int(np.clip((np.median(inputs.ends) - inputs.horizon) // 4, 1, DEFAULT_STEPS))
         return replace(inputs, info=inputs.info.but(context=context))
 
-    def _prepared(self, loader: Loader, known: FittedInfo | None) -> tuple[Loader, Predictor]:
-        """One that learns does so from the windows that end before the forecast begins."""
-        past, windows, ends = loader, loader.windows, loader.history.ends
+    def _fitted(self, inputs: Inputs) -> Forecaster:
+        """`linear` learns from the windows that end before the forecast begins."""
         if self._learns:
-            data = ScaledSeries(windows.store, windows.columns, windows.scale)
-            past = replace(loader, windows=self._task.windows(data, loader.info, "train", 0 * ends, ends))
-            if not len(past):
-                raise UserError(f"The series are too short to fit {self.name}. Lower `horizon` or `context`.")
+            inputs = replace(inputs, history=HISTORY_STEPS)
+            groups = (group for members in inputs.parts() for group in inputs.groups(members))
+            return Linear.fit(self._past(inputs.loader(group)) for group in groups)
+        if self.name in METHODS:
+            return Statistical(self.name)
+        if seasonal := self._baseline.fit is seasonal_naive:
+            require_season(inputs.info)
+        return Naive(seasonal)
+
+    def _prepared(self, loader: Loader, known: FittedInfo | None) -> tuple[Loader, Predictor]:
+        past = self._past(loader) if self._learns else loader
         return loader, self._baseline.fit(Dataset(loader.info, past, past, loader, past))
+
+    def _past(self, loader: Loader) -> Loader:
+        windows, ends = loader.windows, loader.history.ends
+        data = ScaledSeries(windows.store, windows.columns, windows.scale)
+        return replace(loader, windows=self._task.windows(data, loader.info, "train", 0 * ends, ends))

@@ -10,7 +10,7 @@ from pydantic import PositiveInt
 
 from tsloom.api.predicting.inputs import Data, ModelName, Output, check_output, data_options
 from tsloom.api.predicting.loaded import read_store
-from tsloom.api.predicting.predict import TrainedModel
+from tsloom.api.predicting.predict import TrainedModel, load
 from tsloom.common.console import notice
 from tsloom.common.errors import UserError
 from tsloom.config.strict import Strict
@@ -50,8 +50,8 @@ def embed(
     timed by its last step. Similar shapes have similar vectors, whatever their level and scale.
     """
     check_output(output, data)
-    sizes, trained = _Windows.parse({"window": window, "stride": stride}), TrainedModel(model)
-    if not hasattr(trained.network, Embed.name):
+    sizes, trained = _Windows.parse({"window": window, "stride": stride}), load(model)
+    if not isinstance(trained, TrainedModel) or not hasattr(trained.network, Embed.name):
         raise UserError(f"{trained.name} gives no embeddings. Use `base`, or a model adapted from it.")
     if sizes.stride and not sizes.window:
         raise UserError("`stride` is the distance between windows. Give `window` too.")

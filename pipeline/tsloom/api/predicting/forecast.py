@@ -12,7 +12,7 @@ from tsloom.api.predicting.inputs import Data, ModelName, Output, check_output, 
 from tsloom.api.predicting.loaded import LoadedModel
 from tsloom.api.predicting.predict import load
 from tsloom.common.console import notice
-from tsloom.inference.results import Results
+from tsloom.inference.forecasts import Forecasts
 from tsloom.io.writer import write_table
 from tsloom.runtime.locating import BASE
 from tsloom.tasks.forecast import Forecast
@@ -48,7 +48,7 @@ def forecasting(
     quantiles: Sequence[float] | str | None,
     usual: Sequence[float] = BAND,
     **options: Any,
-) -> Iterator[Results]:
+) -> Iterator[Forecasts]:
     """Without `quantiles`, the `usual` ones if the model has them."""
     options = for_task(options, Forecast.name)
     if quantiles is None:
@@ -56,4 +56,5 @@ def forecasting(
         if not quantiles:
             notice(f"{model.name} gives a forecast without a band.")
     with model.results(data, quantiles=quantiles, **options) as results:
+        assert isinstance(results, Forecasts)
         yield results

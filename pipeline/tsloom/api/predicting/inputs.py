@@ -1,7 +1,7 @@
 """The DATA argument and DATA OPTIONS that several commands share."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -18,10 +18,11 @@ from tsloom.data.store.store import MemoryStore, Store
 from tsloom.io.reader import open_source, read_all, source_files, spill_table
 from tsloom.io.sniffing.names import find
 from tsloom.io.writer import check_destination
+from tsloom.models.interface import Forecaster
 
 # A path, or a table held in memory.
 Data = Any
-ModelName = str | os.PathLike[str]
+ModelName = str | os.PathLike[str] | Forecaster | Callable[[], Forecaster]
 Output = str | os.PathLike[str] | None
 
 

@@ -1,7 +1,7 @@
-"""What trained models and baselines both offer: predictions for new data."""
+"""What every model offers: predictions for new data."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from tsloom.api.predicting.inputs import Data, Output, check_output, data_options, open_data, with_notices
+from tsloom.common.console import each_notice_once
 from tsloom.common.errors import UserError
 from tsloom.common.storage import Location
 from tsloom.config.dataset import DatasetOptions
@@ -16,13 +17,17 @@ from tsloom.config.info import FittedInfo
 from tsloom.config.strict import Strict
 from tsloom.data.loading.loader import Collect, Loader, Predictor
 from tsloom.data.store.store import Store
-from tsloom.evaluation.evaluator import collect
+from tsloom.evaluation.evaluator import IN_PROCESS, Spread, collect
 from tsloom.evaluation.scores import Scores
+from tsloom.forecasters.cluster import OnCluster
+from tsloom.inference.forecasts import Forecasts
 from tsloom.inference.inputs import Inputs
 from tsloom.inference.results import Results
 from tsloom.io.writer import write_tables
-from tsloom.models.config import Levels
+from tsloom.models.config import Levels, ModelConfig
+from tsloom.models.interface import Forecaster
 from tsloom.runtime.ray.batch_inference import spreading
+from tsloom.tasks.forecast import Forecast
 from tsloom.tasks.quantiles import require_levels
 from tsloom.tasks.registry import task_named
 
@@ -42,6 +47,8 @@ class LoadedModel:
     levels: tuple[float, ...]
     # The datasets that it was trained on.
     infos: tuple[FittedInfo, ...] = ()
+    # Its network's config, if it has one.
+    config: ModelConfig | None = None
 
     def __fspath__(self) -> str:
         """So that it can be given wherever a model is named."""
@@ -103,18 +110,38 @@ class LoadedModel:
         if levels and not inputs.task.has_quantiles:
             raise UserError(f"The task {inputs.task.name} gives no quantiles. Leave them out.")
 
-        def configure(spread: Callable[[Predictor], Predictor], loader: Loader) -> tuple[Loader, Collect]:
-            loader, predict = self._prepared(loader, inputs.known)
-            return loader, partial(collect, spread(predict))
+        def posed(spread: Spread) -> Results:
+            def prepare(loader: Loader) -> tuple[Loader, Collect]:
+                loader, predict = self._prepared(loader, inputs.known)
+                return loader, partial(collect, spread(predict))
 
-        if plot:
-            Location.of(plot).write(Results(inputs, partial(configure, lambda predict: predict)).picture())
-        with spreading(distributed) as spread:
-            yield Results(inputs, partial(configure, spread), levels)
+            if inputs.task.name != Forecast.name:
+                return Results(inputs, prepare, levels)
+            return Forecasts(inputs, prepare, levels, forecaster_for=partial(self._running, spread))
+
+        with each_notice_once(), spreading(distributed) as spread:
+            results = posed(spread)
+            if plot:
+                Location.of(plot).write((posed(IN_PROCESS) if distributed else results).picture())
+            yield results
 
     def evaluate(self, data: Data, **options: Any) -> Scores:
         """The metrics over every window of the test split."""
         raise NotImplementedError
+
+    def score(
+        self, data: Data, given: DatasetOptions, dataset: str | None = None, distributed: bool = False
+    ) -> Scores:
+        """As `evaluate`, leaving the scores' warnings to the caller."""
+        raise NotImplementedError
+
+    def _fitted(self, inputs: Inputs) -> Forecaster:
+        """The model as a forecaster of these inputs."""
+        raise NotImplementedError
+
+    def _running(self, spread: Spread, inputs: Inputs) -> Forecaster:
+        forecaster = self._fitted(inputs)
+        return OnCluster(forecaster, spread.mapper) if spread.mapper else forecaster
 
     def _inputs(self, data: Data, given: DatasetOptions, dataset: str | None, future: Data | None) -> Inputs:
         raise NotImplementedError

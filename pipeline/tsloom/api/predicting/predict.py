@@ -1,13 +1,17 @@
 """A trained model: `load`, then `predict` or `evaluate`."""
 
 import os
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
-from typing import Any, cast
+from itertools import count
+from typing import Any
 
 import pandas as pd
 
 from tsloom.api.predicting.baseline import BaselineModel
-from tsloom.api.predicting.inputs import Data, data_options, is_path, open_future, stores_of
+from tsloom.api.predicting.external import ForecasterModel
+from tsloom.api.predicting.inputs import Data, ModelName, data_options, is_path, open_future, stores_of
 from tsloom.api.predicting.loaded import LoadedModel, read_store
 from tsloom.common.console import each_notice_once, warn
 from tsloom.common.errors import UserError
@@ -19,14 +23,16 @@ from tsloom.config.unused import warn_unused
 from tsloom.data.datasets.pairing import for_scoring
 from tsloom.data.loading.loader import Loader, Predictor
 from tsloom.data.store.store import Store
-from tsloom.evaluation.evaluator import calibrated, score
+from tsloom.evaluation.evaluator import Spread, calibrated, score
 from tsloom.evaluation.scores import Scores
-from tsloom.inference.future import require_future
+from tsloom.forecasters.custom import as_forecaster, imported, is_import_path
+from tsloom.forecasters.network import NetworkForecaster
 from tsloom.inference.ignored_keys import unused_in_prediction, unused_in_scoring
 from tsloom.inference.inputs import Inputs
 from tsloom.inference.matching import match_dataset
 from tsloom.inference.predictor import local_predictor
 from tsloom.models.folder import load_model
+from tsloom.models.interface import Forecaster
 from tsloom.runtime.locating import holds_model, locate_model
 from tsloom.runtime.ray.batch_inference import spreading
 from tsloom.tasks.preparation import prepare
@@ -39,6 +45,12 @@ class TrainedModel(LoadedModel):
         self.name, self.folder = redacted(str(model)), locate_model(model)
         self.spec, self.network = load_model(self.folder)
         self.levels, self.infos = self.spec.config.levels, self.spec.infos
+        self.config = self.spec.config
+
+    @property
+    def forecaster(self) -> NetworkForecaster:
+        """The network behind the `Trainable` interface. It takes any data as new."""
+        return NetworkForecaster(self.spec, self.network)
 
     @each_notice_once()
     def evaluate(
@@ -83,29 +95,57 @@ class TrainedModel(LoadedModel):
         warn_unused(unused_in_prediction(task_for(entry, store).name, config), given.model_fields_set)
         ahead = None if future is None else open_future(future, entry, store)
         latest = next(info for info in self.spec.infos if info.name in self.spec.latest)
-        return Inputs.of(
+        inputs = Inputs.of(
             entry, store, known, config.longest_history or latest, ahead, config.fixed_horizon or 0
         )
+        return replace(inputs, max_targets=config.max_targets(inputs.info))
+
+    def _running(self, spread: Spread, inputs: Inputs) -> Forecaster:
+        """A network shares out its own windows, in batches that suit the cluster's devices."""
+        return NetworkForecaster(self.spec, self.network, inputs.info, inputs.options, inputs.known, spread)
 
     def _prepared(self, loader: Loader, known: FittedInfo | None) -> tuple[Loader, Predictor]:
         loader = self.spec.configure(loader, known)
-        if self.spec.config.reads_future and loader.info.covariates and loader.info.horizon:
-            require_future(loader)
         return loader, self._predictor(loader, known)
 
     def _predictor(self, loader: Loader, known: FittedInfo | None) -> Predictor:
         return local_predictor(self.network, loader, known.name if known else None)
 
 
-def load(model: "str | os.PathLike[str]") -> TrainedModel:
-    """Open `base`, a model folder, a run folder, an MLflow `runs:/` or `models:/` URI, or a baseline."""
-    if isinstance(model, TrainedModel):
+def load(model: ModelName) -> LoadedModel:
+    """Open a model.
+
+    Args:
+        model: `base`, a baseline, a model folder, a run folder, or an MLflow `runs:/` or `models:/` URI. Or a
+            `Forecaster` of your own: an object, a class, or its path, as `module:Name` or `file.py:Name`.
+    """
+    if isinstance(model, LoadedModel):
         return model
-    if str(model) in baseline_tasks() and not holds_model(str(model)):
-        # It lacks only the weights, which few callers look at.
-        return cast(TrainedModel, BaselineModel(str(model)))
+    name = name_of(model)
+    if not isinstance(model, str | os.PathLike):
+        return ForecasterModel(name, as_forecaster(model, name))
+    if is_import_path(name):
+        return ForecasterModel(name, as_forecaster(imported(name), name))
+    if name in baseline_tasks() and not holds_model(name):
+        return BaselineModel(name)
     return TrainedModel(model)
 
 
-def predict(model: "str | os.PathLike[str]", data: Data, **options: Any) -> pd.DataFrame:
+def load_each(models: Iterable[ModelName]) -> dict[str, LoadedModel]:
+    """By name. A name that is given twice is loaded once, and different objects of one name are numbered."""
+    loaded: dict[str, LoadedModel] = {}
+    distinct = {name_of(one) if isinstance(one, str | os.PathLike) else id(one): one for one in models}
+    for model in map(load, distinct.values()):
+        names = (f"{model.name} ({number})" if number > 1 else model.name for number in count(1))
+        loaded[next(name for name in names if name not in loaded)] = model
+    return loaded
+
+
+def name_of(model: ModelName) -> str:
+    if isinstance(model, str | os.PathLike):
+        return str(model)
+    return str(getattr(model, "name", None) or getattr(model, "__name__", type(model).__name__))
+
+
+def predict(model: ModelName, data: Data, **options: Any) -> pd.DataFrame:
     return load(model).predict(data, **options)

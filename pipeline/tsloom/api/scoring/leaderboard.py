@@ -6,8 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from tsloom.api.predicting.inputs import data_options, is_job_file
-from tsloom.api.predicting.predict import TrainedModel
+from tsloom.api.predicting.inputs import ModelName, data_options, is_job_file
+from tsloom.api.predicting.loaded import LoadedModel
+from tsloom.api.predicting.predict import load_each
 from tsloom.common.console import each_notice_once, notice, warn
 from tsloom.common.errors import UserError, listing
 from tsloom.config.dataset import DatasetOptions
@@ -30,22 +31,29 @@ _ITS_OWN = {"covariates", "categorical", "categories", "static", "description", 
 
 
 @each_notice_once()
-def leaderboard(models: Sequence[Path], data: Sequence[Path], **options: Any) -> pd.DataFrame:
-    """Score each model and the baselines on each dataset, all by one `protocol`, which `options` set.
+def leaderboard(models: Sequence[ModelName], data: Sequence[Path], **options: Any) -> pd.DataFrame:
+    """Score each model and the baselines on each dataset, all by one `protocol`.
 
-    `data` lists data files, and job files whose datasets are meant. `trained_on` marks a model that has
-    seen the dataset's content, under whatever name.
+    Args:
+        models: Anything that `load` opens. The quick baselines are always scored, and others if named here.
+        data: Data files, and job files whose datasets are meant.
+        **options: The keys of a dataset entry, which set the protocol.
+
+    Returns:
+        A row for each dataset and model. `trained_on` marks a model that has seen the dataset's content,
+        under whatever name.
     """
-    loaded = {str(model): TrainedModel(model) for model in models if model not in baseline_tasks()}
-    rows = []
+    loaded = load_each(model for model in models if str(model) not in baseline_tasks())
+    asked, rows = [str(model) for model in models], []
     for entry in (entry for path in data for entry in _entries(path, options)):
         dataset = prepare(entry.but(ratio=1.0), open_stores(entry, store_root()), needs=("train", "test"))
         protocol = protocol_of(dataset.test)
-        for_each = [unused_in_scoring(dataset.info.task, model.spec.config) for model in loaded.values()]
+        for_each = [unused_in_scoring(dataset.info.task, model.config) for model in loaded.values()]
         unused = unused_in_scoring(dataset.info.task, None)
         warn_unused(unused, set(options).intersection(*for_each), entry.title)
         results = {name: _score(name, model, dataset, protocol) for name, model in loaded.items()}
-        results |= {name: scores | {"trained_on": False} for name, scores in score_baselines(dataset).items()}
+        baselines = score_baselines(dataset, requested=asked)
+        results |= {name: scores | {"trained_on": False} for name, scores in baselines.items()}
         rows += [
             {"dataset": entry.title, "model": name, **metrics, "protocol": protocol}
             for name, metrics in results.items()
@@ -60,10 +68,10 @@ def _entries(path: Path, options: dict[str, Any]) -> list[DatasetOptions]:
     return [for_scoring(entry) for entry in job.datasets if not entry.is_synthetic]
 
 
-def _score(name: str, model: TrainedModel, dataset: Dataset, protocol: Protocol) -> dict[str, Any]:
+def _score(name: str, model: LoadedModel, dataset: Dataset, protocol: Protocol) -> dict[str, Any]:
     """Every key is given, even at its default, or the model would fill in that of its training."""
     info, entry, store = dataset.info, dataset.test.options, dataset.train.windows.store
-    seen = [found.info for found in compare(store, model.spec.infos) if found.same]
+    seen = [found.info for found in compare(store, model.infos) if found.same]
     keys = entry.model_dump(exclude=_ITS_OWN - entry.model_fields_set) | {
         "task": info.task,
         "target": info.variables[: info.targets],

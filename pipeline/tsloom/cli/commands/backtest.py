@@ -22,7 +22,8 @@ def backtest(
     model: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="NAME|DIR", help="A model or baseline; repeat it. Default: base, seasonal-naive."
+            metavar="NAME|DIR",
+            help="A model, a baseline or your own file.py:Class; repeat it. Default: base, seasonal-naive.",
         ),
     ] = None,
     output: Annotated[
@@ -41,15 +42,17 @@ def backtest(
     Example: tsloom backtest sales.csv --horizon 12 --model base --model ets
     """
     from tsloom.api.scoring.backtest import MODELS
-    from tsloom.io.writer import check_destination, write_table
 
-    if output:
-        check_destination(output, data)
     result = tsloom.backtest(
-        data, windows=windows, model=model or MODELS, mase_season=mase_season, dataset=dataset, **options
+        data,
+        windows=windows,
+        model=model or MODELS,
+        mase_season=mase_season,
+        output=output,
+        keep_forecasts=False,
+        dataset=dataset,
+        **options,
     )
-    if output:
-        write_table(result.forecasts, output)
     if as_json:
         print(json.dumps(_as_json(result)))
         return
@@ -59,7 +62,7 @@ def backtest(
     print_frame(result.scores)
     _print_series(result)
     if output:
-        print(f"\nWrote {len(result.forecasts):,} rows to {output}")
+        print(f"\nWrote {result.rows:,} rows to {output}")
 
 
 def _as_json(result: "Backtest") -> dict[str, Any]:

@@ -128,9 +128,13 @@ class Store:
         return self.read(np.arange(len(self.index.lengths)))
 
     def read(
-        self, members: np.ndarray, start: np.ndarray | int = 0, stop: np.ndarray | None = None
+        self,
+        members: np.ndarray,
+        start: np.ndarray | int = 0,
+        stop: np.ndarray | None = None,
+        variables: np.ndarray | None = None,
     ) -> Series:
-        """The steps `start:stop` of these series, in memory."""
+        """The steps `start:stop` of these series in memory, with only some `variables` if given."""
         index = self.index.take(members)
         lengths = (index.lengths if stop is None else stop) - start
         rows = np.repeat(self.index.starts[members] + start, lengths) + steps_within(lengths)
@@ -138,19 +142,26 @@ class Store:
         # A time of plain numbers is in the shards, but is no column of the store.
         names = [name for name in stored if name in self.manifest.columns or name.startswith(TEXT)]
         outline = replace(index, lengths=lengths).outline()
-        return with_rows(outline, {name: self.take(name, rows) for name in names})
+        return with_rows(
+            outline, {name: self.take(name, rows, variables if name == "values" else None) for name in names}
+        )
 
-    def take(self, column: str, rows: np.ndarray) -> np.ndarray:
-        """The column at `rows`, an array of any shape."""
+    def take(self, column: str, rows: np.ndarray, variables: np.ndarray | None = None) -> np.ndarray:
+        """The column at `rows`, an array of any shape. Of the values, only some `variables` may be wanted."""
+
+        def within(number: int, rows: np.ndarray) -> np.ndarray:
+            stored, rows = self.shard(number)[column], rows - self.bounds[number]
+            return stored.take(rows, axis=0) if variables is None else stored[rows[..., None], variables]
+
         first, last = np.searchsorted(self.bounds, [rows.min(), rows.max()], side="right") - 1
-        template = self.shard(first)[column]
         if first == last:
-            return template.take(rows - self.bounds[first], axis=0)
+            return within(first, rows)
+        template = within(first, self.bounds[first, None])
         taken = np.empty(rows.shape + template.shape[1:], template.dtype)
         homes = np.searchsorted(self.bounds, rows, side="right") - 1
         for number in np.flatnonzero(np.bincount(homes.ravel())):
             here = homes == number
-            taken[here] = self.shard(int(number))[column].take(rows[here] - self.bounds[number], axis=0)
+            taken[here] = within(int(number), rows[here])
         return taken
 
 

@@ -1,40 +1,52 @@
 """The forecasts that repeat the past."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from tsloom.common.errors import UserError
+from tsloom.config.info import DatasetInfo
 from tsloom.data.datasets.dataset import Dataset
-from tsloom.data.loading.loader import Arrays, Loader, Predictor
+from tsloom.data.loading.loader import Predictor
+from tsloom.models.interface import ForecastInputs, Prediction
+from tsloom.models.windowed import on_scaled_windows
+
+
+@dataclass(frozen=True)
+class Naive:
+    """The last observed value repeated, or if `seasonal` the last one at the same place in the season."""
+
+    seasonal: bool = False
+    levels = ()
+    max_context = None
+
+    def forecast(self, inputs: ForecastInputs) -> Prediction:
+        past, season = inputs.targets, inputs.season if self.seasonal else 1
+        last = _last_observed(past, season)
+        if (gaps := np.isnan(last).any(axis=1)).any():
+            last[gaps] = np.where(np.isnan(last[gaps]), _last_observed(past[gaps], 1), last[gaps])
+        return Prediction(point=last[:, np.arange(inputs.horizon) % season])
 
 
 def naive(dataset: Dataset) -> Predictor:
-    """The last observed value, repeated."""
-    return _repeat(dataset.test, season=1)
+    return on_scaled_windows(Naive(), dataset.info)
 
 
 def seasonal_naive(dataset: Dataset) -> Predictor:
-    """The last season, repeated."""
-    info = dataset.info
+    require_season(dataset.info)
+    return on_scaled_windows(Naive(seasonal=True), dataset.info)
+
+
+def require_season(info: DatasetInfo) -> None:
     if info.season > info.context:
         raise UserError(
             f"{info.name}: seasonal-naive needs a context of at least one season ({info.season} steps), "
             f"not {info.context}. Raise `context`, or set `season`."
         )
-    return _repeat(dataset.test, info.season)
-
-
-def _repeat(loader: Loader, season: int) -> Predictor:
-    def predict(arrays: Arrays) -> Arrays:
-        past = arrays["inputs"][..., : loader.info.targets]
-        last = _last_observed(past, season)
-        last = np.where(np.isnan(last), np.nan_to_num(_last_observed(past, 1)), last)
-        return {"values": last[:, np.arange(loader.info.horizon) % season]}
-
-    return predict
 
 
 def _last_observed(past: np.ndarray, season: int) -> np.ndarray:
-    """`[batch, season, variable]`: the latest value seen at each place in the season, else NaN."""
-    padded = np.pad(past, ((0, 0), (-past.shape[1] % season, 0), (0, 0)), constant_values=np.nan)
-    seasons = padded.reshape(len(past), -1, season, past.shape[2])[:, ::-1]
+    """`[row, season]`: the latest value seen at each place in the season, else NaN."""
+    padded = np.pad(past, ((0, 0), (-past.shape[1] % season, 0)), constant_values=np.nan)
+    seasons = padded.reshape(len(past), -1, season)[:, ::-1]
     return np.take_along_axis(seasons, np.isnan(seasons).argmin(axis=1)[:, None], axis=1)[:, 0]

@@ -129,6 +129,10 @@ class UniTSConfig(ModelConfig):
     def blends(self) -> bool:
         return self.anchored
 
+    def max_targets(self, info: DatasetInfo) -> int | None:
+        """The anchored variant forecasts each target apart, so this only fills a batch."""
+        return max(1, 50_000 // (info.context + info.horizon)) if self.anchored else None
+
     def fits_directly(self, task: str) -> bool:
         return self.anchored and self.robust and task == "classify"
 

@@ -7,14 +7,12 @@ import io
 import pickle
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
 from tsloom.common.errors import TsloomError
 from tsloom.common.retries import expect_answers
 from tsloom.config.job import Cluster
-from tsloom.data.loading.loader import Predictor
-from tsloom.evaluation.evaluator import Distributed
+from tsloom.evaluation.evaluator import IN_PROCESS, Spread
 from tsloom.runtime.ray.cluster import Session
 from tsloom.runtime.ray.resources import Share, capacity_for, least_share
 
@@ -23,10 +21,10 @@ GPU_BATCH_VALUES = 1_000_000
 
 
 @contextmanager
-def spreading(distributed: bool) -> Iterator[Callable[[Predictor], Predictor]]:
+def spreading(distributed: bool) -> Iterator[Spread]:
     """Gives what turns a predictor into one that runs on the cluster, on its GPUs if it has any."""
     if not distributed:
-        yield lambda predict: predict
+        yield IN_PROCESS
         return
     cluster = Cluster()
     with Session(cluster) as session:
@@ -34,7 +32,7 @@ def spreading(distributed: bool) -> Iterator[Callable[[Predictor], Predictor]]:
         share = least_share(cluster, available)
         session.connect()
         with Pool(share, max(1, available.room_for(share)), cluster.restarts) as pool:
-            yield partial(Distributed, mapper=pool.map, batch_values=GPU_BATCH_VALUES if share.gpu else None)
+            yield Spread(pool.map, GPU_BATCH_VALUES if share.gpu else None)
 
 
 class Pool:

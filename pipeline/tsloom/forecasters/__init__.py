@@ -1,0 +1,1 @@
+"""Our networks, ensembles and users' classes behind the `Forecaster` interface."""

@@ -1,0 +1,36 @@
+"""A picture of some forecasts. The examples are evenly spaced, not picked."""
+
+import numpy as np
+
+from tsloom.common.canvas import INK, MODEL, drawing
+from tsloom.inference.inputs import Inputs
+from tsloom.io.time.zones import to_wall
+from tsloom.models.forecasting import at_levels, run
+from tsloom.models.interface import Forecaster, ForecastInputs
+from tsloom.tasks.quantiles import BAND, covers
+
+
+def forecast_picture(forecaster: Forecaster, batch: ForecastInputs, inputs: Inputs, panels: int) -> bytes:
+    """A PNG of some targets of `batch`, which is one of `inputs`."""
+    targets, horizon = np.flatnonzero(batch.is_target), inputs.horizon
+    count = min(panels, len(targets))
+    rows = targets[(2 * np.arange(count) + 1) * len(targets) // (2 * count)]
+    needed = np.isin(batch.groups, batch.groups[rows])
+    found = run(forecaster, batch.take(needed))
+    assert found.point is not None
+    with drawing(count, columns=2) as canvas:
+        for axes, row in zip(canvas.axes, rows, strict=True):
+            # A long history would squeeze the forecast into a corner.
+            one = batch.take(slice(row, row + 1)).last(min(inputs.info.context, max(100, 5 * horizon)))
+            shown, place = one.past.shape[1], (needed & batch.is_target)[:row].sum()
+            steps = inputs.ends[one.groups[0]] + np.arange(-shown, horizon)
+            steps = steps if one.times is None else to_wall(one.times[0, : shown + horizon], one.timezone)
+            axes.plot(steps[:shown], one.past[0], color=INK, label="given")
+            axes.plot(steps[shown:], found.point[place, :horizon], color=MODEL, label="forecast")
+            if found.quantiles is not None and covers(forecaster.levels, BAND):
+                band = at_levels(found.quantiles[place, :horizon], forecaster.levels, BAND).T
+                axes.fill_between(steps[shown:], *band, color=MODEL, alpha=0.18, lw=0, label="80% band")
+            axes.set_title((f"{one.ids[0]}: " * (len(inputs.ends) > 1) + one.variables[0])[:70])
+            axes.tick_params(labelsize=8)
+        canvas.legend(canvas.axes[0])
+    return canvas.png
