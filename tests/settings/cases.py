@@ -27,7 +27,7 @@ SHARES = ShownBy("test_resources.py::test_workers_get_the_most_threads_with_whic
 TRACKING = ShownBy("api/test_train.py::test_a_finished_job_gives_its_results_without_training_or_testing")
 SEARCH = ShownBy("api/test_sweep.py::test_an_interrupted_search_resumes_without_repeating_finished_trials")
 SPACE = ShownBy("runtime/sweep/test_search.py::test_proposals_are_seeded_and_within_the_space")
-ASHA = ShownBy("runtime/sweep/test_tuner.py::test_asha_gets_its_grace_and_reduction")
+ASHA = ShownBy("runtime/sweep/test_tuner.py::test_asha_stops_a_trial_at_the_first_rung_after_it_falls_behind")
 DISTRIBUTED = ShownBy(FAILURES + "test_distributed_prediction_and_evaluation_equal_local_ones")
 
 # Each is tried in training for three tasks, and as a flag of each command that takes DATA.

@@ -16,7 +16,7 @@ Model = Annotated[
     str, typer.Argument(help="base, a model folder, a run folder, or an MLflow runs:/ or models:/ URI.")
 ]
 ModelOption = Annotated[str, typer.Option(metavar="NAME|DIR", help="base, or a model adapted from it.")]
-Data = Annotated[str, typer.Argument(help="A data file.")]
+Data = Annotated[str, typer.Argument(help="A data file, a folder or a glob.")]
 JobFile = Annotated[str, typer.Argument(help="A YAML job file.")]
 Overrides = Annotated[
     list[str] | None, typer.Argument(metavar="KEY=VALUE", help="Job keys to set, as dotted.key=value.")
@@ -40,13 +40,13 @@ _GROUPS = {
     _TASK: ("task",),
     "Columns": ("time", "id", "target", "covariates", "label", "static", "ignore"),
     "Splits and training data": ("split", "test", "ratio", "sampling", "mixup", "max_variables"),
-    "Time steps": ("frequency", "resample", "duplicates", "timezone", "date_order", "keep_rows"),
+    "Time steps": ("frequency", "resample", "duplicates", "absent", "timezone", "date_order", "keep_rows"),
     _READING: (),
 }
 # Where neither a key's type nor its name says what to give.
 _PLACEHOLDERS = {
     **dict.fromkeys(("time", "id", "target", "covariates", "static", "ignore"), "COLUMN,..."),
-    **dict.fromkeys(("frequency", "resample"), "STEP"),
+    **dict.fromkeys(("frequency", "resample"), "FREQUENCY"),
     "label": "COLUMN|FILE",
     "missing": "VALUE,...",
     "split": "TRAIN,VAL,TEST",

@@ -21,15 +21,15 @@ def _wall(date: str) -> datetime:
 
 
 class DatasetOptions(Source):
-    name: str | None = Field(None, description="The dataset's name. Default: the file's.")
+    name: str | None = Field(None, description="The dataset's name. Default: the file's name.")
     test: str | None = Field(None, description="A separate file of test data.")
     split: Annotated[tuple[int | float | str, ...], Listed] = Field(
         (0.7, 0.1, 0.2),
-        description="Train, validation and test, in rows or fractions; rest,N,M for the last rows; "
-        "or the two dates on which validation and test begin.",
+        description="The train, validation and test parts, as fractions (0.7,0.1,0.2), as rows "
+        "(rest,48,48), or as the two dates on which validation and test begin.",
     )
-    context: PositiveInt | None = Field(None, description="Steps that the model reads.")
-    horizon: PositiveInt | None = Field(None, description="Steps to forecast.")
+    context: PositiveInt | None = Field(None, description="How many past steps the model reads.")
+    horizon: PositiveInt | None = Field(None, description="How many steps to forecast.")
     target: Names = Field((), description="The variables to predict. Default: all.")
     covariates: Names = Field((), description="Variables whose future is known in advance.")
     season: PositiveInt | None = Field(None, description="Steps per season. Default: from the frequency.")
@@ -40,11 +40,13 @@ class DatasetOptions(Source):
     )
     hide: float = Field(0.25, gt=0, lt=1, description="Imputation: the share of values hidden.")
     gap: PositiveInt = Field(1, description="Imputation: the length of each hidden gap.")
-    anomaly_ratio: float = Field(0.01, gt=0, lt=1, description="The share of normal steps that gets flagged.")
+    anomaly_ratio: float = Field(
+        0.01, gt=0, lt=1, description="The share of normal steps that may be flagged."
+    )
     ratio: float = Field(1.0, gt=0, le=1, description="The share of the training data to use.")
     sampling: Literal["random", "last", "first", "every"] = Field(
         "random",
-        description="How the ratio picks: random windows, the last or first period, or even spacing.",
+        description="Which windows --ratio keeps: random ones, the last, the first, or evenly spaced ones.",
     )
     mixup: Share = Field(0.0, description="The share of training windows that are blended with another.")
     per_file: bool = False

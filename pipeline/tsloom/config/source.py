@@ -23,12 +23,12 @@ def names_file(label: str) -> bool:
 class Source(Strict):
     path: str
     task: TaskName | None = Field(None, description=f"One of {', '.join(TASKS)}.")
-    time: Names = Field((), description="The time column, several that make it up, or 'none'.")
+    time: Names = Field((), description="The time column, or its parts (year,month), or 'none'.")
     id: Names = Field((), description="The columns that tell series apart, or 'none'.")
     label: str | None = Field(
         None, description="The column of class names or anomaly flags, or a file of anomalous ranges."
     )
-    static: Names = Field((), description="Columns that hold one attribute per series.")
+    static: Names = Field((), description="Columns that are constant in a series, such as a region.")
     covariates: Names = Field((), description="Variables whose future is known in advance.")
     categorical: Names = Field((), description="Covariates that hold categories. Default: those of text.")
     # The categories of such covariates, where they must be those of other data. A model remembers them.
@@ -38,23 +38,25 @@ class Source(Strict):
     )
     ignore: Names = Field((), description="Columns to leave out.")
     missing: Names = Field((), description="Values that mean 'not measured', such as -9999.")
-    keep_rows: bool = Field(False, description="Take rows as they stand, whatever their timestamps say.")
-    resample: str | None = Field(None, description="Put the rows on this step, such as 10min, h, D or MS.")
+    keep_rows: bool = Field(False, description="Treat each row as one step, whatever its timestamp.")
+    resample: str | None = Field(
+        None, description="Convert the data to this frequency, such as 10min, h, D or MS."
+    )
     duplicates: Merge | None = Field(
-        None, description="How rows of one time step merge: mean (the default), first, last or sum."
+        None, description="How to merge the rows of one time step. Default: mean."
     )
     absent: Literal["missing", "zero"] | None = Field(
-        None, description="What a step without a row is: missing, or zero (the default for summed events)."
+        None, description="The value of a step without a row. Default: zero for summed events, else missing."
     )
-    frequency: str | None = Field(None, description="The step, where the data does not show it.")
+    frequency: str | None = Field(None, description="The frequency, if the timestamps do not show it.")
     timezone: str | None = Field(None, description="The data's time zone, such as Europe/Berlin.")
-    date_order: DateOrder | None = Field(None, description="dmy, mdy or ymd, for dates such as 01/02/03.")
+    date_order: DateOrder | None = Field(None, description="How to read a date such as 01/02/03.")
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark: '.' or ','.")
     delimiter: str | None = Field(None, description="What separates cells: a character, tab or space.")
     encoding: str | None = Field(None, description="The text encoding, such as cp1252.")
     header: NonNegativeInt | None = Field(None, description="The line of column names; 0 if there is none.")
     sheet: str | None = Field(None, description="The sheet of a workbook, or the array of an .npz file.")
-    join_files: bool = Field(False, description="The files of a folder continue one series.")
+    join_files: bool = Field(False, description="Read a folder's files as parts of the same series.")
 
     @property
     def labels(self) -> Labels | None:

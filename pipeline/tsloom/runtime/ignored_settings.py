@@ -44,7 +44,7 @@ def _unused(run: Run, trials: bool) -> Unused:
         unless(job.masking.right_share < 1, "`right_share` is 1", masking["random"])
         | unless(job.masking.right_share > 0, "`right_share` is 0", masking["right"])
         | unless(job.masking.scheme == "unified", "`masking.scheme` is task", *unified)
-        | unless(job.objective == "masked", "only `objective: masked` hides values so", *masking.values())
+        | unless(job.objective == "masked", "it needs `objective: masked`", *masking.values())
         | unless(job.mixing.by == "size", "it needs `mixing.by: size`", "mixing.temperature")
         | unless(len(infos) > 1, "there is only one dataset", "mixing.by", "mixing.temperature")
         | unless(

@@ -21,7 +21,17 @@ from tsloom.io.writer import check_destination, write_table
 
 
 def inspect(data: Data, *, export: "str | os.PathLike[str] | None" = None, **options: Any) -> dict[str, Any]:
-    """What tsloom understands of some data, and each decision that it took. `export` gets the clean table."""
+    """Read some data, and report what tsloom found in it and each decision that it took.
+
+    Args:
+        data: A file, a folder or a glob, or a table such as a pandas DataFrame.
+        export: A CSV or Parquet file to which to write the data as tsloom read it, on its regular grid.
+        **options: The keys of a dataset entry that say how to read it, such as `time="date"`.
+
+    Returns:
+        A summary. Among its keys are `series`, `rows`, `variables`, `frequency`, `start`, `end`,
+        `missing` (the number of blank values) and `notes` (the decisions, as sentences).
+    """
     entry = data_options(data, options)
     if export:
         check_destination(os.fspath(export), *map(str, source_files(entry.source) if is_path(data) else []))

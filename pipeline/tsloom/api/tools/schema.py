@@ -10,7 +10,7 @@ from tsloom.models.registry import KINDS
 
 
 def schema() -> dict[str, Any]:
-    """The JSON Schema of job files, with the keys of each kind of model."""
+    """Return the JSON Schema of job files as a dict, with the keys of each kind of model."""
     configs: list[type[Strict]] = [Job, *KINDS.values()]
     _, document = models_json_schema(
         [(config, "validation") for config in configs], schema_generator=_AsWritten

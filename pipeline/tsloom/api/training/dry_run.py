@@ -29,7 +29,18 @@ class Plan:
 
 
 def dry_run(job: JobInput, overrides: Overrides = ()) -> Plan:
-    """What `train` would do. The data is read into the store; Ray, MLflow and the output are left alone."""
+    """Check a job and work out what `train` would do, without starting it.
+
+    The data is read into the store. Ray and MLflow are not started, and the run folder is not written.
+
+    Args:
+        job: A job file, or its content as a dict.
+        overrides: Changes to the job, as `dotted.key=value` strings or a dict.
+
+    Returns:
+        A plan with each dataset's share of the batches (`mix`), an estimate of the `memory` that a worker
+        needs, and the `resources` that the job will ask for.
+    """
     values, where = job_values(with_tables_as_files(job), overrides)
     resolved = resolve_job(values, where)
     if resolved.sweep:

@@ -38,7 +38,18 @@ class Quickstart:
 def quickstart(
     output: "str | os.PathLike[str]" = "runs/quickstart", overrides: Overrides = (), *, verbose: bool = False
 ) -> Quickstart:
-    """Pretrain a small UniTS, forecast a series that it never saw, and adapt it to that series."""
+    """Pretrain a toy model offline, then adapt it to a series that it never saw and forecast that.
+
+    It shows that Ray, DeepSpeed and MLflow work together. For real forecasts, use `forecast`.
+
+    Args:
+        output: The run folder.
+        overrides: Changes to the pretraining job, as `dotted.key=value` strings or a dict.
+        verbose: Whether to show Ray's and DeepSpeed's own logs.
+
+    Returns:
+        The results of the `pretraining` and the `adaptation`, and the path of the `forecast`.
+    """
     folder, files = Location.of(output), write_samples(cache_folder() / "samples")
     job: dict[str, Any] = {
         "name": "quickstart",

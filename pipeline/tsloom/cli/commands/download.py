@@ -10,14 +10,14 @@ def download(
     names: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="NAME", help="Datasets, or forecasting, monash, classification or all. None lists them."
+            metavar="NAME", help="Datasets, or forecasting, monash, classification or all. Omit for a list."
         ),
     ] = None,
     folder: Annotated[
         str | None, typer.Option(metavar="DIR", help="Where to put them. Default: $TSLOOM_DATA.")
     ] = None,
     mirror: Annotated[
-        str | None, typer.Option(metavar="URL", help="A server to ask in place of GitHub.")
+        str | None, typer.Option(metavar="URL", help="A server to download from in place of GitHub.")
     ] = None,
 ) -> None:
     """Fetch public benchmark datasets.

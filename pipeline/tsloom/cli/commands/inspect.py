@@ -21,7 +21,7 @@ def inspect(
     data: Data,
     as_json: Json = False,
     export: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Write the clean table to this file.")
+        str | None, typer.Option(metavar="FILE", help="Write the data, as it was read, to this file.")
     ] = None,
     *,
     options: dict[str, Any],

@@ -8,7 +8,7 @@ def quickstart(
     output: RunFolder = "runs/quickstart",
     verbose: Verbose = False,
 ) -> None:
-    """Demonstrate the whole stack: pretrain a toy model offline, then adapt it to a new series.
+    """Pretrain and adapt a toy model offline, to see that everything works.
 
     Example: tsloom quickstart --output runs/first
     """
@@ -20,7 +20,7 @@ def quickstart(
     print(f"\nPretraining never saw {UNSEEN}.")
     print_comparisons(result.adaptation, "adapted", before="zero-shot")
     print("The baselines learn from all of the training windows.")
-    print("This one-minute model only demonstrates the stack. For real forecasts: tsloom forecast DATA\n")
+    print("This toy model only shows that the tools work. For real forecasts: tsloom forecast DATA\n")
     print_whereabouts(
         result.adaptation,
         {

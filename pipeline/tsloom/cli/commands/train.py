@@ -15,7 +15,7 @@ def train(
     overrides: Overrides = None,
     dry_run: Annotated[
         bool,
-        typer.Option("--dry-run", help="Print the mix, the memory and the resources, and start nothing."),
+        typer.Option("--dry-run", help="Only check the job, and print what it would train on and need."),
     ] = False,
     verbose: Verbose = False,
 ) -> None:

@@ -111,5 +111,5 @@ def as_known(info: FittedInfo, known: FittedInfo) -> FittedInfo:
     if known.blend and info.frequency == known.blend.frequency:
         kept.append("blend")
     elif known.blend:
-        notice(f"{info.name} has another step than {known.name}, so the linear fit to that is left out.")
+        notice(f"{info.name} has another frequency than {known.name}, so the linear fit to that is left out.")
     return info.but(**{key: getattr(known, key) for key in kept})

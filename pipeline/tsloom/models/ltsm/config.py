@@ -69,7 +69,7 @@ class LTSMConfig(TextReadingConfig):
         depths = (key for key in backbone.DEPTH_KEYS if self.architecture.get(key) != self.layers)
         return (
             unless(self.prompt == "text", "`prompt` is not text", "encoder")
-            | unless(self.reads_text, "the prompt is no text", "template", "words")
+            | unless(self.reads_text, "the prompt is not a text", "template", "words")
             | unless(self.tokenizer == "bins", "`tokenizer` is not bins", "bins", "bin_range")
             | unless(False, "model.layers sets the depth", *(f"architecture.{key}" for key in depths))
             | unless(
