@@ -24,10 +24,10 @@ class RidgeRegression:
         """A feature's sum of squares, on average. A penalty in these units suits data of any scale."""
         return float(self.gram.diagonal().mean())
 
-    def weights(self, penalty: float) -> np.ndarray:
+    def weights(self, penalty: float | np.ndarray) -> np.ndarray:
         """`[feature, output]`.
 
         Args:
-            penalty: The factor on the squared weights.
+            penalty: The factor on the squared weights: one for all, or `[feature]`.
         """
         return np.linalg.solve(self.gram + penalty * np.eye(len(self.gram)), self.moments)

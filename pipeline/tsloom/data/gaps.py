@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from tsloom.common.ridge import RidgeRegression
 from tsloom.compat import released_names
 
 
@@ -63,9 +64,9 @@ def _explained(values: np.ndarray, others: np.ndarray, season: int) -> np.ndarra
     lines = np.apply_along_axis(interpolated, 0, others)
     changes, moves = values[season:] - values[:-season], lines[season:] - lines[:-season]
     changes, moves = changes[~np.isnan(changes)], moves[~np.isnan(changes)]
-    gram = moves.T @ moves
-    ridge = np.diag(gram.diagonal() * (0.01 + len(gram) / max(len(changes), 1)) + 1e-12)
-    return (lines - lines.mean(axis=0)) @ np.linalg.solve(gram + ridge, moves.T @ changes)
+    ridge = RidgeRegression().add(moves, changes[:, None])
+    penalties = ridge.gram.diagonal() * (0.01 + moves.shape[1] / max(len(changes), 1)) + 1e-12
+    return (lines - lines.mean(axis=0)) @ ridge.weights(penalties)[:, 0]
 
 
 __getattr__ = released_names(__name__)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tsloom.common.canvas import MODEL
+from tsloom.common.metrics import pinball, seasonal_error
 from tsloom.config.info import Blend, FittedInfo
 from tsloom.data.datasets.dataset import Dataset
 from tsloom.data.datasets.split import Split
@@ -115,16 +116,14 @@ def _draw_forecast(axes: Any, example: Example) -> None:
 
 def _over_seasonal_error(split: Split, errors: Errors) -> np.ndarray:
     """`[series, target]`: absolute errors in MASE's scale. A signal that repeats exactly has none."""
-    scales = np.stack([_seasonal_error(split, number) for number in split.reference.twins[errors.series]])
+    scales = np.stack([seasonal_scale(split, number) for number in split.reference.twins[errors.series]])
     return errors.absolute / np.where(scales > 1e-9, scales, np.nan)
 
 
-def _seasonal_error(split: Split, series: int) -> np.ndarray:
+def seasonal_scale(split: Split, series: int) -> np.ndarray:
     """`[target]`: the mean absolute error of seasonal naive, one step ahead, over the train split."""
     past = split.reference.values(series, SCALE_STEPS)[:, : split.info.targets]
-    season = split.info.season if split.info.season < len(past) else 1
-    changes = np.abs(past[season:] - past[:-season])
-    return np.nansum(changes, 0) / np.maximum((~np.isnan(changes)).sum(0), 1)
+    return seasonal_error(past.T, split.info.season)
 
 
 def _record_intervals(split: Split, arrays: Arrays, output: Arrays) -> Arrays:
@@ -135,9 +134,9 @@ def _record_intervals(split: Split, arrays: Arrays, output: Arrays) -> Arrays:
     if "quantiles" not in output or not covers(output["levels"], BAND):
         return records | {"pinball": np.nansum(np.abs(target - output["values"]) * std, (1, 2)) / 2}
     misses = target - at_levels(output, DECILES)
-    pinball = (misses * (np.array(DECILES)[:, None, None, None] - (misses < 0))).mean(0)
+    losses = pinball(misses, np.reshape(DECILES, (-1, 1, 1, 1))).mean(0)
     covered = (misses[0] >= 0) & (misses[-1] <= 0)
-    return records | {"pinball": np.nansum(pinball * std, (1, 2)), "covered": covered.sum((1, 2))}
+    return records | {"pinball": np.nansum(losses * std, (1, 2)), "covered": covered.sum((1, 2))}
 
 
 def _record_scales(split: Split, arrays: Arrays, output: Arrays) -> Arrays:

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tsloom.common.ridge import RidgeRegression
+
 # In mean deviations: values further out are spikes, which neither recur nor carry on.
 FAR = 5.0
 # Each call gives the training windows again, in batches of their past, their future and their positions.
@@ -32,7 +34,7 @@ class SeasonalRidge:
 def fit_ridges(examples: Examples, period: int, penalties: Sequence[float]) -> Iterator[SeasonalRidge]:
     """One for each penalty, which is in units of the inputs' mean square."""
     profile = _profile(examples, period)
-    gram, moments = np.zeros(1), np.zeros(1)
+    ridge = RidgeRegression()
     for past, future, position in examples():
         rest, usual = _taken_apart(profile, past, position, future.shape[2])
         spread, misses = rest.std(axis=2, keepdims=True), future - usual
@@ -43,10 +45,9 @@ def fit_ridges(examples: Examples, period: int, penalties: Sequence[float]) -> I
             (part * weight).reshape(-1, part.shape[2])
             for part in (rest, np.nan_to_num(misses).clip(-limit, limit))
         )
-        gram, moments = gram + inputs.T @ inputs, moments + inputs.T @ targets
-    unit = (gram.diagonal().mean() + 1e-12) * np.eye(len(gram))
+        ridge.add(inputs, targets)
     for penalty in penalties:
-        yield SeasonalRidge(profile, np.linalg.solve(gram + penalty * unit, moments))
+        yield SeasonalRidge(profile, ridge.weights(penalty * (ridge.size + 1e-12)))
 
 
 def last_steps(past: np.ndarray, count: int) -> np.ndarray:

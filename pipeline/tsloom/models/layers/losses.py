@@ -4,6 +4,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from tsloom.common.metrics import pinball_slope
+
 
 def masked_mean(errors: Tensor, scored: Tensor) -> Tensor:
     """`errors` is zero outside `scored`. A window with nothing scored counts as zero."""
@@ -27,8 +29,8 @@ def huber_error(values: Tensor, target: Tensor) -> Tensor:
 def pinball(quantiles: Tensor, target: Tensor, levels: Tensor) -> Tensor:
     """`quantiles` is `[level, batch, step, variable]`."""
     scored = ~target.isnan()
-    misses = quantiles - target.nan_to_num()
+    misses = target.nan_to_num() - quantiles
     with torch.no_grad():
         shares = scored / (scored.sum((1, 2), keepdim=True).clamp(min=1) * len(target) * len(levels))
-        slopes = misses.clone().gt_(0).sub_(levels.view(-1, 1, 1, 1)).mul_(shares)
+        slopes = pinball_slope(misses, levels.view(-1, 1, 1, 1)).to(misses).mul_(shares)
     return misses.flatten() @ slopes.flatten()
