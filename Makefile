@@ -48,9 +48,11 @@ docs-examples: $(INSTALLED)
 	$(BIN)/python -m tests.manual.pages $(ARGS)
 
 # torch goes first: DeepSpeed's build looks for it, and without a GPU the CPU build saves gigabytes.
+# fev and datasets go last: their bound on huggingface-hub rules out our transformers, so pip is not shown it.
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(PIP) --upgrade pip
 	scripts/install-torch $(PIP)
 	$(PIP) --editable '.[dev]'
+	$(PIP) --no-deps fev datasets
 	touch $@

@@ -8,6 +8,7 @@ from tsloom.api.predicting.predict import load as load
 from tsloom.api.predicting.predict import predict as predict
 from tsloom.api.scoring.backtest import backtest as backtest
 from tsloom.api.scoring.evaluate import evaluate as evaluate
+from tsloom.api.scoring.fev import evaluate_fev as evaluate_fev
 from tsloom.api.scoring.leaderboard import leaderboard as leaderboard
 from tsloom.api.tools.doctor import doctor as doctor
 from tsloom.api.tools.download import download as download

@@ -1,6 +1,7 @@
 """The forecasts that repeat the past."""
 
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 
@@ -14,10 +15,13 @@ from tsloom.models.windowed import on_scaled_windows
 
 @dataclass(frozen=True)
 class Naive:
-    """The last observed value repeated, or if `seasonal` the last one at the same place in the season."""
+    """The last observed value repeated, or if `seasonal` the last one at the same place in the season.
+
+    With `levels`, its quantiles are those of a random walk with normal steps.
+    """
 
     seasonal: bool = False
-    levels = ()
+    levels: tuple[float, ...] = ()
     max_context = None
 
     def forecast(self, inputs: ForecastInputs) -> Prediction:
@@ -25,7 +29,12 @@ class Naive:
         last = _last_observed(past, season)
         if (gaps := np.isnan(last).any(axis=1)).any():
             last[gaps] = np.where(np.isnan(last[gaps]), _last_observed(past[gaps], 1), last[gaps])
-        return Prediction(point=last[:, np.arange(inputs.horizon) % season])
+        turns, places = np.divmod(np.arange(inputs.horizon), season)
+        if not self.levels:
+            return Prediction(point=last[:, places])
+        spread = _step_size(past, season)[:, None] * np.sqrt(turns + 1)
+        deviations = np.array([NormalDist().inv_cdf(level) for level in self.levels])
+        return Prediction(last[:, places, None] + spread[..., None] * deviations)
 
 
 def naive(dataset: Dataset) -> Predictor:
@@ -43,6 +52,14 @@ def require_season(info: DatasetInfo) -> None:
             f"{info.name}: seasonal-naive needs a context of at least one season ({info.season} steps), "
             f"not {info.context}. Raise `context`, or set `season`."
         )
+
+
+def _step_size(past: np.ndarray, season: int) -> np.ndarray:
+    """`[row]`: the root mean square of the changes across a season, or of those across a step if none."""
+    squares = np.square(past[:, season:] - past[:, :-season])
+    counts = np.isfinite(squares).sum(axis=1)
+    sizes = np.sqrt(np.nansum(squares, axis=1) / counts.clip(1))
+    return sizes if season == 1 or counts.all() else np.where(counts, sizes, _step_size(past, 1))
 
 
 def _last_observed(past: np.ndarray, season: int) -> np.ndarray:

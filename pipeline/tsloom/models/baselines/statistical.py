@@ -26,6 +26,8 @@ class Statistical:
 
     name: str
     max_context: int | None = None
+    # A longer season than this is not modelled.
+    max_season: int | None = None
     levels = LEVELS
 
     def __post_init__(self) -> None:
@@ -37,7 +39,8 @@ class Statistical:
     def forecast(self, inputs: ForecastInputs) -> Prediction:
         from statsforecast import models
 
-        method = getattr(models, METHODS[self.name])(season_length=inputs.season)
+        season = 1 if self.max_season and inputs.season > self.max_season else inputs.season
+        method = getattr(models, METHODS[self.name])(season_length=season)
         found = [_quantiles(method, models.Naive(), past, inputs.horizon) for past in inputs.targets]
         if failed := sum(not fitted for _, fitted in found):
             notice(f"{self.name} could not be fitted to {failed} series, which get their last value.")
