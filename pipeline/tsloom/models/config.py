@@ -17,6 +17,7 @@ from tsloom.config.unused import Unused
 from tsloom.data.datasets.dataset import Dataset
 from tsloom.data.loading.loader import Feature, Loader
 from tsloom.data.mapping import Mapper
+from tsloom.models import hub
 
 if TYPE_CHECKING:
     from tsloom.models.model import Model
@@ -83,6 +84,17 @@ class ModelConfig(Strict):
 
     def learn(self, **values: Any) -> Self:
         return self.but(learnt=self.learnt | values)
+
+    def pin(self, name: str, key: str) -> Self:
+        """A copy that remembers which revision of the hub model `name`, given as `key`, it is built on."""
+        known = self.learnt.get("revisions", {})
+        if name in known or hub.is_folder(name):
+            return self
+        return self.learn(revisions=known | {name: hub.pinned(name, key)})
+
+    def pinned(self, name: str) -> str:
+        """`name`, at the revision that `pin` noted, if any."""
+        return str(self.learnt.get("revisions", {}).get(name, name))
 
     @property
     def fixed_horizon(self) -> int | None:

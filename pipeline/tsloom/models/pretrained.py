@@ -7,11 +7,12 @@ from typing import Any
 
 from tsloom.common.errors import UserError
 from tsloom.common.retries import retrying
+from tsloom.models import hub
 
 
 def located(name: str) -> str:
     """A folder's absolute path, so that a model folder can name it; a hub name as it is."""
-    return str(Path(name).resolve()) if Path(name).is_dir() else name
+    return str(Path(name).resolve()) if hub.is_folder(name) else name
 
 
 @contextmanager
@@ -32,32 +33,35 @@ def loading(name: str, key: str) -> Iterator[Any]:
         ) from error
 
 
-def fetch(auto_class: str, name: str, key: str, **options: Any) -> Any:
-    """`transformers.<auto_class>.from_pretrained`, which waits out a passing fault of the hub."""
-    import huggingface_hub as hub
+def pretrained_config(name: str, key: str) -> Any:
+    """The transformers config of the hub model or folder `name`, which the job key `key` gave."""
+    folder = hub.file_of(hub.pinned(name, key), hub.CONFIG, key).parent
+    with loading(name, key) as transformers:
+        return transformers.AutoConfig.from_pretrained(folder, trust_remote_code=False)
 
-    def load() -> Any:
-        return getattr(transformers, auto_class).from_pretrained(name, trust_remote_code=False, **options)
+
+def pretrained_tokenizer(name: str, key: str) -> Any:
+    """Its tokenizer, padding on the right. Only transformers knows which files that takes."""
+    from huggingface_hub import get_hf_file_metadata, hf_hub_url
+
+    repository, revision = hub.split(hub.pinned(name, key))
+    options = {"revision": revision, "trust_remote_code": False, "padding_side": "right"}
 
     def attempt() -> Any:
         try:
-            return load()
+            return transformers.AutoTokenizer.from_pretrained(repository, **options)
         except OSError as error:
-            if Path(name).exists():
+            if revision is None:
                 raise
             # transformers reports some of the hub's faults as missing files, so ask the hub how it is.
             try:
-                hub.get_hf_file_metadata(hub.hf_hub_url(name, "config.json"))
+                get_hf_file_metadata(hf_hub_url(repository, hub.CONFIG, revision=revision))
             except Exception as fault:
                 raise error from fault
-        return load()
+        return transformers.AutoTokenizer.from_pretrained(repository, **options)
 
     with loading(name, key) as transformers:
-        return retrying(attempt, f"The hub model {name}")
-
-
-def pretrained_config(name: str, key: str) -> Any:
-    return fetch("AutoConfig", name, key)
+        return retrying(attempt, f"The hub model {repository}")
 
 
 def pretrained_model(name: str, key: str, config: Any = None) -> Any:
@@ -65,7 +69,11 @@ def pretrained_model(name: str, key: str, config: Any = None) -> Any:
     import torch
 
     options = {"dtype": torch.float32, "use_safetensors": True, "output_loading_info": True}
-    model, report = fetch("AutoModel", name, key, config=config, **options)
+    folder = hub.local_folder(name, key)
+    with loading(name, key) as transformers:
+        model, report = transformers.AutoModel.from_pretrained(
+            folder, config=config, trust_remote_code=False, **options
+        )
     if absent := sorted(weight for weight in report["missing_keys"] if not weight.startswith("pooler.")):
         raise UserError(f"{key} {name!r} has no weights for {absent[0]}. Give a complete model.")
     return model

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 # 4: its `blend`, and UniTS's `delays`, `month_days`, `recurrences`, `outliers` and `log_scale`.
 # 5: a scaler's `totals`, and UniTS's `holidays`, `running_totals`, `single_year`,
 # `week_shape` and `wall_clock`.
-# 6: `sha256`, the digest of the weights.
+# 6: `sha256`, the digest of the weights, and the `revisions` of hub models in `learnt`.
 FORMAT_VERSION = 6
 CONFIG = "config.json"
 WEIGHTS = "model.safetensors"

@@ -99,11 +99,13 @@ class LTSMConfig(TextReadingConfig):
             return self.but(encoder=self.backbone).fitted(datasets, mapper)
         config = super().fitted(datasets, mapper)
         if "architecture" not in self.learnt:
-            architecture = backbone.architecture_of(self.backbone, self.architecture, self.layers)
+            config = config.pin(self.backbone, backbone.KEY) if self.backbone else config
+            name = self.backbone and config.pinned(self.backbone)
+            architecture = backbone.architecture_of(name, self.architecture, self.layers)
             config = config.but(backbone=self.backbone and located(self.backbone))
             config = config.learn(architecture=architecture)
-            if self.backbone and self.loads_backbone:
-                backbone.pretrained_backbone(self.backbone, architecture)  # To fail before Ray starts.
+            if name and self.loads_backbone:
+                backbone.pretrained_backbone(name, architecture)  # To fail before Ray starts.
         if self.prompt == "series":
             config = config._with_prompts(datasets, mapper)
         if config.tokens > (limit := backbone.positions_of(config.learnt["architecture"]) or config.tokens):

@@ -54,7 +54,8 @@ class LTSM(FixedWindowModel):
 
     def load_pretrained(self) -> None:
         if self.config.backbone and self.config.loads_backbone:
-            trained = pretrained_backbone(self.config.backbone, self.config.learnt["architecture"])
+            name = self.config.pinned(self.config.backbone)
+            trained = pretrained_backbone(name, self.config.learnt["architecture"])
             self.backbone.load_state_dict(trained.state_dict())
 
     def point(self, history: Tensor, batch: Batch) -> Tensor:

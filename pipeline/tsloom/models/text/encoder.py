@@ -14,7 +14,8 @@ from tsloom.common.console import notice, warn
 from tsloom.common.storage import Location, cache_folder, digest
 from tsloom.data.mapping import Mapper, in_process
 from tsloom.models.device import local_device
-from tsloom.models.pretrained import fetch, pretrained_config, pretrained_model, reader_of
+from tsloom.models.hub import pinned
+from tsloom.models.pretrained import pretrained_config, pretrained_model, pretrained_tokenizer, reader_of
 
 DEFAULT_ENCODER = "sentence-transformers/all-MiniLM-L6-v2"
 KEY = "model.encoder"
@@ -39,6 +40,10 @@ class Encoder:
     name: str
     pooling: Pooling = "average"
     words: int = 1
+
+    def __post_init__(self) -> None:
+        # The name keys the cache, and tells Ray's workers what to load.
+        object.__setattr__(self, "name", pinned(self.name, KEY))
 
     def width(self) -> int:
         return int(pretrained_config(self.name, KEY).hidden_size)
@@ -122,6 +127,6 @@ def _cached(folder: Path, wanted: set[int]) -> dict[int, tuple[np.ndarray, int]]
 @lru_cache(maxsize=1)
 def _loaded(name: str) -> tuple[Any, Any]:
     model = pretrained_model(name, KEY)
-    tokenizer = fetch("AutoTokenizer", name, KEY, padding_side="right")
+    tokenizer = pretrained_tokenizer(name, KEY)
     tokenizer.pad_token = tokenizer.pad_token or tokenizer.eos_token
     return tokenizer, reader_of(model).eval()

@@ -15,7 +15,7 @@ from tsloom.data.loading.windows import WindowBatch, Windows
 from tsloom.data.mapping import Mapper
 from tsloom.models.fixed_window import FixedWindowConfig
 from tsloom.models.pretrained import located
-from tsloom.models.text.encoder import BY_WORD, DEFAULT_ENCODER, Encoder, Pooling
+from tsloom.models.text.encoder import BY_WORD, DEFAULT_ENCODER, KEY, Encoder, Pooling
 from tsloom.models.text.templates import fields_of, fill
 
 # The fields of a template through which each key of a dataset entry is read.
@@ -75,7 +75,8 @@ class TextReadingConfig(FixedWindowConfig):
         config = super().fitted(datasets, mapper)
         if not self.reads_text:
             return config
-        width = self.learnt.get("text_width") or Encoder(self.encoder).width()
+        config = config.pin(self.encoder, KEY)
+        width = self.learnt.get("text_width") or Encoder(config.pinned(self.encoder)).width()
         return config.but(encoder=located(self.encoder)).learn(text_width=width)
 
     def text(
@@ -89,7 +90,8 @@ class TextReadingConfig(FixedWindowConfig):
         mapper: Mapper,
     ) -> Text:
         texts, which = fill(template, loader, (known or loader.info).name)
-        vectors = Encoder(self.encoder, pooling, words if pooling in BY_WORD else 1).encode(texts, mapper)
+        encoder = Encoder(self.pinned(self.encoder), pooling, words if pooling in BY_WORD else 1)
+        vectors = encoder.encode(texts, mapper)
         if vectors.shape[2] != self.text_width:
             raise UserError(
                 f"{self.encoder} is not the encoder that the model was trained with: its width differs."
