@@ -21,9 +21,10 @@ test: $(INSTALLED)
 test-quick: $(INSTALLED)
 	$(PYTEST) -m "not slow" $(ARGS)
 
-# Puts the default text encoder in the hub's cache. The tests on its real weights skip without it.
+# Puts the default text encoder and a small Chronos in the hub's cache. Tests on real weights skip without.
 test-models: $(INSTALLED)
 	$(BIN)/hf download --quiet sentence-transformers/all-MiniLM-L6-v2 config.json model.safetensors tokenizer.json tokenizer_config.json
+	$(BIN)/hf download --quiet amazon/chronos-bolt-tiny config.json model.safetensors
 
 # Needs root or user namespaces, and iproute2.
 test-cluster: $(INSTALLED)

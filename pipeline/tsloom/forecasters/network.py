@@ -1,8 +1,6 @@
 """One of our networks as a forecaster. The rows of a group are the variables of one window."""
 
 import os
-from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,6 +26,7 @@ from tsloom.io.series import Schema, Series
 from tsloom.io.time.calendar import season_of
 from tsloom.models.batch import Batch, to_device
 from tsloom.models.folder import save_model
+from tsloom.models.forecasting import alike_groups
 from tsloom.models.interface import ForecastInputs, Prediction
 from tsloom.models.model import Model
 from tsloom.models.spec import ModelSpec
@@ -60,7 +59,7 @@ class NetworkForecaster:
     def forecast(self, inputs: ForecastInputs) -> Prediction:
         places = np.cumsum(inputs.is_target) - 1
         values = np.empty((places[-1] + 1, inputs.horizon, 1 + len(self.levels)))
-        for rows in _windows(inputs):
+        for rows in alike_groups(inputs):
             loader, positions = self._loader(inputs, rows)
             predict = local_predictor(self.module, loader, self._dataset, positions)
             found = collect(self.spread(predict), loader, _in_own_units, loader.numbers())["columns"]
@@ -69,7 +68,7 @@ class NetworkForecaster:
 
     def loss(self, inputs: ForecastInputs, actual: np.ndarray) -> Tensor:
         places, device, losses = np.cumsum(inputs.is_target) - 1, self.module.levels.device, []
-        for rows in _windows(inputs):
+        for rows in alike_groups(inputs):
             loader, positions = self._loader(inputs, rows)
             # The highest draw, at which no dataset's own parameters are withheld.
             arrays = loader.fixed_batch(loader.numbers()) | {"uniform": np.full(len(rows), 0.999, np.float32)}
@@ -118,10 +117,10 @@ class NetworkForecaster:
 
     def _described(self, inputs: ForecastInputs, rows: np.ndarray) -> tuple[FittedInfo, np.ndarray | None]:
         config, names = self.spec.config, tuple(map(str, inputs.variables[rows]))
-        latest = next(info for info in self.spec.infos if info.name in self.spec.latest)
-        context = (
-            min(config.longest_history, inputs.past.shape[1]) if config.longest_history else latest.context
-        )
+        if config.longest_history:
+            context = min(config.longest_history, inputs.past.shape[1])
+        else:
+            context = next(info.context for info in self.spec.infos if info.name in self.spec.latest)
         info = self.info or FittedInfo(
             name="data", fingerprint="", task=Forecast.name, variables=names, targets=0, context=context
         )
@@ -143,18 +142,6 @@ class NetworkForecaster:
             season=inputs.season,
         )
         return info, positions
-
-
-def _windows(inputs: ForecastInputs) -> Iterator[np.ndarray]:
-    """`[window, variable]`: the rows of groups with the same variables, targets first and known last."""
-    roles = 1 - inputs.is_target + inputs.is_known
-    order = np.lexsort((roles, inputs.groups))
-    kinds = np.unique(inputs.variables.astype(str), return_inverse=True)[1] * 3 + roles
-    alike = defaultdict(list)
-    for rows in np.split(order, np.flatnonzero(np.diff(inputs.groups[order])) + 1):
-        if inputs.is_target[rows[0]]:
-            alike[kinds[rows].tobytes()].append(rows)
-    return map(np.array, alike.values())
 
 
 def _store(inputs: ForecastInputs, rows: np.ndarray, info: FittedInfo) -> MemoryStore:

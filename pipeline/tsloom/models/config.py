@@ -10,7 +10,7 @@ from tsloom.common.errors import UserError
 from tsloom.compat import released
 from tsloom.config.dataset import DatasetOptions
 from tsloom.config.info import DatasetInfo, Objective
-from tsloom.config.job import Method
+from tsloom.config.job import Lora, Method
 from tsloom.config.strict import Listed, Strict
 from tsloom.config.tasks import TaskName
 from tsloom.config.unused import Unused
@@ -123,6 +123,19 @@ class ModelConfig(Strict):
     def max_targets(self, info: DatasetInfo) -> int | None:
         """How many targets of a wide table a forecast takes at a time, or None if it needs all together."""
         return None
+
+    def adapted_by(self, method: Method | None, lora: Lora) -> Self:
+        """The config for a run that adapts by `method`, for a network that holds its own adapters."""
+        return self
+
+    @property
+    def rests_on(self) -> str | None:
+        """The pinned name of the hub model that has the weights which its folder leaves out."""
+        return None
+
+    def stores(self, weight: str) -> bool:
+        """Whether its folder holds the weight of this name."""
+        return True
 
     def fits_directly(self, task: str) -> bool:
         """Whether `take_examples` alone teaches it this task, so that adapting takes no steps by default."""

@@ -12,14 +12,17 @@ from tsloom.common.errors import UserError
 from tsloom.common.storage import Location
 from tsloom.models.model import Model
 from tsloom.models.spec import WEIGHTS, ModelSpec
-from tsloom.models.weights import WeightsFile
 
 Weights = dict[str, Tensor]
 
 
 def save_model(folder: Location, spec: ModelSpec, weights: Mapping[str, Tensor]) -> None:
     """Write a model folder, whose config holds the digest of its weights."""
-    tensors = {name: tensor.detach().cpu().contiguous() for name, tensor in weights.items()}
+    tensors = {
+        name: tensor.detach().cpu().contiguous()
+        for name, tensor in weights.items()
+        if spec.config.stores(name)
+    }
     content = safetensors.torch.save(tensors)
     (folder / WEIGHTS).write(content, durable=True)
     replace(spec, sha256=hashlib.sha256(content).hexdigest()).write(folder)
@@ -27,7 +30,7 @@ def save_model(folder: Location, spec: ModelSpec, weights: Mapping[str, Tensor])
 
 def read_weights(folder: Location) -> Weights:
     """The tensors that a model folder holds, checked against its digest."""
-    return WeightsFile(folder / WEIGHTS, ModelSpec.read(folder).sha256).read()
+    return ModelSpec.read(folder).weights_in(folder).read()
 
 
 def assemble(spec: ModelSpec, weights: Weights) -> Model:
@@ -43,6 +46,6 @@ def load_model(folder: Location) -> tuple[ModelSpec, Model]:
     """A model folder's spec, and its network."""
     spec = ModelSpec.read(folder)
     try:
-        return spec, assemble(spec, WeightsFile(folder / WEIGHTS, spec.sha256).read())
+        return spec, assemble(spec, spec.weights_in(folder).read())
     except RuntimeError as error:
         raise UserError(f"The weights in {folder} do not fit its config. Copy the model again.") from error

@@ -1,6 +1,7 @@
 """Running any forecaster: on no more than it reads, and with its answer checked."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -55,6 +56,18 @@ def at_levels(quantiles: np.ndarray, levels: Sequence[float], wanted: Sequence[f
     places = np.interp(wanted, levels, np.arange(len(levels)))
     below, above = quantiles[..., np.floor(places).astype(int)], quantiles[..., np.ceil(places).astype(int)]
     return below + places % 1 * (above - below)
+
+
+def alike_groups(inputs: ForecastInputs) -> Iterator[np.ndarray]:
+    """`[group, variable]`: the rows of groups with the same variables, targets first and known last."""
+    roles = 1 - inputs.is_target + inputs.is_known
+    order = np.lexsort((roles, inputs.groups))
+    kinds = np.unique(inputs.variables.astype(str), return_inverse=True)[1] * 3 + roles
+    alike = defaultdict(list)
+    for rows in np.split(order, np.flatnonzero(np.diff(inputs.groups[order])) + 1):
+        if inputs.is_target[rows[0]]:
+            alike[kinds[rows].tobytes()].append(rows)
+    return map(np.array, alike.values())
 
 
 def _checked(forecaster: Forecaster, found: Prediction, name: str, shape: tuple[int, ...]) -> np.ndarray:

@@ -12,6 +12,8 @@ from tsloom.models.weights import WeightsFile
 
 CONFIG, WEIGHTS, INDEX = "config.json", "model.safetensors", "model.safetensors.index.json"
 
+PUBLISHERS = ("amazon", "autogluon", "google")
+
 
 class AbsentFileError(UserError):
     """The model exists, and has no such file."""
@@ -20,6 +22,20 @@ class AbsentFileError(UserError):
 def is_folder(name: str) -> bool:
     """Whether `name` is a local folder, which comes before a hub model of that name."""
     return Path(name).is_dir()
+
+
+def is_hub_name(name: str) -> bool:
+    """Whether to look on the hub for this MODEL. A wrong path in a folder that exists is not."""
+    if not re.fullmatch(r"\w[\w.-]*/\w[\w.-]*(@\S+)?", name) or Path(name).exists():
+        return False
+    owner = name.partition("/")[0]
+    return owner in PUBLISHERS or not is_folder(owner)
+
+
+def name_of(folder: Location) -> str | None:
+    """The pinned name of the model whose files the hub's cache keeps in `folder`, if it does."""
+    found = re.search(r"/models--([^/]+)/snapshots/([0-9a-f]{40})$", str(folder))
+    return f"{found[1].replace('--', '/')}@{found[2]}" if found else None
 
 
 def split(name: str) -> tuple[str, str | None]:
@@ -80,14 +96,15 @@ def file_of(name: str, file: str, what: str = "the model") -> Path:
     except Exception as error:
         if _status(error) in (401, 403, 404):
             raise UserError(
-                f"{failed}: the hub has no such model, or does not let you read it. "
+                f"{failed}: the folder does not exist, and the hub has no such model that you may read. "
                 "Check the name, and set HF_TOKEN if the model is private."
             ) from error
         if isinstance(error, errors.LocalEntryNotFoundError):
             option = f" --revision {revision}" if revision else ""
             raise UserError(
-                f"{failed}: it is not in the hub's cache, and the hub cannot be reached. Run `hf download "
-                f"{repository}{option}` where there is a network, and copy the cache (HF_HOME) here."
+                f"{failed}: it does not exist as a folder or in the hub's cache, and the hub cannot be "
+                f"reached. Check the name, or run `hf download {repository}{option}` where there is a "
+                "network, and copy the cache (HF_HOME) here."
             ) from error
         raise
 

@@ -103,4 +103,4 @@ def _continued(info: DatasetInfo, earlier: Sequence[DatasetInfo]) -> DatasetInfo
     alike = [other for other in earlier if essence(other) == essence(info)]
     named = [other for other in alike if other.name == info.name]
     tuned = [other for other in alike if other.objective == "supervised"]
-    return named[0] if named else tuned[-1] if earlier[-1] in tuned[-1:] else None
+    return named[0] if named else tuned[-1] if tuned and tuned[-1] == earlier[-1] else None

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from tsloom.common.errors import UserError, suggest
+from tsloom.models.chronos.config import ChronosConfig
 from tsloom.models.config import ModelConfig
 from tsloom.models.lemole.config import LeMoLEConfig
 from tsloom.models.ltsm.config import LTSMConfig
@@ -18,11 +19,13 @@ KINDS: dict[str, type[ModelConfig]] = {
     "tide": TiDEConfig,
     "lemole": LeMoLEConfig,
 }
+# These start only from their makers' weights, so a job names the model and not the kind.
+PUBLISHED_KINDS: dict[str, type[ModelConfig]] = {"chronos": ChronosConfig}
 
 
 def model_config(values: Mapping[str, Any], where: str = "") -> ModelConfig:
     """A job's `model` section, checked against the config of its kind."""
     kind = str(values.get("kind", "units"))
-    if kind not in KINDS:
+    if kind not in (known := KINDS | PUBLISHED_KINDS):
         raise UserError(f"{where}: there is no model.kind {kind!r}. {suggest(kind, KINDS)}")
-    return KINDS[kind].parse({**values, "kind": kind}, where, prefix="model.")
+    return known[kind].parse({**values, "kind": kind}, where, prefix="model.")

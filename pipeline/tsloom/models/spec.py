@@ -12,7 +12,9 @@ from tsloom.config.secrets import redacted
 from tsloom.data.loading.loader import Loader
 from tsloom.data.mapping import Mapper, in_process
 from tsloom.models.config import ModelConfig
+from tsloom.models.published import Published, published_weights
 from tsloom.models.registry import model_config
+from tsloom.models.weights import WeightsFile
 
 if TYPE_CHECKING:
     from tsloom.models.model import Model
@@ -21,7 +23,7 @@ if TYPE_CHECKING:
 # 4: its `blend`, and UniTS's `delays`, `month_days`, `recurrences`, `outliers` and `log_scale`.
 # 5: a scaler's `totals`, and UniTS's `holidays`, `running_totals`, `single_year`,
 # `week_shape` and `wall_clock`.
-# 6: `sha256`, the digest of the weights, and the `revisions` of hub models in `learnt`.
+# 6: `sha256`, the digest of the weights, the `revisions` of hub models in `learnt`, and the kind chronos.
 FORMAT_VERSION = 6
 CONFIG = "config.json"
 WEIGHTS = "model.safetensors"
@@ -40,6 +42,8 @@ class ModelSpec:
 
     @classmethod
     def read(cls, folder: Location) -> "ModelSpec":
+        if published := Published.at(folder):
+            return cls(published.config(), (), ())
         file = folder / CONFIG
         try:
             saved = json.loads(file.read_bytes())
@@ -50,6 +54,13 @@ class ModelSpec:
             return cls(config, infos, tuple(saved["latest"]), saved.get("sha256"))
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise UserError(f"{file} is not the config of a tsloom model ({error!r}).") from error
+
+    def weights_in(self, folder: Location) -> WeightsFile:
+        """The weights of the model that was read from `folder`."""
+        if published := Published.at(folder):
+            return published_weights(published.name)
+        base = published_weights(self.config.rests_on) if self.config.rests_on else None
+        return WeightsFile(folder / WEIGHTS, self.sha256, base=base)
 
     def write(self, folder: Location) -> None:
         saved = {

@@ -8,6 +8,7 @@ from tsloom.common.console import notice
 from tsloom.common.errors import UserError
 from tsloom.common.storage import Location, cache_folder, digest
 from tsloom.config.secrets import redacted
+from tsloom.models import hub
 from tsloom.models.spec import CONFIG
 
 _MODELS = Path(__file__).parents[1] / "models"
@@ -31,12 +32,14 @@ def is_mlflow_uri(model: str) -> bool:
 
 
 def locate_model(model: "str | os.PathLike[str]", tracking: str | None = None) -> Location:
-    """`model` is a bundled model, a model folder, a run folder, or an MLflow `runs:/` or `models:/` URI."""
+    """`model` is a bundled model, a model folder, a run folder, a hub name or an MLflow URI."""
     name = str(model)
     if is_bundled(name):
         if Path(name).exists():
             notice(f"./{name} holds no finished model, so the bundled one is used.")
         return Location.of(BUNDLED_MODELS.get(name, BUNDLED))
+    if hub.is_hub_name(name):
+        return Location.of(hub.file_of(hub.pinned(name), CONFIG).parent)
     place = _download(name, tracking) if is_mlflow_uri(name) else Location.of(name)
     for folder in (place, place / "model"):
         if (folder / CONFIG).exists():
@@ -44,8 +47,14 @@ def locate_model(model: "str | os.PathLike[str]", tracking: str | None = None) -
     fault = "is not a model" if place.exists() else "does not exist"
     bundled = ", ".join([BASE, *BUNDLED_MODELS])
     raise UserError(
-        f"{name} {fault}. Give {bundled}, a model folder, a finished run's folder, or an MLflow URI."
+        f"{name} {fault}. Give {bundled}, a model folder, a finished run's folder, a hub name such as "
+        "amazon/chronos-2, or an MLflow URI."
     )
+
+
+def lasting_name(model: str, folder: Location) -> str:
+    """What a job keeps of a MODEL that was found in `folder`, so that any machine finds it again."""
+    return model if is_mlflow_uri(model) or is_bundled(model) else hub.name_of(folder) or str(folder)
 
 
 def _download(uri: str, tracking: str | None) -> Location:

@@ -14,14 +14,16 @@ from tsloom.data.mapping import Mapper
 from tsloom.data.recognition.fingerprint import fingerprint_of
 from tsloom.data.store.ingest import store_root
 from tsloom.io.reader import data_files
+from tsloom.models.config import ModelConfig
 from tsloom.models.device import on_device
 from tsloom.models.registry import model_config
-from tsloom.models.spec import WEIGHTS, ModelSpec
+from tsloom.models.spec import ModelSpec
 from tsloom.models.weights import WeightsFile
 from tsloom.runtime.locating import locate_model
 from tsloom.runtime.ray.cluster import Session, cluster_address
 from tsloom.runtime.ray.spreading import MANY_DATASETS, for_each
 from tsloom.runtime.ray.visibility import is_shipped
+from tsloom.runtime.run_folder import recorded_revisions
 from tsloom.tasks.preparation import prepare, prepare_synthetic
 from tsloom.tasks.registry import task_named
 from tsloom.training.run import Base, Run
@@ -38,14 +40,13 @@ def prepare_run(job: Job, mapper: Mapper, session: Session | None = None) -> Run
 
 def _prepare(job: Job, mapper: Mapper, session: Session | None) -> Run:
     assert job.objective
-    base, history = _read_base(job), model_config(job.model).longest_history
-    ready = partial(_prepared, store_root(job.store), job.objective, job.seed, history)
+    base = _read_base(job)
+    config = _starting_config(job, base)
+    ready = partial(_prepared, store_root(job.store), job.objective, job.seed, config.longest_history)
     spread = _spread(ready, job.datasets, session) if session else {}
     datasets = [spread.get(options.title) or ready(options, mapper) for options in job.datasets]
     infos = [dataset.info for dataset in datasets]
-    config = (
-        model_config(job.model).but(learnt=base.spec.config.learnt if base else {}).fitted(datasets, mapper)
-    )
+    config = config.fitted(datasets, mapper)
     spec = ModelSpec(config, _all_infos(base, infos), latest=tuple(info.name for info in infos))
     entries = (
         options.but(
@@ -57,6 +58,14 @@ def _prepare(job: Job, mapper: Mapper, session: Session | None) -> Run:
     )
     adapted = tuple(_configured(dataset, spec, job.masking, mapper) for dataset in datasets)
     return Run(job.but(datasets=tuple(entries)), spec, adapted, base)
+
+
+def _starting_config(job: Job, base: Base | None) -> ModelConfig:
+    """With what the base model has learnt, and on the hub revisions of the job's earlier launches."""
+    config = model_config(job.model).but(learnt=base.spec.config.learnt if base else {})
+    if earlier := recorded_revisions(Location.of(job.output)) if job.output else {}:
+        config = config.learn(revisions=earlier | config.learnt.get("revisions", {}))
+    return config.adapted_by(job.adapt.method, job.lora) if job.adapt else config
 
 
 def _spread(
@@ -104,7 +113,7 @@ def _read_base(job: Job) -> Base | None:
         return None
     folder = locate_model(job.adapt.model, job.tracking.uri)
     spec = ModelSpec.read(folder)
-    return Base(spec, _for_workers(WeightsFile(folder / WEIGHTS, spec.sha256), job))
+    return Base(spec, _for_workers(spec.weights_in(folder), job))
 
 
 def _for_workers(file: WeightsFile, job: Job) -> WeightsFile:

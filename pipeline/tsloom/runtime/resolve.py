@@ -16,8 +16,9 @@ from tsloom.data.datasets.per_file import paths_by_name
 from tsloom.io.reader import source_files
 from tsloom.models.registry import model_config
 from tsloom.models.spec import ModelSpec
-from tsloom.runtime.locating import is_bundled, is_mlflow_uri, locate_model
+from tsloom.runtime.locating import lasting_name, locate_model
 from tsloom.runtime.ray.cluster import cluster_address
+from tsloom.runtime.run_folder import recorded_revisions
 from tsloom.runtime.tracking.client import tracking_uri
 from tsloom.tasks.registry import task_of_entry
 
@@ -82,7 +83,8 @@ def _located(entries: Sequence[DatasetOptions]) -> tuple[DatasetOptions, ...]:
 def _adapting(job: Job, where: str) -> Job:
     """The job with the base model's config, and with adaptation's defaults for what it leaves unset."""
     assert job.adapt
-    folder = locate_model(job.adapt.model, job.tracking.uri)
+    pinned = recorded_revisions(output_of(job)).get(job.adapt.model, job.adapt.model)
+    folder = locate_model(pinned, job.tracking.uri)
     base = ModelSpec.read(folder).config
     inherited = base.settings()
     config = model_config(inherited | job.model, where)
@@ -106,7 +108,7 @@ def _adapting(job: Job, where: str) -> Job:
     if direct and method == "head" and not job.sweep and not _takes_steps(job):
         # With no step to choose, the cases that would have validated are better learnt from.
         defaults["steps"], entries = 0, tuple(map(_without_validation, entries))
-    model = job.adapt.model if is_mlflow_uri(job.adapt.model) or is_bundled(job.adapt.model) else str(folder)
+    model = lasting_name(job.adapt.model, folder)
     return job.but(
         adapt=job.adapt.but(
             model=model, method=method, blend=base.blends if job.adapt.blend is None else job.adapt.blend

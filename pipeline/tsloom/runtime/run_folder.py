@@ -62,6 +62,8 @@ class RunFolder:
             entry["label"] = None if options.label_file else options.label
         if run.base:
             identity["adapt"]["model"] = run.base.weights.fingerprint
+        if revisions := run.spec.config.learnt.get("revisions"):
+            identity["revisions"] = revisions
         return cls(run.folder, identity, run.job.train.steps)
 
     def check(self) -> None:
@@ -130,6 +132,11 @@ class RunFolder:
         except (ValueError, KeyError, TypeError) as error:
             raise UserError(f"{file} is not a tsloom run record. Choose another `output`.") from error
         return record
+
+
+def recorded_revisions(place: Location) -> dict[str, str]:
+    """The pinned name of each hub model that a launch in `place` used. The hub may have moved on since."""
+    return dict(RunFolder(place, {}, 0)._record().get("identity", {}).get("revisions", {}))
 
 
 def _results(job: Job) -> dict[str, Any]:

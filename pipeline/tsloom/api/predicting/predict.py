@@ -33,7 +33,8 @@ from tsloom.inference.matching import match_dataset
 from tsloom.inference.predictor import local_predictor
 from tsloom.models.folder import load_model
 from tsloom.models.interface import Forecaster
-from tsloom.runtime.locating import holds_model, locate_model
+from tsloom.models.published import Published
+from tsloom.runtime.locating import holds_model, is_bundled, is_mlflow_uri, locate_model
 from tsloom.runtime.ray.batch_inference import spreading
 from tsloom.tasks.preparation import prepare
 from tsloom.tasks.registry import baseline_tasks, task_for
@@ -116,7 +117,8 @@ def load(model: ModelName) -> LoadedModel:
     """Open a model.
 
     Args:
-        model: `base`, a baseline, a model folder, a run folder, or an MLflow `runs:/` or `models:/` URI. Or a
+        model: `base`, a baseline, a model folder, a run folder, or an MLflow `runs:/` or `models:/` URI.
+            Or a published model, by a hub name such as `amazon/chronos-2` or as a folder. Or a
             `Forecaster` of your own: an object, a class, or its path, as `module:Name` or `file.py:Name`.
     """
     if isinstance(model, LoadedModel):
@@ -128,6 +130,8 @@ def load(model: ModelName) -> LoadedModel:
         return ForecasterModel(name, as_forecaster(imported(name), name))
     if name in baseline_tasks() and not holds_model(name):
         return BaselineModel(name)
+    if not (is_bundled(name) or is_mlflow_uri(name)) and (published := Published.at(locate_model(name))):
+        return ForecasterModel(name, published.forecaster())
     return TrainedModel(model)
 
 

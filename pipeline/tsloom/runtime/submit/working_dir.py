@@ -11,6 +11,7 @@ from tsloom.config.dataset import DatasetOptions
 from tsloom.data.datasets.pairing import with_test_file
 from tsloom.io.ranges import ranges_file
 from tsloom.io.reader import source_files
+from tsloom.models.hub import is_hub_name
 from tsloom.runtime.locating import is_bundled, is_mlflow_uri, locate_model
 from tsloom.tasks.registry import baseline_tasks
 
@@ -44,6 +45,8 @@ class WorkingDir:
 
     def model(self, model: str) -> str:
         if model in baseline_tasks() or is_bundled(model) or is_mlflow_uri(model) or not is_here(model):
+            return model
+        if is_hub_name(model):
             return model
         folder = locate_model(model)
         return self._pack(str(folder), folder.children())

@@ -1,0 +1,1 @@
+"""Chronos (Ansari et al.), run by the chronos-forecasting package of its makers."""

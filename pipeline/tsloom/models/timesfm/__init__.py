@@ -1,0 +1,1 @@
+"""TimesFM (Das et al.), run by transformers."""
