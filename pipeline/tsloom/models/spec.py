@@ -78,7 +78,7 @@ class ModelSpec:
     def configure(self, loader: Loader, known: FittedInfo | None, mapper: Mapper = in_process) -> Loader:
         """`loader`, giving batches as this model needs them."""
         self.config.check(loader.info, known)
-        if not loader.task.per_case and all(info.classes for info in self.infos):
+        if not loader.task.per_case and self.infos and all(info.classes for info in self.infos):
             raise UserError(
                 f"The model has only learnt to classify. Teach it {loader.task.name} with `tsloom adapt`."
             )

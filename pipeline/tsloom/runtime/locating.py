@@ -1,15 +1,14 @@
 """Finding the model folder that a MODEL argument means."""
 
 import os
-import tempfile
 from pathlib import Path
 
 from tsloom.common.console import notice
 from tsloom.common.errors import UserError
-from tsloom.common.storage import Location, cache_folder, digest
-from tsloom.config.secrets import redacted
+from tsloom.common.storage import Location
 from tsloom.models import hub
 from tsloom.models.spec import CONFIG
+from tsloom.runtime.tracking.registry import download
 
 _MODELS = Path(__file__).parents[1] / "models"
 # A numbered name means the same weights in every release.
@@ -31,8 +30,13 @@ def is_mlflow_uri(model: str) -> bool:
     return model.startswith(("runs:/", "models:/"))
 
 
-def locate_model(model: "str | os.PathLike[str]", tracking: str | None = None) -> Location:
-    """`model` is a bundled model, a model folder, a run folder, a hub name or an MLflow URI."""
+def locate_model(
+    model: "str | os.PathLike[str]", tracking: str | None = None, output: Location | None = None
+) -> Location:
+    """`model` is a bundled model, a model folder, a run folder, a hub name or an MLflow URI.
+
+    `tracking` and `output` are those of the job that asks, and say where to look a URI up.
+    """
     name = str(model)
     if is_bundled(name):
         if Path(name).exists():
@@ -40,7 +44,7 @@ def locate_model(model: "str | os.PathLike[str]", tracking: str | None = None) -
         return Location.of(BUNDLED_MODELS.get(name, BUNDLED))
     if hub.is_hub_name(name):
         return Location.of(hub.file_of(hub.pinned(name), CONFIG).parent)
-    place = _download(name, tracking) if is_mlflow_uri(name) else Location.of(name)
+    place = download(name, tracking, output) if is_mlflow_uri(name) else Location.of(name)
     for folder in (place, place / "model"):
         if (folder / CONFIG).exists():
             return folder
@@ -55,32 +59,3 @@ def locate_model(model: "str | os.PathLike[str]", tracking: str | None = None) -
 def lasting_name(model: str, folder: Location) -> str:
     """What a job keeps of a MODEL that was found in `folder`, so that any machine finds it again."""
     return model if is_mlflow_uri(model) or is_bundled(model) else hub.name_of(folder) or str(folder)
-
-
-def _download(uri: str, tracking: str | None) -> Location:
-    from tsloom.runtime.tracking.client import database_file, open_client, tracking_uri
-
-    server = tracking_uri(tracking, Location.of("runs/any"))
-    if (database := database_file(server)) and not database.exists():
-        raise UserError(f"Cannot look up {uri}: there is no {server}. Set MLFLOW_TRACKING_URI.")
-    open_client(server)
-    import mlflow
-
-    home = cache_folder() / "models"
-    home.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=home) as scratch:
-        try:
-            files = Path(
-                mlflow.artifacts.download_artifacts(
-                    uri, dst_path=scratch, tracking_uri=server, registry_uri=server
-                )
-            )
-        except (mlflow.MlflowException, OSError) as error:
-            raise UserError(
-                f"Cannot fetch {uri}: {redacted(str(error))} Check it, and MLFLOW_TRACKING_URI."
-            ) from None
-        # Named by content, since an alias may point elsewhere tomorrow.
-        kept = home / digest(*(file.read_bytes() for file in sorted(files.rglob("*")) if file.is_file()))
-        if not kept.exists():
-            files.rename(kept)
-    return Location.of(kept)

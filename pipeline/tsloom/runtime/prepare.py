@@ -23,6 +23,7 @@ from tsloom.runtime.locating import locate_model
 from tsloom.runtime.ray.cluster import Session, cluster_address
 from tsloom.runtime.ray.spreading import MANY_DATASETS, for_each
 from tsloom.runtime.ray.visibility import is_shipped
+from tsloom.runtime.resolve import output_of
 from tsloom.runtime.run_folder import recorded_revisions
 from tsloom.tasks.preparation import prepare, prepare_synthetic
 from tsloom.tasks.registry import task_named
@@ -63,7 +64,7 @@ def _prepare(job: Job, mapper: Mapper, session: Session | None) -> Run:
 def _starting_config(job: Job, base: Base | None) -> ModelConfig:
     """With what the base model has learnt, and on the hub revisions of the job's earlier launches."""
     config = model_config(job.model).but(learnt=base.spec.config.learnt if base else {})
-    if earlier := recorded_revisions(Location.of(job.output)) if job.output else {}:
+    if earlier := recorded_revisions(output_of(job)):
         config = config.learn(revisions=earlier | config.learnt.get("revisions", {}))
     return config.adapted_by(job.adapt.method, job.lora) if job.adapt else config
 
@@ -111,7 +112,7 @@ def _configured(dataset: Dataset, spec: ModelSpec, masking: Masking, mapper: Map
 def _read_base(job: Job) -> Base | None:
     if job.adapt is None:
         return None
-    folder = locate_model(job.adapt.model, job.tracking.uri)
+    folder = locate_model(job.adapt.model, job.tracking.uri, output_of(job))
     spec = ModelSpec.read(folder)
     return Base(spec, _for_workers(spec.weights_in(folder), job))
 

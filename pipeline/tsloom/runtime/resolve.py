@@ -20,6 +20,7 @@ from tsloom.runtime.locating import lasting_name, locate_model
 from tsloom.runtime.ray.cluster import cluster_address
 from tsloom.runtime.run_folder import recorded_revisions
 from tsloom.runtime.tracking.client import tracking_uri
+from tsloom.runtime.tracking.registry import check_name
 from tsloom.tasks.registry import task_of_entry
 
 # Adaptation is short, and can overfit between two of training's usual validations.
@@ -40,6 +41,7 @@ def resolve_job(values: Mapping[str, Any], where: str) -> Job:
         {f"model.{key}" for key in values.get("model") or ()},
     )
     tracking_uri(job.tracking.uri, output_of(job))  # To refuse a malformed one.
+    check_name(job.tracking.register_as)
     objective = job.objective or config.objectives[0]
     if objective not in config.objectives:
         raise UserError(f"{where}: a {config.kind} model trains with `objective: {config.objectives[0]}`.")
@@ -84,7 +86,7 @@ def _adapting(job: Job, where: str) -> Job:
     """The job with the base model's config, and with adaptation's defaults for what it leaves unset."""
     assert job.adapt
     pinned = recorded_revisions(output_of(job)).get(job.adapt.model, job.adapt.model)
-    folder = locate_model(pinned, job.tracking.uri)
+    folder = locate_model(pinned, job.tracking.uri, output_of(job))
     base = ModelSpec.read(folder).config
     inherited = base.settings()
     config = model_config(inherited | job.model, where)
