@@ -28,6 +28,7 @@ MOVED = {
         for module in modules.split()
     },
     "config.card": ["config.info"],
+    "models.units.anchored.case_head": ["models.units.case_head"],
     "data.covariates": ["data.datasets.covariates"],
     "data.dataset": ["data.datasets.dataset"],
     "data.datasets.pace": ["data.datasets.seasonality"],

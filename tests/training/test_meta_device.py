@@ -15,7 +15,7 @@ from tsloom.training.setup import starting_model
 
 pytestmark = pytest.mark.slow
 
-VARIANTS = MODELS | {"units": TINY, "units-anchored": TINY | {"variant": "anchored"}}
+VARIANTS = MODELS | {"units": TINY} | {name: TINY | {"variant": name} for name in ("anchored", "lookback")}
 CASES = [
     (name, objective) for name, model in VARIANTS.items() for objective in KINDS[model["kind"]].objectives
 ]

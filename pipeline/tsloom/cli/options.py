@@ -51,6 +51,7 @@ _PLACEHOLDERS = {
     "missing": "VALUE,...",
     "split": "TRAIN,VAL,TEST",
     "test": "FILE",
+    "country": "CODE",
     "description": "TEXT",
 }
 

@@ -5,8 +5,9 @@ from contextlib import suppress
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_validator
+from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, field_validator, model_validator
 
+from tsloom.config.country import known_country
 from tsloom.config.source import Source
 from tsloom.config.strict import Listed, Names, Share
 
@@ -33,6 +34,9 @@ class DatasetOptions(Source):
     target: Names = Field((), description="The variables to predict. Default: all.")
     covariates: Names = Field((), description="Variables whose future is known in advance.")
     season: PositiveInt | None = Field(None, description="Steps per season. Default: from the frequency.")
+    country: Annotated[str, AfterValidator(known_country)] | None = Field(
+        None, description="Whose public holidays the series keep, such as DE or US-CA."
+    )
     description: str = Field("", description="What the data is, for models that read text.")
     variable_descriptions: dict[str, str] = {}  # noqa: RUF012
     case_steps: PositiveInt | None = Field(

@@ -117,8 +117,8 @@ class NetworkForecaster:
 
     def _described(self, inputs: ForecastInputs, rows: np.ndarray) -> tuple[FittedInfo, np.ndarray | None]:
         config, names = self.spec.config, tuple(map(str, inputs.variables[rows]))
-        if config.longest_history:
-            context = min(config.longest_history, inputs.past.shape[1])
+        if history := config.history_at(inputs.frequency):
+            context = min(history, inputs.past.shape[1])
         else:
             context = next(info.context for info in self.spec.infos if info.name in self.spec.latest)
         info = self.info or FittedInfo(

@@ -42,7 +42,10 @@ def _unused_by(name: str, config: ModelConfig | None) -> Unused:
     others = {key for other in map(task_named, TASKS) for key in other.settings} - {*task.settings}
     others |= {"target", "covariates"} if task.per_case else set()
     others -= {"season"} if config and config.reads_season else set()
-    unread = ("description", "variable_descriptions", "static") if config is None else config.unread
+    unread: tuple[str, ...] = (
+        ("description", "variable_descriptions", "static") if config is None else config.unread
+    )
+    unread += () if config and config.reads_country else ("country",)
     reader = f"this {config.kind} model" if config else "a baseline"
     return unless(False, f"the task {name} does not use that", *sorted(others)) | unless(
         False, f"{reader} does not read that", *unread

@@ -65,6 +65,10 @@ class ModelConfig(Strict):
         return False
 
     @property
+    def reads_country(self) -> bool:
+        return False
+
+    @property
     def unread(self) -> tuple[str, ...]:
         """Of a dataset's `description`, `variable_descriptions` and `static`, those that it never reads."""
         return ()
@@ -104,6 +108,10 @@ class ModelConfig(Strict):
     def longest_history(self) -> int | None:
         """For a model that takes any history and horizon: how many steps it reads, unless told."""
         return None
+
+    def history_at(self, frequency: str | None) -> int | None:
+        """`longest_history` for a forecast at this step, which may be more at a fast one."""
+        return self.longest_history
 
     @property
     def mask_patch(self) -> int:

@@ -45,6 +45,10 @@ class Model(nn.Module):
     def forward(self, batch: Batch) -> Output:
         raise NotImplementedError
 
+    def hidden_parts(self) -> Sequence[nn.Module]:
+        """The parts whose matrices Muon trains."""
+        return self.repeated_parts()
+
     def repeated_parts(self) -> Sequence[nn.Module]:
         """What `train.compile` compiles. Modules of one class share their compiled code."""
         return [self]

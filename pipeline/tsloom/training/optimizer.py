@@ -19,7 +19,7 @@ def make_optimizer(model: Model, trainable: Mapping[str, nn.Parameter], train: T
     settings: dict[str, Any] = {"lr": train.lr, "betas": train.betas, "weight_decay": train.weight_decay}
     if train.optimizer == "adamw":
         return torch.optim.AdamW(trainable.values(), **settings, fused=True)
-    layers = (layer for part in model.repeated_parts() for layer in part.modules())
+    layers = (layer for part in model.hidden_parts() for layer in part.modules())
     hidden = {id(layer.weight) for layer in layers if isinstance(layer, nn.Linear) and layer.out_features > 1}
     groups = [
         {"params": chosen, "muon": muon}

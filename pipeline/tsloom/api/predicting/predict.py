@@ -96,9 +96,8 @@ class TrainedModel(LoadedModel):
         warn_unused(unused_in_prediction(task_for(entry, store).name, config), given.model_fields_set)
         ahead = None if future is None else open_future(future, entry, store)
         latest = next(info for info in self.spec.infos if info.name in self.spec.latest)
-        inputs = Inputs.of(
-            entry, store, known, config.longest_history or latest, ahead, config.fixed_horizon or 0
-        )
+        history = config.history_at(store.schema.frequency)
+        inputs = Inputs.of(entry, store, known, history or latest, ahead, config.fixed_horizon or 0)
         return replace(inputs, max_targets=config.max_targets(inputs.info))
 
     def _running(self, spread: Spread, inputs: Inputs) -> Forecaster:

@@ -28,7 +28,7 @@ from tsloom.io.time.calendar import season_of
 # How one file happens to be saved says nothing of the next.
 _DIALECT = {"delimiter", "encoding", "header", "sheet", "join_files", "decimal", "date_order"}
 # What a model keeps so that `evaluate` and `predict` need not be told again.
-_REMEMBERED = {*Source.model_fields, "split", "context", "season", "hide", "gap"}
+_REMEMBERED = {*Source.model_fields, "split", "context", "season", "country", "hide", "gap"}
 _REMEMBERED |= {"anomaly_ratio", "case_steps"}
 _REMEMBERED -= {"path", "task", *_DIALECT}
 

@@ -28,6 +28,8 @@ class WindowBatch:
     fresh: np.ndarray  # [batch], how many last steps the window before did not cover
     rows: np.ndarray  # [batch, step], rows of the store; padding repeats the nearest
     variables: np.ndarray  # [variable], positions among the dataset's variables
+    # [batch, step, column]: the calendar of generated windows, which have no rows to look it up by.
+    dates: np.ndarray | None = None
 
     @property
     def length(self) -> np.ndarray:

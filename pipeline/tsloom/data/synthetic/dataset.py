@@ -2,6 +2,7 @@
 
 `synthetic://N` is N variables of cycles, and `synthetic://everyday/N` N of the kinds that people forecast.
 `synthetic://turning/N` is such series that change course.
+`synthetic://dated/N` is both on a real calendar, with accidents, and with effects of the other variables.
 """
 
 import re
@@ -38,12 +39,21 @@ class GeneratedWindows(Windows):
     pace: Seasonality | None = None
     covariates: int = 0
     horizon: int = 0
+    targets: int = 1
 
     def cut(
         self, numbers: np.ndarray, span: int | None = None, variables: np.ndarray | None = None
     ) -> WindowBatch:
         span, variables = span or self.span, np.arange(len(self.columns)) if variables is None else variables
         keys = mix(self.key, numbers)
+        whole, rows = np.full(len(numbers), span), np.zeros((len(numbers), span), np.int64)
+        if self.pace and self.family == "dated":
+            from tsloom.data.synthetic import dated
+
+            targets = int((variables < self.targets).sum())
+            roles = dated.Roles(targets, len(variables) - targets - self.covariates, self.covariates)
+            values, dates = dated.generate(keys, span, roles, self.pace, self.horizon)
+            return WindowBatch(values, 0 * whole, whole, whole, rows, variables, dates)
         if self.pace:
             # It needs scipy, which is slow to import.
             from tsloom.data.synthetic import everyday
@@ -53,19 +63,18 @@ class GeneratedWindows(Windows):
             )
         else:
             values = cycles.generate(keys, span, len(variables))
-        whole = np.full(len(numbers), span)
-        return WindowBatch(values, 0 * whole, whole, whole, np.zeros(values.shape[:2], np.int64), variables)
+        return WindowBatch(values, 0 * whole, whole, whole, rows, variables)
 
 
 def synthetic_dataset(
     options: DatasetOptions, task: Transform, objective: Objective, seed: int, *, has_horizon: bool
 ) -> Dataset:
-    family, count = re.findall("(?:(everyday|turning)/?)?(.*)", options.path.removeprefix(SYNTHETIC))[0]
+    family, count = re.findall("(?:(everyday|turning|dated)/?)?(.*)", options.path.removeprefix(SYNTHETIC))[0]
     count = count or "1"
     if not count.isdecimal() or not 0 < int(count) <= 1000:
         raise UserError(
-            f"{options.path}: write {SYNTHETIC}N, {SYNTHETIC}everyday/N or {SYNTHETIC}turning/N "
-            "for N variables (1 to 1000)."
+            f"{options.path}: write {SYNTHETIC}N, {SYNTHETIC}everyday/N, {SYNTHETIC}turning/N or "
+            f"{SYNTHETIC}dated/N for N variables (1 to 1000)."
         )
     if options.ratio != 1 or options.split != DatasetOptions.model_fields["split"].default:
         notice(f"{options.title} is generated without end, so `ratio` and `split` do not apply to it.")
@@ -99,6 +108,7 @@ def synthetic_dataset(
             covariates=info.covariates,
             family=family,
             horizon=info.horizon,
+            targets=info.targets,
         )
         loaders.append(Loader(info, options, windows, history, task=task))
     train, validation, test = loaders

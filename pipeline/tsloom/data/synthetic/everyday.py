@@ -37,21 +37,27 @@ def generate(
 
 
 def _window(dice: Dice, count: int, covariates: int, pace: Seasonality, family: str) -> list[np.ndarray]:
-    if not pace.year:
-        odd = round(dice.between(4, 200))
-        pace = dice.pick(_UNTOLD) if dice.coin(0.7) else Seasonality(odd, 7 * odd, 365.25 * odd)
+    pace = any_seasonality(dice, pace)
     kind = _FAMILIES[family](dice, pace)
     series = [kind(dice, pace)]
     for _ in range(count - 1):
         own = (kind if dice.coin(0.8) else any_kind(dice, pace))(dice, pace)
-        series.append(_related(dice, own, dice.pick(series)) if dice.coin(0.7) else own)
+        series.append(related(dice, own, dice.pick(series)) if dice.coin(0.7) else own)
     drivers = [_driver(dice, pace) for _ in range(covariates)]
     for driver in drivers:
         series = [_driven(dice, values, driver) if dice.coin(0.7) else values for values in series]
-    return [_flawed(dice, values) for values in series] + drivers
+    return [flawed(dice, values) for values in series] + drivers
 
 
-def _related(dice: Dice, own: np.ndarray, other: np.ndarray) -> np.ndarray:
+def any_seasonality(dice: Dice, pace: Seasonality) -> Seasonality:
+    """The one given, unless the data has no times."""
+    if pace.year:
+        return pace
+    odd = round(dice.between(4, 200))
+    return dice.pick(_UNTOLD) if dice.coin(0.7) else Seasonality(odd, 7 * odd, 365.25 * odd)
+
+
+def related(dice: Dice, own: np.ndarray, other: np.ndarray) -> np.ndarray:
     """`own`, moved by `other`: a little, or until it is nearly a copy; at once, or some steps later."""
     if dice.coin(0.25):
         other = smoothed(other, dice.between(1, 20))
@@ -87,7 +93,7 @@ def _driven(dice: Dice, values: np.ndarray, driver: np.ndarray) -> np.ndarray:
     return np.maximum(moved, 0) if values.min() >= 0 else moved
 
 
-def _flawed(dice: Dice, values: np.ndarray) -> np.ndarray:
+def flawed(dice: Dice, values: np.ndarray) -> np.ndarray:
     """Outliers, bursts, outages, rounding and gaps."""
     if dice.steps > 60 and dice.coin(0.06):
         bursts = spells(dice, dice.between(0.002, 0.02), dice.between(0.5, 4))

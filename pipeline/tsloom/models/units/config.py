@@ -11,9 +11,10 @@ from tsloom.common.errors import UserError
 from tsloom.config.info import DatasetInfo
 from tsloom.config.strict import Listed
 from tsloom.config.unused import Unused, unless
+from tsloom.data.datasets.calendar import Dates
 from tsloom.data.datasets.days import month_days, year_days
 from tsloom.data.datasets.long_past import Clock, Earlier
-from tsloom.data.datasets.seasonality import Seasonalities, zeros
+from tsloom.data.datasets.seasonality import Seasonalities, Seasonality, zeros
 from tsloom.data.loading.loader import Feature, Loader
 from tsloom.data.mapping import Mapper
 from tsloom.models.config import Levels, ModelConfig, Rate, check_heads
@@ -23,7 +24,10 @@ if TYPE_CHECKING:
 
 Part = Literal["time_attention", "variable_attention", "ffn", "dylinear", "gates"]
 ANCHORED = "tsloom.models.units.anchored.network:AnchoredUniTS"
+LOOKBACK = "tsloom.models.units.lookback.network:LookBackUniTS"
 LONGEST_HISTORY = 2048
+# At fast steps the look-back variant reads more.
+WEEKS_READ, MOST_STEPS_READ = 6, 24_576
 
 # Switches of the anchored variant that need no weights.
 FORECAST_STEPS = (
@@ -54,7 +58,7 @@ class UniTSConfig(ModelConfig):
     )
 
     # `anchored` corrects a statistical forecast, and is what the base model uses. See docs/models/units.md.
-    variant: Literal["paper", "anchored"] = "paper"
+    variant: Literal["paper", "anchored", "lookback"] = "paper"
     width: PositiveInt = 64
     layers: PositiveInt = 3
     heads: PositiveInt = 8
@@ -105,11 +109,13 @@ class UniTSConfig(ModelConfig):
 
     @model_validator(mode="after")
     def _anchors_fit(self) -> Self:
-        if self.anchored and not {0.1, 0.5, 0.9} <= set(self.quantiles):
-            raise ValueError("the anchored variant learns quantiles, which must include 0.1, 0.5 and 0.9.")
-        if self.anchored and self.without:
+        if not self.published and not {0.1, 0.5, 0.9} <= set(self.quantiles):
+            raise ValueError(
+                f"the {self.variant} variant learns quantiles, which must include 0.1, 0.5 and 0.9."
+            )
+        if not self.published and self.without:
             raise ValueError("`without` names parts of the paper's block. Use it with `variant: paper`.")
-        if self.anchored and self.reach < self.patch:
+        if not self.published and self.reach < self.patch:
             raise ValueError(f"reach must be at least one patch ({self.patch} steps).")
         return self
 
@@ -118,27 +124,46 @@ class UniTSConfig(ModelConfig):
         return self.variant == "anchored"
 
     @property
+    def published(self) -> bool:
+        return self.variant == "paper"
+
+    @property
     def reads_future(self) -> bool:  # type: ignore[override]
-        return self.anchored
+        return not self.published
+
+    @property
+    def reads_blank_future(self) -> bool:  # type: ignore[override]
+        return self.variant == "lookback"
 
     @property
     def longest_history(self) -> int | None:
-        return LONGEST_HISTORY if self.anchored else None
+        return None if self.published else LONGEST_HISTORY
+
+    def history_at(self, frequency: str | None) -> int | None:
+        if self.variant != "lookback":
+            return self.longest_history
+        return min(max(WEEKS_READ * Seasonality.of(frequency).long_season, LONGEST_HISTORY), MOST_STEPS_READ)
+
+    @property
+    def reads_country(self) -> bool:
+        return self.variant == "lookback"
 
     @property
     def blends(self) -> bool:
         return self.anchored
 
     def max_targets(self, info: DatasetInfo) -> int | None:
-        """The anchored variant forecasts each target apart, so this only fills a batch."""
-        return max(1, 50_000 // (info.context + info.horizon)) if self.anchored else None
+        """Only the paper's variant lets targets read each other, so this only fills a batch."""
+        return None if self.published else max(1, 50_000 // (info.context + info.horizon))
 
     def fits_directly(self, task: str) -> bool:
-        return self.anchored and self.robust and task == "classify"
+        return task == "classify" and (self.variant == "lookback" or (self.anchored and self.robust))
 
     def features(self, loader: Loader, known: DatasetInfo | None, mapper: Mapper) -> tuple[Feature, ...]:
-        if not self.anchored:
+        if self.published:
             return ()
+        if not self.anchored:
+            return Seasonalities.of(loader), zeros, Dates.of(loader)
         # Adaptation takes half of the longest history for its context.
         earlier = Earlier.of(loader, LONGEST_HISTORY // 2) if self.week_shape else Earlier(0)
         dated: list[tuple[Feature, bool]] = [
@@ -155,7 +180,8 @@ class UniTSConfig(ModelConfig):
         )
 
     def build(self, infos: Sequence[DatasetInfo]) -> "Model":
-        return resolve_name(ANCHORED if self.anchored else self.network)(self, infos)
+        network = {"paper": self.network, "anchored": ANCHORED, "lookback": LOOKBACK}[self.variant]
+        return resolve_name(network)(self, infos)
 
     @property
     def mask_patch(self) -> int:
@@ -163,7 +189,7 @@ class UniTSConfig(ModelConfig):
 
     @property
     def reads_season(self) -> bool:
-        return self.anchored
+        return not self.published
 
     @property
     def unread(self) -> tuple[str, ...]:
@@ -181,14 +207,15 @@ class UniTSConfig(ModelConfig):
             | unless(not self.robust, "a `robust` model fits its head directly", "class_embeddings")
             | unless("classify" in tasks, "no dataset is classified", "class_embeddings")
             | unless("anomaly" in tasks, "no dataset has the task anomaly", "anomaly_passes")
-            | unless(self.anchored, "`variant` is not anchored", "reach", "robust", *CLASSICAL_STEPS)
+            | unless(self.anchored, "`variant` is not anchored", "robust", *CLASSICAL_STEPS)
+            | unless(not self.published, "`variant` is not anchored or lookback", "reach")
             | unless(self.prompts, "there are no prompts", "shared_prompts")
             | unless("ffn" not in self.without, "there is no FFN", "expansion")
         )
 
     def check(self, info: DatasetInfo, known: DatasetInfo | None) -> None:
         super().check(info, known)
-        if info.covariates and info.horizon and not self.anchored:
+        if info.covariates and info.horizon and self.published:
             notice(
                 f"{info.name}: the paper's UniTS does not read the future values of `covariates`. "
                 "The base model and `model.variant: anchored` do."

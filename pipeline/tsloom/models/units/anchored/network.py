@@ -9,6 +9,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from tsloom.common.metrics import pinball
 from tsloom.config.info import DatasetInfo
 from tsloom.models.batch import Batch
 from tsloom.models.layers.basic import WindowScale
@@ -16,7 +17,6 @@ from tsloom.models.layers.losses import huber_error, masked_mean, squared_error
 from tsloom.models.model import Output, dataset_key
 from tsloom.models.units.anchored.anchors import Anchors, Sizes, seasons_of
 from tsloom.models.units.anchored.block import UNSEEN, Block
-from tsloom.models.units.anchored.case_head import CaseHead, resampled
 from tsloom.models.units.anchored.regression import Effect, peer_effect
 from tsloom.models.units.anchored.steps.clock import by_the_clock
 from tsloom.models.units.anchored.steps.holidays import holidays_of
@@ -29,6 +29,7 @@ from tsloom.models.units.anchored.steps.running_totals import by_increments
 from tsloom.models.units.anchored.steps.single_year import hedging_one_year
 from tsloom.models.units.anchored.steps.week_shape import with_week_shape
 from tsloom.models.units.anchored.towers import Embedding, QuantileTower
+from tsloom.models.units.case_head import CaseHead, resampled
 from tsloom.models.units.config import UniTSConfig
 from tsloom.models.units.prompted import PromptedModel
 
@@ -294,8 +295,7 @@ class AnchoredUniTS(PromptedModel):
             width = quantiles[band].clamp(min=floor).diff(dim=0)[0].abs()
             typical = (width * scored).sum(1, keepdim=True) / scored.sum(1, keepdim=True).clamp(min=1)
             weights = torch.where(scored, 1 / ((width + typical) / 2 + 0.15 * unit), 0)
-        misses = quantiles - target
-        losses = (misses * ((misses > 0).float() - self.levels.view(-1, 1, 1, 1))).mean(0) * weights
+        losses = pinball(target - quantiles, self.levels.view(-1, 1, 1, 1)).mean(0) * weights
         # One freak value may pull as hard as any other, but not swamp the reported loss.
         loss = masked_mean(losses - (losses.detach() - 10).clamp(min=0), scored)
         if "values" not in output:

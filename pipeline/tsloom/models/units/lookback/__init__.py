@@ -1,0 +1,1 @@
+"""The look-back UniTS. docs/models/units.md describes it."""
