@@ -1,4 +1,4 @@
-"""Every model, task and command gives a result of that task, or one plain message."""
+"""Each model, task and command gives a result of that task, or the one error that `refusal` names."""
 
 import json
 
@@ -52,38 +52,72 @@ def test_training_for_a_task_that_the_model_lacks(kind, task, data, tmp_path):
         train_here(job_of(kind, task, data, tmp_path))
 
 
+def refusal(kind, learnt, task):
+    """Why a model that has learnt one task cannot do another, or None if it must."""
+    if task not in KINDS.get(kind, KINDS["units"]).tasks:
+        return f"a {kind} model has no task {task}"
+    if task == "classify" and learnt != task:
+        return "has not learnt the classes"
+    if learnt == "classify" and learnt != task:
+        return "has only learnt to classify"
+    return None
+
+
+def refusal_of_quantiles(kind, task):
+    """Of these models, only `base` has learnt quantiles."""
+    if kind != "base":
+        return "The model gives no quantiles"
+    return None if task in ("forecast", "impute") else f"The task {task} gives no quantiles"
+
+
 @pytest.mark.parametrize(("kind", "learnt"), TRAINED)
-def test_using_a_model_for_each_task(cli, kind, learnt, data, tmp_path):
+def test_using_a_model_for_each_task(cli, subtests, kind, learnt, data, tmp_path):
     model, file = kind, tmp_path / "out.csv"
     if kind in KINDS:
         model = train_here(job_of(kind, learnt, data, tmp_path / "run")).folder.uri
 
-    def works(*words):
-        """Any other exception ends the test."""
+    def expect(error, *words):
         code, out, err = cli(*words)
-        assert code == 0 or (code == 2 and err.splitlines()[-1].startswith("Error: ")), err
-        return (out, err) if code == 0 else None
+        assert code == (2 if error else 0), err
+        if error:
+            assert err.splitlines()[-1].startswith("Error: ") and error in err.splitlines()[-1]
+        return out, err
 
     for task in TASKS:
         given = [data[task], "--task", task, "--context", 16]
         given += ["--horizon", 4] * (task == "forecast")
-        predicted = works("predict", model, *given, "--output", file)
-        if predicted:
-            assert pd.read_csv(file)[COLUMN[task]].notna().all()
-            assert learnt in (task, None) or f"has learnt only the task {learnt}" in predicted[1]
-        works("predict", model, *given, "--output", file, "--quantiles", "0.1,0.9")
-        if evaluated := works("evaluate", model, *given, "--json"):
-            scores = json.loads(evaluated[0])
-            assert scores.pop("protocol")["task"] == task
-            assert np.isfinite(list(scores.values())).all()
-        works("forecast", *given, "--model", model)
-        works("backtest", *given, "--model", model, "--windows", 1)
-        works("leaderboard", model, "--data", *given)
-        assert (predicted and evaluated) or learnt != task
+        refused = refusal(kind, learnt, task)
 
-        adaptation = job_of("units", task, data, tmp_path / task) | {"model": {}, "adapt": {"model": model}}
-        if task in KINDS.get(kind, KINDS["units"]).tasks:
-            train_here(adaptation)
-        else:
-            with pytest.raises(UserError, match=f"has no task {task}"):
-                train_here(adaptation)
+        with subtests.test("predict", task=task):
+            _, err = expect(refused, "predict", model, *given, "--output", file)
+            if not refused:
+                assert pd.read_csv(file)[COLUMN[task]].notna().all()
+                assert (f"has learnt only the task {learnt}" in err) == (learnt not in (task, None))
+
+        with subtests.test("predict quantiles", task=task):
+            error = refusal_of_quantiles(kind, task)
+            expect(error, "predict", model, *given, "--output", file, "--quantiles", "0.1,0.9")
+
+        with subtests.test("evaluate", task=task):
+            out, _ = expect(refused, "evaluate", model, *given, "--json")
+            if not refused:
+                scores = json.loads(out)
+                assert scores.pop("protocol")["task"] == task
+                assert np.isfinite(list(scores.values())).all()
+
+        with subtests.test("forecast and backtest", task=task):
+            error = refused if task == "forecast" else "This command's task is forecast"
+            expect(error, "forecast", *given, "--model", model)
+            expect(error, "backtest", *given, "--model", model, "--windows", 1)
+
+        with subtests.test("leaderboard", task=task):
+            _, err = expect(None, "leaderboard", model, "--data", *given)
+            assert ("is not scored" in err) == bool(refused) and (refused or "") in err
+
+        with subtests.test("adapt", task=task):
+            job = job_of("units", task, data, tmp_path / task) | {"model": {}, "adapt": {"model": model}}
+            if task in KINDS.get(kind, KINDS["units"]).tasks:
+                train_here(job)
+            else:
+                with pytest.raises(UserError, match=refused):
+                    train_here(job)
