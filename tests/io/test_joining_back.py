@@ -65,7 +65,9 @@ TYPED = {
 }
 
 
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.parametrize(
+    "seed", [*range(20), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(20, 100))]
+)
 def test_forecast_rows_merge_onto_the_true_future(tmp_path, monkeypatch, seed):
     random = np.random.default_rng(seed)
 

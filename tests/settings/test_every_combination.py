@@ -63,11 +63,14 @@ def refusal(kind, learnt, task):
     return None
 
 
-def refusal_of_quantiles(kind, task):
-    """Of these models, only `base` has learnt quantiles."""
-    if kind != "base":
-        return "The model gives no quantiles"
-    return None if task in ("forecast", "impute") else f"The task {task} gives no quantiles"
+def refusal_of_quantiles(kind, learnt, task):
+    """By default only UniTS gives quantiles, and the paper's UniTS only for forecasts."""
+    if kind not in ("units", "base"):
+        return "The model gives no quantiles. Train it"
+    if task in ("classify", "anomaly"):
+        return f"The task {task} gives no quantiles"
+    unable = "gives no quantiles for this task" if (kind, task) == ("units", "impute") else None
+    return refusal(kind, learnt, task) or unable
 
 
 @pytest.mark.parametrize(("kind", "learnt"), TRAINED)
@@ -95,7 +98,7 @@ def test_using_a_model_for_each_task(cli, subtests, kind, learnt, data, tmp_path
                 assert (f"has learnt only the task {learnt}" in err) == (learnt not in (task, None))
 
         with subtests.test("predict quantiles", task=task):
-            error = refusal_of_quantiles(kind, task)
+            error = refusal_of_quantiles(kind, learnt, task)
             expect(error, "predict", model, *given, "--output", file, "--quantiles", "0.1,0.9")
 
         with subtests.test("evaluate", task=task):

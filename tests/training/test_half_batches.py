@@ -29,6 +29,7 @@ def gradients(run, step, least_work):
     return sorted(sizes), torch.cat([loss[None], *(one.grad.flatten() for one in engine.trainable.values())])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", ["masked", "supervised"])
 @pytest.mark.parametrize("variant", ["paper", "anchored"])
 def test_two_unequal_halves_give_the_whole_batchs_gradients(tmp_path, two_threads, variant, objective):

@@ -41,7 +41,7 @@ def with_scaled_band(output: Arrays, factor: float) -> np.ndarray:
 def with_band(output: Arrays, wanted: Sequence[float], name: str = "values") -> Arrays:
     """The model's values as `name`, and then each wanted level under its own name."""
     if wanted and "quantiles" not in output:
-        raise UserError("The model has learnt no quantiles for this task. Teach it with `tsloom adapt`.")
+        raise UserError("The model gives no quantiles for this task. Leave them out, or use `base`.")
     bands = at_levels(output, wanted) if wanted else ()
     return {name: output["values"]} | dict(zip(map(str, wanted), bands, strict=True))
 
