@@ -1,5 +1,6 @@
 """Results, for standard output."""
 
+import textwrap
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -47,8 +48,21 @@ def print_tests(result: "Result") -> None:
         name: {"validation": dataset.get("validation", {}).get("loss")}
         | {f"test {key}": value for key, value in dataset.get("test", {}).items() if key in _HEADLINE}
         for name, dataset in result.metrics["datasets"].items()
+        if "role" not in dataset or dataset.get("test", {}).get("windows")
     }
     print_table("dataset", rows)
+
+
+def print_progress(result: "Result") -> None:
+    """A corpus's tests, if it has any; then each dataset's validation before and after, and the verdict."""
+    from tsloom.evaluation.progress import LEGEND, progress_rows
+
+    if any(dataset.get("test", {}).get("windows") for dataset in result.metrics["datasets"].values()):
+        print_tests(result)
+        print()
+    print_table("dataset", progress_rows(result.metrics))
+    for text in (LEGEND, result.metrics["verdict"]["text"]):
+        print(textwrap.fill(text, 110), end="\n\n")
 
 
 def print_comparisons(result: "Result", title: str, before: str = "before") -> None:

@@ -1,16 +1,23 @@
 """Standard error, where progress and notices go. Results go to standard output."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from typing import TYPE_CHECKING
+
+from tsloom.common.errors import listing
 
 if TYPE_CHECKING:
     from rich.console import Console
 
 _given: ContextVar[set[str] | None] = ContextVar("given", default=None)
 _held: ContextVar[list[tuple[str, str]] | None] = ContextVar("held", default=None)
+# From this many datasets on, a notice that each of them earns is given once for all.
+_MANY = 4
+# What differs between notices of one kind: lists of quoted names, figures and dates.
+_PARTICULARS = re.compile(r"""(?:(?<!\w)(?:'[^']*'|"[^"]*")(?:, | and \d+ more)?)+|\d[\d,.:%T+ -]*""")
 
 
 @cache
@@ -66,3 +73,26 @@ def held_back() -> Iterator[list[tuple[str, str]]]:
 def repeat(messages: list[tuple[str, str]]) -> None:
     for message, style in messages:
         _say(message, style)
+
+
+@contextmanager
+def summed_up(datasets: Collection[str]) -> Iterator[None]:
+    """For work on these datasets: of the like notices that begin with their names, one stands for many."""
+    if len(names := set(datasets)) < _MANY:
+        yield
+        return
+    try:
+        with held_back() as messages:
+            yield
+    finally:
+        kinds: dict[str, dict[tuple[str, str], str]] = {}
+        for message, style in messages:
+            name, _, rest = message.removeprefix("Warning: ").partition(": ")
+            kind = style + _PARTICULARS.sub("#", rest) if name in names else message
+            kinds.setdefault(kind, {})[message, style] = name
+        for alike in kinds.values():
+            (first, style), others = next(iter(alike)), list(dict.fromkeys(alike.values()))[1:]
+            if len(others) + 1 < _MANY:
+                repeat(list(alike))
+            else:
+                _say(f"{first} Likewise {listing(others, 3)}.", style)

@@ -54,8 +54,14 @@ class DatasetOptions(Source):
     )
     mixup: Share = Field(0.0, description="The share of training windows that are blended with another.")
     per_file: bool = False
+    # Of a corpus: the names, patterns or domains of the files to keep.
+    only: Names = ()
+    # Scored at each validation and never trained on. Of a corpus, also a share of its files, or their names.
+    held_out: bool | Share | Names = False
+    domain: str | None = None
     weight: PositiveFloat | None = None
-    batch_size: PositiveInt | None = None
+    # `auto` makes a batch cost as much as that of any other dataset.
+    batch_size: PositiveInt | Literal["auto"] | None = None
     max_variables: PositiveInt | None = Field(None, description="Train on this many variables at a time.")
 
     @field_validator("split")
@@ -81,6 +87,25 @@ class DatasetOptions(Source):
     def _cases_are_classified(cls, values: Any) -> Any:
         implied = isinstance(values, dict) and values.get("case_steps") and not values.get("task")
         return values | {"task": "classify"} if implied else values
+
+    @model_validator(mode="before")
+    @classmethod
+    def _weightless_is_held_out(cls, values: Any) -> Any:
+        weightless = isinstance(values, dict) and values.get("weight") == 0
+        return values | {"weight": None, "held_out": True} if weightless else values
+
+    @field_validator("held_out", mode="before")
+    @classmethod
+    def _share_in_range(cls, value: Any) -> Any:
+        """Or a number out of range would be taken for a file's name."""
+        if isinstance(value, int | float) and not 0 <= value <= 1:
+            raise ValueError("give true, a share of the files from 0 to 1, or a list of names and domains.")
+        return value
+
+    @property
+    def domain_name(self) -> str:
+        """A dataset without a domain is one of its own."""
+        return self.domain or self.title
 
     @property
     def split_by(self) -> Literal["fractions", "rows", "last rows", "dates"]:

@@ -126,5 +126,10 @@ class FittedInfo(DatasetInfo):
     # Models of format version 1, and generated datasets, have none.
     data_fingerprint: DataFingerprint | None = Field(default=None, alias="footprint")
 
+    @property
+    def was_trained_on(self) -> bool:
+        """False for a dataset of the job from which training drew no batch."""
+        return self.data_fingerprint is None or self.data_fingerprint.series > 0
+
 
 __getattr__ = released_names(__name__)

@@ -31,8 +31,10 @@ class Masking(Strict):
 
 
 class Mixing(Strict):
-    by: Literal["equal", "size"] = "equal"
+    by: Literal["equal", "size", "domain"] = "equal"
     temperature: PositiveFloat = 1.0
+    # A factor on the shares of each domain's datasets.
+    domains: dict[str, NonNegativeFloat] = {}  # noqa: RUF012
 
 
 class Train(Strict):
@@ -101,6 +103,10 @@ class Job(Strict):
     objective: Objective | None = None
     # Checked against the config of its `kind`, which lives with that model.
     model: dict[str, Any] = {}  # noqa: RUF012
+    # The model to go on pretraining. `model: MODEL` is short for it.
+    start_from: str | None = None
+    # The share of the batches that come from that model's generated data.
+    replay: Share | None = Field(None, lt=1)
     datasets: tuple[DatasetOptions, ...] = Field(min_length=1)
     mixing: Mixing = Mixing()
     masking: Masking = Masking()
@@ -112,7 +118,26 @@ class Job(Strict):
     sweep: Sweep | None = None
 
     def batch_size(self, dataset: DatasetOptions) -> int:
-        return dataset.batch_size or self.train.batch_size
+        """`auto` becomes a number when the dataset is prepared."""
+        return dataset.batch_size if isinstance(dataset.batch_size, int) else self.train.batch_size
+
+    @model_validator(mode="before")
+    @classmethod
+    def _named_model_is_the_start(cls, values: Any) -> Any:
+        if not (isinstance(values, dict) and isinstance(values.get("model"), str)):
+            return values
+        if values.get("start_from"):
+            raise ValueError("`model` and `start_from` both name a model to start from. Keep one.")
+        return values | {"model": {}, "start_from": values["model"]}
+
+    @model_validator(mode="after")
+    def _one_start(self) -> Self:
+        if self.start_from and self.adapt:
+            raise ValueError(
+                f"the job both goes on pretraining {self.start_from} and adapts {self.adapt.model}. "
+                "Keep `model` or `adapt`."
+            )
+        return self
 
     @model_validator(mode="after")
     def _names_differ(self) -> Self:

@@ -21,7 +21,7 @@ MAX_FILE_BYTES = 4 << 20
 MAX_VALUES = 200_000
 MAX_DEPTH = 20
 _INPUTS = (
-    *("adapt.model", "model.encoder", "model.backbone"),
+    *("model", "start_from", "adapt.model", "model.encoder", "model.backbone"),
     *("datasets.*.path", "datasets.*.test", "datasets.*.label"),
 )
 _VARIABLE = re.compile(r"\$\{(\w+)(?::-([^}]*))?\}")
@@ -65,6 +65,8 @@ def with_overrides(values: Mapping[str, Any], overrides: Overrides) -> dict[str,
     for key, value in overrides.items() if isinstance(overrides, Mapping) else map(_assignment, overrides):
         # The keys of a sweep's space have dots of their own.
         path = key.split(".", 2) if key.startswith("sweep.space.") else key.split(".")
+        if path[0] == "model" and path[1:] and isinstance(changed.get("model"), str):
+            changed["start_from"] = changed.pop("model")
         _set(changed, path, _plain(value), key)
     return dict(changed)
 
@@ -84,7 +86,9 @@ def change_choices(values: dict[str, Any], change: Callable[[dict[str, Any]], No
     for space in values_at(values, "sweep.space"):
         for key, dimension in space.items() if isinstance(space, dict) else ():
             choices = dimension.get("choice") if isinstance(dimension, dict) else dimension
-            if not isinstance(choices, list) or not str(key).startswith(("datasets", "adapt", "model")):
+            if not isinstance(choices, list) or not str(key).startswith(
+                ("datasets", "adapt", "model", "start")
+            ):
                 continue
             for place, choice in enumerate(choices):
                 # A key that fits only beside another's value is the rehearsal's to judge.
@@ -188,7 +192,7 @@ def _expand(value: Any, where: str) -> Any:
 def find_beside(values: dict[str, Any], folder: Path) -> None:
     """Point each input that is not in the working folder, but is in `folder`, there."""
     for place, _, key in (dotted.rpartition(".") for dotted in _INPUTS):
-        for section in values_at(values, place):
+        for section in values_at(values, place) if place else [values]:
             path = section.get(key) if isinstance(section, dict) else None
             if not path or not isinstance(path, str) or (key == "label" and not names_file(path)):
                 continue

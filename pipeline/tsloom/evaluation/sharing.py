@@ -11,13 +11,21 @@ T = TypeVar("T")
 
 
 def share_out(
-    work: Callable[[int, ProcessGroup], T], loaders: Sequence[Loader], limit: int | None, group: ProcessGroup
+    work: Callable[[int, ProcessGroup], T],
+    loaders: Sequence[Loader],
+    limit: int | None,
+    group: ProcessGroup,
+    *,
+    together: bool = False,
 ) -> list[T]:
     """`work(place, ranks)` for each loader, of which `limit` windows are run. Every rank gets all results.
 
     A dataset that is small beside the whole goes to one rank alone, so that a thousand of them need one
-    meeting of the ranks. The others are each run by all ranks together.
+    meeting of the ranks. The others are each run by all ranks together. So is every dataset if the ranks
+    must stay `together`, as they must when they fetch weights from each other.
     """
+    if together:
+        return [work(place, group) for place in range(len(loaders))]
     costs = [
         min(len(loader), limit or len(loader)) * loader.windows.span * len(loader.info.variables)
         for loader in loaders

@@ -159,6 +159,7 @@ def _candidates(spec: ModelSpec, options: DatasetOptions, dataset: str | None) -
         return [infos[dataset]] if dataset in infos else []
     tuned = [info for info in _tuned(spec) if options.task in (None, info.task)]
     named = [info for info in spec.infos if info.name == options.title and options.task in (None, info.task)]
+    named = [info for info in named if info.was_trained_on]
     candidates = [info for info in named if info in tuned] or named + tuned
     # One that was learnt with other roles still says what the task is, and how the data is read.
     return [info for info in candidates if _same_roles(info, options)] or candidates

@@ -47,13 +47,14 @@ _FORMATS: dict[str, Any] = {
 _opened: ContextVar[dict[tuple[str, int, bool], Reader]] = ContextVar("opened")
 
 
-def data_files(source: Source) -> list[DataFile]:
+def data_files(source: Source, *, alike: bool = True) -> list[DataFile]:
+    """The files of a source. Those that make one dataset must be `alike` in their format."""
     labels = ranges_file(source)
     files = find_files(source.path, _FORMATS, besides=labels.location if labels else None)
     for file in files:
         if file.extension not in _FORMATS:
             raise UserError(f"Cannot tell the format of {file}. Save it as one of: {listing(_FORMATS, 30)}.")
-        if _FORMATS[file.extension] is not _FORMATS[files[0].extension]:
+        if alike and _FORMATS[file.extension] is not _FORMATS[files[0].extension]:
             raise UserError(
                 f"{source.path} holds files of several formats, such as {files[0]} and {file}. "
                 f"Choose, as in '{source.path.rstrip('/')}/*.{file.extension}'."

@@ -8,6 +8,7 @@ from tsloom.common.errors import UserError
 from tsloom.common.storage import Location
 from tsloom.compat import released
 from tsloom.config.info import FittedInfo
+from tsloom.config.recipe import Recipe
 from tsloom.config.secrets import redacted
 from tsloom.data.loading.loader import Loader
 from tsloom.data.mapping import Mapper, in_process
@@ -23,7 +24,8 @@ if TYPE_CHECKING:
 # 4: its `blend`, and UniTS's `delays`, `month_days`, `recurrences`, `outliers` and `log_scale`.
 # 5: a scaler's `totals`, and UniTS's `holidays`, `running_totals`, `single_year`,
 # `week_shape` and `wall_clock`.
-# 6: `sha256`, the digest of the weights, the `revisions` of hub models in `learnt`, and the kind chronos.
+# 6: `sha256`, the digest of the weights, the `revisions` of hub models in `learnt`, the kind chronos,
+# and `recipe`.
 FORMAT_VERSION = 6
 CONFIG = "config.json"
 WEIGHTS = "model.safetensors"
@@ -39,6 +41,8 @@ class ModelSpec:
     latest: tuple[str, ...]
     # The digest of the weights in the folder that it was read from.
     sha256: str | None = field(default=None, compare=False)
+    # How it was pretrained. An adapted model keeps that of its base.
+    recipe: Recipe | None = None
 
     @classmethod
     def read(cls, folder: Location) -> "ModelSpec":
@@ -51,7 +55,8 @@ class ModelSpec:
                 raise UserError(f"{folder} was written by a newer tsloom. Upgrade tsloom to load it.")
             infos = tuple(FittedInfo.parse(info, str(file)) for info in saved["datasets"])
             config = model_config(saved["model"], str(file))
-            return cls(config, infos, tuple(saved["latest"]), saved.get("sha256"))
+            recipe = Recipe.parse(saved["recipe"], str(file)) if saved.get("recipe") else None
+            return cls(config, infos, tuple(saved["latest"]), saved.get("sha256"), recipe)
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise UserError(f"{file} is not the config of a tsloom model ({error!r}).") from error
 
@@ -67,6 +72,7 @@ class ModelSpec:
             "format_version": FORMAT_VERSION,
             "sha256": self.sha256,
             "model": self.config.model_dump(mode="json"),
+            "recipe": self.recipe and self.recipe.model_dump(mode="json"),
             "latest": self.latest,
             "datasets": [info.model_dump(mode="json") for info in self.infos],
         }

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from tsloom.common.console import notice, warn
+from tsloom.common.console import notice, summed_up, warn
 from tsloom.data.datasets.dataset import Dataset
 from tsloom.data.mapping import Mapper
 from tsloom.evaluation.comparison import score_baselines
@@ -60,7 +60,7 @@ def finish_run(
     """
     tested = [
         dataset
-        for dataset in run.datasets
+        for dataset in run.own_datasets
         if summary["datasets"][dataset.info.name].get("test", {}).get("windows")
     ]
     baselines = {
@@ -106,9 +106,10 @@ def _baselines(limit: int | None, dataset: Dataset, _: Mapper) -> dict[str, Metr
 
 
 def _give_warnings(summary: Mapping[str, Any]) -> None:
-    for name, dataset in summary["datasets"].items():
-        for warning in dataset.get("warnings", ()):
-            warn(f"{name}: {warning}")
+    with summed_up(summary["datasets"]):
+        for name, dataset in summary["datasets"].items():
+            for warning in dataset.get("warnings", ()):
+                warn(f"{name}: {warning}")
 
 
 def _series(run: Run, tested: Sequence[Dataset]) -> pd.DataFrame | None:

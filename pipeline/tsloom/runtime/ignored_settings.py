@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from tsloom.common.console import warn
+from tsloom.common.console import summed_up, warn
 from tsloom.common.errors import listing
 from tsloom.config.info import DatasetInfo
 from tsloom.config.job import Masking
@@ -21,15 +21,19 @@ def warn_of_unused_keys(runs: Sequence[Run], *, trials: bool = False) -> None:
     sections: dict[str, list[tuple[Unused, set[str]]]] = {}
     for run in runs:
         sections.setdefault("", []).append((_unused(run, trials), _given(run)))
-        for dataset in run.datasets:
+        for loader in run.held_out:
+            unused = unless(False, "a held-out dataset is not trained on", "weight", "mixup", "ratio", "test")
+            sections.setdefault(loader.info.name, []).append((unused, loader.options.changed()))
+        for dataset in run.own_datasets:
             options, info = dataset.train.options, dataset.info
             unused = unused_in_training(options, info, run.spec.config)
-            unused |= unless(len(run.datasets) > 1, "there is only one dataset", "weight")
+            unused |= unless(len(run.own_datasets) > 1, "there is only one dataset", "weight")
             sections.setdefault(info.name, []).append((unused, options.changed()))
             _warn_of_unread_columns(run, dataset.info)
-    for where, found in sections.items():
-        always = {key: why for key, why in found[0][0].items() if all(key in unused for unused, _ in found)}
-        warn_unused(always, set().union(*(given for _, given in found)), where)
+    with summed_up(sections):
+        for where, found in sections.items():
+            always = {key: why for key, why in found[0][0].items() if all(key in one for one, _ in found)}
+            warn_unused(always, set().union(*(given for _, given in found)), where)
 
 
 def _unused(run: Run, trials: bool) -> Unused:
@@ -37,7 +41,8 @@ def _unused(run: Run, trials: bool) -> Unused:
     masking = {key: f"masking.{key}" for key in Masking.model_fields}
     unified = [dotted for key, dotted in masking.items() if key not in ("scheme", "crop")]
     method = job.adapt.method if job.adapt else config.own_method
-    validates = any(len(dataset.validation) for dataset in run.datasets)
+    validates = run.held_out or any(len(dataset.validation) for dataset in run.datasets)
+    mixing = ("mixing.by", "mixing.temperature", "mixing.domains")
     absent = [f"train.task_weights.{task}" for task in sorted(TASKS.keys() - {info.task for info in infos})]
     on_ray = trials or not is_single(job) or cluster_address(job.cluster)
     return (
@@ -46,7 +51,8 @@ def _unused(run: Run, trials: bool) -> Unused:
         | unless(job.masking.scheme == "unified", "`masking.scheme` is task", *unified)
         | unless(job.objective == "masked", "it needs `objective: masked`", *masking.values())
         | unless(job.mixing.by == "size", "it needs `mixing.by: size`", "mixing.temperature")
-        | unless(len(infos) > 1, "there is only one dataset", "mixing.by", "mixing.temperature")
+        | unless(len(run.own_datasets) > 1, "there is only one dataset", *mixing)
+        | unless(job.start_from, "the job does not go on pretraining a model", "replay")
         | unless(
             any(info.horizon and not info.covariates for info in infos),
             "no dataset is forecast without covariates",
@@ -82,6 +88,8 @@ def _given(run: Run) -> set[str]:
     defaults = {
         f"train.{key}" for key, value in SHORT_RUN.items() if run.base and getattr(job.train, key) == value
     }
+    if job.start_from and run.base and (recipe := run.base.spec.recipe):
+        defaults |= {f"masking.{key}" for key, value in recipe.masking if getattr(job.masking, key) == value}
     weights = {f"train.task_weights.{task}" for task in job.train.task_weights}
     if job.adapt and job.adapt.blend == run.spec.config.blends:
         defaults.add("adapt.blend")

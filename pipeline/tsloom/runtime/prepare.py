@@ -5,11 +5,15 @@ from dataclasses import replace
 from functools import partial
 from itertools import accumulate
 
+from tsloom.common.console import summed_up
 from tsloom.common.storage import Location
 from tsloom.config.dataset import DatasetOptions
-from tsloom.config.info import FittedInfo, Objective
+from tsloom.config.info import FittedInfo
 from tsloom.config.job import Job, Masking
+from tsloom.config.recipe import Recipe
+from tsloom.data.corpus.sizes import pretrained_context, with_batch_size
 from tsloom.data.datasets.dataset import Dataset, open_stores
+from tsloom.data.datasets.splitting import SPLITS, SplitName
 from tsloom.data.mapping import Mapper
 from tsloom.data.recognition.fingerprint import fingerprint_of
 from tsloom.data.store.ingest import store_root
@@ -19,12 +23,14 @@ from tsloom.models.device import on_device
 from tsloom.models.registry import model_config
 from tsloom.models.spec import ModelSpec
 from tsloom.models.weights import WeightsFile
+from tsloom.runtime.continuing import read_with_recipe, recipe_of, replayed_entries
 from tsloom.runtime.locating import locate_model
 from tsloom.runtime.ray.cluster import Session, cluster_address
 from tsloom.runtime.ray.spreading import MANY_DATASETS, for_each
 from tsloom.runtime.ray.visibility import is_shipped
 from tsloom.runtime.resolve import output_of
 from tsloom.runtime.run_folder import recorded_revisions
+from tsloom.runtime.scoring import scored_datasets
 from tsloom.tasks.preparation import prepare, prepare_synthetic
 from tsloom.tasks.registry import task_named
 from tsloom.training.run import Base, Run
@@ -35,30 +41,45 @@ HEAVY_BYTES = 256 << 20
 
 def prepare_run(job: Job, mapper: Mapper, session: Session | None = None) -> Run:
     """Convert the data, and fit the model's spec to it. The nodes of `session` may share the datasets."""
-    with on_device(job.cluster.device):
+    verbose = session is not None and session.verbose
+    names = [] if verbose else [entry.title for entry in job.datasets]
+    with on_device(job.cluster.device), summed_up(names):
         return _prepare(job, mapper, session)
 
 
 def _prepare(job: Job, mapper: Mapper, session: Session | None) -> Run:
-    assert job.objective
     base = _read_base(job)
-    config = _starting_config(job, base)
-    ready = partial(_prepared, store_root(job.store), job.objective, job.seed, config.longest_history)
+    config, recipe = _starting_config(job, base), base.spec.recipe if base else None
+    inherited = recipe if job.start_from else None
+    ready = partial(_prepared, job.but(datasets=()), config.longest_history, inherited)
     spread = _spread(ready, job.datasets, session) if session else {}
-    datasets = [spread.get(options.title) or ready(options, mapper) for options in job.datasets]
-    infos = [dataset.info for dataset in datasets]
-    config = config.fitted(datasets, mapper)
-    spec = ModelSpec(config, _all_infos(base, infos), latest=tuple(info.name for info in infos))
-    entries = (
-        options.but(
-            task=info.task,
-            horizon=info.horizon or None,
-            context=options.context if task_named(info.task).per_case else info.context,
-        )
-        for options, info in zip(job.datasets, infos, strict=True)
+    found = [spread.get(options.title) or ready(options, mapper) for options in job.datasets]
+    job = job.but(datasets=tuple(map(_as_prepared, job.datasets, found)))
+    own = [dataset for dataset in found if not dataset.train.options.held_out]
+    replayed = [ready(entry, mapper) for entry in replayed_entries(job, inherited)] if inherited else []
+    trained = own + replayed
+    spec = ModelSpec(
+        config.fitted(trained, mapper),
+        _all_infos(base, [dataset.info for dataset in trained]),
+        latest=tuple(dataset.info.name for dataset in own),
+        recipe=recipe if job.adapt else recipe_of(job, [dataset.info for dataset in own], recipe),
     )
-    adapted = tuple(_configured(dataset, spec, job.masking, mapper) for dataset in datasets)
-    return Run(job.but(datasets=tuple(entries)), spec, adapted, base)
+    datasets = tuple(_configured(dataset, spec, job.masking, mapper) for dataset in trained)
+    run = Run(job, spec, datasets, base, replayed=tuple(dataset.info.name for dataset in replayed))
+    if job.adapt or not (base or len(found) > 1):
+        return run
+    return replace(run, scored=scored_datasets(job, found, spec, inherited, mapper))
+
+
+def _as_prepared(options: DatasetOptions, dataset: Dataset) -> DatasetOptions:
+    info, sized = dataset.info, dataset.train.options
+    return options.but(
+        task=info.task,
+        horizon=info.horizon or None,
+        context=options.context if task_named(info.task).per_case else info.context,
+        batch_size=sized.batch_size,
+        max_variables=sized.max_variables,
+    )
 
 
 def _starting_config(job: Job, base: Base | None) -> ModelConfig:
@@ -82,18 +103,30 @@ def _spread(
 
 
 def _prepared(
-    root: Location,
-    objective: Objective,
-    seed: int,
-    history: int | None,
-    options: DatasetOptions,
-    mapper: Mapper,
+    job: Job, history: int | None, recipe: Recipe | None, options: DatasetOptions, mapper: Mapper
 ) -> Dataset:
+    """`history` is the longest that the model reads, and `recipe` that of a model that the job continues."""
+    assert job.objective
     if options.is_synthetic:
-        return prepare_synthetic(options, objective, seed)
-    dataset = prepare(
-        options, open_stores(options, root, mapper), objective=objective, seed=seed, longest_history=history
+        dataset = prepare_synthetic(options, job.objective, job.seed)
+    else:
+        stores = open_stores(options, store_root(job.store), mapper)
+        if history and recipe and (usual := pretrained_context(stores[0].schema.frequency, recipe.entries)):
+            history = 2 * usual  # Training takes half of the longest history.
+        needs: tuple[SplitName, ...] = ("validation",) if options.held_out else SPLITS
+        dataset = prepare(
+            options, stores, objective=job.objective, seed=job.seed, needs=needs, longest_history=history
+        )
+        dataset = dataset if options.held_out else _fingerprinted(dataset)
+    if options.batch_size != "auto":
+        return dataset
+    sized = with_batch_size(
+        dataset.train.options, dataset.info, job.train.batch_size, samples_variables=bool(history)
     )
+    return replace(dataset, train=replace(dataset.train, options=sized))
+
+
+def _fingerprinted(dataset: Dataset) -> Dataset:
     train = dataset.train
     fingerprint = fingerprint_of(
         train.windows.store, train.windows.columns[: dataset.info.targets], train.rows
@@ -110,10 +143,10 @@ def _configured(dataset: Dataset, spec: ModelSpec, masking: Masking, mapper: Map
 
 
 def _read_base(job: Job) -> Base | None:
-    if job.adapt is None:
+    if not (name := job.adapt.model if job.adapt else job.start_from):
         return None
-    folder = locate_model(job.adapt.model, job.tracking.uri, output_of(job))
-    spec = ModelSpec.read(folder)
+    folder = locate_model(name, job.tracking.uri, output_of(job))
+    spec = read_with_recipe(folder)
     return Base(spec, _for_workers(spec.weights_in(folder), job))
 
 

@@ -43,7 +43,9 @@ class RunProgress:
             case "trained":
                 self._trained(event)
             case "validated":
-                notice(f"step {event.step}: validation loss {event.values['loss']:.4f}")
+                others = [role for role in ("held_out", "generated") if role in event.values]
+                more = "".join(f", {role.replace('_', ' ')} {event.values[role]:.4f}" for role in others)
+                notice(f"step {event.step}: validation loss {event.values['loss']:.4f}{more}")
             case "testing":
                 self._bar.update(self._task, description="testing")
             case "notice":

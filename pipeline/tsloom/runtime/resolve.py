@@ -12,10 +12,11 @@ from tsloom.config.dataset import DatasetOptions
 from tsloom.config.job import Job
 from tsloom.config.unused import warn_unused
 from tsloom.data.datasets.pairing import with_test_file
-from tsloom.data.datasets.per_file import paths_by_name
 from tsloom.io.reader import source_files
 from tsloom.models.registry import model_config
 from tsloom.models.spec import ModelSpec
+from tsloom.runtime.continuing import continued
+from tsloom.runtime.corpus import LOOKING_THREADS, with_bounded_validation, with_each_dataset
 from tsloom.runtime.locating import lasting_name, locate_model
 from tsloom.runtime.ray.cluster import cluster_address
 from tsloom.runtime.run_folder import recorded_revisions
@@ -28,17 +29,19 @@ SHORT_RUN = {"steps": 200, "validate_every": 25, "validation_windows": 256, "che
 BATCH_SIZE = 16
 # By default the datasets of a job with `per_file` share this many, so that validation stays short.
 VALIDATION_WINDOWS, LEAST_VALIDATION_WINDOWS = 8192, 8
-LOOKING_THREADS = 16
+# The windows in all, and the least and most of each dataset, for a pretrained model's long contexts.
+CONTINUED_VALIDATION = (3072, 16, 256)
 
 
 def resolve_job(values: Mapping[str, Any], where: str) -> Job:
     """All that can be checked and filled in without reading the data."""
     job = _with_each_file(Job.parse(values, where), where)
     job = _adapting(job, where) if job.adapt else job
+    job = continued(job, _folder_of(job.start_from, job), where) if job.start_from else job
     config = model_config(job.model, where)
     warn_unused(
         {"model.learnt": "a model learns that from its data"},
-        {f"model.{key}" for key in values.get("model") or ()},
+        {f"model.{key}" for key in values.get("model") or () if not isinstance(values["model"], str)},
     )
     tracking_uri(job.tracking.uri, output_of(job))  # To refuse a malformed one.
     check_name(job.tracking.register_as)
@@ -60,20 +63,17 @@ def resolve_job(values: Mapping[str, Any], where: str) -> Job:
     )
 
 
-def _with_each_file(job: Job, where: str) -> Job:
-    """The job with an entry for each dataset that a `per_file` one stands for."""
-    if not any(entry.per_file for entry in job.datasets):
-        return job
-    entries = []
-    for entry in job.datasets:
-        paths = paths_by_name(entry) if entry.per_file else {entry.title: entry.path}
-        entries += [entry.but(name=name, path=path, per_file=False) for name, path in paths.items()]
-    Job.parse({"datasets": entries}, where)  # To refuse a name that is there twice.
-    windows = max(LEAST_VALIDATION_WINDOWS, VALIDATION_WINDOWS // len(entries))
-    if "validation_windows" not in job.train.model_fields_set and windows < SHORT_RUN["validation_windows"]:
-        notice(f"train.validation_windows is {windows} for each of the {len(entries):,} datasets.")
-        job = job.but(train=job.train.but(validation_windows=windows))
-    return job.but(datasets=tuple(entries))
+def _with_each_file(given: Job, where: str) -> Job:
+    job = with_each_dataset(given, where)
+    if job.start_from:
+        return with_bounded_validation(job, *CONTINUED_VALIDATION)
+    windows = VALIDATION_WINDOWS // len(job.datasets)
+    from_folders = len(job.datasets) > len(given.datasets) or any(one.per_file for one in given.datasets)
+    if from_folders and windows < SHORT_RUN["validation_windows"]:
+        return with_bounded_validation(
+            job, VALIDATION_WINDOWS, LEAST_VALIDATION_WINDOWS, SHORT_RUN["validation_windows"]
+        )
+    return job
 
 
 def _located(entries: Sequence[DatasetOptions]) -> tuple[DatasetOptions, ...]:
@@ -82,11 +82,16 @@ def _located(entries: Sequence[DatasetOptions]) -> tuple[DatasetOptions, ...]:
         return tuple(pool.map(locate, entries))
 
 
+def _folder_of(model: str, job: Job) -> Location:
+    """A hub model is taken at the revision of the job's earlier launches."""
+    pinned = recorded_revisions(output_of(job)).get(model, model)
+    return locate_model(pinned, job.tracking.uri, output_of(job))
+
+
 def _adapting(job: Job, where: str) -> Job:
     """The job with the base model's config, and with adaptation's defaults for what it leaves unset."""
     assert job.adapt
-    pinned = recorded_revisions(output_of(job)).get(job.adapt.model, job.adapt.model)
-    folder = locate_model(pinned, job.tracking.uri, output_of(job))
+    folder = _folder_of(job.adapt.model, job)
     base = ModelSpec.read(folder).config
     inherited = base.settings()
     config = model_config(inherited | job.model, where)

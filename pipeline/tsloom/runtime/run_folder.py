@@ -27,6 +27,7 @@ _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 # Where and how a job runs may change between launches; what it learns may not.
 _FREE: dict[str, Any] = {
     **dict.fromkeys(["name", "output", "store", "cluster", "tracking"], True),
+    "start_from": True,
     "adapt": {"model"},
     "sweep": {"trials", "parallel"},
     "datasets": {"__all__": {"path", "test", "label"}},
@@ -43,7 +44,7 @@ _FREE: dict[str, Any] = {
     },
 }
 # Mappings whose keys are the user's, so that one key more is a difference.
-_OPEN = ("task_weights", "space", "variable_descriptions", "architecture")
+_OPEN = ("task_weights", "space", "variable_descriptions", "architecture", "domains")
 
 
 @dataclass(frozen=True)
@@ -57,10 +58,12 @@ class RunFolder:
     def of(cls, run: Run) -> "RunFolder":
         """Data and base models count by content, not by path."""
         identity = json.loads(redacted(run.job.model_dump_json(exclude=_FREE)))
-        for entry, options, dataset in zip(identity["datasets"], run.job.datasets, run.datasets, strict=True):
-            entry["content"] = dataset.info.fingerprint
+        fingerprints = run.fingerprints
+        for entry, options in zip(identity["datasets"], run.job.datasets, strict=True):
+            entry["content"] = fingerprints[options.title]
             entry["label"] = None if options.label_file else options.label
-        if run.base:
+        identity["start_from"] = run.base.weights.fingerprint if run.base and run.job.start_from else None
+        if run.base and run.job.adapt:
             identity["adapt"]["model"] = run.base.weights.fingerprint
         if revisions := run.spec.config.learnt.get("revisions"):
             identity["revisions"] = revisions

@@ -14,6 +14,7 @@ from tsloom.evaluation.sharing import share_out
 from tsloom.inference.predictor import predictor
 from tsloom.tasks.base import Metrics
 from tsloom.training.checkpoints import Checkpoints
+from tsloom.training.corpus import validate_corpus, validates_as_corpus
 from tsloom.training.run import Channel, Event
 from tsloom.training.schedule import learning_rate
 from tsloom.training.trainer import Callback, Trainer
@@ -91,15 +92,7 @@ class Validation(Callback):
             self._validate(trainer)
 
     def _validate(self, trainer: Trainer) -> None:
-        engine, state, limit = trainer.engine, trainer.state, trainer.settings.validation_windows
-        loaders = [dataset.validation for dataset in trainer.run.datasets]
-
-        def measure(place: int, group: ProcessGroup) -> Metrics:
-            loader = loaders[place]
-            return evaluate(
-                predictor(engine.network, loader, loader.info.name, engine.model.levels), loader, group, limit
-            )
-
+        engine, state = trainer.engine, trainer.state
         engine.network.eval()
         for dataset in trainer.run.datasets:
             if engine.model.wants_examples(dataset.info, first=not state.step):
@@ -107,26 +100,37 @@ class Validation(Callback):
                 if not state.step and (cases := len(dataset.train)) > MAX_EXAMPLES:
                     text = f"{dataset.info.name}: classes are fitted on {MAX_EXAMPLES:,} of {cases:,} cases."
                     self.channel.send(Event("notice", 0, text=text))
-        if engine.cluster.zero == 3:
-            # The ranks fetch weights from each other, so all must run the same dataset.
-            scores = [measure(place, trainer.group) for place in range(len(loaders))]
-        else:
-            scores = share_out(measure, loaders, limit, trainer.group)
+        validate = validate_corpus if validates_as_corpus(trainer.run, state) else _validate_each
+        means, datasets = validate(trainer)
         engine.network.train()
-        datasets = {
-            loader.info.name: metrics
-            for loader, metrics in zip(loaders, scores, strict=True)
-            if "loss" in metrics
-        }
         if not datasets:
             return
-        loss = fmean(metrics["loss"] for metrics in datasets.values())
-        trained = {name: total / count for name, (total, count) in state.recent.items()}
-        state.validations.append({"step": state.step, "loss": loss, "datasets": datasets, "train": trained})
+        trained, loss = {name: total / count for name, (total, count) in state.recent.items()}, means["loss"]
+        state.validations.append({"step": state.step, **means, "datasets": datasets, "train": trained})
         state.recent = {}
-        self.channel.send(Event("validated", state.step, {"loss": loss}, datasets))
+        self.channel.send(Event("validated", state.step, means, datasets))
         if loss < (math.inf if state.best_loss is None else state.best_loss):
             state.best_step, state.best_loss = state.step, loss
+
+
+def _validate_each(trainer: Trainer) -> tuple[Metrics, dict[str, Metrics]]:
+    """The plain mean of the datasets' own losses, and each one's metrics."""
+    engine, limit = trainer.engine, trainer.settings.validation_windows
+    loaders = [dataset.validation for dataset in trainer.run.datasets]
+
+    def measure(place: int, group: ProcessGroup) -> Metrics:
+        loader = loaders[place]
+        return evaluate(
+            predictor(engine.network, loader, loader.info.name, engine.model.levels), loader, group, limit
+        )
+
+    scores = share_out(measure, loaders, limit, trainer.group, together=engine.cluster.zero == 3)
+    datasets = {
+        loader.info.name: metrics
+        for loader, metrics in zip(loaders, scores, strict=True)
+        if "loss" in metrics
+    }
+    return {"loss": fmean(metrics["loss"] for metrics in datasets.values())} if datasets else {}, datasets
 
 
 def _show_examples(trainer: Trainer, loader: Loader) -> None:

@@ -28,7 +28,7 @@ class ExportedModel:
     def __init__(self, run: Run, spec: ModelSpec, model: Model, group: ProcessGroup) -> None:
         self._run, self.spec, self.model, self.group = run, spec, model, group
         infos = {info.name: info for info in spec.infos}
-        self.tests = {one.info.name: replace(one.test, info=infos[one.info.name]) for one in run.datasets}
+        self.tests = {one.info.name: replace(one.test, info=infos[one.info.name]) for one in run.own_datasets}
 
     @classmethod
     def of(
@@ -41,7 +41,7 @@ class ExportedModel:
         def calibrate(place: int, ranks: ProcessGroup) -> FittedInfo:
             return calibrated(run.datasets[place], raw.predictor, ranks, levels, blend=blend).info
 
-        loaders = [dataset.validation for dataset in run.datasets]
+        loaders = [dataset.validation for dataset in run.own_datasets]
         found = {info.name: info for info in share_out(calibrate, loaders, None, group)}
         spec = replace(run.spec, infos=tuple(found.get(info.name, info) for info in run.spec.infos))
         return cls(run, spec, raw.model, group)

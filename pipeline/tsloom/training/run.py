@@ -6,8 +6,11 @@ from typing import Any, Protocol
 from tsloom.common.errors import UserError
 from tsloom.common.storage import Location
 from tsloom.config.job import Job
+from tsloom.data.corpus.shares import shares
 from tsloom.data.datasets.dataset import Dataset
-from tsloom.data.loading.sampler import BatchSampler, mixture
+from tsloom.data.loading.loader import Loader
+from tsloom.data.loading.sampler import BatchSampler
+from tsloom.evaluation.progress import Role
 from tsloom.models.spec import ModelSpec
 from tsloom.models.weights import WeightsFile
 from tsloom.tasks.base import Metrics
@@ -24,20 +27,49 @@ def owner_of(folder: Location) -> str | None:
 
 @dataclass(frozen=True)
 class Base:
-    """The model that a run adapts. Its weights are at a path that every worker can read."""
+    """The model that a run starts from. Its weights are at a path that every worker can read."""
 
     spec: ModelSpec
     weights: WeightsFile
 
 
 @dataclass(frozen=True)
+class Scored:
+    """A dataset that each validation of a corpus scores."""
+
+    loader: Loader
+    role: Role
+    # The same rows under the objective's own masks, where those are no forecast.
+    masked: Loader | None = None
+    # Of a held-out dataset: the share of these rows that the model is trained on all the same.
+    seen: float = 0.0
+
+    @property
+    def name(self) -> str:
+        return self.loader.info.name
+
+
+@dataclass(frozen=True)
 class Run:
     job: Job
     spec: ModelSpec
+    # Those that are trained on.
     datasets: tuple[Dataset, ...]
     base: Base | None = None
     # The token of this launch, when it holds the lock on the folder.
     owner: str | None = None
+    # Empty for an adaptation, and for a new model of one dataset.
+    scored: tuple[Scored, ...] = ()
+    # The names of the last `datasets`, which come from the base model's recipe and not from the job.
+    replayed: tuple[str, ...] = ()
+
+    @property
+    def own_datasets(self) -> tuple[Dataset, ...]:
+        return self.datasets[: len(self.datasets) - len(self.replayed)]
+
+    @property
+    def held_out(self) -> list[Loader]:
+        return [one.loader for one in self.scored if one.role == "held_out"]
 
     def check_owner(self) -> None:
         if self.owner and owner_of(self.folder) != self.owner:
@@ -48,7 +80,9 @@ class Run:
 
     @property
     def fingerprints(self) -> dict[str, str]:
-        return {dataset.info.name: dataset.info.fingerprint for dataset in self.datasets}
+        """Of each of the job's datasets."""
+        infos = [one.info for one in self.own_datasets] + [one.info for one in self.held_out]
+        return {info.name: info.fingerprint for info in infos}
 
     @property
     def folder(self) -> Location:
@@ -58,7 +92,9 @@ class Run:
     def sampler(self) -> BatchSampler:
         loaders = [dataset.train for dataset in self.datasets]
         sizes = [self.job.batch_size(loader.options) for loader in loaders]
-        return BatchSampler(self.job.seed, loaders, sizes, mixture(loaders, self.job.mixing))
+        own = len(self.own_datasets)
+        drawn = shares(loaders[:own], self.job.mixing, loaders[own:], self.job.replay or 0.0)
+        return BatchSampler(self.job.seed, loaders, sizes, drawn)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import gc
 import json
+from dataclasses import replace
 from typing import Any
 
 import torch
@@ -12,6 +13,7 @@ from tsloom.evaluation.process_group import ProcessGroup
 from tsloom.models.cpu import flushing_denormals
 from tsloom.training.callbacks import Checkpointing, Logging, Stopping, Validation
 from tsloom.training.checkpoints import Checkpoints
+from tsloom.training.corpus import add_corpus, as_seen
 from tsloom.training.engines.compilation import has_compiler
 from tsloom.training.engines.plain import Engine
 from tsloom.training.export import ExportedModel
@@ -56,6 +58,7 @@ def _export(
     settings = run.job.train
     step = state.best_step if settings.export == "best" and state.best_step is not None else state.step
     exported, summary = exported_at(step), _summary(run, state, step)
+    exported.spec = replace(exported.spec, infos=as_seen(exported.spec.infos, run, state, step))
     group.on_first(exported.save)
     for name, blend in exported.blends.items():
         summary["datasets"][name]["blend"] = blend
@@ -65,6 +68,7 @@ def _export(
             summary, exported_at(0, adapted=False) if changed else exported if run.base else None
         )
     if group.rank == 0:
+        add_corpus(summary, run)
         (run.folder / METRICS_FILE).write(json.dumps(summary, indent=1))
 
 
@@ -119,7 +123,7 @@ def _summary(run: Run, state: State, exported_step: int) -> dict[str, Any]:
     }
     for key, step in (("validation_before", 0), ("validation", exported_step)):
         for name, metrics in validations.get(step, {}).get("datasets", {}).items():
-            datasets[name][key] = metrics
+            datasets.setdefault(name, {})[key] = metrics
     return {
         "steps": state.step,
         "exported_step": exported_step,

@@ -24,7 +24,8 @@ def schema() -> dict[str, Any]:
     for name, shorthand in (("Dimension", "array"), ("Asha", "boolean")):
         sections[name]["type"] = ["object", shorthand]
     job = sections.pop("Job")
-    job["properties"]["model"] = {"anyOf": [{"$ref": f"#/$defs/{each.__name__}"} for each in KINDS.values()]}
+    kinds = [{"$ref": f"#/$defs/{each.__name__}"} for each in KINDS.values()]
+    job["properties"]["model"] = {"anyOf": [*kinds, {"type": "string"}]}
     return {"$schema": _AsWritten.schema_dialect, **job, "title": "tsloom job", "$defs": sections}
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from tsloom.api.predicting.inputs import with_tables_as_files
+from tsloom.common.console import each_notice_once
 from tsloom.common.errors import UserError
 from tsloom.config.job import Cluster
 from tsloom.config.loading import JobInput, Overrides, job_values
@@ -28,6 +29,7 @@ class Plan:
     resources: dict[str, str]
 
 
+@each_notice_once()
 def dry_run(job: JobInput, overrides: Overrides = ()) -> Plan:
     """Check a job and work out what `train` would do, without starting it.
 
@@ -64,6 +66,8 @@ def _mix(run: Run) -> pd.DataFrame:
     )
     mix["per worker"] = -(-mix["batch"] // run.job.cluster.workers)
     mix["passes"] = mix["share"] * train.steps * train.accumulate * mix["batch"] / mix["windows"]
+    mix["context"] = [loader.info.context for loader in sampler.loaders]
+    mix["horizon"] = [loader.info.horizon for loader in sampler.loaders]
     return mix
 
 

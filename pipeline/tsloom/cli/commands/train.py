@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import tsloom
-from tsloom.cli.display import print_places, print_table, print_tests, print_whereabouts
+from tsloom.cli.display import print_places, print_progress, print_table, print_tests, print_whereabouts
 from tsloom.cli.options import JobFile, Overrides, Verbose
 
 if TYPE_CHECKING:
@@ -27,8 +27,11 @@ def train(
         _print_plan(tsloom.dry_run(job, overrides or ()))
         return
     result = tsloom.train(job, overrides or (), verbose=verbose)
-    print_tests(result)
-    print()
+    if "corpus" in result.metrics:
+        print_progress(result)
+    else:
+        print_tests(result)
+        print()
     print_whereabouts(result)
 
 

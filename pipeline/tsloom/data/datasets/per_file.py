@@ -15,7 +15,7 @@ def paths_by_name(options: DatasetOptions) -> dict[str, str]:
     """A name is the file's path from where the files' paths differ, after the entry's own `name`, if any."""
     if options.is_synthetic or options.test:
         raise UserError(f"{options.path}: `per_file` takes a folder or a glob, and no `test` file.")
-    files, paths = data_files(options.source), {}
+    files, paths = data_files(options.source, alike=False), {}
     sizes = Counter(file.title for file in files)
     for file in files:
         if file.member:
