@@ -46,6 +46,12 @@ def test_help_groups_the_dataset_keys(cli):
     assert "--encoding ENCODING" in groups["Reading the file"]
 
 
+def test_help_leaves_out_a_flag_that_does_nothing_for_the_command(cli, tmp_path):
+    assert "--mixup" in cli("adapt", "--help")[1] and "--mixup" not in cli("forecast", "--help")[1]
+    code, _, err = cli("forecast", write_csv(tmp_path / "a.csv", waves()), "--mixup", 0.5)
+    assert code == 0 and "`mixup` has no effect" in err
+
+
 def test_evaluate_prints_json_alone_on_standard_output(cli, pretrained, tmp_path):
     data = write_csv(tmp_path / "new.csv", waves())
     code, out, _ = cli("evaluate", pretrained, data, "--json", "--horizon", 8, "--split", "400,100,100")

@@ -4,6 +4,22 @@ from typing import Any
 
 from typer.core import TyperCommand, TyperGroup
 
+# Every command that reads data accepts every dataset key. Its help leaves out those that do nothing for it.
+_TRAINING = {"ratio", "sampling", "mixup", "max_variables"}
+_SCORING = {"split", "test", "hide", "gap"}
+_ONE_TASK = _TRAINING | _SCORING | {"task", "case_steps"}
+_UNLISTED = {
+    "forecast": _ONE_TASK | {"anomaly_ratio"},
+    "backtest": _ONE_TASK | {"anomaly_ratio"},
+    "detect": _ONE_TASK | {"horizon"},
+    "impute": _ONE_TASK | {"horizon", "anomaly_ratio"},
+    "embed": _TRAINING | _SCORING | {"horizon", "anomaly_ratio", "case_steps"},
+    "predict": _TRAINING | _SCORING,
+    "evaluate": _TRAINING,
+    "leaderboard": _TRAINING,
+    "inspect": _TRAINING | _SCORING | {"context", "horizon", "season", "anomaly_ratio", "case_steps"},
+}
+
 
 class GroupedCommands(TyperGroup):
     """The program's help: its commands, grouped by purpose."""
@@ -33,6 +49,8 @@ class GroupedHelp(TyperCommand):
         groups: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
         parameter: Any
         for parameter in self.get_params(ctx):
+            if parameter.name in _UNLISTED.get(self.name or "", ()):
+                continue
             group = "Arguments" if _is_argument(parameter) else parameter.rich_help_panel or "Options"
             default = f" Default: {parameter.default}." if parameter.default else ""
             groups.setdefault(group, []).append((_label(parameter), parameter.help + default))
