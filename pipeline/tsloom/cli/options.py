@@ -6,8 +6,10 @@ from collections.abc import Callable
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 import typer
+from pydantic import BaseModel, Field
 
 from tsloom.config.dataset import DatasetOptions
+from tsloom.config.planning import PlanningOptions
 from tsloom.config.source import Source
 
 Command = Callable[..., None]
@@ -38,6 +40,7 @@ Dataset = Annotated[
 _TASK, _READING = "What to learn or predict", "Reading the file"
 _GROUPS = {
     _TASK: ("task",),
+    "Planning": tuple(PlanningOptions.model_fields),
     "Columns": ("time", "id", "target", "covariates", "label", "static", "ignore"),
     "Splits and training data": ("split", "test", "ratio", "sampling", "mixup", "max_variables"),
     "Time steps": ("frequency", "resample", "duplicates", "absent", "timezone", "date_order", "keep_rows"),
@@ -45,8 +48,9 @@ _GROUPS = {
 }
 # Where neither a key's type nor its name says what to give.
 _PLACEHOLDERS = {
-    **dict.fromkeys(("time", "id", "target", "covariates", "static", "ignore"), "COLUMN,..."),
+    **dict.fromkeys(("time", "id", "target", "covariates", "static", "ignore", "hierarchy"), "COLUMN,..."),
     **dict.fromkeys(("frequency", "resample"), "FREQUENCY"),
+    "horizon": "N",
     "label": "COLUMN|FILE",
     "missing": "VALUE,...",
     "split": "TRAIN,VAL,TEST",
@@ -71,7 +75,21 @@ def _placeholder(annotation: Any) -> str | None:
 
 def with_data_options(command: Command) -> Command:
     """Give `command` a flag for each documented dataset key. Those that were set arrive as `options`."""
-    keys = {name: field for name, field in DatasetOptions.model_fields.items() if field.description}
+    return _with_flags(command, _documented(DatasetOptions))
+
+
+def with_forecast_options(command: Command) -> Command:
+    """The same, and a flag for each planning option."""
+    keys = _documented(DatasetOptions) | _documented(PlanningOptions)
+    horizon = Field(None, description="Steps to forecast, or a duration such as 36h, 2D or 6M.")
+    return _with_flags(command, keys | {"horizon": horizon})
+
+
+def _documented(config: type[BaseModel]) -> dict[str, Any]:
+    return {name: field for name, field in config.model_fields.items() if field.description}
+
+
+def _with_flags(command: Command, keys: dict[str, Any]) -> Command:
     flags = [
         inspect.Parameter(
             name,

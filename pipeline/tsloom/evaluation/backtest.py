@@ -2,8 +2,9 @@
 
 import os
 from collections import defaultdict, deque
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -19,9 +20,11 @@ from tsloom.evaluation.scores import OVERLAP
 from tsloom.inference.batches import batches
 from tsloom.inference.forecasts import Forecasts, Part, Remarks
 from tsloom.inference.inputs import PART_VALUES, Inputs
-from tsloom.io.export import in_input_columns, in_input_keys
+from tsloom.io.export import free_name, in_input_keys
 from tsloom.io.writer import write_tables
-from tsloom.tasks.quantiles import BAND
+from tsloom.planning.forecasts import PlannedForecasts
+from tsloom.planning.hierarchy import Hierarchy
+from tsloom.tasks.quantiles import BAND, DECILES
 
 # A window is scored only with this many steps before it: MASE's scale needs one change.
 LEAST_HISTORY = 2
@@ -29,19 +32,59 @@ LEAST_HISTORY = 2
 
 @dataclass(frozen=True)
 class Backtest:
+    """The result of `backtest`.
+
+    Attributes:
+        horizon: The steps in a window.
+        windows: How many windows were scored.
+        scores: For each model, `mase`, `wql`, `coverage_80`, `mae` and the count of `values` scored. With
+            `quantiles` or a planning option, also `bias`, `total_error`, `wape`, `rmse` and `service_LEVEL`.
+        series: The same for each model and series.
+        forecasts: The input's key and time columns, then `variable`, `model`, `window`, `actual`, `forecast`
+            and the quantiles. It is empty unless they were to be kept.
+        rows: How many such rows there are, kept or not.
+        levels: With a `hierarchy`, the scores for each model and level.
+    """
+
     horizon: int
     windows: int
-    # `mase`, `wql`, `coverage_80`, `mae` and the count of `values` scored, for each model.
     scores: pd.DataFrame
-    # The same for each model and series.
     series: pd.DataFrame
-    # The input's key and time columns, then `variable`, `model`, `window`, `actual`, `forecast` and the band.
-    # It is empty unless they were to be kept, and `rows` counts them either way.
     forecasts: pd.DataFrame
     rows: int = 0
+    levels: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __repr__(self) -> str:
-        return f"Backtest of {self.windows} x {self.horizon} steps\n{self.scores.to_string(index=False)}"
+        tables = [table.to_string(index=False) for table in (self.scores, self.levels) if len(table)]
+        return f"Backtest of {self.windows} x {self.horizon} steps\n" + "\n\n".join(tables)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One model's forecasts of some series in one window, and `actual`, `[series, target, horizon]`."""
+
+    window: int
+    name: str
+    # Gives such a part in the input's own columns.
+    tabulate: Callable[[Part], pd.DataFrame]
+    part: Part
+    actual: np.ndarray
+    # Where it counts: where it is observed, and every model gave a forecast.
+    scored: np.ndarray
+    # Whether the series are a hierarchy's totals.
+    totals: bool = False
+
+    def table(self, service: Sequence[float]) -> pd.DataFrame:
+        """The forecasts beside the truth. Every model has the same columns."""
+        columns, unscored = self.part.columns, {str(level) for level in DECILES}
+        names = ["forecast", *["mean"] * ("mean" in columns), *map(str, sorted({*BAND, *service}))]
+        names += [name for name in columns if name not in unscored]
+        actual = self.actual if self.part.steps is None else self.actual.cumsum(axis=2)
+        shown = {"actual": actual} | {name: columns.get(name, actual * np.nan) for name in names}
+        table = self.tabulate(replace(self.part, columns=shown))
+        for name, value in (("model", self.name), ("window", self.window)):
+            table.insert(table.shape[1] - len(shown), free_name(name, table.columns), value)
+        return table
 
 
 def run_backtest(
@@ -50,20 +93,28 @@ def run_backtest(
     mase_season: int | None = None,
     output: str | os.PathLike[str] | None = None,
     keep_forecasts: bool = True,
+    *,
+    service: Sequence[float] | None = None,
+    watch: Callable[[Trial], None] | None = None,
 ) -> Backtest:
-    """Every model is scored on the same values. Only one part of the series is in memory at a time."""
+    """Every model is scored on the same values. Only one part of the series is in memory at a time.
+
+    With `service`, even an empty one, the planning scores are added. `watch` is shown every forecast.
+    """
     inputs = _common_inputs(models)
-    windows, sums = _fitting_windows(inputs, windows), ErrorSums(list(models), inputs)
+    windows, sums = _fitting_windows(inputs, windows), ErrorSums(list(models), inputs, service)
     kept: dict[tuple[int, str], list[pd.DataFrame]] = defaultdict(list)
     rows = 0
 
     def tables() -> Iterator[pd.DataFrame]:
         nonlocal rows
-        for window, name, part, actual in _scored_parts(models, windows, mase_season, sums):
-            rows += actual.size
+        for trial in _scored_trials(models, windows, mase_season, sums):
+            rows += trial.actual.size
+            if watch:
+                watch(trial)
             if output or keep_forecasts:
-                table = _beside_truth(models[name], name, window, part, actual)
-                kept[window, name] += [table] * keep_forecasts
+                table = trial.table(service or ())
+                kept[trial.window, trial.name] += [table] * keep_forecasts
                 yield table
         if not sums.any():
             raise UserError(f"{inputs.options.title} has no observed value to score. Check `target`.")
@@ -78,39 +129,41 @@ def run_backtest(
         )
     series = in_input_keys(sums.by_series(), inputs.schema, several=len(inputs.ends) > 1)
     forecasts = pd.concat(chain(*kept.values()), ignore_index=True) if keep_forecasts else pd.DataFrame()
-    return Backtest(inputs.horizon, windows, sums.by_model(), series, forecasts, rows)
+    return Backtest(inputs.horizon, windows, sums.by_model(), series, forecasts, rows, sums.by_level())
 
 
-def _scored_parts(
+def _scored_trials(
     models: Mapping[str, Forecasts], windows: int, mase_season: int | None, sums: ErrorSums
-) -> Iterator[tuple[int, str, Part, np.ndarray]]:
-    """Each window's number, a model's name, its forecasts and the truth, once they are added to `sums`."""
+) -> Iterator[Trial]:
+    """Each, once it is added to `sums`."""
     for window in range(1, windows + 1):
         pasts = {}
         for name, model in models.items():
             past = model.inputs.rewound((windows + 1 - window) * model.inputs.horizon, LEAST_HISTORY)
             pasts[name] = replace(model, inputs=past, tells_caveats=False)
-        whole = _whole_targets(past)
+        whole, hierarchy = _whole_targets(past), _hierarchy_of(pasts[name])
         remarks = {name: Remarks(len(past.ends) > 1) for name in models}
+        totals = np.zeros((len(hierarchy.examples) if hierarchy else 0, past.info.targets, past.horizon))
         for members in whole.parts():
             actual, scale = _truth(whole, members, mase_season)
             parts = {name: model.part(members, remarks[name]) for name, model in pasts.items()}
             blank = np.any([np.isnan(part.columns["forecast"]) for part in parts.values()], axis=0)
             for name, part in parts.items():
                 sums.add(name, part, np.where(blank, np.nan, actual), scale)
-                yield window, name, part, actual
-        for own in remarks.values():
-            own.tell()
+                yield Trial(window, name, pasts[name].table_of, part, actual, ~blank & ~np.isnan(actual))
+            if hierarchy:
+                touched, added = hierarchy.sums(members, np.where(blank, 0, actual))
+                totals[touched] += added
+        for name, model in pasts.items():
+            remarks[name].tell()
+            if hierarchy and isinstance(model, PlannedForecasts):
+                sums.add_totals(name, part := model.totals(), totals, hierarchy)
+                tabulate = partial(model.table_of, totals=True)
+                yield Trial(window, name, tabulate, part, totals, ~np.isnan(totals), totals=True)
 
 
-def _beside_truth(model: Forecasts, name: str, window: int, part: Part, actual: np.ndarray) -> pd.DataFrame:
-    shown = {column: part.columns.get(column, actual * np.nan) for column in ("forecast", *map(str, BAND))}
-    table, inputs = model.long_table(part, {"actual": actual} | shown), model.inputs
-    table.insert(3, "model", name)
-    table.insert(4, "window", window)
-    return in_input_columns(
-        table, inputs.schema, inputs.store.index.take(part.members), several=len(inputs.ends) > 1
-    )
+def _hierarchy_of(model: Forecasts) -> Hierarchy | None:
+    return model.estimator.hierarchy if isinstance(model, PlannedForecasts) else None
 
 
 def with_overlap(result: Backtest, inputs: Inputs, infos: Sequence[Sequence[FittedInfo]]) -> Backtest:

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from tsloom.common.console import notice
 from tsloom.common.errors import UserError, listing
 from tsloom.common.storage import Location
 from tsloom.config.dataset import DatasetOptions
@@ -20,7 +21,7 @@ from tsloom.data.loading.windows import ScaledSeries
 from tsloom.data.packing import packed, unpacked
 from tsloom.data.store.store import MemoryStore
 from tsloom.evaluation.evaluator import IN_PROCESS, Spread, collect
-from tsloom.inference.future import require_future
+from tsloom.inference.future import with_filled_future
 from tsloom.inference.predictor import local_predictor
 from tsloom.io.series import Schema, Series
 from tsloom.io.time.calendar import season_of
@@ -33,6 +34,10 @@ from tsloom.models.spec import ModelSpec
 from tsloom.tasks.forecast import Forecast
 
 _UNNAMED = DatasetOptions(path="data")
+_FILLED = (
+    "This model cannot read a blank in a covariate's future, so it is given the covariate's median there, "
+    "or its last known value if it changes slowly."
+)
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,11 @@ class NetworkForecaster:
     def max_context(self) -> int:
         """Some networks study the past before their context."""
         return max(HISTORY_STEPS, self.info.context if self.info else 0)
+
+    @property
+    def needs_future(self) -> bool:
+        """Whether it reads known covariates, and cannot read a blank among their future values."""
+        return self.spec.config.reads_future and not self.spec.config.reads_blank_future
 
     def forecast(self, inputs: ForecastInputs) -> Prediction:
         places = np.cumsum(inputs.is_target) - 1
@@ -91,11 +101,12 @@ class NetworkForecaster:
 
     def _loader(self, inputs: ForecastInputs, rows: np.ndarray) -> tuple[Loader, np.ndarray | None]:
         """The windows of `rows`, `[window, variable]`; and, of a part of a known dataset, which variables."""
-        config, (info, positions) = self.spec.config, self._described(inputs, rows[0])
+        info, positions = self._described(inputs, rows[0])
         if inputs.horizon < info.horizon:
             inputs = inputs.with_horizon(info.horizon)
-        if config.reads_future and not config.reads_blank_future:
-            require_future(inputs.take(rows.ravel()), info.context)
+        if self.needs_future and np.isnan(inputs.future[rows[inputs.is_known[rows]]]).any():
+            notice(_FILLED)
+            inputs = with_filled_future(inputs)
         store, lengths = _store(inputs, rows, info), inputs.lengths[rows].max(axis=1)
         columns = np.arange(rows.shape[1])
         if inputs.scale is None:

@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from tsloom.common.console import notice
-from tsloom.common.errors import listing
+from tsloom.common.errors import UserError, listing
 from tsloom.inference.batches import ForecastBatch, batches
-from tsloom.inference.caveats import caveats_of
+from tsloom.inference.caveats import MOSTLY_ZERO, blanks_of, caveats_of, mostly_zero
 from tsloom.inference.inputs import Inputs
 from tsloom.inference.picture import forecast_picture
 from tsloom.inference.results import Results
 from tsloom.io.export import in_input_columns
 from tsloom.io.time.zones import in_zone
 from tsloom.models.forecasting import at_levels, run
-from tsloom.models.interface import Forecaster, ForecastInputs
+from tsloom.models.interface import Forecaster, ForecastInputs, Prediction
 
 _NAMED = 3
 
@@ -56,12 +56,16 @@ class Part:
     times: np.ndarray
     # Each `[series, target, horizon]`: `forecast`, then each wanted level under its own name.
     columns: dict[str, np.ndarray]
+    # If those are totals up to each step, the same columns for each step on its own.
+    steps: dict[str, np.ndarray] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Forecasts(Results):
     # A model that learns from the data at hand sees only what these inputs hold, even in a backtest.
     forecaster_for: Callable[[Inputs], Forecaster]
+    # Whether to say so when the medians of sparse demand are mostly 0.
+    points_to_mean: bool = False
 
     @cached_property
     def forecaster(self) -> Forecaster:
@@ -73,40 +77,62 @@ class Forecasts(Results):
         return (batch for members in self.inputs.parts() for batch in batches(self.inputs, members))
 
     def tables(self) -> Iterator[pd.DataFrame]:
-        inputs, several = self.inputs, len(self.inputs.ends) > 1
-        remarks = Remarks(several)
-        for members in inputs.parts():
-            part = self.part(members, remarks)
-            table = self.long_table(part, part.columns)
-            if self.own_columns:
-                table = in_input_columns(
-                    table, inputs.schema, inputs.store.index.take(members), several=several
-                )
-            yield table
+        self._require_plan()
+        self._name_strangers()
+        remarks = Remarks(len(self.inputs.ends) > 1)
+        yield from self._tables(remarks)
         remarks.tell()
 
     def part(self, members: np.ndarray, remarks: Remarks) -> Part:
-        """Run the forecaster on these series. A model of one size may forecast more steps than are kept."""
-        inputs, horizon, context = self.inputs, self.inputs.horizon, self.inputs.info.context
-        names = ["forecast", *map(str, self.quantiles)]
-        values = np.empty((len(members), inputs.info.targets, horizon, len(names)))
-        times = inputs.ends[members, None] + np.arange(horizon)
+        """Run the forecaster on these series."""
+        inputs, names = self.inputs, ["forecast", *map(str, self.quantiles)]
+        values = np.empty((len(members), inputs.info.targets, inputs.horizon, len(names)))
+        times = np.empty((len(members), inputs.horizon), np.int64)
         for batch in batches(inputs, members):
-            given, found = batch.inputs, self._columns(batch.inputs)[:, :horizon]
-            blank = given.is_target & np.isnan(given.past[:, -context:]).all(axis=1)
-            found[blank[given.is_target]] = np.nan
-            batch.fill(values, members, found)
-            if given.times is not None:
-                ahead = given.times[:: len(given.past) // len(batch.series), -given.horizon :]
-                times = times.view(ahead.dtype)
-                times[np.searchsorted(members, batch.series)] = ahead[:, :horizon]
-            remark = f"The forecast is left blank where the last {context:,} steps hold no observed value"
-            remarks.add(remark, given, blank)
-            caveats = caveats_of(given, context, inputs.ends[given.groups]) if self.tells_caveats else {}
-            for remark, where in caveats.items():
-                # A wide table's covariates come with each batch of its targets.
-                remarks.add(remark, given, where & (given.is_target | (batch.targets[0] == 0)))
+            found, ahead = self.predict(batch.inputs), self.times_ahead(batch)
+            assert found.point is not None
+            columns = found.point[..., None]
+            if found.quantiles is not None:
+                wanted = at_levels(found.quantiles, self.forecaster.levels, self.quantiles)
+                columns = np.concatenate([columns, wanted], axis=2)
+            batch.fill(values, members, columns)
+            times = times.view(ahead.dtype)
+            times[np.searchsorted(members, batch.series)] = ahead
+            self.remark_on(batch, found.point, remarks)
         return Part(members, times, dict(zip(names, np.moveaxis(values, -1, 0), strict=True)))
+
+    def predict(self, inputs: ForecastInputs) -> Prediction:
+        """The forecaster's prediction for the steps that are kept. A model of one size may forecast more."""
+        found, horizon = run(self.forecaster, inputs.last(self.inputs.steps)), self.inputs.horizon
+        blank = np.isnan(inputs.targets[:, -self.inputs.info.context :]).all(axis=1)
+        assert found.point is not None
+        found.point[blank] = np.nan
+        if found.quantiles is not None:
+            found.quantiles[blank] = np.nan
+        quantiles = None if found.quantiles is None else found.quantiles[:, :horizon]
+        return Prediction(quantiles, found.point[:, :horizon])
+
+    def times_ahead(self, batch: ForecastBatch) -> np.ndarray:
+        """`[series, horizon]`, as in a `Part`."""
+        given, horizon = batch.inputs, self.inputs.horizon
+        if given.times is None:
+            return self.inputs.ends[batch.series, None] + np.arange(horizon)
+        return given.times[:: len(given.past) // len(batch.series), -given.horizon :][:, :horizon]
+
+    def remark_on(self, batch: ForecastBatch, point: np.ndarray, remarks: Remarks) -> None:
+        """Note what is missing or doubtful in a batch, whose forecast is `point`."""
+        given, context = batch.inputs.with_horizon(self.inputs.horizon), self.inputs.info.context
+        blank = given.is_target.copy()
+        blank[given.is_target] = np.isnan(point).all(axis=1)
+        found = {f"The forecast is left blank where the last {context:,} steps hold no observed value": blank}
+        found |= blanks_of(given, context)
+        if self.tells_caveats:
+            found |= caveats_of(given, context, self.inputs.ends[given.groups])
+        if self.tells_caveats and self.points_to_mean and len(self.forecaster.levels) > 1:
+            found[MOSTLY_ZERO] = mostly_zero(given, point)
+        for remark, where in found.items():
+            # A wide table's covariates come with each batch of its targets.
+            remarks.add(remark, given, where & (given.is_target | (batch.targets[0] == 0)))
 
     def long_table(self, part: Part, columns: Mapping[str, np.ndarray]) -> pd.DataFrame:
         """`id`, `timestamp`, `variable`, and these `columns`, each `[series, target, horizon]`."""
@@ -123,14 +149,35 @@ class Forecasts(Results):
         }
         return pd.DataFrame(table | {name: column.ravel() for name, column in columns.items()})
 
+    def table_of(self, part: Part) -> pd.DataFrame:
+        """The part's columns, after the input's own key and time columns."""
+        index, table = self.inputs.store.index, self.long_table(part, part.columns)
+        series = index.take(np.unique(part.members))
+        return in_input_columns(table, self.inputs.schema, series, several=len(index.ids) > 1)
+
     def picture(self, panels: int = 6) -> bytes:
         return forecast_picture(self.forecaster, next(self.batches()).inputs, self.inputs, panels)
 
-    def _columns(self, inputs: ForecastInputs) -> np.ndarray:
-        """`[target, horizon, column]`."""
-        found = run(self.forecaster, inputs)
-        assert found.point is not None
-        if found.quantiles is None:
-            return found.point[..., None]
-        wanted = at_levels(found.quantiles, self.forecaster.levels, self.quantiles)
-        return np.concatenate([found.point[..., None], wanted], axis=2)
+    def _tables(self, remarks: Remarks) -> Iterator[pd.DataFrame]:
+        for members in self.inputs.parts():
+            part = self.part(members, remarks)
+            yield self.table_of(part) if self.own_columns else self.long_table(part, part.columns)
+
+    def _name_strangers(self) -> None:
+        if (plan := self.inputs.future) and len(plan.strangers):
+            names = listing(map(repr, plan.store.index.ids.take(plan.strangers).to_pylist()), _NAMED)
+            notice(
+                f"A series is in the plan but not in the data, so only `together` can forecast it: {names}."
+            )
+
+    def _require_plan(self) -> None:
+        """Blanks can be filled, but a plan of nothing else was forgotten, or misses the horizon."""
+        info = self.inputs.info
+        if not (info.covariates and getattr(self.forecaster, "needs_future", False)):
+            return
+        if all(np.isnan(batch.inputs.future).all() for batch in self.batches()):
+            raise UserError(
+                f"The model needs {listing(map(repr, info.variables[-info.covariates :]))} for each of the "
+                f"{info.horizon} steps ahead, and no series has any. Give the values with --future FILE, "
+                "or as last rows of the data with the target left blank."
+            )

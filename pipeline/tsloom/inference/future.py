@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from tsloom.common.errors import UserError, listing
+from tsloom.common.errors import UserError
 from tsloom.config.info import DatasetInfo
 from tsloom.data.datasets.variables import find_columns
 from tsloom.data.store.store import Store
@@ -60,6 +60,11 @@ class FutureCovariates:
             return np.zeros(len(theirs), np.int64)
         return pc.index_in(theirs, ours).fill_null(-1).to_numpy()
 
+    @cached_property
+    def strangers(self) -> np.ndarray:
+        """The series here that the data lacks."""
+        return np.setdiff1d(np.arange(len(self.store.index.ids)), self._twins)
+
     def steps_after(self, ends: np.ndarray) -> np.ndarray:
         """`[series]`, the steps given after the data's first `ends`. The table may hold the past too."""
         ours, theirs, twins = self.store.index, self.data.index, self._twins
@@ -76,6 +81,17 @@ class FutureCovariates:
             before = np.round((ours.origins[twins] - theirs.origins) / self.data.schema.count_step)
             return np.maximum(before.astype(np.int64) + counts[twins] - ends, 0) * (twins >= 0)
         return counts[twins] * (twins >= 0)
+
+    def origins(self, observed: np.ndarray) -> np.ndarray:
+        """`[series]`, where forecasts begin, given the steps up to the last `observed` target.
+
+        Blank rows after that target belong to the past, unless this table is meant for them.
+        """
+        lengths, given = self.data.index.lengths, self.store.index.lengths[self._twins]
+        after_target, after_rows = self.steps_after(observed), self.steps_after(lengths)
+        first = (lengths - after_target + after_rows).clip(observed, lengths)
+        # A table that holds the past too does not say where it is meant to begin.
+        return np.where(after_target == given, first, np.where(after_rows > 0, lengths, observed))
 
     def at(self, members: np.ndarray, steps: np.ndarray, times: np.ndarray | None) -> np.ndarray:
         """`[series, step, covariate]` for these steps of the data's series; NaN where none is given."""
@@ -102,18 +118,19 @@ class FutureCovariates:
         return found
 
 
-def require_future(inputs: ForecastInputs, context: int) -> None:
-    """Refuse to forecast without the known covariates' values over the horizon."""
-    observed = inputs.is_target & ~np.isnan(inputs.past[:, -context:]).all(axis=1)
-    # A series that gets no forecast needs no plan.
-    absent = (
-        np.isnan(inputs.future) & (inputs.is_known & np.isin(inputs.groups, inputs.groups[observed]))[:, None]
-    )
-    if absent.any():
-        own = inputs.groups == inputs.groups[absent.any(axis=1).argmax()]
-        names = dict.fromkeys(map(str, inputs.variables[absent.any(axis=1)]))
-        raise UserError(
-            f"The model needs {listing(map(repr, names))} for each of the {inputs.horizon} steps ahead, and "
-            f"series {str(inputs.ids[own][0])!r} has none for step {absent[own].any(axis=0).argmax() + 1}. "
-            "Give the values with --future FILE, or as last rows of the data with the target left blank."
-        )
+def with_filled_future(inputs: ForecastInputs) -> ForecastInputs:
+    """The batch without blanks in the future of its known covariates, for a model that cannot read any.
+
+    A covariate that tends to stay as it is, such as a price index, keeps its last known value. Any other,
+    such as a promotion, gets its median.
+    """
+    rows = np.flatnonzero(inputs.is_known & np.isnan(inputs.future).any(axis=1))
+    if not len(rows):
+        return inputs
+    values = pd.DataFrame(np.hstack([inputs.past[rows], inputs.future[rows]]).T)
+    usual, last = values.median().fillna(0), values.ffill()
+    stays = (values - last.shift()).abs().mean() < (values - usual).abs().mean()
+    values.loc[:, stays] = last.loc[:, stays]
+    future = inputs.future.copy()
+    future[rows] = values[-inputs.horizon :].fillna(usual).to_numpy().T
+    return replace(inputs, future=future)

@@ -52,6 +52,8 @@ class Inputs:
     # How many targets of a series it is given at a time, if not all; and whether the other variables too.
     max_targets: int | None = None
     reads_covariates: bool = True
+    # Whether a series of new data is spared the categories that only others have had.
+    spares_categories: bool = True
 
     @classmethod
     def of(
@@ -79,12 +81,15 @@ class Inputs:
         context, horizon = options.context or (int(ends.max()) if task.per_case else usual), 0
         if task.has_horizon:
             schema, ends = _with_step(store), forecast_origins(store, columns[: info.targets])
+            ends = ahead.origins(ends) if ahead else ends
             horizon = max(options.horizon or 0, least_horizon) or schema.horizon or 0
             if isinstance(default, int):
                 planned = (
                     ahead.steps_after(ends) if ahead else (store.index.lengths - ends) * bool(info.covariates)
                 )
-                horizon = horizon or int(planned.min()) or Seasonality.of(schema.frequency).horizon
+                # A series that the plan lacks has no say.
+                shortest = min(planned[planned > 0].tolist(), default=0)
+                horizon = horizon or shortest or Seasonality.of(schema.frequency).horizon
             else:
                 horizon = horizon or default.horizon or default.context
             if not info.covariates and (early := int((ends < store.index.lengths).sum())):
@@ -154,8 +159,9 @@ class Inputs:
         return Loader(info, self.options, windows, history, scored=False, task=self.task)
 
     def variables_read(self, members: np.ndarray) -> np.ndarray:
-        """`[series, variable]`. A series of new data is spared the categories that only others have had."""
-        spared = self.schema.indicators if self.task.has_horizon and not self.known else {}
+        """`[series, variable]`, whether a forecaster is given it."""
+        spares = self.spares_categories and self.task.has_horizon and not self.known
+        spared = self.schema.indicators if spares else {}
         return ~np.isin(self.info.variables, list(spared)) | (self.scale.select(members).mean != 0)
 
     def _with_horizon(self, series: Series, members: np.ndarray, lengths: np.ndarray) -> Series:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from tsloom.common.canvas import INK, MODEL, drawing
+from tsloom.inference.future import extended
 from tsloom.inference.inputs import Inputs
 from tsloom.io.time.zones import to_wall
 from tsloom.models.forecasting import at_levels, run
@@ -34,3 +35,22 @@ def forecast_picture(forecaster: Forecaster, batch: ForecastInputs, inputs: Inpu
             axes.tick_params(labelsize=8)
         canvas.legend(canvas.axes[0])
     return canvas.png
+
+
+def recent_past(
+    inputs: Inputs, series: int, target: int, steps: int | None = None
+) -> tuple[str, np.ndarray, np.ndarray]:
+    """A target's title, and the times and values of its last `steps`, or of a few horizons."""
+    members, end = np.array([series]), inputs.ends[series]
+    stop = min(end, inputs.store.index.lengths[series])
+    start = int(np.clip(end - (steps or max(100, 5 * inputs.horizon)), 0, stop - 1))
+    past = inputs.store.read(members, start, np.array([stop]), inputs.columns[[target]])
+    past = extended(inputs.schema, past, np.array([end - start]))
+    title = f"{past.ids[0]}: " * (len(inputs.ends) > 1) + inputs.info.variables[target]
+    times = np.arange(start, end) if past.times is None else past.times
+    return title[:70], on_clock(times, inputs), past.values[:, 0]
+
+
+def on_clock(times: np.ndarray, inputs: Inputs) -> np.ndarray:
+    """Times as the wall clock shows them. Counted steps stay as they are."""
+    return to_wall(times, inputs.schema.timezone) if times.dtype.kind == "M" else times

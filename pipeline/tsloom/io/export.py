@@ -47,7 +47,7 @@ def in_input_columns(
     else:
         times = {}
     for name, cells in (times or {schema.time_column or "timestamp": stamps}).items():
-        own[_free(name, own)] = cells
+        own[free_name(name, own)] = cells
     return _side_by_side(own, table.drop(columns=["id", "timestamp"]), schema)
 
 
@@ -65,7 +65,7 @@ def _keys_of_rows(table: pd.DataFrame, schema: Schema, several: bool) -> dict[st
 
 def _side_by_side(own: dict[str, pd.Series], others: pd.DataFrame, schema: Schema) -> pd.DataFrame:
     others = others.reset_index(drop=True)
-    others = others.rename(columns={name: _free(name, [*own, *others]) for name in others if name in own})
+    others = others.rename(columns={name: free_name(name, [*own, *others]) for name in others if name in own})
     written = {column.name: column.written for column in (*schema.input_keys, *schema.input_times)}
     return pd.concat([pd.DataFrame({written.get(name) or name: own[name] for name in own}), others], axis=1)
 
@@ -75,9 +75,9 @@ def to_table(schema: Schema, series: Series) -> pd.DataFrame:
     taken = (*schema.variables, *schema.columns)
     about: dict[str, Any] = _keys(schema, pa.array(series.ids, pa.string()))
     if not about and len(series.ids) > 1 and not schema.step_columns:
-        about[_free("id", taken)] = series.ids
+        about[free_name("id", taken)] = series.ids
     if series.labels is not None:
-        about[schema.label_column or _free("label", taken)] = series.labels
+        about[schema.label_column or free_name("label", taken)] = series.labels
     table = pd.DataFrame(series.static | about, index=range(len(series.ids)))[[*(about | series.static)]]
     if schema.step_columns:
         starts = np.cumsum(series.lengths) - series.lengths
@@ -87,7 +87,7 @@ def to_table(schema: Schema, series: Series) -> pd.DataFrame:
 
     columns: dict[str, Any] = {}
     if series.times is not None:
-        columns[schema.time_column or _free("timestamp", taken)] = in_zone(series.times, schema.timezone)
+        columns[schema.time_column or free_name("timestamp", taken)] = in_zone(series.times, schema.timezone)
     elif series.origins is not None:
         columns |= _counted(schema, series.origins[series.owners], steps_within(series.lengths))
     columns |= dict(zip(schema.variables, series.values.T, strict=True))
@@ -95,7 +95,7 @@ def to_table(schema: Schema, series: Series) -> pd.DataFrame:
         columns = {name: cells for name, cells in columns.items() if name not in schema.indicators}
         columns |= _texts(schema, series)
     if series.flags is not None:
-        columns[schema.label_column or _free("anomaly", taken)] = series.flags.astype(np.int8)
+        columns[schema.label_column or free_name("anomaly", taken)] = series.flags.astype(np.int8)
     table = pd.concat([table.take(series.owners).reset_index(drop=True), pd.DataFrame(columns)], axis=1)
     own = [name for name in schema.columns if name in table]
     added = table.columns.difference(own, sort=False)
@@ -155,5 +155,5 @@ def _across(schema: Schema, series: Series) -> pd.DataFrame:
     return pd.DataFrame(cells, columns=names)
 
 
-def _free(name: str, taken: Collection[str]) -> str:
-    return _free(f"{name}_", taken) if name in taken else name
+def free_name(name: str, taken: Collection[str]) -> str:
+    return free_name(f"{name}_", taken) if name in taken else name

@@ -16,6 +16,7 @@ from tsloom.data.datasets.dataset import check_time_options, for_test_file, open
 from tsloom.data.store.ingest import SMALL_SOURCE_BYTES, ingest, store_root
 from tsloom.data.store.store import MemoryStore, Store
 from tsloom.io.reader import open_source, read_all, source_files, spill_table
+from tsloom.io.series import Schema
 from tsloom.io.sniffing.names import find
 from tsloom.io.writer import check_destination
 from tsloom.models.interface import Forecaster
@@ -92,12 +93,19 @@ def open_future(future: Data, options: DatasetOptions, data: Store) -> Store:
     """The covariates' values ahead of `data`, read with its step, its categories and, if there, its keys."""
     schema = data.schema
     entry = options.but(path=data_options(future, {}).path, static=(), categories=schema.categories, id=())
-    columns = open_source(entry.source, None if is_path(future) else future).parser.schema.columns
-    keyed = schema.id_columns and all(find(name, columns) for name in schema.id_columns)
-    entry = entry.but(id=schema.id_columns if keyed else ())
+    columns = schema_of(future, entry).columns
+    if schema.id_columns and all(find(name, columns) for name in schema.id_columns):
+        # A series that only the plan has is known by its static features there.
+        static = tuple(name for name in data.index.static if find(name, columns))
+        entry = entry.but(id=schema.id_columns, static=static)
     if schema.frequency and not (entry.resample or data.index.frequencies):
         entry = entry.but(frequency=schema.frequency)
     return with_notices(open_data(future, entry), entry)
+
+
+def schema_of(data: Data, options: DatasetOptions) -> Schema:
+    """What the head of the data shows."""
+    return open_source(options.source, None if is_path(data) else data).parser.schema
 
 
 def in_memory(data: Data, options: DatasetOptions) -> Store:

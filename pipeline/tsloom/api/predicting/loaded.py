@@ -102,7 +102,7 @@ class LoadedModel:
         **options: Any,
     ) -> Iterator[Results]:
         """As `predict`, but the model runs only as the result's `tables()` are drawn."""
-        levels = _Wanted.parse({"quantiles": quantiles}).quantiles
+        levels = parse_levels(quantiles)
         if levels:
             require_levels(self.levels, levels)
         check_plot(plot)
@@ -148,6 +148,10 @@ class LoadedModel:
 
     def _prepared(self, loader: Loader, known: FittedInfo | None) -> tuple[Loader, Predictor]:
         raise NotImplementedError
+
+
+def parse_levels(quantiles: Sequence[float] | str) -> tuple[float, ...]:
+    return _Wanted.parse({"quantiles": quantiles}).quantiles
 
 
 def check_plot(plot: Output) -> None:

@@ -5,7 +5,7 @@ import typer
 
 import tsloom
 from tsloom.cli.display import print_frame
-from tsloom.cli.options import Data, Dataset, Json, with_data_options
+from tsloom.cli.options import Data, Dataset, Json, with_forecast_options
 
 if TYPE_CHECKING:
     from tsloom.evaluation.backtest import Backtest
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 SHOWN_SERIES = 10
 
 
-@with_data_options
+@with_forecast_options
 def backtest(
     data: Data,
     windows: Annotated[
@@ -28,6 +28,12 @@ def backtest(
     ] = None,
     output: Annotated[
         str | None, typer.Option(metavar="FILE", help="A file for the forecasts beside the truth.")
+    ] = None,
+    report: Annotated[
+        str | None, typer.Option(metavar="FILE", help="An HTML page to write, with the worst series drawn.")
+    ] = None,
+    quantiles: Annotated[
+        str | None, typer.Option(metavar="LEVEL,...", help="Levels at which to score the service level.")
     ] = None,
     mase_season: Annotated[
         int | None, typer.Option(metavar="N", help="The lag that scales MASE. Default: the season.")
@@ -49,6 +55,8 @@ def backtest(
         model=model or MODELS,
         mase_season=mase_season,
         output=output,
+        report=report,
+        quantiles=quantiles,
         keep_forecasts=False,
         dataset=dataset,
         **options,
@@ -60,18 +68,24 @@ def backtest(
         f"The last {result.windows} x {result.horizon} steps. Lower is better; coverage should be near 0.8.\n"
     )
     print_frame(result.scores)
+    if len(result.levels):
+        print("\nBy level of the hierarchy")
+        print_frame(result.levels)
     _print_series(result)
     if output:
         print(f"\nWrote {result.rows:,} rows to {output}")
+    if report:
+        print(f"\nWrote the report to {report}")
 
 
 def _as_json(result: "Backtest") -> dict[str, Any]:
+    levels = json.loads(result.levels.to_json(orient="records", double_precision=15))
     return {
         "horizon": result.horizon,
         "windows": result.windows,
         "models": json.loads(result.scores.set_index("model").to_json(orient="index", double_precision=15)),
         "series": json.loads(result.series.to_json(orient="records", date_format="iso", double_precision=15)),
-    }
+    } | ({"levels": levels} if levels else {})
 
 
 def _print_series(result: "Backtest") -> None:

@@ -1,4 +1,3 @@
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
@@ -8,13 +7,13 @@ import typer
 
 import tsloom
 from tsloom.cli.display import SHOWN_ROWS, print_frame
-from tsloom.cli.options import Data, Dataset, Distributed, Future, with_data_options
+from tsloom.cli.options import Data, Dataset, Distributed, Future, with_forecast_options
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-@with_data_options
+@with_forecast_options
 def forecast(
     data: Data,
     output: Annotated[
@@ -44,15 +43,10 @@ def forecast(
     plot = beside(output, ".png") if output else None
     options |= {"future": future, "dataset": dataset, "distributed": distributed, "plot": plot}
     with forecasting(tsloom.load(model), data, quantiles, **options) as results:
-        inputs = results.inputs
-        rows = len(inputs.ends) * inputs.info.targets * inputs.horizon
         tables: Iterator[pd.DataFrame] = replace(results, own_columns=True).tables()
         first = next(tables)
-        if output:
-            write_tables(chain([first], tables), output)
-        else:
-            # Run to the end, where the notices are.
-            deque(tables, 0)
+        # Even what is not shown is made, since the notices come at the end.
+        rows = write_tables(chain([first], tables), output) if output else len(first) + sum(map(len, tables))
     print_frame(first.head(SHOWN_ROWS))
     if output:
         print(f"\nWrote {rows:,} rows to {output}, and a plot to {plot}")

@@ -17,6 +17,22 @@ MAX_CURVES = 24
 MAX_SERIES = 10
 
 
+def template(name: str) -> Any:
+    """A page of this folder."""
+    from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+    )
+    environment.filters["figure"] = figure_text
+    environment.filters["protocol"] = describe
+    environment.filters["source"] = lambda png: f"data:image/png;base64,{base64.b64encode(png).decode()}"
+    return environment.get_template(name)
+
+
 def render(
     title: str,
     summary: Mapping[str, Any],
@@ -26,12 +42,6 @@ def render(
     series: pd.DataFrame | None = None,
 ) -> str:
     """`summary` is a `metrics.json`, `series` a `series.csv`, and `pictures` has some datasets' PNGs."""
-    from jinja2 import Environment, StrictUndefined
-
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    environment.filters["figure"] = figure_text
-    environment.filters["protocol"] = describe
-    environment.filters["source"] = lambda png: f"data:image/png;base64,{base64.b64encode(png).decode()}"
     datasets = summary["datasets"]
     mixture = {
         name: dataset for name, dataset in datasets.items() if dataset.get("role", "trained") == "trained"
@@ -39,7 +49,7 @@ def render(
     if replay := summary.get("replay", {}).values():
         sums = {key: sum(train[key] for train in replay) for key in ("windows", "batches")}
         mixture["(replay)"] = {"train": {"data": f"{len(replay)} generated datasets", **sums}}
-    return environment.from_string((Path(__file__).parent / "page.html").read_text()).render(
+    return template("page.html").render(
         title=title,
         summary=summary,
         trials=[{key: cell for key, cell in trial.items() if key != "error"} for trial in trials],

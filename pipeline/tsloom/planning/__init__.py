@@ -1,0 +1,1 @@
+"""What a planner asks of any forecaster: means, sample paths, totals, hierarchies, new items and effects."""
