@@ -58,9 +58,17 @@ def test_each_method_improves_and_moves_only_what_it_should(pretrained, sawtooth
 
 
 def test_merged_lora_weights_score_what_the_adapters_did(pretrained, sawtooth, tmp_path):
-    result = adapt(pretrained, sawtooth, tmp_path, {"train.validation_windows": None}, method="lora", **SIZES)
+    result = adapt(
+        pretrained,
+        sawtooth,
+        tmp_path,
+        {"train.validation_windows": None, "train.export": "last"},
+        method="lora",
+        **SIZES,
+    )
     on_validation = tsloom.evaluate(result.model, sawtooth, split=[420, 0, 60])
-    assert on_validation["mse"] == pytest.approx(result.metrics["validation_loss"], rel=1e-4)
+    validated = result.metrics["datasets"]["sawtooth"]["validation"]
+    assert on_validation["mse"] == pytest.approx(validated["mse"], rel=1e-4)
 
 
 def test_adapting_never_returns_something_that_validates_worse(pretrained, sawtooth, tmp_path):

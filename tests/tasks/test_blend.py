@@ -75,11 +75,14 @@ def test_a_few_validation_horizons_are_no_ground_for_a_blend(tmp_path):
     assert "blend" not in metrics_of(adapted(tmp_path, weekly(700)))["load"]
 
 
-def test_covariates_keep_their_whole_effect(tmp_path):
-    run = adapted(
-        tmp_path, weekly().assign(offer=np.arange(2500) % 5), **{"datasets.0.covariates": ["offer"]}
-    )
-    assert "blend" not in metrics_of(run)["load"]
+def test_the_fit_learns_what_a_covariate_does(tmp_path):
+    offer = np.random.default_rng(2).random(2500) < 0.2
+    table = weekly().assign(offer=offer * 1.0, load=lambda rows: rows.load + 2 * offer)
+    run = adapted(tmp_path, table, **{"datasets.0.covariates": ["offer"]})
+    assert metrics_of(run)["load"]["blend"]["share"] >= 0.9
+    plans = (table[100:112].drop(columns="load").assign(offer=level) for level in (0.0, 1.0))
+    without, offered = (forecast(run, table[:100], future=plan).forecast for plan in plans)
+    assert (offered - without).mean() == pytest.approx(2, abs=0.4)
 
 
 def test_the_ridge_finds_a_decay_and_carries_it_beyond_its_horizon():

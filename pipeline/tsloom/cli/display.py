@@ -79,6 +79,11 @@ def print_comparisons(result: "Result", title: str, before: str = "before") -> N
         print()
 
 
+def print_verdict(result: "Result") -> None:
+    if verdict := result.metrics.get("verdict"):
+        print(textwrap.fill(verdict["text"], 110), end="\n\n")
+
+
 def print_leaderboard(table: "pd.DataFrame") -> None:
     """One table per dataset, with the metrics of its own task."""
     from tsloom.evaluation.protocol import describe

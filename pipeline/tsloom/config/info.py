@@ -82,6 +82,19 @@ class Blend(Strict):
     # `[target, phase]` and `[context, horizon]`, packed.
     profile: str
     weights: str
+    # `[target, covariate]`, packed. The profile then has the covariates' rows after the targets'.
+    effects: str | None = None
+    penalty: float | None = None
+    # Whether it moves a forecast by at most the width of the network's 80% interval.
+    bounded: bool = False
+
+
+class Calibration(Strict):
+    """Factors on each quantile's distance from the median. See `tasks/calibration.py`."""
+
+    leads: tuple[float, ...]
+    # `[lead, level]`
+    factors: list[list[float]]
 
 
 class DatasetInfo(Strict):
@@ -118,9 +131,14 @@ class FittedInfo(DatasetInfo):
     normal_scores: tuple[float, ...] = ()
     # By series, for a model that weighs its evidence against normal data.
     normal: dict[str, Normal] = {}  # noqa: RUF012
-    # The factor on the width of the model's intervals with which they held on validation data.
+    # Models of format versions up to 5 have this one factor on their intervals, in place of `calibration`.
     conformal_scale: float | None = Field(default=None, alias="stretch")
+    calibration: Calibration | None = None
     blend: Blend | None = None
+    # Whether a forecast reads as much of the past as the model can, whatever `context` training had.
+    whole_context: bool = False
+    # Whether adapting kept the starting model, to which this data was new.
+    zero_shot: bool = False
     # The options that a later `evaluate` or `predict` repeats unless told otherwise.
     options: dict[str, object] = {}  # noqa: RUF012
     # Models of format version 1, and generated datasets, have none.

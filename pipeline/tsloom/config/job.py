@@ -13,6 +13,8 @@ from tsloom.config.tasks import TaskName
 
 Precision = Literal["auto", "fp32", "bf16", "fp16"]
 Beta = Annotated[float, Field(ge=0, lt=1)]
+# The scaled quantile loss, or the mean squared error.
+Metric = Literal["sql", "mse"]
 Method = Literal["prompt", "full", "lora", "head"]
 
 
@@ -56,6 +58,9 @@ class Train(Strict):
     task_weights: dict[TaskName, PositiveFloat] = {}  # noqa: RUF012
     log_every: PositiveInt = 10
     validate_every: PositiveInt = 200
+    # Training ends after so many validations without a new best, or so many seconds.
+    patience: PositiveInt | None = None
+    time_limit: PositiveFloat | None = None
     validation_windows: PositiveInt | None = 512
     test_windows: NonNegativeInt | None = None
     checkpoint_every: PositiveInt = 200
@@ -88,6 +93,8 @@ class Adapt(Strict):
     method: Method | None = None
     # Whether a linear fit may take a share in the forecasts. By default, the model decides.
     blend: bool | None = None
+    # What chooses the step and judges the result. By default `sql`, unless the model has no quantiles.
+    metric: Metric | None = None
 
 
 class Lora(Strict):

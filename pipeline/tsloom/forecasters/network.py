@@ -18,7 +18,6 @@ from tsloom.data.datasets.split import History, Split
 from tsloom.data.datasets.trained_scale import recalled_scale
 from tsloom.data.loading.loader import Arrays, Loader
 from tsloom.data.loading.windows import ScaledSeries
-from tsloom.data.packing import packed, unpacked
 from tsloom.data.store.store import MemoryStore
 from tsloom.evaluation.evaluator import IN_PROCESS, Spread, collect
 from tsloom.inference.future import with_filled_future
@@ -31,6 +30,7 @@ from tsloom.models.forecasting import alike_groups
 from tsloom.models.interface import ForecastInputs, Prediction
 from tsloom.models.model import Model
 from tsloom.models.spec import ModelSpec
+from tsloom.tasks.blend import blend_of_part
 from tsloom.tasks.forecast import Forecast
 
 _UNNAMED = DatasetOptions(path="data")
@@ -141,9 +141,7 @@ class NetworkForecaster:
             if strangers := [name for name in names if name not in places]:
                 raise UserError(f"{self.known.name} has no variable {listing(map(repr, strangers))}.")
             positions = np.array([places[name] for name in names])
-            if info.blend:
-                profile = packed(unpacked(info.blend.profile, info.targets)[positions[:targets]])
-                info = info.but(blend=info.blend.but(profile=profile))
+            info = info.but(blend=blend_of_part(info, positions))
         info = info.but(
             variables=names,
             targets=targets,

@@ -49,6 +49,10 @@ def match_dataset(
     if like is None:
         notice(f"{given.title} is new to {model}, which is used zero-shot.")
         known = None
+    elif like.zero_shot and _same_roles(like, given):
+        notice(f"Adapting to {like.name} kept the starting model, so {model} is used zero-shot.")
+        roles = {"target": like.variables[: like.targets], "covariates": tuple(_covariate_columns(like))}
+        entry, known = entry.but(**roles, split=entry.split if found or dataset else given.split), None
     elif dataset:
         notice(f"Using what {model} learnt from {like.name}.")
         known = like
@@ -123,8 +127,8 @@ def _keeping_variables(schema: Schema, known: FittedInfo, options: DatasetOption
 
 def _as_trained(given: DatasetOptions, known: FittedInfo) -> DatasetOptions:
     """The options given, over those with which the model's dataset was read, split and cut."""
-    per_case = task_named(known.task).per_case
-    sizes = {} if per_case else {"context": known.context, "horizon": known.horizon or None}
+    per_case, context = task_named(known.task).per_case, None if known.whole_context else known.context
+    sizes = {} if per_case else {"context": context, "horizon": known.horizon or None}
     return DatasetOptions.parse(
         known.options | sizes | {"task": known.task} | given.model_dump(exclude_unset=True)
     )
@@ -178,7 +182,8 @@ def _same_roles(info: FittedInfo, options: DatasetOptions) -> bool:
 def _covariate_columns(info: FittedInfo) -> list[str]:
     categories = _as_trained(DatasetOptions(path=""), info).categories
     columns = {indicator_name(name, one): name for name, own in categories.items() for one in own}
-    return [columns.get(name, name) for name in info.variables[len(info.variables) - info.covariates :]]
+    names = info.variables[len(info.variables) - info.covariates :]
+    return list(dict.fromkeys(columns.get(name, name) for name in names))
 
 
 def _by_content(

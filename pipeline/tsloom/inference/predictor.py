@@ -12,6 +12,7 @@ from tsloom.models.cpu import tune_process
 from tsloom.models.device import local_device
 from tsloom.models.model import Model, Output
 from tsloom.tasks.blend import blended
+from tsloom.tasks.calibration import with_calibration
 from tsloom.tasks.quantiles import with_scaled_band
 
 
@@ -28,13 +29,13 @@ def predictor(
         with torch.no_grad():
             output = network(Batch.of(arrays, loader, dataset, levels.device))
         results = {name: tensor.float().cpu().numpy() for name, tensor in output.items()}
-        if loader.info.blend:
-            results = blended(results, arrays, loader)
         if "quantiles" in results:
             results["levels"] = levels.cpu().numpy()
-            if loader.info.conformal_scale:
-                results["quantiles"] = with_scaled_band(results, loader.info.conformal_scale)
-        return results
+        if loader.info.blend:
+            results = blended(results, arrays, loader)
+        if loader.info.conformal_scale and "quantiles" in results:
+            results["quantiles"] = with_scaled_band(results, loader.info.conformal_scale)
+        return with_calibration(results, loader.info.calibration)
 
     return predict
 

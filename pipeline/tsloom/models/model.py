@@ -36,6 +36,8 @@ class HasLevels(Protocol):
 @released("cards")
 class Model(nn.Module):
     levels: Tensor
+    # False in a run that is judged by its quantiles, where a median must not be pulled towards the mean.
+    wants_mean = True
 
     def __init__(self, config: HasLevels, infos: Sequence[DatasetInfo]) -> None:
         super().__init__()
@@ -68,7 +70,7 @@ class Model(nn.Module):
         }
         # Going on with a dataset that the base knows, its own parameters are where to start.
         for info in self.infos[len(infos) :]:
-            earlier = _continued(info, infos)
+            earlier = continued(info, infos)
             sources[dataset_key(info.name)] = dataset_key(earlier.name) if earlier else ""
         taken = {}
         for name, tensor in self.state_dict().items():
@@ -98,7 +100,7 @@ class Model(nn.Module):
         return loss
 
 
-def _continued(info: DatasetInfo, earlier: Sequence[DatasetInfo]) -> DatasetInfo | None:
+def continued(info: DatasetInfo, earlier: Sequence[DatasetInfo]) -> DatasetInfo | None:
     """The earlier dataset that prediction would take this one for: by name, or as the latest."""
 
     def essence(info: DatasetInfo) -> tuple[object, ...]:

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 # 5: a scaler's `totals`, and UniTS's `holidays`, `running_totals`, `single_year`,
 # `week_shape` and `wall_clock`.
 # 6: `sha256`, the digest of the weights, the `revisions` of hub models in `learnt`, the kind chronos,
-# and `recipe`.
+# `recipe`, each dataset's `calibration`, `whole_context` and `zero_shot`, and a blend's `effects`.
 FORMAT_VERSION = 6
 CONFIG = "config.json"
 WEIGHTS = "model.safetensors"

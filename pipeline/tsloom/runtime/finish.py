@@ -7,10 +7,12 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from tsloom.common.console import notice, summed_up, warn
 from tsloom.data.datasets.dataset import Dataset
+from tsloom.data.datasets.whole_context import with_context
 from tsloom.data.mapping import Mapper
 from tsloom.evaluation.comparison import score_baselines
 from tsloom.evaluation.evaluator import picture
@@ -31,6 +33,7 @@ from tsloom.training.run import METRICS_FILE, Run
 
 REPORT = "report.html"
 MAX_PICTURES = 24
+BASELINE_CONTEXT = 512
 
 
 def read_summary(run: Run) -> dict[str, Any]:
@@ -102,6 +105,11 @@ def recall_result(run: Run, folder: RunFolder, params: Mapping[str, Any]) -> Res
 
 
 def _baselines(limit: int | None, dataset: Dataset, _: Mapper) -> dict[str, Metrics]:
+    if (info := dataset.info).whole_context:
+        # A ridge over thousands of steps takes longer than the adaptation, and is no better for them.
+        room = int(np.median(np.diff(dataset.whole.rows, axis=0))) // 2
+        context = min(info.context, max(2 * info.season, min(BASELINE_CONTEXT, room)))
+        dataset = with_context(dataset, info.but(context=context))
     return {name: dict(scores) for name, scores in score_baselines(dataset, limit).items()}
 
 

@@ -10,9 +10,9 @@ from tsloom.config.tasks import TASKS
 from tsloom.config.unused import Unused, unless, warn_unused
 from tsloom.inference.ignored_keys import unused_in_training
 from tsloom.models.registry import model_config
+from tsloom.runtime.adaptation import PATIENCE, SHORT_RUN, default_sizes
 from tsloom.runtime.launch import is_single
 from tsloom.runtime.ray.cluster import cluster_address
-from tsloom.runtime.resolve import SHORT_RUN
 from tsloom.training.run import Run
 
 
@@ -53,18 +53,18 @@ def _unused(run: Run, trials: bool) -> Unused:
         | unless(job.mixing.by == "size", "it needs `mixing.by: size`", "mixing.temperature")
         | unless(len(run.own_datasets) > 1, "there is only one dataset", *mixing)
         | unless(job.start_from, "the job does not go on pretraining a model", "replay")
-        | unless(
-            any(info.horizon and not info.covariates for info in infos),
-            "no dataset is forecast without covariates",
-            "adapt.blend",
-        )
+        | unless(any(info.horizon for info in infos), "no dataset is forecast", "adapt.blend", "adapt.metric")
         | unless(method == "lora", "the method is not lora", "lora.rank", "lora.alpha")
         | unless(
             job.train.schedule == "step", "the schedule is not `step`", "train.decay_at", "train.decay_by"
         )
         | unless(job.train.compile, "`train.compile` is off", "train.compile_shapes")
         | unless(
-            validates, "no dataset has validation data", "train.validate_every", "train.validation_windows"
+            validates,
+            "no dataset has validation data",
+            "train.validate_every",
+            "train.validation_windows",
+            "train.patience",
         )
         | unless(False, "no dataset has that task", *absent)
         | unless(
@@ -85,9 +85,12 @@ def _given(run: Run) -> set[str]:
     changed = {key for key, value in job.model.items() if value != inherited.get(key)}
     own = {key for key in model if key.partition(".")[0] in changed}
     # An adaptation's own defaults are not the user's either.
-    defaults = {
-        f"train.{key}" for key, value in SHORT_RUN.items() if run.base and getattr(job.train, key) == value
-    }
+    usual = SHORT_RUN if run.base else {}
+    if job.adapt:
+        usual = usual | {"patience": PATIENCE} | default_sizes(job, run.datasets, run.spec.config)
+    defaults = {f"train.{key}" for key, value in usual.items() if getattr(job.train, key) == value}
+    if job.adapt and job.adapt.metric == ("sql" if run.spec.config.levels else "mse"):
+        defaults.add("adapt.metric")
     if job.start_from and run.base and (recipe := run.base.spec.recipe):
         defaults |= {f"masking.{key}" for key, value in recipe.masking if getattr(job.masking, key) == value}
     weights = {f"train.task_weights.{task}" for task in job.train.task_weights}

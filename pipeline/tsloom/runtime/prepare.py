@@ -23,6 +23,7 @@ from tsloom.models.device import on_device
 from tsloom.models.registry import model_config
 from tsloom.models.spec import ModelSpec
 from tsloom.models.weights import WeightsFile
+from tsloom.runtime.adaptation import for_adapting, with_sizes
 from tsloom.runtime.continuing import read_with_recipe, recipe_of, replayed_entries
 from tsloom.runtime.locating import locate_model
 from tsloom.runtime.ray.cluster import Session, cluster_address
@@ -54,6 +55,9 @@ def _prepare(job: Job, mapper: Mapper, session: Session | None) -> Run:
     ready = partial(_prepared, job.but(datasets=()), config.longest_history, inherited)
     spread = _spread(ready, job.datasets, session) if session else {}
     found = [spread.get(options.title) or ready(options, mapper) for options in job.datasets]
+    if job.adapt:
+        found = [for_adapting(dataset, config) for dataset in found]
+        job = with_sizes(job, found, config)
     job = job.but(datasets=tuple(map(_as_prepared, job.datasets, found)))
     own = [dataset for dataset in found if not dataset.train.options.held_out]
     replayed = [ready(entry, mapper) for entry in replayed_entries(job, inherited)] if inherited else []
@@ -76,7 +80,7 @@ def _as_prepared(options: DatasetOptions, dataset: Dataset) -> DatasetOptions:
     return options.but(
         task=info.task,
         horizon=info.horizon or None,
-        context=options.context if task_named(info.task).per_case else info.context,
+        context=options.context if task_named(info.task).per_case or info.whole_context else info.context,
         batch_size=sized.batch_size,
         max_variables=sized.max_variables,
     )

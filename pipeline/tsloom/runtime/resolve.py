@@ -15,6 +15,7 @@ from tsloom.data.datasets.pairing import with_test_file
 from tsloom.io.reader import source_files
 from tsloom.models.registry import model_config
 from tsloom.models.spec import ModelSpec
+from tsloom.runtime.adaptation import PATIENCE, SHORT_RUN, USUAL_WINDOWS
 from tsloom.runtime.continuing import continued
 from tsloom.runtime.corpus import LOOKING_THREADS, with_bounded_validation, with_each_dataset
 from tsloom.runtime.locating import lasting_name, locate_model
@@ -24,9 +25,6 @@ from tsloom.runtime.tracking.client import tracking_uri
 from tsloom.runtime.tracking.registry import check_name
 from tsloom.tasks.registry import task_of_entry
 
-# Adaptation is short, and can overfit between two of training's usual validations.
-SHORT_RUN = {"steps": 200, "validate_every": 25, "validation_windows": 256, "checkpoint_every": 100}
-BATCH_SIZE = 16
 # By default the datasets of a job with `per_file` share this many, so that validation stays short.
 VALIDATION_WINDOWS, LEAST_VALIDATION_WINDOWS = 8192, 8
 # The windows in all, and the least and most of each dataset, for a pretrained model's long contexts.
@@ -69,10 +67,8 @@ def _with_each_file(given: Job, where: str) -> Job:
         return with_bounded_validation(job, *CONTINUED_VALIDATION)
     windows = VALIDATION_WINDOWS // len(job.datasets)
     from_folders = len(job.datasets) > len(given.datasets) or any(one.per_file for one in given.datasets)
-    if from_folders and windows < SHORT_RUN["validation_windows"]:
-        return with_bounded_validation(
-            job, VALIDATION_WINDOWS, LEAST_VALIDATION_WINDOWS, SHORT_RUN["validation_windows"]
-        )
+    if from_folders and windows < USUAL_WINDOWS:
+        return with_bounded_validation(job, VALIDATION_WINDOWS, LEAST_VALIDATION_WINDOWS, USUAL_WINDOWS)
     return job
 
 
@@ -107,10 +103,9 @@ def _adapting(job: Job, where: str) -> Job:
     method = job.adapt.method or ("head" if direct else next(iter(base.methods)))
     if method not in base.methods:
         raise UserError(f"A {base.kind} model has no method {method!r}. Use one of: {listing(base.methods)}.")
-    defaults = SHORT_RUN | {
-        "lr": base.methods[method],
-        "batch_size": BATCH_SIZE + -BATCH_SIZE % job.cluster.workers,
-    }
+    defaults = SHORT_RUN | {"lr": base.methods[method]}
+    if "steps" not in job.train.model_fields_set:
+        defaults["patience"] = PATIENCE
     entries = tuple(map(base.sized, job.datasets))
     if direct and method == "head" and not job.sweep and not _takes_steps(job):
         # With no step to choose, the cases that would have validated are better learnt from.
@@ -118,7 +113,10 @@ def _adapting(job: Job, where: str) -> Job:
     model = lasting_name(job.adapt.model, folder)
     return job.but(
         adapt=job.adapt.but(
-            model=model, method=method, blend=base.blends if job.adapt.blend is None else job.adapt.blend
+            model=model,
+            method=method,
+            blend=base.blends if job.adapt.blend is None else job.adapt.blend,
+            metric=job.adapt.metric or ("sql" if config.levels else "mse"),
         ),
         model=values,
         datasets=entries,
@@ -139,7 +137,8 @@ def _without_validation(entry: DatasetOptions) -> DatasetOptions:
 
 def _warn_of_idle_workers(job: Job) -> None:
     workers, size = job.cluster.workers, min(map(job.batch_size, job.datasets))
-    if size < workers:
+    given = "batch_size" in job.train.model_fields_set or any(entry.batch_size for entry in job.datasets)
+    if size < workers and (given or not job.adapt):
         warn(f"a batch of {size} windows has no work for {workers - size} of the {workers} workers.")
 
 

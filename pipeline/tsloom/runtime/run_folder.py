@@ -33,6 +33,8 @@ _FREE: dict[str, Any] = {
     "datasets": {"__all__": {"path", "test", "label"}},
     "train": {
         "steps",
+        "patience",
+        "time_limit",
         "precision",
         "compile",
         "compile_shapes",
@@ -145,7 +147,8 @@ def recorded_revisions(place: Location) -> dict[str, str]:
 def _results(job: Job) -> dict[str, Any]:
     """Of what may change between launches, that which changes the results."""
     trials = {"trials": job.sweep.trials} if job.sweep else {}
-    return job.train.model_dump(include={"steps", "export", "test_windows"}) | trials
+    ends = job.train.model_dump(include={"patience", "time_limit"}, exclude_none=True)
+    return job.train.model_dump(include={"steps", "export", "test_windows"}) | ends | trials
 
 
 def _tracking(job: Job, place: Location) -> str:

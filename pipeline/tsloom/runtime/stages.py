@@ -25,7 +25,7 @@ def run_job(job: Job, session: Session) -> Result:
     warn_of_unused_keys([run])
     folder = RunFolder.of(run)
     folder.check()
-    if folder.is_finished(job):
+    if folder.is_finished(run.job):
         return recall_result(run, folder, run.job.model_dump(mode="json"))
     if has_results:
         check_visibility(job, output_of(job), session)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from tsloom.common.metrics import seasonal_error
 from tsloom.data.datasets.split import Split
 from tsloom.data.loading.loader import Arrays
 
@@ -71,6 +72,14 @@ class Errors:
                 "counted": self.counted[scored],
             }
         )
+
+
+def seasonal_errors(split: Split, series: np.ndarray) -> np.ndarray:
+    """`[series, target]`: MASE's scale, from the train split. A signal that repeats exactly has NaN."""
+    history, info = split.reference, split.info
+    pasts = (history.values(twin, SCALE_STEPS)[:, : info.targets].T for twin in history.twins[series])
+    scales = np.stack([seasonal_error(past, info.season) for past in pasts])
+    return np.where(scales > 1e-9, scales, np.nan)
 
 
 def _constant(split: Split, series: np.ndarray, targets: int) -> np.ndarray:

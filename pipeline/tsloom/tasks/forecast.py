@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tsloom.common.canvas import MODEL
-from tsloom.common.metrics import pinball, seasonal_error
+from tsloom.common.metrics import pinball
 from tsloom.config.info import Blend, FittedInfo
 from tsloom.data.datasets.dataset import Dataset
 from tsloom.data.datasets.split import Split
@@ -19,7 +19,9 @@ from tsloom.models.baselines.naive import naive, seasonal_naive
 from tsloom.models.baselines.statistical import LEVELS, METHODS, statistical
 from tsloom.tasks.base import Baseline, Metrics, Task
 from tsloom.tasks.blend import fit_blend
-from tsloom.tasks.errors import SCALE_STEPS, Errors
+from tsloom.tasks.calibration import fit_calibration
+from tsloom.tasks.errors import Errors, seasonal_errors
+from tsloom.tasks.held_out import HeldOut, quantile_losses
 from tsloom.tasks.pictures import Example, windows_picture
 from tsloom.tasks.quantiles import BAND, DECILES, at_levels, covers, with_band
 
@@ -45,21 +47,30 @@ class Forecast(Task):
         return arrays | ({"future": future[..., -info.covariates :]} if info.covariates else {})
 
     def record(self, split: Split, arrays: Arrays, output: Arrays) -> Arrays:
-        return super().record(split, arrays, output) | _record_intervals(split, arrays, output)
+        losses = quantile_losses(arrays["target"], output)
+        losses = split.rescaled(losses, arrays["series"]) - split.rescaled(0 * losses, arrays["series"])
+        records = super().record(split, arrays, output) | {"quantile_loss": np.nansum(losses, 1, np.float64)}
+        return records | _record_intervals(split, arrays, output)
 
     def by_series(self, split: Split, records: Arrays) -> pd.DataFrame:
         errors = Errors.of(split, records)
-        return errors.table(split, mase=_over_seasonal_error(split, errors) / np.maximum(errors.count, 1))
+        return errors.table(
+            split, mase=errors.absolute / seasonal_errors(split, errors.series) / np.maximum(errors.count, 1)
+        )
 
     def conditions(self, loader: Loader) -> dict[str, object]:
         return super().conditions(loader) | {"horizon": loader.info.horizon, "season": loader.info.season}
 
     def summarise(self, split: Split, records: Arrays) -> Metrics:
         errors = Errors.of(split, records)
-        metrics, scaled = errors.metrics(), _over_seasonal_error(split, errors)
-        usable = errors.counted & ~np.isnan(scaled)
+        metrics, scales = errors.metrics(), seasonal_errors(split, errors.series)
+        usable = errors.counted & ~np.isnan(scales)
         if count := errors.count[usable].sum():
-            metrics["mase"] = scaled[usable].sum() / count
+            losses = np.add.reduceat(
+                records["quantile_loss"], np.flatnonzero(np.diff(records["series"], prepend=-1))
+            )
+            metrics["mase"] = (errors.absolute / scales)[usable].sum() / count
+            metrics["sql"] = (losses / scales)[usable].sum() / count
         if magnitude := records["magnitude"].sum():
             metrics["wql"] = 2 * records["pinball"].sum() / magnitude
         if "covered" in records and (count := errors.count.sum()):
@@ -70,11 +81,11 @@ class Forecast(Task):
         return fit_blend(dataset, collect)
 
     def calibrate(self, dataset: Dataset, collect: Collect, levels: Sequence[float]) -> FittedInfo:
-        """Scale the intervals until the 80% band holds 80% of the validation values."""
+        """Scale each quantile's distance from the median, by lead time, to suit the validation values."""
         if len(loader := dataset.validation) and covers(levels, BAND):
-            needed = collect(loader, _record_scales, loader.numbers(CALIBRATION_WINDOWS))["scale"]
-            if len(needed):
-                return dataset.info.but(conformal_scale=float(np.quantile(needed, BAND[1] - BAND[0])))
+            return dataset.info.but(
+                calibration=fit_calibration(HeldOut.of(loader, collect, CALIBRATION_WINDOWS))
+            )
         return dataset.info
 
     def table(self, loader: Loader, collect: Collect, quantiles: Sequence[float] = ()) -> pd.DataFrame:
@@ -114,18 +125,6 @@ def _draw_forecast(axes: Any, example: Example) -> None:
         axes.fill_between(ahead, *band, color=MODEL, alpha=0.18, lw=0, label="80% band")
 
 
-def _over_seasonal_error(split: Split, errors: Errors) -> np.ndarray:
-    """`[series, target]`: absolute errors in MASE's scale. A signal that repeats exactly has none."""
-    scales = np.stack([seasonal_scale(split, number) for number in split.reference.twins[errors.series]])
-    return errors.absolute / np.where(scales > 1e-9, scales, np.nan)
-
-
-def seasonal_scale(split: Split, series: int) -> np.ndarray:
-    """`[target]`: the mean absolute error of seasonal naive, one step ahead, over the train split."""
-    past = split.reference.values(series, SCALE_STEPS)[:, : split.info.targets]
-    return seasonal_error(past.T, split.info.season)
-
-
 def _record_intervals(split: Split, arrays: Arrays, output: Arrays) -> Arrays:
     """The weighted quantile loss is in the user's units. A point forecast stands for all its quantiles."""
     target, scale = arrays["target"], split.windows.scale.select(arrays["series"])
@@ -137,11 +136,3 @@ def _record_intervals(split: Split, arrays: Arrays, output: Arrays) -> Arrays:
     losses = pinball(misses, np.reshape(DECILES, (-1, 1, 1, 1))).mean(0)
     covered = (misses[0] >= 0) & (misses[-1] <= 0)
     return records | {"pinball": np.nansum(losses * std, (1, 2)), "covered": covered.sum((1, 2))}
-
-
-def _record_scales(split: Split, arrays: Arrays, output: Arrays) -> Arrays:
-    """For each observed value, the factor by which the 80% band must be scaled to just cover it."""
-    low, median, high = at_levels(output, [BAND[0], 0.5, BAND[1]])
-    miss = arrays["target"] - median
-    needed = np.abs(miss) / np.maximum(np.where(miss > 0, high - median, median - low), 1e-9)
-    return {"scale": needed[~np.isnan(needed)].astype(np.float32)}

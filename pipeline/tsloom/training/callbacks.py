@@ -1,6 +1,7 @@
 """What happens between steps. Every rank runs each callback, so they may wait for one another."""
 
 import math
+import time
 from collections import defaultdict
 from statistics import fmean
 
@@ -16,7 +17,7 @@ from tsloom.tasks.base import Metrics
 from tsloom.training.checkpoints import Checkpoints
 from tsloom.training.corpus import validate_corpus, validates_as_corpus
 from tsloom.training.run import Channel, Event
-from tsloom.training.schedule import learning_rate
+from tsloom.training.schedule import early_end, learning_rate
 from tsloom.training.trainer import Callback, Trainer
 
 MAX_EXAMPLES = 4096
@@ -34,6 +35,19 @@ class Stopping(Callback):
             asked, seconds = trainer.group.gather((self.channel.stop_requested(), trainer.step_seconds))[0]
             self._next_look = trainer.state.step + int(LOOK_SECONDS / seconds)
             trainer.stopping = bool(asked)
+
+
+class TimeLimit(Callback):
+    """Makes this step the last once `train.time_limit` is spent, over all launches."""
+
+    def __init__(self) -> None:
+        self._since = time.perf_counter()
+
+    def on_step_end(self, trainer: Trainer) -> None:
+        state, now = trainer.state, time.perf_counter()
+        if trainer.settings.time_limit:
+            state.elapsed, self._since = trainer.group.gather(state.elapsed + now - self._since)[0], now
+            state.ended = early_end(trainer.settings, state)
 
 
 class Logging(Callback):
@@ -79,7 +93,7 @@ class Logging(Callback):
 
 
 class Validation(Callback):
-    """Scores each dataset's validation windows, and notes the best step so far."""
+    """Scores each dataset's validation windows, notes the best step, and ends a run out of patience."""
 
     def __init__(self, channel: Channel) -> None:
         self.channel = channel
@@ -111,6 +125,7 @@ class Validation(Callback):
         self.channel.send(Event("validated", state.step, means, datasets))
         if loss < (math.inf if state.best_loss is None else state.best_loss):
             state.best_step, state.best_loss = state.step, loss
+        state.ended = early_end(trainer.settings, state)
 
 
 def _validate_each(trainer: Trainer) -> tuple[Metrics, dict[str, Metrics]]:
@@ -120,9 +135,10 @@ def _validate_each(trainer: Trainer) -> tuple[Metrics, dict[str, Metrics]]:
 
     def measure(place: int, group: ProcessGroup) -> Metrics:
         loader = loaders[place]
-        return evaluate(
-            predictor(engine.network, loader, loader.info.name, engine.model.levels), loader, group, limit
-        )
+        predict = predictor(engine.network, loader, loader.info.name, engine.model.levels)
+        metrics, adapt = evaluate(predict, loader, group, limit), trainer.run.job.adapt
+        by_quantiles = adapt and adapt.metric == "sql" and "sql" in metrics
+        return metrics | {"loss": metrics["sql"]} if by_quantiles else metrics
 
     scores = share_out(measure, loaders, limit, trainer.group, together=engine.cluster.zero == 3)
     datasets = {

@@ -1,5 +1,6 @@
 """A run's weights as a finished model: calibrated on validation data, and ready for its test."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -24,6 +25,11 @@ SERIES_FILE = "series.csv"
 MAX_COMPARED = 32
 
 
+def with_infos(spec: ModelSpec, infos: Sequence[FittedInfo]) -> ModelSpec:
+    found = {info.name: info for info in infos}
+    return replace(spec, infos=tuple(found.get(info.name, info) for info in spec.infos))
+
+
 class ExportedModel:
     def __init__(self, run: Run, spec: ModelSpec, model: Model, group: ProcessGroup) -> None:
         self._run, self.spec, self.model, self.group = run, spec, model, group
@@ -42,9 +48,7 @@ class ExportedModel:
             return calibrated(run.datasets[place], raw.predictor, ranks, levels, blend=blend).info
 
         loaders = [dataset.validation for dataset in run.own_datasets]
-        found = {info.name: info for info in share_out(calibrate, loaders, None, group)}
-        spec = replace(run.spec, infos=tuple(found.get(info.name, info) for info in run.spec.infos))
-        return cls(run, spec, raw.model, group)
+        return cls(run, with_infos(run.spec, share_out(calibrate, loaders, None, group)), raw.model, group)
 
     @property
     def blends(self) -> dict[str, dict[str, float]]:

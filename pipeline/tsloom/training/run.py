@@ -129,6 +129,9 @@ class State:
     loss_scale: float | None = None
     # How many steps made no update, because an fp16 gradient overflowed.
     skipped: int = 0
+    # The seconds spent on steps, validations and checkpoints; and why training ended before its last step.
+    elapsed: float = 0.0
+    ended: str | None = None
     # How many batches each dataset has given.
     batches: dict[str, int] = field(default_factory=dict)
     # The sum and the count of each dataset's training losses since the last validation.

@@ -60,6 +60,8 @@ def _build(run: Run, blank: bool, unallocated: bool = False) -> tuple[Model, Any
     elif not blank:
         model.load_pretrained()
     method = run.job.adapt.method if run.job.adapt else None
+    by_quantiles = run.job.adapt and run.job.adapt.metric == "sql"
+    model.wants_mean = not (by_quantiles and all(dataset.info.horizon for dataset in run.datasets))
     tuning = model.tuning(method, [dataset.info for dataset in run.datasets])
     # A part that the base model lacks has nothing to keep, so it trains under any method.
     moving = [tensor for name, tensor in model.named_parameters() if tuning.trains(name) or name in new]

@@ -12,7 +12,7 @@ from tsloom.data.loading.sampler import rank_slice
 from tsloom.models.batch import Batch, to_device
 from tsloom.training.engines.plain import Engine
 from tsloom.training.run import Run, State
-from tsloom.training.schedule import learning_rate
+from tsloom.training.schedule import early_end, learning_rate
 
 # This rank's batches for a range of micro-steps.
 Batches = Callable[[range], Iterator[Arrays]]
@@ -39,19 +39,19 @@ class Trainer:
 
     def restore(self, state: State) -> None:
         """Go on from a checkpoint whose tensors the engine already has."""
-        self.state = state
+        self.state, state.ended = state, early_end(self.settings, state)
         self.engine.set_updates(state.step - state.skipped)
         if scaler := self.engine.scaler:
             scaler.scale = state.loss_scale or scaler.scale
 
     def train(self, batches: Batches) -> bool:
-        """Train to the job's last step. False if a request to stop came first."""
+        """Train to the job's last step, or an early end. False if a request to stop came first."""
         settings, state = self.settings, self.state
         stream = batches(range(state.step * settings.accumulate, settings.steps * settings.accumulate))
         if state.step == 0 and not state.validations:
             for callback in self.callbacks:
                 callback.on_start(self)
-        while state.step < settings.steps and not self.stopping:
+        while state.step < settings.steps and not (self.stopping or state.ended):
             self._step(stream, learning_rate(settings, state.step))
             state.step += 1
             if scaler := self.engine.scaler:
@@ -59,10 +59,12 @@ class Trainer:
                 state.loss_scale, state.skipped = scaler.scale, state.skipped + scaler.skipping
             for callback in self.callbacks:
                 callback.on_step_end(self)
-        return state.step >= settings.steps
+        return state.step >= settings.steps or bool(state.ended)
 
     def due(self, every: int) -> bool:
-        return self.state.step % every == 0 or self.state.step == self.settings.steps
+        return (
+            self.state.step % every == 0 or self.state.step == self.settings.steps or bool(self.state.ended)
+        )
 
     @property
     def reporting(self) -> bool:

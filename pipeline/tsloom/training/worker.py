@@ -11,15 +11,18 @@ from tsloom.common.errors import Interrupted
 from tsloom.data.datasets.fewshot import describe_training
 from tsloom.evaluation.process_group import ProcessGroup
 from tsloom.models.cpu import flushing_denormals
-from tsloom.training.callbacks import Checkpointing, Logging, Stopping, Validation
+from tsloom.training.callbacks import Checkpointing, Logging, Stopping, TimeLimit, Validation
 from tsloom.training.checkpoints import Checkpoints
 from tsloom.training.corpus import add_corpus, as_seen
 from tsloom.training.engines.compilation import has_compiler
 from tsloom.training.engines.plain import Engine
 from tsloom.training.export import ExportedModel
+from tsloom.training.judgement import conclude
 from tsloom.training.run import METRICS_FILE, Channel, Event, Run, State
 from tsloom.training.setup import plain_weights, starting_model
 from tsloom.training.trainer import Batches, Trainer
+
+_ENDS = {"patience": "validation had stopped improving", "time_limit": "the time limit was reached"}
 
 
 @flushing_denormals()
@@ -43,6 +46,10 @@ def work(run: Run, batches: Batches, channel: Channel, group: ProcessGroup, devi
         gc.collect()  # The exported model needs the memory.
     if not finished:
         raise Interrupted(f"Stopped at step {state.step}, with a checkpoint. Run the job again to resume.")
+    if state.ended:
+        channel.send(
+            Event("notice", state.step, text=f"Training ended at step {state.step}: {_ENDS[state.ended]}.")
+        )
     channel.send(Event("testing", state.step))
     _export(run, state, checkpoints, group, device)
 
@@ -50,23 +57,22 @@ def work(run: Run, batches: Batches, channel: Channel, group: ProcessGroup, devi
 def _export(
     run: Run, state: State, checkpoints: Checkpoints, group: ProcessGroup, device: torch.device
 ) -> None:
-    def exported_at(step: int, *, adapted: bool = True) -> ExportedModel:
-        return ExportedModel.of(
-            run, plain_weights(run, checkpoints.weights(step)), group, device, adapted=adapted
-        )
-
     settings = run.job.train
     step = state.best_step if settings.export == "best" and state.best_step is not None else state.step
-    exported, summary = exported_at(step), _summary(run, state, step)
+    weights, summary = plain_weights(run, checkpoints.weights(step)), _summary(run, state, step)
+    start = plain_weights(run, checkpoints.weights(0)) if step and run.base else weights
+    if run.job.adapt:
+        exported, before = conclude(run, start, weights, summary, group, device)
+    else:
+        exported = before = ExportedModel.of(run, weights, group, device)
+        if start is not weights and settings.test_windows != 0:
+            before = ExportedModel.of(run, start, group, device)
     exported.spec = replace(exported.spec, infos=as_seen(exported.spec.infos, run, state, step))
     group.on_first(exported.save)
     for name, blend in exported.blends.items():
         summary["datasets"][name]["blend"] = blend
     if settings.test_windows != 0:
-        changed = run.base and (step or exported.blends)
-        exported.add_tests(
-            summary, exported_at(0, adapted=False) if changed else exported if run.base else None
-        )
+        exported.add_tests(summary, before if run.base else None)
     if group.rank == 0:
         add_corpus(summary, run)
         (run.folder / METRICS_FILE).write(json.dumps(summary, indent=1))
@@ -89,6 +95,7 @@ def _resume(
     # In this order: a stop makes a report, and a checkpoint holds the figures and the validation.
     callbacks = (
         Stopping(channel),
+        TimeLimit(),
         Logging(channel, state.skipped),
         Validation(channel),
         Checkpointing(checkpoints),
@@ -126,6 +133,7 @@ def _summary(run: Run, state: State, exported_step: int) -> dict[str, Any]:
             datasets.setdefault(name, {})[key] = metrics
     return {
         "steps": state.step,
+        "ended_by": state.ended or "steps",
         "exported_step": exported_step,
         "validation_loss": validations.get(exported_step, {}).get("loss"),
         "windows_per_second": state.windows / (state.seconds or 1),

@@ -21,6 +21,7 @@ from tsloom.config.info import FittedInfo
 from tsloom.config.secrets import redacted
 from tsloom.config.unused import warn_unused
 from tsloom.data.datasets.pairing import for_scoring
+from tsloom.data.datasets.whole_context import with_whole_context
 from tsloom.data.loading.loader import Loader, Predictor
 from tsloom.data.store.store import Store
 from tsloom.evaluation.evaluator import Spread, calibrated, score
@@ -78,6 +79,7 @@ class TrainedModel(LoadedModel):
         prepared = prepare(
             entry.but(ratio=1.0), stores, known=known, needs=("test",), longest_history=history
         )
+        prepared = with_whole_context(prepared, history) if history else prepared
         configure = partial(self.spec.configure, known=known)
         loader = calibrated(prepared, partial(self._predictor, known=known), configure=configure)
         with spreading(distributed) as spread:

@@ -3,7 +3,7 @@ from typing import Annotated, Any
 import typer
 
 import tsloom
-from tsloom.cli.display import print_comparisons, print_whereabouts
+from tsloom.cli.display import print_comparisons, print_verdict, print_whereabouts
 from tsloom.cli.options import Model, Overrides, RunFolder, Verbose, with_data_options
 
 
@@ -29,6 +29,5 @@ def adapt(
     options = options | {"method": method, "steps": steps}
     result = tsloom.adapt(model, data, overrides or (), output=output, verbose=verbose, **options)
     print_comparisons(result, "after")
-    if result.metrics["steps"] and not result.metrics["exported_step"]:
-        print("No step validated better than the unadapted network, so that one was kept.\n")
+    print_verdict(result)
     print_whereabouts(result)

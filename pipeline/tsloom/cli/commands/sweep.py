@@ -1,5 +1,5 @@
 import tsloom
-from tsloom.cli.display import print_comparisons, print_table, print_whereabouts
+from tsloom.cli.display import print_comparisons, print_table, print_verdict, print_whereabouts
 from tsloom.cli.options import JobFile, Overrides, Verbose
 
 
@@ -17,4 +17,5 @@ def sweep(job: JobFile, overrides: Overrides = None, verbose: Verbose = False) -
     winner = result.metrics["winner"]
     among = f" (best of protocol {winner['protocol']})" if "protocol" in winner else ""
     print_comparisons(result, f"trial {winner['trial']}{among}")
+    print_verdict(result)
     print_whereabouts(result)

@@ -106,7 +106,7 @@ def _remembered(options: DatasetOptions) -> dict[str, object]:
 def as_known(info: FittedInfo, known: FittedInfo) -> FittedInfo:
     """New data in the terms of the dataset that a model was trained on."""
     kept = ["variables", "targets", "covariates", "attributes", "classes"]
-    kept += ["threshold", "normal_scores", "normal", "conformal_scale"]
+    kept += ["threshold", "normal_scores", "normal", "conformal_scale", "calibration"]
     kept += [key for key in ("description", "variable_descriptions") if not getattr(info, key)]
     if known.blend and info.frequency == known.blend.frequency:
         kept.append("blend")

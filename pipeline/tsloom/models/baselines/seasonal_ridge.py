@@ -4,7 +4,7 @@ Arrays are `[window, variable, step]`. A window's `position` is that of its firs
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from tsloom.common.ridge import RidgeRegression
 
 # In mean deviations: values further out are spikes, which neither recur nor carry on.
 FAR = 5.0
+EFFECT_PENALTY = 0.03
 # Each call gives the training windows again, in batches of their past, their future and their positions.
 Examples = Callable[[], Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]]
 
@@ -20,34 +21,54 @@ Examples = Callable[[], Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]]
 class SeasonalRidge:
     profile: np.ndarray  # [variable, phase]
     weights: np.ndarray  # [context, horizon]
+    # `[target, covariate]`. The covariates are then the last variables of the profile and of a past.
+    effects: np.ndarray | None = None
 
-    def forecast(self, past: np.ndarray, position: np.ndarray, horizon: int) -> np.ndarray:
-        """Beyond its own horizon, it goes on from what it has forecast."""
-        context, reach = self.weights.shape
-        known = last_steps(past, context)
-        for ahead in range(0, horizon, reach):
-            rest, usual = _taken_apart(self.profile, known[..., -context:], position + ahead, reach)
+    def forecast(
+        self, past: np.ndarray, position: np.ndarray, horizon: int, planned: np.ndarray | None = None
+    ) -> np.ndarray:
+        """A covariate acts by how far its `planned` values lie from what its own past foretells."""
+        (context, fitted), known = self.weights.shape, last_steps(past, len(self.weights))
+        # Beyond its own horizon, it goes on from what it has forecast.
+        for ahead in range(0, horizon, fitted):
+            rest, usual = _taken_apart(self.profile, known[..., -context:], position + ahead, fitted)
             known = np.concatenate([known, usual + rest @ self.weights], axis=2)
-        return known[..., context : context + horizon]
+        forecast = known[..., context : context + horizon]
+        if self.effects is None or planned is None:
+            return forecast
+        targets = len(self.effects)
+        return forecast[:, :targets] + self.effects @ np.nan_to_num(planned - forecast[:, targets:])
 
 
-def fit_ridges(examples: Examples, period: int, penalties: Sequence[float]) -> Iterator[SeasonalRidge]:
-    """One for each penalty, which is in units of the inputs' mean square."""
-    profile = _profile(examples, period)
-    ridge = RidgeRegression()
+def fit_ridges(
+    examples: Examples, period: int, penalties: Sequence[float], covariates: int = 0
+) -> Iterator[SeasonalRidge]:
+    """One for each penalty, which is in units of the inputs' mean square. Covariates come last."""
+    profile, regression = _profile(examples, period), RidgeRegression()
+    targets = len(profile) - covariates
     for past, future, position in examples():
-        rest, usual = _taken_apart(profile, past, position, future.shape[2])
-        spread, misses = rest.std(axis=2, keepdims=True), future - usual
+        rest, usual = _taken_apart(profile[:targets], past[:, :targets], position, future.shape[2])
+        spread, misses = rest.std(axis=2, keepdims=True), future[:, :targets] - usual
         # Wild windows count less, and those with gaps in their future only as far as they are observed.
         weight = np.sqrt(np.isfinite(misses).mean(axis=2, keepdims=True) / (spread + spread.mean() + 1e-9))
         limit = FAR * (spread + spread.mean())
-        inputs, targets = (
-            (part * weight).reshape(-1, part.shape[2])
-            for part in (rest, np.nan_to_num(misses).clip(-limit, limit))
-        )
-        ridge.add(inputs, targets)
+        parts = rest, np.nan_to_num(misses).clip(-limit, limit)
+        regression.add(*((part * weight).reshape(-1, part.shape[2]) for part in parts))
     for penalty in penalties:
-        yield SeasonalRidge(profile, ridge.weights(penalty * (ridge.size + 1e-12)))
+        ridge = SeasonalRidge(profile, regression.weights(penalty * (regression.size + 1e-12)))
+        yield replace(ridge, effects=_effects(ridge, examples, targets)) if covariates else ridge
+
+
+def _effects(ridge: SeasonalRidge, examples: Examples, targets: int) -> np.ndarray:
+    """The regression of what the ridge misses of the targets on what it misses of the covariates."""
+    regression = RidgeRegression()
+    for past, future, position in examples():
+        misses = future - ridge.forecast(past, position, future.shape[2])
+        misses = misses.swapaxes(1, 2).reshape(-1, misses.shape[1])
+        misses = np.nan_to_num(misses[np.isfinite(misses[:, :targets]).any(axis=1)])
+        limit = FAR * np.sqrt(np.square(misses).sum(axis=0) / max(1, len(misses)))[:targets]
+        regression.add(misses[:, targets:], misses[:, :targets].clip(-limit, limit))
+    return regression.weights(EFFECT_PENALTY * (regression.size + 1e-12)).T
 
 
 def last_steps(past: np.ndarray, count: int) -> np.ndarray:

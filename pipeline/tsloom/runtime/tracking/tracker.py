@@ -97,9 +97,21 @@ class Tracker:
         tests = {name: dataset["test"] for name, dataset in summary["datasets"].items() if "test" in dataset}
         overall = {name: summary[name] for name in ("windows_per_second", "data_wait_share")}
         self._log(overall | _keyed("test", tests), summary["steps"], "")
+        if verdict := summary.get("verdict"):
+            self._note_verdict(verdict, summary["steps"])
         self._waiting.append(["artifacts", ""])
         if self._job.tracking.register_as:
             self._waiting.append(["register", "", self._job.tracking.register_as])
+
+    def _note_verdict(self, verdict: Mapping[str, Any], step: int) -> None:
+        """MLflow shows the note as the run's description."""
+        self._waiting.append(
+            ["tags", "", {"verdict": verdict["outcome"], "mlflow.note.content": verdict["text"]}]
+        )
+        if "gain" in verdict:
+            low, high = verdict["interval"]
+            figures = {"gain": verdict["gain"], "gain_low": low, "gain_high": high, "share": verdict["share"]}
+            self._log({f"verdict/{name}": value for name, value in figures.items()}, step, "")
 
     def end(self, status: str, key: str = "") -> None:
         self._waiting.append(["end", key, status])

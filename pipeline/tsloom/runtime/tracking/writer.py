@@ -68,6 +68,10 @@ class Writer:
 
         self.client.log_batch(self.runs[key], [Metric(*row) for row in rows])
 
+    def tags(self, key: str, tags: dict[str, str]) -> None:
+        for name, text in tags.items():
+            self.client.set_tag(self.runs[key], name, text)
+
     def artifacts(self, key: str) -> None:
         with tempfile.TemporaryDirectory() as scratch:
             for name in ARTIFACTS:

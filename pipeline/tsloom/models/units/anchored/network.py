@@ -298,7 +298,7 @@ class AnchoredUniTS(PromptedModel):
         losses = pinball(target - quantiles, self.levels.view(-1, 1, 1, 1)).mean(0) * weights
         # One freak value may pull as hard as any other, but not swamp the reported loss.
         loss = masked_mean(losses - (losses.detach() - 10).clamp(min=0), scored)
-        if "values" not in output:
+        if "values" not in output or not self.wants_mean:
             return loss
         return loss + (huber_error if self.config.robust else squared_error)(output["values"], truth)
 
