@@ -4,6 +4,7 @@ from tsloom.api.predicting.embed import embed as embed
 from tsloom.api.predicting.forecast import forecast as forecast
 from tsloom.api.predicting.impute import impute as impute
 from tsloom.api.predicting.predict import TrainedModel as TrainedModel
+from tsloom.api.predicting.predict import auto as auto
 from tsloom.api.predicting.predict import load as load
 from tsloom.api.predicting.predict import predict as predict
 from tsloom.api.scoring.backtest import backtest as backtest
@@ -16,6 +17,7 @@ from tsloom.api.tools.inspect import inspect as inspect
 from tsloom.api.tools.schema import schema as schema
 from tsloom.api.training.adapt import adapt as adapt
 from tsloom.api.training.dry_run import dry_run as dry_run
+from tsloom.api.training.ensemble import ensemble as ensemble
 from tsloom.api.training.quickstart import quickstart as quickstart
 from tsloom.api.training.submit import submit as submit
 from tsloom.api.training.sweep import sweep as sweep

@@ -16,6 +16,8 @@ BUNDLED_MODELS = {"base-1": _MODELS / "base"}
 # The default model, and the numbered one that it stands for.
 BASE, CURRENT_BASE = "base", "base-1"
 BUNDLED = BUNDLED_MODELS[CURRENT_BASE]
+# The ensemble that is weighed on the data at hand, and the file of one that was saved.
+AUTO, ENSEMBLE = "auto", "ensemble.json"
 
 
 def holds_model(name: str) -> bool:
@@ -48,6 +50,11 @@ def locate_model(
     for folder in (place, place / "model"):
         if (folder / CONFIG).exists():
             return folder
+    if name == AUTO or (place / ENSEMBLE).exists():
+        raise UserError(
+            f"{name} is an ensemble, which only forecasts and has no network to train. Give one of its "
+            "members, or choose new weights with `tsloom ensemble`."
+        )
     fault = "is not a model" if place.exists() else "does not exist"
     bundled = ", ".join([BASE, *BUNDLED_MODELS])
     raise UserError(

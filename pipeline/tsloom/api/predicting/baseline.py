@@ -25,12 +25,14 @@ from tsloom.inference.ignored_keys import unused_in_prediction, unused_in_scorin
 from tsloom.inference.inputs import MAX_TARGETS, Inputs
 from tsloom.models.baselines.linear import Linear
 from tsloom.models.baselines.naive import Naive, require_season, seasonal_naive
-from tsloom.models.baselines.statistical import METHODS, Statistical
+from tsloom.models.baselines.statistical import LEVELS, METHODS, Statistical
 from tsloom.models.interface import Forecaster
 from tsloom.tasks.preparation import prepare
 from tsloom.tasks.registry import baseline_tasks
 
 LONGEST_HISTORY = 4096
+# In an ensemble, the most steps that a statistical model reads, and its longest season, which is that of ETS.
+MEMBER_HISTORY, MEMBER_SEASON = 256, 24
 
 
 class BaselineModel(LoadedModel):
@@ -38,6 +40,15 @@ class BaselineModel(LoadedModel):
         self.name, self._task = name, baseline_tasks()[name]
         self._baseline = self._task.baselines[name]
         self._learns, self.levels = "train" in self._baseline.needs, self._baseline.levels
+
+    @property
+    def forecaster(self) -> Forecaster:
+        """The baseline as a member of an ensemble: quick to fit, and with intervals."""
+        if self._learns or not self._task.has_horizon:
+            raise UserError(f"{self.name} cannot be a member of an ensemble, which trains nothing.")
+        if self.name in METHODS:
+            return Statistical(self.name, MEMBER_HISTORY, MEMBER_SEASON)
+        return Naive(self._baseline.fit is seasonal_naive, LEVELS)
 
     @each_notice_once()
     def evaluate(self, data: Data, **options: Any) -> Scores:

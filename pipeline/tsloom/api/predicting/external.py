@@ -3,9 +3,11 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from tsloom.api.predicting.inputs import Data, data_options, is_path, open_future, stores_of
 from tsloom.api.predicting.loaded import LoadedModel, read_store
-from tsloom.common.console import each_notice_once, notice, warn
+from tsloom.common.console import each_notice_once, held_back, notice, warn
 from tsloom.common.errors import UserError
 from tsloom.config.dataset import DatasetOptions
 from tsloom.config.info import FittedInfo
@@ -13,6 +15,7 @@ from tsloom.config.unused import unless, warn_unused
 from tsloom.data.datasets.long_past import HISTORY_STEPS
 from tsloom.data.datasets.pairing import for_scoring
 from tsloom.data.loading.loader import Loader, Predictor
+from tsloom.data.store.store import Store
 from tsloom.evaluation.evaluator import score
 from tsloom.evaluation.scores import Scores
 from tsloom.inference.ignored_keys import unused_in_prediction, unused_in_scoring
@@ -39,8 +42,13 @@ class ForecasterModel(LoadedModel):
     """
 
     def __init__(self, name: str, forecaster: Forecaster) -> None:
-        self.name, self.forecaster = name, forecaster
+        self.name, self._forecaster = name, forecaster
         self.levels = tuple(map(float, forecaster.levels))
+
+    @property
+    def forecaster(self) -> Forecaster:
+        """The object that it was given."""
+        return self._forecaster
 
     @each_notice_once()
     def evaluate(
@@ -60,8 +68,18 @@ class ForecasterModel(LoadedModel):
         stores = stores_of(data, entry, portable=distributed)
         history = min(self.forecaster.max_context or TESTED_HISTORY, TESTED_HISTORY)
         test = prepare(entry, stores, needs=("test",), longest_history=history).test
+        with held_back():  # What is said of a forecast from the data's end does not apply to a test.
+            before = self._before_test(entry, stores[0], test)
+        forecaster = self._fitted(before)
         with spreading(distributed) as spread:
-            return score(spread(on_windows(self.forecaster, test)), test)
+            scores = score(spread(on_windows(forecaster, test)), test)
+        scores.note_overlap(test, self.infos)
+        return scores
+
+    def _before_test(self, entry: DatasetOptions, store: Store, test: Loader) -> Inputs:
+        """All that a model may learn from: the rows before the test split, or the file of training data."""
+        inputs = self._posed(entry.but(context=test.info.context, horizon=test.info.horizon), store)
+        return inputs if entry.test else replace(inputs, ends=np.minimum(inputs.ends, test.rows[0]))
 
     def _for_task(self, given: DatasetOptions, dataset: str | None) -> DatasetOptions:
         if given.task not in (None, Forecast.name):
@@ -76,9 +94,13 @@ class ForecasterModel(LoadedModel):
         warn_unused(unused_in_prediction(Forecast.name, None), given.model_fields_set - _HANDED_OVER)
         store = read_store(data, entry)
         ahead = None if future is None else open_future(future, entry, store)
-        inputs = Inputs.of(entry, store, None, int(self.forecaster.max_context or HISTORY_STEPS), ahead)
+        inputs = self._posed(entry, store, ahead)
         if inputs.info.targets > MAX_TARGETS and not hasattr(self.forecaster, "max_targets"):
             notice(f"{self.name} is given the {inputs.info.targets:,} targets in groups of {MAX_TARGETS}.")
+        return inputs
+
+    def _posed(self, entry: DatasetOptions, store: Store, ahead: Store | None = None) -> Inputs:
+        inputs = Inputs.of(entry, store, None, int(self.forecaster.max_context or HISTORY_STEPS), ahead)
         return replace(inputs, history=0, max_targets=getattr(self.forecaster, "max_targets", MAX_TARGETS))
 
     def _fitted(self, inputs: Inputs) -> Forecaster:

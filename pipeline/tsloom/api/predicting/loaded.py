@@ -56,6 +56,11 @@ class LoadedModel:
 
     __str__ = __fspath__
 
+    @property
+    def forecaster(self) -> Forecaster:
+        """The model behind the `Forecaster` interface, as it is before it has seen any data."""
+        raise NotImplementedError
+
     def predict(
         self,
         data: Data,

@@ -5,11 +5,13 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from itertools import count
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
+from tsloom.api.predicting.auto import TIME_LIMIT, AutoModel, installed_candidates, time_limit_in
 from tsloom.api.predicting.baseline import BaselineModel
+from tsloom.api.predicting.ensemble import EnsembleModel, holds_ensemble
 from tsloom.api.predicting.external import ForecasterModel
 from tsloom.api.predicting.inputs import Data, ModelName, data_options, is_path, open_future, stores_of
 from tsloom.api.predicting.loaded import LoadedModel, read_store
@@ -129,11 +131,32 @@ def load(model: ModelName) -> LoadedModel:
         return ForecasterModel(name, as_forecaster(model, name))
     if is_import_path(name):
         return ForecasterModel(name, as_forecaster(imported(name), name))
+    if (time_limit := time_limit_in(name)) is not None:
+        return AutoModel(installed_candidates(load), time_limit, name)
+    if holds_ensemble(name):
+        return EnsembleModel.read(name, load)
     if name in baseline_tasks() and not holds_model(name):
         return BaselineModel(name)
     if not (is_bundled(name) or is_mlflow_uri(name)) and (published := Published.at(locate_model(name))):
         return ForecasterModel(name, published.forecaster())
     return TrainedModel(model)
+
+
+def auto(model: ModelName | Iterable[ModelName] | None = None, time_limit: float = TIME_LIMIT) -> AutoModel:
+    """The model `auto` with candidates of your choice. Give it wherever a model is named.
+
+    Args:
+        model: The candidates: anything that `load` opens. By default they are `base`, Chronos-2, `ets` and
+            `seasonal-naive`, as far as they are installed.
+        time_limit: The seconds for backtesting them, each time that weights are chosen.
+
+    Returns:
+        A model that weighs the candidates anew on whatever data it is given.
+    """
+    if model is None:
+        return AutoModel(installed_candidates(load), time_limit)
+    several = isinstance(model, Iterable) and not isinstance(model, str)
+    return AutoModel(load_each(cast("Iterable[ModelName]", model if several else [model])), time_limit)
 
 
 def load_each(models: Iterable[ModelName]) -> dict[str, LoadedModel]:
