@@ -1,4 +1,4 @@
-"""Time and peak memory of forecasting ten times as many short series, from a CSV file to a CSV file.
+"""Time and peak memory of a forecast or backtest of ten times as many short series, from CSV to CSV.
 
 Each size is one command in a process of its own, with an empty cache, so reading the file is included.
 """
@@ -49,6 +49,7 @@ def main() -> None:
     parser.add_argument("--series", type=int, default=100_000, help="the smaller number of series")
     parser.add_argument("--steps", type=int, default=24)
     parser.add_argument("--horizon", default="6")
+    parser.add_argument("--command", choices=["forecast", "backtest"], default="forecast")
     parser.add_argument("--model", default="base")
     parser.add_argument("--by-time", action="store_true", help="order the rows by date, which needs a sort")
     options, results = parser.parse_args(), []
@@ -57,7 +58,8 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as name:
             data, output = Path(name) / "series.csv", Path(name) / "forecast.csv"
             write(data, count, options.steps, options.by_time)
-            command = ["forecast", str(data), "--model", options.model, "--horizon", options.horizon]
+            command = [options.command, str(data), "--model", options.model, "--horizon", options.horizon]
+            command += ["--windows", "1"] * (options.command == "backtest")
             results.append(measure([*command, "--output", str(output)], Path(name) / "cache"))
             with output.open() as lines:
                 assert sum(1 for _ in lines) == 1 + count * int(options.horizon)
