@@ -23,6 +23,7 @@ nav:
       - Job files: jobs.md
       - Models:
           - The base model: repository/pipeline/tsloom/models/base/README.md
+          - models/auto.md
           - models/units.md
           - models/ltsm.md
           - models/metatst.md

@@ -11,11 +11,10 @@ import tsloom
 from tests.support import train_here, waves, write_csv
 from tsloom.models.registry import KINDS
 
-pytestmark = pytest.mark.slow
-
 PAGE = Path(__file__).parents[2] / "docs/adding-a-model.md"
 
 
+@pytest.mark.slow
 def test_a_model_is_a_folder_and_a_line(tmp_path, monkeypatch):
     for file, code in re.findall(
         r"```python\n# pipeline/tsloom/(\S+)\.py\n(.*?)```", PAGE.read_text(), re.DOTALL
@@ -31,3 +30,18 @@ def test_a_model_is_a_folder_and_a_line(tmp_path, monkeypatch):
     )
     assert len(model.predict(data)) == 2 * 6
     assert model.evaluate(data)["mse"] < tsloom.evaluate("naive", data, **sizes)["mse"] / 4
+
+
+def test_a_forecaster_is_one_class(cli, tmp_path, monkeypatch):
+    (code,) = re.findall(r"```python\n# seasonal\.py\n(.*?)```", PAGE.read_text(), re.DOTALL)
+    assert len(code.splitlines()) <= 20
+    monkeypatch.chdir(tmp_path)
+    Path("seasonal.py").write_text(code)
+    table = waves(250, 1).assign(v0=lambda table: table.v0.mask(table.index % 7 == 0))
+    write_csv("sales.csv", table)
+    for line in re.findall(r"^tsloom (.*seasonal\.py.*)", PAGE.read_text(), re.MULTILINE):
+        assert cli(*line.split())[0] == 0
+    models = ["seasonal.py:SeasonalQuantiles", "seasonal-naive"]
+    own, naive = tsloom.backtest(table, 30, model=models).scores.wql
+    assert own < naive
+    assert tsloom.forecast(table[:5], 30, model=models[0]).forecast.notna().all()
