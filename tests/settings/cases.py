@@ -310,7 +310,7 @@ FLAGS = {
         "--dataset": ["none"],
         "--distributed": DISTRIBUTED,
     },
-    "ensemble": {"--output": ["out2"], "--model": ["seasonal-naive"], "--time-limit": ["0"]},
+    "ensemble": {"--output": ["out2"], "--model": ["base"], "--time-limit": ["0"]},
     "backtest": {
         "--windows": ["2"],
         "--model": ["naive"],

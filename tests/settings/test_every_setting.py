@@ -51,7 +51,7 @@ COMMANDS = {
     "leaderboard": ["leaderboard", "forecast", "--data", "table.csv", "--context", "24", "--horizon", "4"],
     "forecast": ["forecast", "table.csv", "--model", "forecast"],
     "backtest": ["backtest", "table.csv", "--model", "forecast", "--windows", "1", "--output", "out/a.csv"],
-    "ensemble": ["ensemble", "table.csv", "--model", "forecast", "--model", "naive", "--output", "out"],
+    "ensemble": ["ensemble", "table.csv", "--model", "seasonal-naive", "--model", "naive", "--output", "out"],
     "detect": ["detect", "table.csv", "--output", "out/a.csv"],
     "impute": ["impute", "table.csv", "--output", "out/a.csv"],
     "embed": ["embed", "table.csv", "--window", "100", "--output", "out/a.csv"],
