@@ -209,8 +209,8 @@ def test_a_data_flag(cli, command, flag):
     if isinstance(value := case_for(key, cases.DATASET, "DATASET"), ShownBy):
         return
     value = "impute" if (command, key) == ("detect", "task") else value
-    before, said = output_of(tsloom, *words)
-    after, says = output_of(tsloom, *words, flag, *([] if value is True else [value]))
+    before, said = output_of(cli, *words)
+    after, says = output_of(cli, *words, flag, *([] if value is True else [value]))
     assert before[0] == 0, said
     # A name is shown in notices, and says which of a model's datasets is tried first.
     assert after != before or f"`{key}`" in says or (key == "name" and value in says), (
@@ -226,7 +226,7 @@ def test_a_commands_own_flag(cli, command, flag):
     case = case_for(flag, cases.FLAGS.get(command, {}), f"FLAGS[{command!r}]")
     if not isinstance(case, ShownBy):
         words = COMMANDS[command]
-        assert output_of(tsloom, *words, flag, *case)[0] != output_of(tsloom, *words)[0]
+        assert output_of(cli, *words, flag, *case)[0] != output_of(cli, *words)[0]
 
 
 def test_each_command_that_takes_data_flags_is_walked():
