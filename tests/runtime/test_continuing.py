@@ -1,6 +1,7 @@
 """Going on pretraining from a model, with held-out datasets."""
 
 import json
+import runpy
 import shutil
 
 import pytest
@@ -8,7 +9,8 @@ import torch
 import yaml
 
 import tsloom
-from tests.support import TINY, Recorder, exported, run_of, train_here, waves, write_csv
+from tests.conftest import ROOT
+from tests.support import TINY, Recorder, exported, run_of, shops, train_here, waves, write_csv
 from tsloom.common.errors import Interrupted
 from tsloom.common.storage import Location
 from tsloom.config.loading import job_values, with_overrides
@@ -201,3 +203,21 @@ def test_the_command_ends_with_the_table_and_logs_the_held_out_curve(job, cli, t
     result = tsloom.train(tmp_path / "job.yaml", ["cluster.engine=torch"])
     curve = mlflow.MlflowClient(result.tracking_uri).get_metric_history(result.run_id, "validation/held_out")
     assert [point.value for point in curve] == [entry["held_out"] for entry in result.metrics["validations"]]
+
+
+def test_a_bundled_model_knows_a_copy_of_its_data_without_holding_any(tmp_path, capsys):
+    """A collection in another format has neither the file's hash nor a scaler to be known by."""
+    table = shops(waves(200), waves(200, seed=1))
+    table.to_parquet(tmp_path / "copy.parquet")
+    entry = {"path": write_csv(tmp_path / "shops.csv", table), "context": 48, "horizon": 8}
+    first = train_here(FIRST, output=str(tmp_path / "first"), datasets=[entry])
+    (tmp_path / "first/job.yaml").write_text(job_text(first.job))
+    runpy.run_path(str(ROOT / "scripts/bundle-base"))["bundle"](tmp_path / "first", str(tmp_path / "bundled"))
+    model = tsloom.load(tmp_path / "bundled")
+    assert [info.data_fingerprint for info in model.infos] == [None]
+    model.predict(tmp_path / "copy.parquet", horizon=2)
+    assert "learnt from shops" in capsys.readouterr().err
+    model.predict(table.assign(v0=table.v0 * 1.01), horizon=2)
+    assert "is new to" in capsys.readouterr().err
+    copy = entry | {"path": str(tmp_path / "copy.parquet"), "split": [0.5, 0.5, 0]}
+    assert run_of({"model": str(tmp_path / "bundled"), "datasets": [copy]}).scored[0].seen == 0.4

@@ -146,6 +146,7 @@ JOB = {
     "lora.rank": Needs(2, {"adapt": {"model": "forecast", "method": "lora"}}),
     "lora.alpha": Needs(2, {"adapt": {"model": "forecast", "method": "lora"}}),
     "sweep.space": SPACE,
+    "sweep.mixture": ShownBy("sweep/test_mixture.py::test_a_sweep_finds_the_domain_that_helps"),
     "sweep.search": SEARCH,
     "sweep.trials": SEARCH,
     "sweep.parallel": SEARCH,

@@ -55,14 +55,17 @@ def print_tests(result: "Result") -> None:
 
 def print_progress(result: "Result") -> None:
     """A corpus's tests, if it has any; then each dataset's validation before and after, and the verdict."""
-    from tsloom.evaluation.progress import LEGEND, progress_rows
+    from tsloom.evaluation.progress import LEGEND, effect_rows, progress_rows
 
     if any(dataset.get("test", {}).get("windows") for dataset in result.metrics["datasets"].values()):
         print_tests(result)
         print()
     print_table("dataset", progress_rows(result.metrics))
-    for text in (LEGEND, result.metrics["verdict"]["text"]):
-        print(textwrap.fill(text, 110), end="\n\n")
+    print(textwrap.fill(LEGEND, 110), end="\n\n")
+    if effects := effect_rows(result.metrics.get("effects", ())):
+        print_table("domain", {row.pop("domain"): row for row in effects})
+        print()
+    print_verdict(result)
 
 
 def print_comparisons(result: "Result", title: str, before: str = "before") -> None:

@@ -143,6 +143,8 @@ class FittedInfo(DatasetInfo):
     options: dict[str, object] = {}  # noqa: RUF012
     # Models of format version 1, and generated datasets, have none.
     data_fingerprint: DataFingerprint | None = Field(default=None, alias="footprint")
+    # Of a bundled model, which may hold no excerpts: the dataset's `moments_of`, to know a whole copy by.
+    moments: tuple[float, ...] = ()
 
     @property
     def was_trained_on(self) -> bool:

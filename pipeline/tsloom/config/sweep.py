@@ -31,7 +31,9 @@ class Asha(Strict):
 
 
 class Sweep(Strict):
-    space: dict[str, Dimension] = Field(min_length=1)
+    space: dict[str, Dimension] = {}  # noqa: RUF012
+    # Adds a trial of the job's own mixture, and one without each domain.
+    mixture: bool = False
     search: Literal["grid", "random", "optuna"] = "grid"
     trials: PositiveInt | None = None
     parallel: PositiveInt | None = None
@@ -55,6 +57,10 @@ class Sweep(Strict):
 
     @model_validator(mode="after")
     def _searchable(self) -> Self:
+        if not (self.space or self.mixture):
+            raise ValueError("give a `space` to search, or `mixture: true`.")
+        if self.mixture and (self.search != "grid" or self.asha):
+            raise ValueError("`mixture` needs every trial to finish. Use `search: grid`, without `asha`.")
         if strangers := [key for key in self.average if key not in self.space]:
             raise ValueError(f"`average` names {strangers[0]}, which is not in the space. Add it there.")
         if self.average and (self.search != "grid" or self.asha):

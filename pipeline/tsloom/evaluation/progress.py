@@ -63,14 +63,15 @@ def changes_by_role(summary: Summary) -> dict[str, Any]:
 def verdict_on(summary: Summary, start: str | None) -> dict[str, str]:
     """The `verdict` section. `start` is the model that the run began with, if any."""
     groups, sentences = summary["corpus"], []
-    outcome = _outcome(summary, groups)
+    outcome = _outcome(summary, groups) if start or not summary["exported_step"] else "new"
     if outcome == "unchanged":
         sentences += _unchanged(summary, start)
     elif start:
         sentences += [_HEADLINES[outcome].format(start=start), *_changes(summary, groups)]
     else:
         sentences += [
-            f"On {_counted(role, group)} the loss is {group['after']:.3f}, where seasonal naive has 1."
+            f"On {_counted(role, group)} the loss is {group['after']:.3f}"
+            + (", where seasonal naive has 1." if _are_forecasts(summary, role) else ".")
             for role, group in groups.items()
         ]
     if "held_out" in groups and "trained" not in groups and len(summary["validations"]) > 2:
@@ -129,6 +130,10 @@ def _changes(summary: Summary, groups: Summary) -> list[str]:
     return sentences
 
 
+def _are_forecasts(summary: Summary, role: Role) -> bool:
+    return all("seasonal_naive_sql" in dataset["validation"] for dataset in compared(summary, role).values())
+
+
 def _counted(role: Role, group: Summary) -> str:
     kind = {"held_out": "held-out", "trained": "training"}.get(role, role)
     return f"{group['datasets']:,} {kind} dataset{'s' * (group['datasets'] > 1)}"
@@ -140,7 +145,7 @@ def progress_rows(summary: Summary) -> dict[str, dict[str, Any]]:
     for role, label in reversed(ROLES.items()):
         for name, dataset in compared(summary, role).items():
             before, after = dataset["validation_before"], dataset["validation"]
-            key = "sql" if "sql" in after else "loss"
+            key = "sql" if "seasonal_naive_sql" in after else "loss"
             rows[name] = {
                 "role": "not drawn" if role == "trained" and not dataset["train"]["batches"] else label,
                 "before": before.get(key),
@@ -153,7 +158,24 @@ def progress_rows(summary: Summary) -> dict[str, dict[str, Any]]:
             "role": "",
             "before": group["before"],
             "after": group["after"],
-            "seasonal naive": 1.0,
+            "seasonal naive": 1.0 if _are_forecasts(summary, role) else None,
             "change": f"{group['change']:+.1%}",
         }
     return rows
+
+
+def effect_rows(effects: Sequence[Summary]) -> list[dict[str, str]]:
+    """The `effects` of a sweep's `metrics.json`, in words."""
+
+    def row(effect: Summary) -> dict[str, str]:
+        low, high = effect["interval"] or (0, 0)
+        return {
+            "domain": effect["domain"],
+            "weight": "{:g} to {:g}".format(*effect["weights"]),
+            "held-out loss": f"{effect['change']:+.1%}",
+            f"{CONFIDENCE:.0%} interval": f"{low:+.1%} to {high:+.1%}" if effect["interval"] else "",
+            "improved": f"{effect['improved']} of {effect['datasets']}",
+            "effect": "helps" if high < 0 else "harms" if low > 0 else "unclear",
+        }
+
+    return list(map(row, effects))

@@ -104,8 +104,14 @@ def read_with_recipe(folder: Location) -> ModelSpec:
     spec, file = ModelSpec.read(folder), folder.parent / "job.yaml"
     if spec.recipe or folder.name != "model" or not file.exists():
         return spec
-    job = Job.parse(yaml.safe_load(file.read_bytes()), str(file))
-    return spec if job.adapt or job.sweep else replace(spec, recipe=recipe_of(job, spec.infos))
+    try:
+        job = Job.parse(yaml.safe_load(file.read_bytes()))
+    except (UserError, yaml.YAMLError):
+        return spec
+    is_its_job = job.objective and tuple(entry.title for entry in job.datasets) == spec.latest
+    if job.adapt or job.sweep or not is_its_job:
+        return spec
+    return replace(spec, recipe=recipe_of(job, spec.infos))
 
 
 def recipe_of(job: Job, infos: Sequence[DatasetInfo], earlier: Recipe | None = None) -> Recipe:

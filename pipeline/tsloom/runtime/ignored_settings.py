@@ -41,7 +41,7 @@ def _unused(run: Run, trials: bool) -> Unused:
     masking = {key: f"masking.{key}" for key in Masking.model_fields}
     unified = [dotted for key, dotted in masking.items() if key not in ("scheme", "crop")]
     method = job.adapt.method if job.adapt else config.own_method
-    validates = run.held_out or any(len(dataset.validation) for dataset in run.datasets)
+    validates = any(map(len, run.validated))
     mixing = ("mixing.by", "mixing.temperature", "mixing.domains")
     absent = [f"train.task_weights.{task}" for task in sorted(TASKS.keys() - {info.task for info in infos})]
     on_ray = trials or not is_single(job) or cluster_address(job.cluster)

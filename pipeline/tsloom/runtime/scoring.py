@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from tsloom.common.console import warn
+from tsloom.common.console import notice, warn
 from tsloom.common.errors import listing
 from tsloom.config.job import Job, Masking
 from tsloom.config.recipe import Recipe
@@ -42,7 +42,7 @@ def _scored(dataset: Dataset, role: Role, spec: ModelSpec, masking: Masking, map
     def configured(loader: Loader) -> Loader:
         return spec.configure(loader, info if role == "trained" else None, mapper)
 
-    seen = _seen_share(own, spec) if role == "held_out" and not own.options.is_synthetic else 0.0
+    seen = 0.0 if own.options.is_synthetic or not len(own) else _seen_share(own, role, spec)
     if not info.horizon:
         return Scored(configured(own), role, seen=seen)
     reconstructs = role == "trained" and info.objective == "masked" and masking.scheme == "unified"
@@ -50,11 +50,18 @@ def _scored(dataset: Dataset, role: Role, spec: ModelSpec, masking: Masking, map
     return Scored(forecasts, role, configured(own) if reconstructs else None, seen)
 
 
-def _seen_share(loader: Loader, spec: ModelSpec) -> float:
-    if not (shares := trained_share(loader.windows.store, loader.rows, spec.infos)):
+def _seen_share(loader: Loader, role: Role, spec: ModelSpec) -> float:
+    infos, name = list(spec.infos), loader.info.name
+    if role == "trained":
+        # Searching each dataset for the excerpts of each other one would take longer than reading them.
+        file, latest = loader.info.fingerprint, set(spec.latest)
+        infos = [one for one in infos if one.name not in latest and (one.fingerprint == file or one.moments)]
+    if not (shares := trained_share(loader.windows.store, loader.rows, infos)):
         return 0.0
-    warn(
-        f"{loader.info.name}: it is held out, but the model trains or has trained on "
-        f"{max(shares.values()):.0%} of its scored rows, as {listing(map(repr, shares))}."
-    )
+    sources = listing(repr(source.removesuffix(" (earlier)")) for source in shares)
+    rows = f"{max(shares.values()):.0%} of its validation rows, as {sources}"
+    if role == "held_out":
+        warn(f"{name}: it is held out, but the model trains or has trained on {rows}.")
+    else:
+        notice(f"{name}: the starting model has trained on {rows}, which flatters its loss.")
     return max(shares.values())

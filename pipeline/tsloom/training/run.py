@@ -41,7 +41,7 @@ class Scored:
     role: Role
     # The same rows under the objective's own masks, where those are no forecast.
     masked: Loader | None = None
-    # Of a held-out dataset: the share of these rows that the model is trained on all the same.
+    # The share of these rows that the model has trained on all the same, in an earlier run or as other data.
     seen: float = 0.0
 
     @property
@@ -68,6 +68,11 @@ class Run:
         return self.datasets[: len(self.datasets) - len(self.replayed)]
 
     @property
+    def validated(self) -> list[Loader]:
+        """The validation split of each of the job's datasets."""
+        return [dataset.validation for dataset in self.own_datasets] + self.held_out
+
+    @property
     def held_out(self) -> list[Loader]:
         return [one.loader for one in self.scored if one.role == "held_out"]
 
@@ -81,8 +86,7 @@ class Run:
     @property
     def fingerprints(self) -> dict[str, str]:
         """Of each of the job's datasets."""
-        infos = [one.info for one in self.own_datasets] + [one.info for one in self.held_out]
-        return {info.name: info.fingerprint for info in infos}
+        return {loader.info.name: loader.info.fingerprint for loader in self.validated}
 
     @property
     def folder(self) -> Location:

@@ -13,6 +13,7 @@ from tsloom.config.job import Job
 from tsloom.config.loading import JobInput, Overrides, job_values
 from tsloom.config.sweep import Sweep
 from tsloom.evaluation.process_group import SINGLE_PROCESS
+from tsloom.evaluation.progress import effect_rows
 from tsloom.io.writer import write_table
 from tsloom.models.device import local_device, on_device
 from tsloom.models.folder import load_model
@@ -27,16 +28,17 @@ from tsloom.runtime.resolve import output_of, store_of
 from tsloom.runtime.result import Result
 from tsloom.runtime.run_folder import RunFolder
 from tsloom.runtime.sweep.averages import averages
+from tsloom.runtime.sweep.mixture import domain_effects, with_mixture_space
 from tsloom.runtime.sweep.ranking import Ranking
 from tsloom.runtime.sweep.rehearsal import Rehearsal
 from tsloom.runtime.sweep.search import trial_count
 from tsloom.runtime.sweep.template import Template
-from tsloom.runtime.sweep.trials import Ledger, Trial
+from tsloom.runtime.sweep.trials import Ledger, Trial, began_with_plain_mean
 from tsloom.runtime.tracking.tracker import Tracker
 from tsloom.training.export import ExportedModel
 from tsloom.training.run import METRICS_FILE, Run
 
-TRIALS_FILE, AVERAGES_FILE = "trials.csv", "averages.csv"
+TRIALS_FILE, AVERAGES_FILE, EFFECTS_FILE = "trials.csv", "averages.csv", "effects.csv"
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,11 @@ class SweepResult(Result):
     def averages(self) -> pd.DataFrame:
         """Test metrics over the keys of `sweep.average`."""
         return pd.DataFrame(self.metrics.get("averages", []))
+
+    @property
+    def effects(self) -> pd.DataFrame:
+        """How each domain whose weight the sweep varied changes the loss on the held-out datasets."""
+        return pd.DataFrame(self.metrics.get("effects", []))
 
 
 @each_notice_once()
@@ -111,11 +118,16 @@ def sweep_template(values: Mapping[str, Any], where: str) -> tuple[Job, Template
         raise UserError(
             f"{where} has no `sweep` section. Add one, such as sweep: {{space: {{seed: [0, 1]}}}}."
         )
+    if job.sweep.mixture:
+        values = with_mixture_space(values, job, where)
+        job = Job.parse(values, where)
+        assert job.sweep
     return job, Template(
         {**values, "output": str(output_of(job)), "store": store_of(job)},
         where,
         job.sweep.judge,
         bool(job.sweep.average),
+        plain_mean=began_with_plain_mean(output_of(job)),
     )
 
 
@@ -181,6 +193,11 @@ def _export_winner(
     if rehearsal.sweep.average:
         summary["averages"] = averages(rehearsal.sweep, ranking.settings, ledger.folder)
         write_table(pd.DataFrame(summary["averages"]), str(output_of(job) / AVERAGES_FILE))
+    if effects := domain_effects(job, ledger.trials, ledger.folder):
+        summary["effects"] = effects
+        write_table(pd.DataFrame(effect_rows(effects)), str(output_of(job) / EFFECTS_FILE))
+    if trial.held_out and "verdict" in summary:
+        summary["verdict"]["text"] += " The held-out datasets also chose this trial, which flatters it."
     train = trial.job.train.but(test_windows=job.train.test_windows)
     run = replace(trial, job=trial.job.but(output=str(output_of(job)), train=train))
     spec, model = load_model(trial.folder / "model")

@@ -1,5 +1,11 @@
 import tsloom
-from tsloom.cli.display import print_comparisons, print_table, print_verdict, print_whereabouts
+from tsloom.cli.display import (
+    print_comparisons,
+    print_progress,
+    print_table,
+    print_verdict,
+    print_whereabouts,
+)
 from tsloom.cli.options import JobFile, Overrides, Verbose
 
 
@@ -16,6 +22,10 @@ def sweep(job: JobFile, overrides: Overrides = None, verbose: Verbose = False) -
         print()
     winner = result.metrics["winner"]
     among = f" (best of protocol {winner['protocol']})" if "protocol" in winner else ""
-    print_comparisons(result, f"trial {winner['trial']}{among}")
-    print_verdict(result)
+    if "corpus" in result.metrics:
+        print(f"Trial {winner['trial']}{among}:")
+        print_progress(result)
+    else:
+        print_comparisons(result, f"trial {winner['trial']}{among}")
+        print_verdict(result)
     print_whereabouts(result)

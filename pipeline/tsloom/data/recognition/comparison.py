@@ -17,7 +17,7 @@ from tsloom.data.datasets.scaling import fit_scale
 from tsloom.data.datasets.splitting import split_in_time
 from tsloom.data.datasets.times import is_timed, steps_before, times_at
 from tsloom.data.datasets.variables import find_columns, folded
-from tsloom.data.recognition.fingerprint import fingerprint_of, variety
+from tsloom.data.recognition.fingerprint import fingerprint_of, moments_of, size_of, variety
 from tsloom.data.recognition.search import TELLING, Hit, Place, find_excerpts
 from tsloom.data.store.store import Store
 
@@ -128,7 +128,7 @@ def has_variables(store: Store, info: FittedInfo) -> bool:
 
 
 def _released_fingerprint(store: Store, info: FittedInfo) -> DataFingerprint | None:
-    """A model of format version 1 kept none. Its file, or the same scaler, shows that this is its data."""
+    """For a bundled model, or one of format version 1. The file, scaler or moments show that it is theirs."""
     if info.classes or not has_variables(store, info) or not _same_step(store, info):
         return None
     try:
@@ -136,7 +136,10 @@ def _released_fingerprint(store: Store, info: FittedInfo) -> DataFingerprint | N
     except UserError:
         return None
     columns = find_columns(info.variables, store.schema.variables, info.name)
-    if info.fingerprint != store.manifest.fingerprint:
+    if info.fingerprint != store.manifest.fingerprint and not (
+        info.moments[:2] == size_of(store)
+        and np.allclose(moments_of(store, columns[: info.targets]), info.moments, rtol=1e-5, atol=0)
+    ):
         if not info.scaler or len(store.index.ids) > 1:
             return None
         scale = fit_scale(store, edges[1], columns, pooled=False)

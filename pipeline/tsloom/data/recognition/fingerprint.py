@@ -4,6 +4,7 @@ import numpy as np
 
 from tsloom.common.storage import digest
 from tsloom.config.info import DataFingerprint, Excerpt
+from tsloom.data.datasets.scaling import fit_scale
 from tsloom.data.datasets.times import is_timed, times_at
 from tsloom.data.hashing import uniform
 from tsloom.data.store.store import Store
@@ -24,6 +25,16 @@ def fingerprint_of(store: Store, targets: np.ndarray, trained: np.ndarray) -> Da
     if saved:
         saved.write(fingerprint.model_dump_json())
     return fingerprint
+
+
+def moments_of(store: Store, targets: np.ndarray) -> tuple[float, ...]:
+    """The counts of series and rows, then the targets' means and deviations. They hold none of the data."""
+    scale = fit_scale(store, store.index.lengths, targets, pooled=True)
+    return *size_of(store), *scale.mean[0].tolist(), *scale.std[0].tolist()
+
+
+def size_of(store: Store) -> tuple[int, int]:
+    return len(store.index.ids), int(store.index.lengths.sum())
 
 
 def _measure(store: Store, targets: np.ndarray, trained: np.ndarray) -> DataFingerprint:

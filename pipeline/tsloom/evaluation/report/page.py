@@ -9,7 +9,7 @@ import pandas as pd
 
 from tsloom.common.canvas import FAINT, INK, MODEL, drawing
 from tsloom.common.figures import figure_text
-from tsloom.evaluation.progress import LEGEND, ROLES, compared, progress_rows
+from tsloom.evaluation.progress import LEGEND, ROLES, compared, effect_rows, progress_rows
 from tsloom.evaluation.protocol import describe
 from tsloom.evaluation.relative import RELATIVE
 
@@ -60,6 +60,7 @@ def render(
         if "corpus" in summary
         else [],
         means=_means(summary),
+        effects=effect_rows(summary.get("effects", ())),
         legend=LEGEND,
         mixture=mixture,
         batches=sum(dataset["train"]["batches"] for dataset in mixture.values()) or 1,

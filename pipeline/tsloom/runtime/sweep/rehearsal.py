@@ -71,7 +71,7 @@ class Rehearsal:
         warn_unused(unless(False, "`sweep.space` sets it in every trial", *replaced), replaced)
         fixed = _SHARED + ("train.test_windows",) * (not self.sweep.average)
         warn_unused(unless(False, "it is the same for all trials", *fixed), self.sweep.space, "sweep.space")
-        if self.sweep.judge and all(len(run.datasets) == 1 for run in self.runs):
+        if self.sweep.judge and all(len(run.validated) == 1 for run in self.runs):
             warn("`sweep.judge` has no effect: there is only one dataset.")
 
     def _variants(self, first: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -90,6 +90,7 @@ class Rehearsal:
 
     def _protocol(self, run: Run) -> str:
         judge, limit = self.sweep.judge, run.job.train.validation_windows
-        judged = [dataset.validation for dataset in run.datasets if judge in (None, dataset.info.name)]
+        judged = [loader for loader in run.validated if judge in (None, loader.info.name)]
+        judged = judged if judge else run.held_out or judged
         protocols = [protocol_of(loader) | {"limit": limit} for loader in judged if len(loader)]
         return str(sorted(json.dumps(protocol, sort_keys=True) for protocol in protocols))

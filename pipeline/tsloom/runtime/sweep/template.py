@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,8 @@ class Template:
     tests: bool = False
     # The driver's working folder. A trial's own may be anywhere.
     home: str = field(default_factory=os.getcwd)
+    # Whether trials validate by a plain mean, so that they compare with those of an earlier release.
+    plain_mean: bool = False
 
     def run(self, trial: Trial, mapper: Mapper = in_process) -> Run:
         return self.prepare(self.job(trial), mapper)
@@ -41,7 +43,8 @@ class Template:
 
     def prepare(self, job: Job, mapper: Mapper, session: Session | None = None) -> Run:
         run = prepare_run(job, mapper, session)
-        judged = [dataset.info.name for dataset in run.datasets if len(dataset.validation)]
+        run = replace(run, scored=()) if self.plain_mean else run
+        judged = [loader.info.name for loader in run.validated if len(loader)]
         if not judged:
             raise UserError(f"{self.where}: a sweep ranks trials on validation data. Give `split` some.")
         if self.judge and self.judge not in judged:

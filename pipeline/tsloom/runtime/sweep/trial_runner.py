@@ -20,6 +20,7 @@ from tsloom.runtime.run_folder import RunFolder
 from tsloom.runtime.signals import StopRequest
 from tsloom.runtime.sweep.template import Template
 from tsloom.runtime.sweep.trials import Trial
+from tsloom.tasks.base import Metrics
 from tsloom.training.run import Event
 
 # The loss of a trial that has none, such as one that failed.
@@ -86,10 +87,11 @@ class TrialRunner(tune.Trainable):
             launch(run, self._share, self._events.put, self._stop)
 
     def _note(self, validation: Event) -> None:
-        loss = judged_loss(validation.values["loss"], validation.datasets, self._template.judge)
+        loss = judged_loss(validation.values, validation.datasets, self._template.judge)
         self._best = min(self._best, loss) if math.isfinite(loss) else self._best
         self._share_done = validation.step / self._steps
 
 
-def judged_loss(mean: float, datasets: Mapping[str, Mapping[str, float]], judge: str | None) -> float:
-    return datasets[judge]["loss"] if judge else mean
+def judged_loss(means: Metrics, datasets: Mapping[str, Metrics], judge: str | None) -> float:
+    """Of one validation: the loss of the `judge`, else that of the held-out datasets, else that of all."""
+    return datasets[judge]["loss"] if judge else means.get("held_out", means["loss"])

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from tsloom.common.errors import UserError
 from tsloom.common.storage import Location
+from tsloom.training.run import METRICS_FILE
 
 FORMAT_VERSION = 1
 
@@ -57,3 +58,11 @@ def _read(file: Location) -> Trial:
     if saved.pop("format_version") > FORMAT_VERSION:
         raise UserError(f"{file} was written by a newer tsloom. Upgrade tsloom to resume the sweep.")
     return Trial(**saved)
+
+
+def began_with_plain_mean(sweep_folder: Location) -> bool:
+    """Whether an earlier release ran its first trials. It validated a corpus by a plain mean."""
+    files = (trial / METRICS_FILE for trial in (sweep_folder / "trials").children() if trial.name.isdecimal())
+    first = next((file for file in files if file.exists()), None)
+    # The resolved jobs of those releases lack this key.
+    return first is not None and b"\nreplay:" not in (first.parent / "job.yaml").read_bytes()

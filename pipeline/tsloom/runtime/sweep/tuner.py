@@ -179,7 +179,9 @@ class _Bookkeeper(tune.Callback):
         datasets = {
             name: entry["validation"] for name, entry in summary["datasets"].items() if "validation" in entry
         }
-        ours.curve.append((1.0, judged_loss(summary["validation_loss"], datasets, self._template.judge)))
+        means = {role: group["after"] for role, group in summary.get("corpus", {}).items()}
+        means["loss"] = summary["validation_loss"]
+        ours.curve.append((1.0, judged_loss(means, datasets, self._template.judge)))
         self._close(ours, "finished")
 
     def on_trial_error(self, iteration: int, trials: Any, trial: Any, **_: Any) -> None:
