@@ -54,6 +54,20 @@ class DataFingerprint(Strict):
     series: int = 1
 
 
+class Limits(Strict):
+    """What keeps a heavy tail out of the lasting signs of a fault. Each is `[target]`.
+
+    See `tasks/detection/limits.py`.
+    """
+
+    # Beyond about `bulk` from the median, a value counts by the logarithm of its distance.
+    median: tuple[float, ...]
+    bulk: tuple[float, ...]
+    # The most that a value may lie from its neighbours, and that an error may be of the expected one.
+    jump: tuple[float, ...]
+    error: tuple[float, ...]
+
+
 class Normal(Strict):
     """What one series looks like when nothing is wrong. See `tasks/detection/normal.py`."""
 
@@ -68,6 +82,9 @@ class Normal(Strict):
     tail: tuple[float, ...]
     # How the signs were weighed for that sum. Models of format version 3 weigh them in proportion.
     hinged: bool = False
+    # From format version 6 on, the signs of a single step are left out of that sum and have their own tail.
+    brief_tail: tuple[float, ...] = ()
+    limits: Limits | None = None
 
 
 class Blend(Strict):

@@ -1,14 +1,16 @@
 """The signs of a fault, for each step and variable of one series. All arrays are `[step, variable]`."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from tsloom.config.info import Limits
 from tsloom.data.gaps import interpolated
 from tsloom.models.baselines.novelty import nearest_windows, windows_of
+from tsloom.tasks.detection.limits import limited_values, within_limits
+from tsloom.tasks.detection.readings import Readings
 
 
 class Sign(NamedTuple):
@@ -33,34 +35,28 @@ SIGNS = (
     Sign(ROUGH, 64, weight=0.5),
 )
 RELATION = [sign.reason for sign in SIGNS].index(UNRELATED)
+# The signs of a single step. The others are the lasting ones.
+BRIEF = np.array([sign.width == 1 for sign in SIGNS])
 # Normal data is compared with its other parts, and not with this share of it on either side.
 APART = 1 / 8
 
 
-@dataclass(frozen=True)
-class Readings:
-    """Scaled values, and what a model made of each while it could not see it."""
-
-    values: np.ndarray
-    errors: np.ndarray
-    # The deviation that the model expected of its error.
-    spreads: np.ndarray
-
-    def without(self, steps: np.ndarray) -> "Readings":
-        parts = self.values, self.errors, self.spreads
-        return Readings(*(np.where(steps[:, None], np.nan, part) for part in parts))
-
-
-def evidence(readings: Readings, normal: np.ndarray, spread: np.ndarray, *, own: bool) -> np.ndarray:
+def evidence(
+    readings: Readings, normal: np.ndarray, spread: np.ndarray, *, own: bool, limits: Limits | None = None
+) -> np.ndarray:
     """`[sign, step, variable]`, higher for a fault, and NaN where a sign cannot be read.
 
-    `spread` is the model's usual one on the `normal` values. If those are the series' `own`, a stretch
-    is not allowed to vouch for itself.
+    Args:
+        readings: The series to judge.
+        normal: The values to compare it with.
+        spread: The model's usual one on those values.
+        own: Whether those values are the series' own. A stretch is then not allowed to vouch for itself.
+        limits: What the lasting signs make of extreme values. Without them, they take them as they are.
     """
-    values = readings.values
+    limited = within_limits(readings, spread, limits) if limits else readings
+    values, normal = limited.values, limited_values(normal, limits) if limits else normal
     changes, usual_change = (np.abs(np.diff(part, axis=0, prepend=np.nan)) for part in (values, normal))
-    # The floors keep what hardly ever moves from alarming at a rounding error.
-    expected = readings.spreads + 0.3 * spread + 0.01
+    # The floor keeps what hardly ever moves from alarming at a rounding error.
     least_change = 0.02 * np.nan_to_num(pd.DataFrame(usual_change).mean().to_numpy()) + 1e-4
 
     def signs() -> Iterator[np.ndarray]:
@@ -68,11 +64,12 @@ def evidence(readings: Readings, normal: np.ndarray, spread: np.ndarray, *, own:
             if 4 * width > len(normal) or width > len(values):
                 yield np.full(values.shape, np.nan)
             elif reason == UNLIKELY:
-                yield centred_mean(np.abs(readings.errors) / expected, width)
+                seen = limited if width > 1 else readings
+                yield centred_mean(np.abs(seen.errors) / seen.expected(spread), width)
             elif reason == SPIKE:
                 # Steps are hidden several at a time and then err together, unless one of them is a spike.
                 shared = pd.DataFrame(readings.errors).rolling(5, 3, center=True).median().to_numpy()
-                yield np.abs(readings.errors - shared) / expected
+                yield np.abs(readings.errors - shared) / readings.expected(spread)
             elif reason == UNSEEN:
                 yield _distance(values, normal, width, own)
             elif reason == UNRELATED:

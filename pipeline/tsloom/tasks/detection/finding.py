@@ -10,8 +10,9 @@ from tsloom.config.info import Normal
 from tsloom.data.datasets.split import Split
 from tsloom.data.loading.loader import Arrays
 from tsloom.tasks.detection.events import Event, alarms, events
-from tsloom.tasks.detection.evidence import Readings, centred_mean
+from tsloom.tasks.detection.evidence import centred_mean
 from tsloom.tasks.detection.normal import Verdict, judge
+from tsloom.tasks.detection.readings import Readings
 
 # A baseline's distances are averaged over this many steps.
 SMOOTHING = 48

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tsloom.data.gaps import interpolated
-from tsloom.tasks.detection.evidence import Readings
+from tsloom.tasks.detection.readings import Readings
 
 BLOCKS, LEAST_BLOCK = 8, 4
 # The trend's spline. It has pieces enough for some years of seasons, each too long to follow a fault.

@@ -1,30 +1,35 @@
 """Weighing evidence against what normal data shows.
 
 A score is a rarity: normal steps exceed 2 about once in a hundred times, and 3 once in a thousand.
+Brief and lasting signs each have a rarity of their own, so that spiky data stays sensitive to a slow fault.
 """
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from tsloom.config.info import Normal
+from tsloom.config.info import Limits, Normal
 from tsloom.data.gaps import runs
 from tsloom.data.packing import packed, unpacked
 from tsloom.tasks.detection.evidence import (
     APART,
+    BRIEF,
     CALM,
     RELATION,
     ROUGH,
     SIGNS,
     UNLIKELY,
     UNSEEN,
-    Readings,
     evidence,
 )
 from tsloom.tasks.detection.growth import levelled
+from tsloom.tasks.detection.limits import learn_limits
+from tsloom.tasks.detection.rarity import MARGIN, fit_tail, rarity
+from tsloom.tasks.detection.readings import Readings
 
 # Signs and variables add up in this norm, in which the strongest counts most.
 POWER = 4
@@ -32,13 +37,14 @@ POWER = 4
 SURROUNDINGS = 144
 # What normal data reaches is this quantile. A higher one would be set by the odd holiday or glitch in it.
 REACH = 0.97
-# Normal data holds few independent stretches, and new data will outdo its extremes.
-MARGIN = 1.5
-# In a series that is its own reference, evidence this many times the usual is not taken for normal.
+# The brief signs' share of the false alarms. One of theirs costs a step, and a lasting sign's a stretch.
+BRIEF_SHARE = 0.15
+# Evidence this many times the usual is not taken for normal, in at most about so many places.
 SUSPECT, SUSPECT_STRETCHES = 2.5, 3
+# What fills a greater share of data that was given as normal is one of its states, and no incident.
+LONGEST_INCIDENT = 0.15
 # A sign of up to this many steps is read however short the series.
 NARROW = 16
-_SHARES = np.array([1, 0.5, 0.2, 0.1, 0.05, 0.02, 0.01, 0.003, 0.001])
 
 
 @dataclass(frozen=True)
@@ -53,47 +59,107 @@ class Verdict:
     strengths: np.ndarray
 
 
+class _Survey(NamedTuple):
+    """Normal data, compared with its own other parts."""
+
+    readings: Readings
+    spread: np.ndarray
+    limits: Limits
+    signs: np.ndarray
+
+    @classmethod
+    def of(cls, readings: Readings) -> "_Survey":
+        spread = np.nan_to_num(pd.DataFrame(readings.spreads).median().to_numpy())
+        limits = learn_limits(readings, spread)
+        return cls(
+            readings, spread, limits, evidence(readings, readings.values, spread, own=True, limits=limits)
+        )
+
+
 def learn_normal(readings: Readings, margin: float = MARGIN) -> Normal:
-    """`readings` are NaN wherever they are missing or not normal."""
-    spread, signs = _own_evidence(readings)
-    centre, width = _ranges(signs, REACH)
-    # A sign that normal data now and then outdoes by far would drown the others in such bursts.
-    width = np.maximum(width, _ranges(signs, 0.998)[1] / 2)
-    scores = _combined(_strengths(signs, centre, width, hinged=True), readings)
-    return Normal(
-        values=packed(readings.values),
-        spread=spread.tolist(),
-        centre=centre.tolist(),
-        width=width.tolist(),
-        tail=_tail(scores[~np.isnan(scores)], margin).tolist(),
-        hinged=True,
-    )
+    """What a model keeps of normal data. An incident that nobody labelled does not raise the threshold.
+
+    Args:
+        readings: NaN wherever they are missing or known not to be normal.
+        margin: How much farther than its own the tail of new normal data is taken to reach.
+    """
+    survey = _Survey.of(readings)
+    incidents = _suspects(survey.signs, LONGEST_INCIDENT)
+    return _normal(survey._replace(signs=np.where(incidents[:, None], np.nan, survey.signs)), margin)
 
 
 def judge(readings: Readings, normal: Normal | None) -> Verdict:
-    """Without a `normal`, the series is its own: all of it but the steps that stand far out."""
-    if own := normal is None:
-        readings = levelled(readings)
-    normal = normal or learn_normal(readings.without(_suspects(readings)), margin=1)
-    values = unpacked(normal.values, columns=len(normal.spread))
-    signs = evidence(readings, values, np.array(normal.spread), own=own)
-    signs = _without_wide_signs(signs) if own else signs
+    """Score each step of a series.
+
+    Args:
+        readings: The series.
+        normal: Without it, the series is its own normal data: all but the stretches that stand far out.
+    """
+    if normal:
+        values = unpacked(normal.values, columns=len(normal.spread))
+        signs = evidence(readings, values, np.array(normal.spread), own=False, limits=normal.limits)
+    else:
+        normal, signs = _against_itself(readings := levelled(readings))
     strengths = _strengths(signs, np.array(normal.centre), np.array(normal.width), hinged=normal.hinged)
     eroded = [
         pd.DataFrame(strength).rolling(sign.width, 1, center=True).min().to_numpy()
         for sign, strength in zip(SIGNS, strengths, strict=True)
     ]
-    blame = _blame(strengths)
-    by_variable = np.linalg.norm(blame, POWER, axis=0)
-    by_variable = np.where(np.isnan(readings.values), np.nan, by_variable + _around(by_variable))
-    sharp = 2 * _total(np.stack(eroded))
-    rarity = partial(_rarity, tail=np.array(normal.tail))
-    return Verdict(rarity(_combined(strengths, readings)), rarity(by_variable), rarity(sharp), blame)
+    blame, missing = _blame(strengths), np.isnan(readings.values)
+    scores = _scores(_pooled(strengths), missing.all(axis=1, keepdims=True), normal)
+    sharp = _scores(_pooled(np.stack(eroded)), np.array(False), normal, around=lambda total: total)
+    return Verdict(scores[:, 0], _scores(blame, missing, normal), sharp[:, 0], blame)
 
 
-def _own_evidence(readings: Readings) -> tuple[np.ndarray, np.ndarray]:
-    spread = np.nan_to_num(pd.DataFrame(readings.spreads).median().to_numpy())
-    return spread, evidence(readings, readings.values, spread, own=True)
+def _against_itself(readings: Readings) -> tuple[Normal, np.ndarray]:
+    survey = _Survey.of(readings)
+    signs = survey.signs
+    if (suspects := _suspects(signs)).any():
+        survey = _Survey.of(readings.without(suspects))
+        signs = evidence(readings, survey.readings.values, survey.spread, own=True, limits=survey.limits)
+    return _normal(survey._replace(signs=_without_wide_signs(survey.signs))), _without_wide_signs(signs)
+
+
+def _normal(survey: _Survey, margin: float = MARGIN) -> Normal:
+    centre, width = _ranges(survey.signs, REACH)
+    # A sign that normal data now and then outdoes by far would drown the others in such bursts.
+    width = np.maximum(width, _ranges(survey.signs, 0.998)[1] / 2)
+    strengths = _pooled(_strengths(survey.signs, centre, width, hinged=True))
+    unread = np.isnan(survey.signs).all(axis=(0, 2))[:, None]
+    brief, lasting = (_summed(strengths[kind], unread) for kind in (BRIEF, ~BRIEF))
+    # The few highest spikes are as suspect as the worst stretches.
+    brief = np.sort(brief[~unread])[: -_most_suspects(len(brief))]
+    return Normal(
+        values=packed(survey.readings.values),
+        spread=survey.spread.tolist(),
+        centre=centre.tolist(),
+        width=width.tolist(),
+        tail=fit_tail((lasting + _around(lasting))[~unread], margin).tolist(),
+        hinged=True,
+        # In logarithms even a power law has an exponential tail. Single steps are many, and need no margin.
+        brief_tail=fit_tail(np.log1p(brief), margin=1).tolist(),
+        limits=survey.limits,
+    )
+
+
+def _around(values: np.ndarray) -> np.ndarray:
+    return pd.DataFrame(values).rolling(SURROUNDINGS, 1, center=True).mean().to_numpy()
+
+
+def _scores(
+    strengths: np.ndarray,
+    missing: np.ndarray,
+    normal: Normal,
+    around: Callable[[np.ndarray], np.ndarray] = _around,
+) -> np.ndarray:
+    """`[step, variable]`: the greater of the two rarities, each less what its share of the alarms costs."""
+    # Models of format versions 3 to 5 sum all signs as one.
+    lasting = _summed(strengths[~BRIEF] if normal.brief_tail else strengths, missing)
+    scores = rarity(lasting + around(lasting), normal.tail)
+    if not normal.brief_tail:
+        return scores
+    brief = rarity(np.log1p(_summed(strengths[BRIEF], missing)), normal.brief_tail)
+    return np.maximum(brief + np.log10(BRIEF_SHARE), scores + np.log10(1 - BRIEF_SHARE)).clip(0)
 
 
 def _without_wide_signs(signs: np.ndarray) -> np.ndarray:
@@ -131,43 +197,31 @@ def _blame(strengths: np.ndarray) -> np.ndarray:
     return blame
 
 
-def _total(strengths: np.ndarray) -> np.ndarray:
-    """`[step]`, over all signs and variables."""
-    return np.linalg.norm(np.linalg.norm(strengths, POWER, axis=0), POWER, axis=1)
+def _pooled(strengths: np.ndarray) -> np.ndarray:
+    """`[sign, step, 1]`, over all variables."""
+    return np.linalg.norm(strengths, POWER, axis=2, keepdims=True)
 
 
-def _combined(strengths: np.ndarray, readings: Readings) -> np.ndarray:
-    total = _total(strengths)[:, None]
-    total[np.isnan(readings.values).all(axis=1)] = np.nan
-    return (total + _around(total))[:, 0]
+def _summed(strengths: np.ndarray, missing: np.ndarray) -> np.ndarray:
+    """`[step, variable]`, over all signs."""
+    return np.where(missing, np.nan, np.linalg.norm(strengths, POWER, axis=0))
 
 
-def _around(values: np.ndarray) -> np.ndarray:
-    return pd.DataFrame(values).rolling(SURROUNDINGS, 1, center=True).mean().to_numpy()
+def _suspects(signs: np.ndarray, longest: float = 1.0) -> np.ndarray:
+    """`[step]`: the few worst stretches, judged by quantiles that they leave alone. What recurs is normal.
 
-
-def _suspects(readings: Readings) -> np.ndarray:
-    """`[step]`: the few worst stretches, judged by quantiles that they leave alone. What recurs is normal."""
-    signs = _without_wide_signs(_own_evidence(readings)[1])
-    totals = _total(_strengths(signs, *_ranges(signs, 0.7)))
+    None fills more than the share `longest` of the series.
+    """
+    signs = _without_wide_signs(signs)
+    totals = np.linalg.norm(_pooled(_strengths(signs, *_ranges(signs, 0.7)))[~BRIEF, :, 0], POWER, axis=0)
     spans = runs(totals > SUSPECT * max(np.quantile(totals, 0.5), 1))
-    suspects, most = np.zeros(len(totals), bool), SUSPECT_STRETCHES + len(totals) // 2000
-    for start, stop in sorted(spans, key=lambda span: -totals[slice(*span)].sum())[:most]:
-        suspects[start:stop] = True
+    suspects = np.zeros(len(totals), bool)
+    for start, stop in sorted(spans, key=lambda span: -totals[slice(*span)].sum())[
+        : _most_suspects(len(totals))
+    ]:
+        suspects[start:stop] = stop - start <= longest * len(totals)
     return suspects
 
 
-def _tail(scores: np.ndarray, margin: float) -> np.ndarray:
-    """The scores that each of `_SHARES` of normal steps exceed: as seen, or as an exponential tail has it."""
-    seen = np.quantile(scores, 1 - _SHARES) if len(scores) else 0 * _SHARES
-    start = seen[_SHARES == 0.2]
-    excess = max(scores[scores >= start].mean() - start.item(), 0.05) if len(scores) else 1
-    margin += 100 / max(len(scores), 1)
-    modelled = np.maximum(seen, start + margin * excess * np.log(0.2 / _SHARES))
-    return np.where(_SHARES < 0.2, modelled, seen) + 1e-6 * np.arange(len(seen))
-
-
-def _rarity(scores: np.ndarray, tail: np.ndarray) -> np.ndarray:
-    rarities = -np.log10(_SHARES)
-    slope = (rarities[-1] - rarities[2]) / (tail[-1] - tail[2])
-    return np.interp(scores, tail, rarities) + (scores - tail[-1]).clip(0) * slope
+def _most_suspects(steps: int) -> int:
+    return SUSPECT_STRETCHES + steps // 2000
