@@ -137,7 +137,7 @@ def _normal(survey: _Survey, margin: float = MARGIN) -> Normal:
         tail=fit_tail((lasting + _around(lasting))[~unread], margin).tolist(),
         hinged=True,
         # In logarithms even a power law has an exponential tail. Single steps are many, and need no margin.
-        brief_tail=fit_tail(np.log1p(brief), margin=1).tolist(),
+        brief_tail=np.expm1(fit_tail(np.log1p(brief), margin=1)).tolist(),
         limits=survey.limits,
     )
 
@@ -158,7 +158,7 @@ def _scores(
     scores = rarity(lasting + around(lasting), normal.tail)
     if not normal.brief_tail:
         return scores
-    brief = rarity(np.log1p(_summed(strengths[BRIEF], missing)), normal.brief_tail)
+    brief = rarity(_summed(strengths[BRIEF], missing), normal.brief_tail)
     return np.maximum(brief + np.log10(BRIEF_SHARE), scores + np.log10(1 - BRIEF_SHARE)).clip(0)
 
 
