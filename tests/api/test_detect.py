@@ -243,3 +243,27 @@ def test_the_papers_network_names_the_variable_too(pretrained):
     table = plant(600, seed=10)
     table.loc[400, "heat"] = 200
     assert tsloom.detect(table, model=pretrained, context=48).events["variables"][0] == "heat"
+
+
+HEAVY_TAILS = {
+    "pareto": lambda random, steps: random.pareto(1.5, steps),
+    "student": lambda random, steps: random.standard_t(2, steps),
+    "bursts": lambda random, steps: lfilter([1], [1, -0.8], random.standard_t(3, steps)),
+}
+
+
+@pytest.mark.parametrize("kind", HEAVY_TAILS)
+def test_heavy_tails_raise_under_twice_the_asked_rate(kind):
+    series = [
+        pd.DataFrame({"id": seed, "y": HEAVY_TAILS[kind](np.random.default_rng(seed), 1500)})
+        for seed in range(4)
+    ]
+    shares = tsloom.detect(pd.concat(series), id="id").scores.groupby("id")["anomaly"].mean()
+    assert shares.mean() < 0.02 and shares.max() < 0.04
+
+
+def test_a_lasting_fault_is_found_among_spikes():
+    values = np.random.default_rng(0).lognormal(0, 1, 1500)
+    values[FAULT] *= 4
+    flagged = tsloom.detect(pd.DataFrame({"y": values})).scores["anomaly"].to_numpy()
+    assert flagged[FAULT].mean() > 0.7 and np.delete(flagged, FAULT).mean() < 0.02

@@ -7,7 +7,10 @@ import pytest
 import tsloom
 from tests.support import later, trained, waves
 from tsloom.models.baselines.novelty import nearest_windows, windows_of
+from tsloom.tasks.detection.events import alarms
 from tsloom.tasks.detection.metrics import alarm_metrics, vus_pr
+from tsloom.tasks.detection.normal import judge, learn_normal
+from tsloom.tasks.detection.readings import Readings
 
 
 def test_alarms_are_counted_by_step_and_by_event():
@@ -88,3 +91,16 @@ def test_without_a_threshold_a_healthy_file_has_no_alarm(pretrained):
     assert not tsloom.predict(pretrained, table, task="anomaly", context=48).anomaly.any()
     table.loc[400, "v0"] = 12
     assert tsloom.predict(pretrained, table, task="anomaly", context=48).anomaly[400]
+
+
+def test_an_unlabelled_incident_in_normal_data_does_not_raise_the_threshold():
+    def readings(seed, shift):
+        """Of a model that knows the cycle, and follows a shift at once."""
+        noise = np.random.default_rng(seed).normal(0, 0.3, (3000, 1))
+        values = np.sin(np.arange(3000) * np.pi / 12)[:, None] + noise
+        values[1000:1100] += shift
+        return Readings(values, noise, np.full(noise.shape, 0.3))
+
+    clean, spoilt = (judge(readings(1, -1), learn_normal(readings(0, shift))) for shift in (0, 5))
+    assert np.median(spoilt.scores[1000:1100]) > max(2, 0.6 * np.median(clean.scores[1000:1100]))
+    assert np.delete(alarms(spoilt, 2), np.s_[950:1150]).mean() < 0.02

@@ -8,7 +8,9 @@ import pandas as pd
 
 from tsloom.data.loading.loader import Collect, Loader
 from tsloom.inference.inputs import Inputs
+from tsloom.inference.sections import parts_of
 from tsloom.io.export import in_input_columns
+from tsloom.tasks.stepwise import StepwiseTask
 
 # Gives a loader as a model needs it, and what runs that model on it.
 Prepare = Callable[[Loader], tuple[Loader, Collect]]
@@ -27,6 +29,9 @@ class Results:
     def tables(self) -> Iterator[pd.DataFrame]:
         """In the order of the input's series."""
         inputs = self.inputs
+        if isinstance(inputs.task, StepwiseTask):
+            yield from inputs.task.tables(parts_of(inputs, self.prepare), self.quantiles)
+            return
         for members in inputs.parts():
             table, series = (
                 pd.concat(map(self._table, inputs.groups(members)), ignore_index=True),
@@ -41,6 +46,9 @@ class Results:
 
     def picture(self, panels: int = 6) -> bytes:
         """A PNG of some series of the first part."""
+        if isinstance(self.inputs.task, StepwiseTask):
+            part = next(parts_of(self.inputs, self.prepare))
+            return self.inputs.task.picture(part.loader, part.collect, panels)
         loader, collect = self.prepare(self.inputs.loader(self.inputs.groups(next(self.inputs.parts()))[0]))
         return self.inputs.task.picture(loader, collect, panels)
 

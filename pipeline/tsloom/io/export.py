@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tsloom.io.series import Column, Schema, Series, steps_within
-from tsloom.io.sniffing.columns.types import typed_keys
 from tsloom.io.sniffing.names import split_ids
+from tsloom.io.table_form import TableForm, spread
 from tsloom.io.time.writing import write_numbers, write_times
 from tsloom.io.time.zones import in_zone
 
@@ -70,20 +70,27 @@ def _side_by_side(own: dict[str, pd.Series], others: pd.DataFrame, schema: Schem
     return pd.concat([pd.DataFrame({written.get(name) or name: own[name] for name in own}), others], axis=1)
 
 
-def to_table(schema: Schema, series: Series) -> pd.DataFrame:
-    """The series in the user's own column names, layout and time zone."""
+def to_table(schema: Schema, series: Series, form: TableForm | None = None) -> pd.DataFrame:
+    """The series in the user's own column names, layout and time zone.
+
+    Args:
+        schema: That of their input.
+        series: The rows to write.
+        form: That of the whole input, if `series` are only a part of it.
+    """
+    form = form or TableForm.of(schema, len(series.ids), [series])
     taken = (*schema.variables, *schema.columns)
     about: dict[str, Any] = _keys(schema, pa.array(series.ids, pa.string()))
-    if not about and len(series.ids) > 1 and not schema.step_columns:
+    if not about and form.has_several_series and not schema.step_columns:
         about[free_name("id", taken)] = series.ids
     if series.labels is not None:
         about[schema.label_column or free_name("label", taken)] = series.labels
     table = pd.DataFrame(series.static | about, index=range(len(series.ids)))[[*(about | series.static)]]
     if schema.step_columns:
         starts = np.cumsum(series.lengths) - series.lengths
-        table = table.assign(**{name: cells[starts].array for name, cells in _texts(schema, series).items()})
+        table = table.assign(**{name: cells[starts].array for name, cells in _texts(form, series).items()})
         order = sorted(table, key=lambda name: schema.columns.index(name) if name in schema.columns else -1)
-        return pd.concat([table[order], _across(schema, series)], axis=1)
+        return pd.concat([table[order], _across(schema, series, form.times)], axis=1)
 
     columns: dict[str, Any] = {}
     if series.times is not None:
@@ -93,7 +100,7 @@ def to_table(schema: Schema, series: Series) -> pd.DataFrame:
     columns |= dict(zip(schema.variables, series.values.T, strict=True))
     if series.texts:
         columns = {name: cells for name, cells in columns.items() if name not in schema.indicators}
-        columns |= _texts(schema, series)
+        columns |= _texts(form, series)
     if series.flags is not None:
         columns[schema.label_column or free_name("anomaly", taken)] = series.flags.astype(np.int8)
     table = pd.concat([table.take(series.owners).reset_index(drop=True), pd.DataFrame(columns)], axis=1)
@@ -110,13 +117,13 @@ def _keys(schema: Schema, ids: pa.Array) -> dict[str, pd.Series]:
     return {column.name: _typed(text, column) for column, text in zip(columns, parts, strict=True)}
 
 
-def _texts(schema: Schema, series: Series) -> dict[str, pd.Series]:
+def _texts(form: TableForm, series: Series) -> dict[str, pd.Series]:
     """The columns that were set aside."""
     texts = {}
-    for column in schema.input_texts if series.texts else ():
+    for column in form.texts:
         cells = series.texts[column.name]
-        cells = pa.array(cells if column.name in schema.categories else _spread(cells, series), pa.string())
-        texts[column.name] = _typed(cells, *typed_keys((column,), cells))
+        cells = spread(cells, series) if column.name in form.constant else cells
+        texts[column.name] = _typed(pa.array(cells, pa.string()), column)
     return texts
 
 
@@ -136,19 +143,12 @@ def _counted(schema: Schema, origins: np.ndarray, steps: np.ndarray) -> dict[str
     return {column.name: write_numbers(numbers, column) for column in schema.input_times[:1]}
 
 
-def _spread(cells: np.ndarray, series: Series) -> np.ndarray:
-    """Text that never changes within a series also holds for the steps that were added to it."""
-    by_series = pd.Series(cells).where(cells != "").groupby(series.owners)
-    constant = (by_series.nunique() <= 1).all() and 2 * (cells != "").sum() >= len(cells)
-    return by_series.transform("first").fillna("").to_numpy() if constant else cells
-
-
-def _across(schema: Schema, series: Series) -> pd.DataFrame:
+def _across(schema: Schema, series: Series, times: np.ndarray | None) -> pd.DataFrame:
     """One row per series. Steps that were added for gaps need names too, so dates are written anew."""
     steps = steps_within(series.lengths)
     names = list(schema.step_columns)
-    if series.times is not None:
-        times, steps = np.unique(series.times, return_inverse=True)
+    if times is not None and series.times is not None:
+        steps = np.searchsorted(times, series.times)
         names = list(pd.DatetimeIndex(times).astype(str))
     cells = np.full((len(series.ids), len(names)), np.nan)
     cells[series.owners, steps] = series.values[:, 0]

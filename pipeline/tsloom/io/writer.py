@@ -92,14 +92,19 @@ def _write_parquet(frames: Iterator[pd.DataFrame], stream: Any) -> int:
     first, rows = next(frames), 0
     schema = pa.Schema.from_pandas(first, preserve_index=False)
     for position, field in enumerate(schema):
-        # Later parts may have more categories than the first.
-        if pa.types.is_dictionary(field.type):
-            schema = schema.set(position, field.with_type(pa.dictionary(pa.int32(), field.type.value_type)))
+        schema = schema.set(position, field.with_type(_roomy(field.type)))
     with ParquetWriter(stream, schema) as writer:
         for frame in chain([first], frames):
             writer.write_table(pa.Table.from_pandas(frame, preserve_index=False).cast(schema))
             rows += len(frame)
     return rows
+
+
+def _roomy(kind: pa.DataType) -> pa.DataType:
+    """Later parts may have more categories than the first, or text where it had only blanks."""
+    if pa.types.is_dictionary(kind):
+        return pa.dictionary(pa.int32(), _roomy(kind.value_type))
+    return pa.string() if pa.types.is_null(kind) else kind
 
 
 def _write_text(frames: Iterable[pd.DataFrame], sink: Any, delimiter: str) -> int:

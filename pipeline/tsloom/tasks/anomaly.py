@@ -1,6 +1,6 @@
 """Anomaly detection: each step is scored once, by how far it lies from what normal data makes likely."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import ClassVar
 
@@ -12,6 +12,7 @@ from tsloom.common.errors import UserError, listing
 from tsloom.config.dataset import DatasetOptions
 from tsloom.config.info import FittedInfo, Normal
 from tsloom.data.datasets.dataset import Dataset
+from tsloom.data.datasets.scaling import LONGEST_GAP
 from tsloom.data.datasets.split import Split
 from tsloom.data.datasets.splitting import SplitName
 from tsloom.data.loading.loader import Arrays, Collect, Loader
@@ -19,7 +20,7 @@ from tsloom.data.loading.windows import ScaledSeries, WindowBatch, Windows
 from tsloom.data.store.store import Store
 from tsloom.models.baselines.novelty import NORMAL_ROWS, isolation_forest, mahalanobis, nearest_window
 from tsloom.models.baselines.z_score import z_score
-from tsloom.tasks.base import Baseline, Metrics, Task
+from tsloom.tasks.base import Baseline, Metrics
 from tsloom.tasks.detection.finding import (
     Finding,
     findings,
@@ -32,6 +33,7 @@ from tsloom.tasks.detection.growth import DEVIATION
 from tsloom.tasks.detection.metrics import alarm_metrics, ranking_metrics
 from tsloom.tasks.detection.normal import learn_normal
 from tsloom.tasks.detection.picture import MAX_STEPS, finding_picture
+from tsloom.tasks.stepwise import Part, StepwiseTask
 
 CALIBRATION_WINDOWS = 2048
 # A model keeps about this many normal values in all, and no fewer rows of a series if it has them.
@@ -42,7 +44,7 @@ RATIOS = np.geomspace(1e-5, 1, 101)
 OUTLYING = 8.0
 
 
-class Anomaly(Task):
+class Anomaly(StepwiseTask):
     name = "anomaly"
     baselines: ClassVar = {
         "z-score": Baseline(z_score, spans=2),
@@ -72,8 +74,9 @@ class Anomaly(Task):
     def prediction_windows(self, data: ScaledSeries, info: FittedInfo, lengths: np.ndarray) -> Windows:
         return Windows.tiling(data, info.context, np.zeros_like(lengths), lengths)
 
-    def predicts_in_parts(self, info: FittedInfo) -> bool:
-        return info.threshold is not None
+    def margin(self, info: FittedInfo) -> int:
+        """Whole windows, as far as a running total looks back, which is farther than any sign of a fault."""
+        return info.context * -(-LONGEST_GAP // info.context)
 
     def hide(self, loader: Loader, cut: WindowBatch, keys: np.ndarray, batch_keys: np.ndarray) -> Arrays:
         target = cut.values[..., : cut.count_below(loader.info.targets)]
@@ -189,8 +192,22 @@ class Anomaly(Task):
             loader, records, _outlying(records["score"]) if info.threshold is None else info.threshold
         )
 
-    def table(self, loader: Loader, collect: Collect, quantiles: Sequence[float] = ()) -> pd.DataFrame:
-        return scores_table(loader, self.find(loader, collect))
+    def scan(self, parts: Iterable[Part]) -> Iterator[tuple[Part, list[Finding]]]:
+        """Each part, with the findings on its own steps."""
+        flagged = steps = 0
+        for part in parts:
+            found = [one.within(part.own) for one in self.find(part.loader, part.collect)]
+            flagged += sum(int(one.flagged.sum()) for one in found)
+            steps += sum(len(one.flagged) for one in found)
+            yield part, found
+        if part.loader.info.normal and flagged / steps > max(0.5, 2 * part.loader.options.anomaly_ratio):
+            warn(
+                f"{flagged / steps:.0%} of the steps are unlike the normal data. If the normal state has "
+                "moved, adapt to newer data. The scores still rank the steps."
+            )
+
+    def tables(self, parts: Iterable[Part], quantiles: Sequence[float] = ()) -> Iterator[pd.DataFrame]:
+        return (scores_table(part.loader, found, part.first) for part, found in self.scan(parts))
 
     def picture(self, loader: Loader, collect: Collect, panels: int) -> bytes:
         """Of the first steps, since scores are read against their neighbours."""
@@ -201,10 +218,14 @@ class Anomaly(Task):
         return finding_picture(loader, findings(loader, records, threshold))
 
 
-def scores_table(split: Split, found: list[Finding]) -> pd.DataFrame:
+def scores_table(split: Split, found: list[Finding], offset: int = 0) -> pd.DataFrame:
+    """`offset` is the step of its series at which the split begins."""
     series, steps = (np.concatenate([one.records[name] for one in found]) for name in ("series", "step"))
     scores, flagged = _joined(found)
-    return split.places(series, steps).assign(score=scores, anomaly=flagged.astype(int))
+    table = split.places(series, steps)
+    if "times" not in split.windows.store.manifest.columns:
+        table["timestamp"] += offset
+    return table.assign(score=scores, anomaly=flagged.astype(int))
 
 
 def _joined(found: list[Finding]) -> tuple[np.ndarray, np.ndarray]:
@@ -220,7 +241,7 @@ def _labelled(records: Arrays) -> np.ndarray:
 
 def _report_references(loader: Loader, found: list[Finding]) -> None:
     """Say where what counts as normal is not what the user may think."""
-    info, alone = loader.info, [one for one in found if known_normal(loader, one.records) is None]
+    alone = [one for one in found if known_normal(loader, one.records) is None]
     if alone:
         notice(
             "A series without known normal data is compared with itself, which hides a fault that fills "
@@ -228,11 +249,6 @@ def _report_references(loader: Loader, found: list[Finding]) -> None:
         )
     if any(len(one.flagged) < LEAST_ROWS // 2 for one in alone):
         warn(f"Under {LEAST_ROWS // 2} steps say little of what is normal, so only plain faults are found.")
-    if info.normal and (share := _joined(found)[1].mean()) > max(0.5, 2 * loader.options.anomaly_ratio):
-        warn(
-            f"{share:.0%} of the steps are unlike the normal data. If the normal state has moved, "
-            "adapt to newer data. The scores still rank the steps."
-        )
 
 
 def _outlying(scores: np.ndarray) -> float:

@@ -1,6 +1,6 @@
 """Imputation: the values of gaps, from what lies around them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import ClassVar
 
@@ -13,22 +13,23 @@ from tsloom.config.dataset import DatasetOptions
 from tsloom.config.info import FittedInfo
 from tsloom.data.datasets.sizing import Spans
 from tsloom.data.datasets.splitting import SplitName
-from tsloom.data.datasets.totals import LEAST_RISES
-from tsloom.data.gaps import from_edges, runs
-from tsloom.data.loading.loader import Arrays, Collect, Loader
+from tsloom.data.loading.loader import Arrays, Loader
 from tsloom.data.loading.masks import gap_count, gap_mask
 from tsloom.data.loading.windows import ScaledSeries, WindowBatch, Windows
 from tsloom.io.export import to_table
 from tsloom.io.series import Schema, Series
+from tsloom.io.table_form import TableForm
 from tsloom.models.baselines.interpolation import interpolation, seasonal_interpolation
-from tsloom.tasks.base import Baseline, Task
-from tsloom.tasks.quantiles import with_band
+from tsloom.tasks.base import Baseline
+from tsloom.tasks.imputation.filling import Filler
+from tsloom.tasks.imputation.observed import pieces
+from tsloom.tasks.stepwise import Part, StepwiseTask
 
 # Longer windows are scored a sixteenth of their length apart. Every one would take hours, and tell no more.
 DENSE_CONTEXT = 336
 
 
-class Impute(Task):
+class Impute(StepwiseTask):
     name = "impute"
     baselines: ClassVar = {
         "interpolation": Baseline(interpolation),
@@ -55,6 +56,10 @@ class Impute(Task):
         tiles = Windows.tiling(data, info.context, np.zeros_like(lengths), lengths)
         return replace(tiles, stride=max(1, info.context // 2))
 
+    def margin(self, info: FittedInfo) -> int:
+        """A window, and the longest gap that windows fill."""
+        return 4 * max(1, info.context // 2)
+
     def hide(self, loader: Loader, cut: WindowBatch, keys: np.ndarray, batch_keys: np.ndarray) -> Arrays:
         if not loader.scored:
             return {}
@@ -64,95 +69,56 @@ class Impute(Task):
         target = np.where(hidden, values, np.nan)[..., :targets]
         return {"inputs": np.where(hidden, np.nan, values), "target": target}
 
-    def table(self, loader: Loader, collect: Collect, quantiles: Sequence[float] = ()) -> pd.DataFrame:
+    def tables(self, parts: Iterable[Part], quantiles: Sequence[float] = ()) -> Iterator[pd.DataFrame]:
         """The data, completed. Each of the `quantiles` adds a column for each target."""
-        store, targets = loader.windows.store, loader.windows.columns[: loader.info.targets]
-        series, guesses = store.series(), _blended(loader, collect, quantiles)
-        _fill_long_gaps(loader, series.values, guesses, quantiles)
-        given = series.values[:, targets]
-        unobserved = np.logical_and.reduceat(np.isnan(given), store.index.starts)
-        guesses[:, unobserved[series.owners]] = np.nan
-        if unobserved.any():
-            notice(f"Variables of a series that have no observed value are left blank: {unobserved.sum():,}.")
-        never_negative = ~np.logical_or.reduceat(given < 0, store.index.starts)[series.owners]
-        guesses = np.where(np.isnan(given), np.where(never_negative, guesses.clip(0), guesses), given)
-        _keep_totals_rising(guesses, given, series.owners)
-
-        def completed(guess: np.ndarray) -> Series:
-            values = series.values.copy()
-            values[:, targets] = guess
-            return replace(series, values=values)
-
-        names = [store.schema.variables[column] for column in targets]
-        return _with_bands(store.schema, names, quantiles, *map(completed, guesses))
+        form, filler, blank, long_gaps = None, None, 0, 0
+        for part in parts:
+            store, info, count = part.store, part.loader.info, len(part.store.index.lengths)
+            form = form or TableForm.of(store.schema, count, pieces(store, np.arange(count)))
+            if filler is None or filler.members[0] != part.members[0]:
+                filler = Filler(part, quantiles)
+                blank, long_gaps = blank + filler.observed.is_blank.sum(), long_gaps + len(filler.long_gaps)
+            targets = part.loader.windows.columns[: info.targets]
+            names = [store.schema.variables[column] for column in targets]
+            yield _with_intervals(store.schema, form, names, quantiles, *_completed(part, filler, targets))
+        if long_gaps:
+            notice(
+                f"Gaps of over {info.context // 2:,} steps are too long for the model, and are filled from "
+                f"their edges, the season and the other variables: {long_gaps:,}."
+            )
+        if blank:
+            notice(f"Variables of a series that have no observed value are left blank: {blank:,}.")
 
 
-def _keep_totals_rising(guesses: np.ndarray, given: np.ndarray, owners: np.ndarray) -> None:
-    """A meter or running total, which never falls, does not fall in or after a gap either."""
-    observed = pd.DataFrame(given).groupby(owners)
-    low, high = observed.ffill(), observed.bfill()
-    moves = low.groupby(owners).diff()
-    rises, falls = (way.groupby(owners).transform("sum").to_numpy() for way in (moves > 0, moves < 0))
-    if (is_total := (rises >= LEAST_RISES) & (falls == 0)).any():
-        for guess in guesses:
-            rising = pd.DataFrame(guess).clip(low, high).groupby(owners).cummax()
-            guess[is_total] = rising.to_numpy()[is_total]
+def _completed(part: Part, filler: Filler, targets: np.ndarray) -> Iterator[Series]:
+    """The part's own rows with their gaps filled, and then with each quantile in its gaps."""
+    series = part.loader.windows.store.series()
+    guesses = filler.fill(part, series.values[:, targets], series.owners)
+    start, stop, _ = part.own.indices(len(series.values))
+    (own,) = series.split([start, stop])
+    if own.origins is not None:
+        own = replace(own, origins=own.origins + (part.first + start) * part.store.schema.count_step)
+    for guess in guesses:
+        values = own.values.copy()
+        values[:, targets] = guess[part.own]
+        yield replace(own, values=values)
 
 
-def _blended(loader: Loader, collect: Collect, quantiles: Sequence[float]) -> np.ndarray:
-    """`[1 + level, row, target]`. Windows overlap, and each counts most where it sees both sides of a gap."""
-    windows = loader.windows
-    series, ends, _ = windows.locate(loader.numbers())
-    outputs = collect(loader, lambda _, arrays, output: with_band(output, quantiles), loader.numbers())
-    steps = ends[:, None] + np.arange(-windows.span, 0)
-    real = steps >= 0
-    rows = (windows.store.index.starts[series, None] + steps)[real]
-    taper = np.broadcast_to(np.hanning(windows.span + 2)[1:-1], steps.shape)[real]
-    sums = [
-        [np.bincount(rows, column * taper) for column in loader.unscaled(output, series)[real].T]
-        for output in outputs.values()
-    ]
-    return (np.array(sums) / np.bincount(rows, taper)).mT
-
-
-def _fill_long_gaps(
-    loader: Loader, values: np.ndarray, guesses: np.ndarray, quantiles: Sequence[float]
-) -> None:
-    """No window sees both edges of a gap of over half its length, and some may see neither."""
-    info, columns, index = loader.info, loader.windows.columns, loader.windows.store.index
-    reach, count = max(info.context, 4 * info.season), 0
-    for start, length in zip(index.starts, index.lengths, strict=True):
-        own = values[start : start + length, columns]
-        for target in range(info.targets) if length > info.context else ():
-            gaps = runs(np.isnan(own[:, target]))
-            for first, stop in gaps[np.diff(gaps)[:, 0] > info.context // 2]:
-                if stop - first < length:
-                    around = own[(low := max(0, first - reach)) : stop + reach]
-                    others, gap = np.delete(around, target, axis=1), slice(first - low, stop - low)
-                    filled = from_edges(around[:, target], others, gap, info.season, quantiles)
-                    guesses[:, start + first : start + stop, target], count = filled, count + 1
-    if count:
-        notice(
-            f"Gaps of over {info.context // 2:,} steps are too long for the model, and are filled from their "
-            f"edges, the season and the other variables: {count:,}."
-        )
-
-
-def _with_bands(
-    schema: Schema, targets: list[str], quantiles: Sequence[float], filled: Series, *bands: Series
+def _with_intervals(
+    schema: Schema, form: TableForm, targets: list[str], quantiles: Sequence[float], *filled: Series
 ) -> pd.DataFrame:
     """A table with a series in each row has no room for more columns, and gets more rows."""
-    table, others = to_table(schema, filled), [to_table(schema, band) for band in bands]
-    if schema.step_columns and bands:
+    table, *others = (to_table(schema, series, form) for series in filled)
+    if schema.step_columns and others:
         levels = ["", *map(str, quantiles)]
         return (
             pd.concat([table, *others], keys=levels, names=["quantile"]).reset_index(0).reset_index(drop=True)
         )
     names = [name for name in targets if name in table]
     columns = [
-        band[name].rename(f"{name}_{level}")
+        other[name].rename(f"{name}_{level}")
         for name in names
-        for level, band in zip(quantiles, others, strict=True)
+        for level, other in zip(quantiles, others, strict=True)
     ]
     return pd.concat([table, *columns], axis=1)
 

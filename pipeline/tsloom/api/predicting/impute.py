@@ -1,7 +1,8 @@
 """`tsloom impute`."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import pandas as pd
@@ -21,13 +22,31 @@ def impute(
     output: Output = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """The data with its gaps filled. Observed values stay as they are.
+    """Fill the gaps in some data. Observed values stay as they are.
 
-    Each of the `quantiles` adds a column for each variable, such as `sales_0.1`. `output` is a file to write
-    as well. Other keywords are those of `TrainedModel.predict`.
+    Args:
+        data: A file, a folder, a pattern of files, or a table in memory.
+        model: `base`, a model adapted from it, or a baseline such as `interpolation`.
+        quantiles: Levels, each of which adds a column for each variable, such as `sales_0.1`.
+        output: A CSV or Parquet file to write as well. For data too large to be returned, use
+            `load(model).predict_to(output, data, task="impute")`, which holds one part at a time.
+        **options: The keywords of `TrainedModel.predict`, such as `target` and `context`.
+
+    Returns:
+        The completed table, in the input's own columns.
     """
     check_output(output, data)
-    table = load(model).predict(data, quantiles=quantiles, **for_task(options, Impute.name))
-    if output:
-        write_table(table, os.fspath(output))
+    with imputing(data, model, quantiles, **options) as tables:
+        table = pd.concat(tables, ignore_index=True)
+        if output:
+            write_table(table, os.fspath(output))
     return table
+
+
+@contextmanager
+def imputing(
+    data: Data, model: ModelName, quantiles: Sequence[float] | str, **options: Any
+) -> Iterator[Iterator[pd.DataFrame]]:
+    """The completed table, a part at a time. The arguments are those of `impute`."""
+    with load(model).results(data, quantiles=quantiles, **for_task(options, Impute.name)) as results:
+        yield results.tables()

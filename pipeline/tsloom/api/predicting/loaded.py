@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from typing import Any
 
@@ -126,9 +126,10 @@ class LoadedModel:
 
         with each_notice_once(), spreading(distributed) as spread:
             results = posed(spread)
-            if plot:
-                Location.of(plot).write((posed(IN_PROCESS) if distributed else results).picture())
-            yield results
+            picture = (posed(IN_PROCESS) if distributed else results).picture() if plot else b""
+            # A failure must not leave the new picture beside the old table.
+            with Location.of(plot).staged(lambda file: file.write(picture)) if plot else nullcontext():
+                yield results
 
     def evaluate(self, data: Data, **options: Any) -> Scores:
         """The metrics over every window of the test split."""

@@ -2,7 +2,6 @@ from typing import Annotated, Any
 
 import typer
 
-import tsloom
 from tsloom.cli.display import SHOWN_ROWS, print_frame
 from tsloom.cli.options import Data, Dataset, Distributed, ModelOption, with_data_options
 
@@ -26,18 +25,26 @@ def detect(
 
     Example: tsloom detect sensors.csv --anomaly-ratio 0.001 --output scores.csv
     """
-    from tsloom.api.predicting.detect import events_file
+    from tsloom.api.predicting.detect import detect_in_parts, events_file
     from tsloom.io.writer import beside
 
     plot = output and beside(output, ".png")
     options |= {"dataset": dataset, "distributed": distributed}
-    found = tsloom.detect(data, model=model, output=output, plot=plot, **options)
-    if count := len(found.events):
-        print_frame(found.events.head(SHOWN_ROWS).round({"severity": 1}))
-        share = found.scores["anomaly"].mean()
-        print(f"\nEvents: {count:,}, the worst first. They cover {share:.1%} of the steps.")
+    counts: list[tuple[int, int]] = []
+    events = detect_in_parts(
+        data,
+        lambda scores: counts.append((len(scores), scores["anomaly"].sum())),
+        model,
+        output,
+        plot,
+        **options,
+    )
+    steps, flagged = map(sum, zip(*counts, strict=True))
+    if count := len(events):
+        print_frame(events.head(SHOWN_ROWS).round({"severity": 1}))
+        print(f"\nEvents: {count:,}, the worst first. They cover {flagged / steps:.1%} of the steps.")
     else:
-        print(f"No event in {len(found.scores):,} steps.")
+        print(f"No event in {steps:,} steps.")
     if output:
         print(f"Wrote the scores to {output}, the events to {events_file(output)}, and a plot to {plot}")
     elif count:

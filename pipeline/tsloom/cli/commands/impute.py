@@ -1,8 +1,8 @@
+from itertools import chain
 from typing import Annotated, Any
 
 import typer
 
-import tsloom
 from tsloom.cli.display import SHOWN_ROWS, print_frame
 from tsloom.cli.options import Data, Dataset, Distributed, ModelOption, OutputFile, with_data_options
 
@@ -25,11 +25,20 @@ def impute(
 
     Example: tsloom impute sensors.csv --output filled.csv --quantiles 0.1,0.9
     """
-    options |= {"dataset": dataset, "distributed": distributed}
-    table = tsloom.impute(data, model=model, quantiles=quantiles or (), output=output, **options)
+    from tsloom.api.predicting.impute import imputing
+    from tsloom.api.predicting.inputs import check_output
+    from tsloom.io.writer import write_tables
+
+    check_output(output, data)
+    with imputing(
+        data, model, quantiles or (), dataset=dataset, distributed=distributed, **options
+    ) as tables:
+        first = next(tables)
+        tables = chain([first], tables)
+        rows = write_tables(tables, output) if output else sum(map(len, tables))
     if output:
-        print(f"Wrote {len(table):,} rows to {output}")
+        print(f"Wrote {rows:,} rows to {output}")
         return
-    print_frame(table.head(SHOWN_ROWS))
-    if len(table) > SHOWN_ROWS:
-        print(f"\n{SHOWN_ROWS} of {len(table):,} rows. For all of them, add --output filled.csv")
+    print_frame(first.head(SHOWN_ROWS))
+    if rows > SHOWN_ROWS:
+        print(f"\n{min(SHOWN_ROWS, len(first))} of {rows:,} rows. For all of them, add --output filled.csv")

@@ -36,6 +36,11 @@ class Finding:
     def events(self) -> list[Event]:
         return list(events(self.verdict, self.flagged, self.threshold))
 
+    def within(self, steps: slice) -> "Finding":
+        whole, records = self.verdict, {name: column[steps] for name, column in self.records.items()}
+        parts = whole.scores[steps], whole.by_variable[steps], whole.sharp[steps], whole.strengths[:, steps]
+        return Finding(records, Verdict(*parts), self.threshold)
+
 
 def is_weighed(records: Arrays) -> bool:
     """A model that says how sure it is has its evidence weighed. Another is scored by its squared error."""

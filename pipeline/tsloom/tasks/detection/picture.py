@@ -12,8 +12,11 @@ MAX_STEPS = 20_000
 MAX_VARIABLES = 4
 
 
-def finding_picture(split: Split, findings: list[Finding]) -> bytes:
-    """Of the series with the worst event, and around that event if the series is long."""
+def finding_picture(split: Split, findings: list[Finding], offset: int = 0) -> bytes:
+    """Of the series with the worst event, and around that event if the series is long.
+
+    `offset` is the step of its series at which the split begins.
+    """
     finding = max(findings, key=lambda one: max((event.severity for event in one.events), default=0))
     events, records = sorted(finding.events, key=lambda event: -event.severity), finding.records
     at_fault = dict.fromkeys(int(variable) for event in events for variable in event.variables)
@@ -22,7 +25,7 @@ def finding_picture(split: Split, findings: list[Finding]) -> bytes:
     first = max(0, min(middle - MAX_STEPS // 2, len(records["step"]) - MAX_STEPS))
     shown, series, store = slice(first, first + MAX_STEPS), records["series"][:1], split.windows.store
     times = local_times(store, store.index.starts[series] + records["step"][shown])
-    steps = records["step"][shown] if times is None else times
+    steps = offset + records["step"][shown] if times is None else times
     values = split.unscaled(records["values"][None, shown], series)[0]
     totals = split.windows.scale.select(series).totals[0]
     prefix = f"{split.ids(series)[0]}: " * (len(store.index.ids) > 1)

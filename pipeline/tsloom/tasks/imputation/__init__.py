@@ -1,0 +1,1 @@
+"""Filling the gaps of new data, a part at a time."""
