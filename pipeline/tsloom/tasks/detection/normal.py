@@ -193,7 +193,7 @@ def _strengths(
 def _blame(strengths: np.ndarray) -> np.ndarray:
     """A relation breaks for all its variables. It is put down to those that show other signs too."""
     # Signs that stay within what normal data reaches tell the variables apart only a little.
-    others, blame = np.linalg.norm(np.delete(strengths, RELATION, axis=0), axis=0) + 1.5, strengths.copy()
+    others, blame = np.linalg.norm(np.delete(strengths, RELATION, axis=0), axis=0) + 2, strengths.copy()
     blame[RELATION] *= (others / others.max(axis=1, keepdims=True)) ** 4
     return blame
 
