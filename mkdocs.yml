@@ -15,6 +15,7 @@ nav:
       - Adapt and sweep: adaptation.md
       - Evaluate: evaluation.md
       - Run on a cluster: clusters.md
+      - Forecast without torch: onnx.md
       - Upgrade: upgrading.md
   - Reference:
       - Glossary: glossary.md

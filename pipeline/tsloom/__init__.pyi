@@ -13,6 +13,7 @@ from tsloom.api.scoring.fev import evaluate_fev as evaluate_fev
 from tsloom.api.scoring.leaderboard import leaderboard as leaderboard
 from tsloom.api.tools.doctor import doctor as doctor
 from tsloom.api.tools.download import download as download
+from tsloom.api.tools.export import export as export
 from tsloom.api.tools.inspect import inspect as inspect
 from tsloom.api.tools.schema import schema as schema
 from tsloom.api.training.adapt import adapt as adapt

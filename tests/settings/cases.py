@@ -64,6 +64,7 @@ DATASET = {
     "horizon": 3,
     "target": "v1",
     "season": 5,
+    "country": ShownBy("models/units/test_lookback.py::test_a_country_is_read_and_an_unknown_one_is_refused"),
     "description": "Waves.",
     "variable_descriptions": {"v0": "the load"},
     "hide": 0.5,
@@ -185,22 +186,36 @@ MODELS = {
             "token_dropout": Needs(0.99, MASKED),
             "class_embeddings": Needs("averaged", {"datasets.1": {"path": "cases.ts"}}),
             "robust": Needs(True, {"model.variant": "anchored"}),
-            "delays": ShownBy("models/test_base.py::test_an_offer_that_acts_on_later_steps_is_followed"),
-            "month_days": ShownBy("models/test_base.py::test_days_of_the_month_that_stand_out_are_forecast"),
-            "holidays": ShownBy("models/test_holidays.py::test_the_yearly_season_alone_misses_them"),
+            "delays": ShownBy(
+                "models/units/anchored/test_steps.py::test_an_offer_that_acts_on_later_steps_is_followed"
+            ),
+            "month_days": ShownBy(
+                "models/units/anchored/test_steps.py::test_days_of_the_month_that_stand_out_are_forecast"
+            ),
+            "holidays": ShownBy(
+                "models/units/anchored/test_holidays.py::test_the_yearly_season_alone_misses_them"
+            ),
             "single_year": ShownBy(
-                "models/test_holidays.py::test_one_years_crash_is_only_half_expected_again"
+                "models/units/anchored/test_holidays.py::test_one_years_crash_is_only_half_expected_again"
             ),
-            "running_totals": ShownBy("models/test_time_of_week.py::test_a_meter_rises_as_it_is_used"),
+            "running_totals": ShownBy(
+                "models/units/anchored/test_time_of_week.py::test_a_meter_rises_as_it_is_used"
+            ),
             "week_shape": ShownBy(
-                "models/test_time_of_week.py::test_hourly_working_days_are_forecast_better_after_a_weekend"
+                "models/units/anchored/test_time_of_week.py::test_hourly_working_days_are_forecast_better_after_a_weekend"
             ),
-            "wall_clock": ShownBy("models/test_time_of_week.py::test_what_people_do_follows_the_clock"),
+            "wall_clock": ShownBy(
+                "models/units/anchored/test_time_of_week.py::test_what_people_do_follows_the_clock"
+            ),
             "recurrences": ShownBy(
-                "models/test_base.py::test_two_years_of_peaks_and_closings_foretell_a_third"
+                "models/units/anchored/test_steps.py::test_two_years_of_peaks_and_closings_foretell_a_third"
             ),
-            "outliers": ShownBy("models/test_base.py::test_a_typing_error_counts_as_a_missing_value"),
-            "log_scale": ShownBy("models/test_base.py::test_a_series_that_has_dwindled_does_not_return"),
+            "outliers": ShownBy(
+                "models/units/anchored/test_steps.py::test_a_typing_error_counts_as_a_missing_value"
+            ),
+            "log_scale": ShownBy(
+                "models/units/anchored/test_steps.py::test_a_series_that_has_dwindled_does_not_return"
+            ),
             "anomaly_passes": Needs(1, {"datasets.1.task": "anomaly"}),
         },
     ),

@@ -15,7 +15,7 @@ from tsloom.config.secrets import redacted
 # The sections of the help, and of docs/commands.md. Each command is the function of that name, in the file
 # of that name in commands/.
 SECTIONS = {
-    "Use a model": ("forecast", "predict", "detect", "impute", "embed"),
+    "Use a model": ("forecast", "predict", "detect", "impute", "embed", "export"),
     "Score a model": ("backtest", "evaluate", "leaderboard"),
     "Train a model": ("adapt", "ensemble", "train", "sweep", "submit", "quickstart"),
     "Check data and setup": ("inspect", "download", "doctor", "schema"),

@@ -12,9 +12,9 @@ from tsloom.runtime.tracking.registry import download
 
 _MODELS = Path(__file__).parents[1] / "models"
 # A numbered name means the same weights in every release.
-BUNDLED_MODELS = {"base-1": _MODELS / "base"}
+BUNDLED_MODELS = {"base-1": _MODELS / "base", "base-2": _MODELS / "base-2"}
 # The default model, and the numbered one that it stands for.
-BASE, CURRENT_BASE = "base", "base-1"
+BASE, CURRENT_BASE = "base", "base-2"
 BUNDLED = BUNDLED_MODELS[CURRENT_BASE]
 # The ensemble that is weighed on the data at hand, and the file of one that was saved.
 AUTO, ENSEMBLE = "auto", "ensemble.json"

@@ -31,7 +31,6 @@ EVENTS = (
     "good friday",
     "easter",
     "easter monday",
-    "summer mondays",
     "thanksgiving",
     "black friday",
     "first of the month",
@@ -41,6 +40,15 @@ EVENTS = (
     "weekend",
     "any day",
 )
+# In daily data, the last columns give each day a number under `NAMES` in these ways. 0 is no name.
+NAMINGS = (
+    "date",
+    "day of the month",
+    "weekday in the month",
+    "weekday from the month's end",
+    "days from easter",
+)
+FIRST_NAME, NAMES = FIRST_EVENT + len(EVENTS), 448
 _OBSERVED = [
     EVENTS.index(name) for name in ("new year", "christmas", "boxing day", "good friday", "easter monday")
 ]
@@ -48,20 +56,20 @@ _OBSERVED = [
 _PAGE = 4096
 
 
-def has_events(year: np.ndarray | float) -> np.ndarray:
-    """By the steps in a year."""
-    return np.asarray((year > 11) & (year < 370))
+def columns_at(year: float) -> int:
+    """How many columns the calendar has at `year` steps a year."""
+    return FIRST_NAME + len(NAMINGS) * (year > 200) if 11 < year < 370 else FIRST_EVENT
 
 
 def calendar_of(times: np.ndarray, year: float, public: np.ndarray) -> np.ndarray:
     """`[..., column]` for wall-clock `times` of `year` steps a year. `public` holidays are days."""
     days = times.astype("datetime64[D]").view(np.int64)
-    found = np.zeros((*days.shape, FIRST_EVENT + len(EVENTS) * bool(has_events(year))), np.float32)
+    found = np.zeros((*days.shape, columns_at(year)), np.float32)
     if year <= 11:
         return found
     start, stop = _spans(days, year)
     first = start.min() // _PAGE
-    totals, origin = _running_totals(first, stop.max() // _PAGE), first * _PAGE
+    (totals, names), origin = _almanac(first, stop.max() // _PAGE), first * _PAGE
     public = np.unique(public)
     holidays = np.searchsorted(public, stop) - np.searchsorted(public, start)
     if year > 200:
@@ -72,8 +80,10 @@ def calendar_of(times: np.ndarray, year: float, public: np.ndarray) -> np.ndarra
     if 360 < year < 370:
         cycles = (days - np.datetime64("2000-03-01").astype(np.int64) + 0.75) // DAYS_A_YEAR
         found[..., LEAP] = 0.375 - cycles * DAYS_A_YEAR % 1
-    if has_events(year):
-        found[..., FIRST_EVENT:] = totals.take(stop - origin, 0) - totals.take(start - origin, 0)
+    if found.shape[-1] > FIRST_NAME:
+        found[..., FIRST_NAME:] = names.take(days - origin, 0)
+    if found.shape[-1] > FIRST_EVENT:
+        found[..., FIRST_EVENT:FIRST_NAME] = totals.take(stop - origin, 0) - totals.take(start - origin, 0)
         found[..., FIRST_EVENT] = holidays
     return found
 
@@ -92,8 +102,8 @@ def _spans(days: np.ndarray, year: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 @lru_cache(maxsize=32)
-def _running_totals(first_page: int, last_page: int) -> np.ndarray:
-    """`[day, event]`: how often each has come before. The first counts what most countries observe."""
+def _almanac(first_page: int, last_page: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each day: how often each event has come before, and its names."""
     days = np.arange(first_page * _PAGE, (last_page + 1) * _PAGE).astype("datetime64[D]")
     months, years = days.astype("datetime64[M]"), days.astype("datetime64[Y]")
     day, weekday = (days - months).astype(int) + 1, (days.view(np.int64) + 3) % 7
@@ -117,7 +127,6 @@ def _running_totals(first_page: int, last_page: int) -> np.ndarray:
         date == 1231,
         within(easter, -6, -3),
         *(easter == one for one in (-2, 0, 1)),
-        (weekday == 0) & (within(date, 525, 531) | within(date, 901, 907)),
         (weekday == 3) & within(date, 1122, 1128),
         (weekday == 4) & within(date, 1123, 1129),
         day == 1,
@@ -128,12 +137,21 @@ def _running_totals(first_page: int, last_page: int) -> np.ndarray:
         date > 0,
     ]
     events = np.stack(columns, axis=1, dtype=np.float32)
+    # Without a country, public holidays are those that most countries observe.
     events[:, 0] = events[:, _OBSERVED].max(1)
-    return np.pad(events.cumsum(0), ((1, 0), (0, 0)))
+    month, left = date // 100 - 1, ((months + 1).astype("datetime64[D]") - days).astype(int)
+    names = [
+        31 * month + day,
+        np.where(left <= 3, 28 + left, day),
+        1 + 35 * month + 5 * weekday + (day - 1) // 7,
+        (1 + 7 * month + weekday) * (left <= 7),
+        (easter + 50) * within(easter, -49, 62),
+    ]
+    return np.pad(events.cumsum(0), ((1, 0), (0, 0))), np.stack(names, axis=1, dtype=np.float32)
 
 
 @lru_cache(maxsize=64)
-def _public_days(country: str | None, start: int, stop: int) -> np.ndarray:
+def public_days(country: str | None, start: int, stop: int) -> np.ndarray:
     """The public holidays of these years, as days since 1970."""
     days = public_holidays(country, range(start, stop)) if country else []
     return np.array(days, "datetime64[D]").view(np.int64)
@@ -156,7 +174,7 @@ class Dates:
             return {"dates": cut.dates}
         store, years = windows.store, self.seasonalities(windows, cut)["seasonality"][:, 2]
         # By the whole dataset, so that every worker's slice of a batch takes one way through the network.
-        width = FIRST_EVENT + len(EVENTS) * bool(has_events(self.seasonalities.table[:, 2]).any())
+        width = max(map(columns_at, np.unique(self.seasonalities.table[:, 2])))
         times = local_times(store, cut.rows)
         found = np.zeros((*cut.rows.shape, FIRST_EVENT if times is None else width), np.float32)
         if times is None:
@@ -164,7 +182,7 @@ class Dates:
         first, last = (
             int(time.astype("datetime64[Y]").view(np.int64)) for time in (times.min(), times.max())
         )
-        public = _public_days(self.country, 1969 + first, 1972 + last)
+        public = public_days(self.country, 1969 + first, 1972 + last)
         for year in np.unique(years):
             own = calendar_of(times[years == year], year, public)
             found[years == year, :, : own.shape[2]] = own

@@ -7,14 +7,17 @@ from tsloom.data.synthetic.parts import Dice
 
 
 def with_accidents(dice: Dice, values: np.ndarray, seasonality: Seasonality) -> np.ndarray:
-    if dice.present < 16:
+    if dice.present < 12:
         return values
-    if dice.coin(0.04):
+    if dice.coin(0.05):
         # Typed in another unit, or a code for a missing value.
         wrong = dice.pick(
-            [values * dice.pick([10, 100, 1000, 0.01]), 0 * values - np.abs(values).mean() * 50], [4, 1]
+            [values * dice.pick([10, 10, 100, 1000, 1e5, 0.01]), 0 * values - np.abs(values).mean() * 50],
+            [4, 1],
         )
-        values = np.where(_spell(dice, dice.between(1, 5), seasonality), wrong, values)
+        values = np.where(
+            _spell(dice, dice.between(1, 1 + min(4, dice.present / 20)), seasonality), wrong, values
+        )
     if dice.coin(0.09):
         closure = _spell(dice, dice.between(1, 3 + dice.steps / 20), seasonality)
         values = values * np.where(

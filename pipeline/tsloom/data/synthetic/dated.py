@@ -4,7 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsloom.data.datasets.calendar import DAYS_A_YEAR, EVENTS, FIRST_EVENT, HOLIDAY, REST, calendar_of
+from tsloom.data.datasets.calendar import (
+    DAYS_A_YEAR,
+    EVENTS,
+    FIRST_EVENT,
+    FIRST_NAME,
+    HOLIDAY,
+    REST,
+    calendar_of,
+)
 from tsloom.data.datasets.seasonality import Seasonality
 from tsloom.data.synthetic.accidents import with_accidents
 from tsloom.data.synthetic.drivers import any_driver, as_recorded, driven
@@ -102,7 +110,7 @@ def _calendars(dice: Dice, year: float) -> tuple[np.ndarray, np.ndarray]:
 
 def _with_dates(dice: Dice, values: np.ndarray, calendar: np.ndarray, seasonality: Seasonality) -> np.ndarray:
     """Holidays, feasts and days of the month, which mostly lower a series or mostly raise it."""
-    events = calendar[:, FIRST_EVENT:]
+    events = calendar[:, FIRST_EVENT:FIRST_NAME]
     if not events.shape[1] or values.min() < 0 or dice.coin(0.3):
         return values
     days = max(1.0, DAYS_A_YEAR / seasonality.year)
@@ -123,6 +131,8 @@ def _with_dates(dice: Dice, values: np.ndarray, calendar: np.ndarray, seasonalit
     factor = np.exp(centred @ sizes / days**0.8 * (1 + dice.between(0.05, 0.4) * dice.white()))
     if days < 1.5 and dice.coin(0.12):
         factor *= 1 - (calendar[:, HOLIDAY] if dice.coin(0.5) else events[:, EVENTS.index("christmas")])
+    if calendar.shape[1] > FIRST_NAME and dice.coin(0.6):
+        factor *= _special_days(dice, calendar[:, FIRST_NAME:])
     if days < 8 and dice.coin(0.3):
         # School holidays, sales and the like, at about the same time each year.
         peaks = np.maximum(np.abs(season(dice, seasonality.year, dice.within(0.3, 1), 0.05)) - 1, 0)
@@ -133,3 +143,14 @@ def _with_dates(dice: Dice, values: np.ndarray, calendar: np.ndarray, seasonalit
         )
     whole = (values == values.round()).all()
     return np.floor(values * factor + dice.many.random(dice.steps)) if whole else values * factor
+
+
+def _special_days(dice: Dice, names: np.ndarray) -> np.ndarray:
+    """A factor for each day: a few days of a series' own, such as a local feast, often with one ahead."""
+    factor, lean, size = np.ones(dice.steps), dice.pick([-1, -1, 0, 1]), dice.between(0.15, 1.2)
+    for number in range(round(dice.between(1, 8))):
+        name = names[:, dice.pick(range(names.shape[1]), [5, 1, 1, 1, 2])]
+        day = int(dice.within(dice.present * (number == 0 and dice.coin(0.6)), dice.steps)) % dice.steps
+        change = np.exp(size * dice.normal(lean, 0.7)) * (lean >= 0 or dice.coin(0.85))
+        factor[(name == name[day]) & (name > 0)] *= change
+    return factor

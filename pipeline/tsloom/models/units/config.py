@@ -150,7 +150,7 @@ class UniTSConfig(ModelConfig):
 
     @property
     def blends(self) -> bool:
-        return self.anchored
+        return not self.published
 
     def max_targets(self, info: DatasetInfo) -> int | None:
         """Only the paper's variant lets targets read each other, so this only fills a batch."""

@@ -1,4 +1,4 @@
-"""The anchored network as a job trains it. What its forecasts must get right is in test_base.py."""
+"""The anchored network as a job trains it. What its forecasts must get right is in test_steps.py."""
 
 import json
 
@@ -84,7 +84,7 @@ def test_each_network_trains_under_each_masking_and_precision(tmp_path, variant,
 def test_the_base_model_adapts_to_the_other_tasks(tmp_path, task, metric, bound):
     path = write_ts(tmp_path / "cases.ts") if bound is None else write_csv(tmp_path / "waves.csv", waves())
     job = {
-        "adapt": {"model": "base"},
+        "adapt": {"model": "base-1"},
         "output": str(tmp_path / "run"),
         "datasets": [{"path": path, "task": task}],
     }

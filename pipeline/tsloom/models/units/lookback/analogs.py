@@ -123,7 +123,7 @@ def _found_period(values: Tensor, window: Window) -> tuple[Tensor, Tensor]:
 def _analogs(window: Window, periods: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """`[row, period, cycle, place]`: the nearest steps at each place's phase, which exist, and their age."""
     places, period = window.places[:, None, None], periods[:, :, None, None].clamp(min=1)
-    room = (window.end - 0.5 - places) / period
+    room = (window.end - places - 0.5) / period
     latest = room.floor().clamp(max=CYCLES // 2)
     cycles = latest - torch.arange(CYCLES, device=places.device)[:, None]
     clock, leap = window.calendar[:, CLOCK], take(window.calendar[:, LEAP], window.places)

@@ -9,6 +9,7 @@ from tsloom.data.datasets.calendar import HOLIDAY, REST
 from tsloom.models.layers.gaps import Gaps
 from tsloom.models.units.lookback.analogs import HEADS, PATTERNS, PERIODS, Analogs, Patterns
 from tsloom.models.units.lookback.effects import Effect, Effects
+from tsloom.models.units.lookback.peers import Peers, Shared
 from tsloom.models.units.lookback.ridge import LearnedRidge, moments
 from tsloom.models.units.lookback.sources import Sources
 from tsloom.models.units.lookback.statistics import lagged, mean, squashed, typical_size
@@ -29,6 +30,7 @@ class Parts(NamedTuple):
     """Each is `[row, view, place]`, unless it says otherwise."""
 
     effect: Tensor
+    shared: Tensor  # [row, view, span, place], the peers' part of the effect
     season: Tensor
     remainder: Tensor  # 0 where not seen
     patterns: Tensor  # [row, view, pattern, place]
@@ -46,20 +48,24 @@ class Decomposition(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.effects, self.analogs = Effects(), Analogs()
+        self.effects, self.analogs, self.peers = Effects(), Analogs(), Peers()
         self.ridge = LearnedRidge(len(LAGS) * (len(AGES) + 1), PATTERNS, traits=6)
         self.register_buffer("expected", torch.tensor(EXPECTED), persistent=False)
 
-    def forward(self, window: Window, sources: Sources) -> Parts:
+    def forward(self, window: Window, sources: Sources, peers: int) -> Parts:
+        """Each `peers` rows may fill one another's gaps."""
         effect: Effect = self.effects(window, sources)
         patterns: Patterns = self.analogs(window, effect.total)
         seen, values, moved = window.seen_at_places(), *map(window.at_places, (window.values, effect.total))
         weights = self._weights(window, patterns, values - moved, seen)
         season = (weights[:, :, None] @ patterns.values)[:, :, 0]
         remainder = (values - moved - season) * seen[:, None]
+        shared: Shared = self.peers(remainder, seen, peers)
+        moved, remainder = moved + shared.by_span.mean(2), remainder - shared.by_span.mean(2) * seen[:, None]
         with torch.no_grad():
+            effect = Effect(moved, effect.deviation + shared.deviation, effect.by_source)
             shown = _shown(window, sources, effect, patterns, weights, season, remainder, seen)
-        return Parts(moved, season, remainder, patterns.values, seen, *shown)
+        return Parts(moved, shared.by_span, season, remainder, patterns.values, seen, *shown)
 
     def _weights(self, window: Window, patterns: Patterns, values: Tensor, seen: Tensor) -> Tensor:
         """`[row, view, pattern]`: how much of each pattern the series has lately shown."""
@@ -102,8 +108,8 @@ def _shown(
     remainder: Tensor,
     seen: Tensor,
 ) -> tuple[Tensor, Tensor, Tensor, Tensor, Tensor]:
-    """The last five fields of `Parts`."""
-    values, moved = window.at_places(window.values), window.at_places(effect.total)
+    """The last five fields of `Parts`. Here the `effect` is that at the places."""
+    values, moved = window.at_places(window.values), effect.total
     age = (window.end - window.places) * (window.ahead > 0)
     seen, gaps = seen[:, None], Gaps(seen[:, None].expand_as(remainder) > 0)
     close, line = (

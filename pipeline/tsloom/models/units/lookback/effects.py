@@ -5,16 +5,17 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from tsloom.data.datasets.calendar import EVENTS, FIRST_EVENT, REST
+from tsloom.data.datasets.calendar import EVENTS, FIRST_EVENT, FIRST_NAME, NAMINGS, REST
 from tsloom.models.units.lookback.ridge import LearnedRidge, moments
 from tsloom.models.units.lookback.sources import Sources
+from tsloom.models.units.lookback.special_days import special_days
 from tsloom.models.units.lookback.statistics import lagged, take, typical_size, window_mean
 from tsloom.models.units.lookback.views import VIEWS
 from tsloom.models.units.lookback.window import Window
 
 # The regression reads this many last steps, in parts that end at these ages.
 FITTED_STEPS, AGES = 2048, (96, 512)
-DIFFERENCES, SHAPES, PEER_SHAPES = 4, 11, 3
+DIFFERENCES, SHAPES = 4, 11
 
 
 class Effect(NamedTuple):
@@ -26,11 +27,15 @@ class Effect(NamedTuple):
 class Effects(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        self.ridge = LearnedRidge(DIFFERENCES * (len(AGES) + 1), SHAPES + 1 + len(EVENTS), traits=3)
+        self.ridge = LearnedRidge(
+            DIFFERENCES * (len(AGES) + 1), SHAPES + 1 + len(EVENTS) + len(NAMINGS), traits=3
+        )
 
     def forward(self, window: Window, sources: Sources) -> Effect:
         rows, count, steps = sources.values.shape
-        events = window.calendar[:, FIRST_EVENT:]
+        events = window.calendar[:, FIRST_EVENT:FIRST_NAME]
+        if window.calendar.shape[1] > FIRST_NAME:
+            events = torch.cat([events, special_days(window)], dim=1)
         if not count + events.shape[1]:
             total = sources.values.new_zeros(rows, VIEWS, steps)
             return Effect(total, window.at_places(total), window.at_places(sources.values))
@@ -59,32 +64,30 @@ class Effects(nn.Module):
 
 def _shapes(values: Tensor, window: Window) -> Tensor:
     """`[row, source, shape, step]`: an effect may be straight, late, bent, or act at some times alone."""
-    shapes = [values, lagged(values, 1), values.relu()]
-    if window.ahead:
-        season, steps = window.periods[:, :1, None], torch.arange(values.shape[2], device=values.device)
-        angle = 2 * torch.pi * window.phase()[:, None] / season
-        waves = [angle.sin() * (season > 2), angle.cos() * (season > 1)]
-        memory = (season / 2).clamp(3, 48).long()
-        lately = window_mean(
-            values, torch.ones_like(values[:, :1]), steps + 1 - memory, steps[None, None] + 1
-        )
-        shapes += [
-            (values - 0.9).relu(),
-            (-values - 0.9).relu(),
-            lately,
-            values * window.calendar[:, None, REST],
-        ]
-        shapes += [part * wave for part in (values, values.abs()) for wave in waves]
+    season, steps = window.periods[:, :1, None], torch.arange(values.shape[2], device=values.device)
+    angle = 2 * torch.pi * window.phase()[:, None] / season
+    waves = [angle.sin() * (season > 2), angle.cos() * (season > 1)]
+    memory, after = (season / 2).clamp(3, 48).long(), steps[None, None] + 1
+    shapes = [
+        values,
+        lagged(values, 1),
+        values.relu(),
+        (values - 0.9).relu(),
+        (-values - 0.9).relu(),
+        window_mean(values, torch.ones_like(values[:, :1]), after - memory, after),
+        values * window.calendar[:, None, REST],
+        *(part * wave for part in (values, values.abs()) for wave in waves),
+    ]
     return torch.stack(shapes, dim=2)
 
 
 def _labels(shapes: Tensor, leads: int, events: int) -> tuple[Tensor, Tensor]:
-    """Each feature's kind, and its group: the number of its source, or one more for all dates."""
+    """Each feature's kind, and its group: the number of its source, or one more for each kind of date."""
     (_, count, each, _), device = shapes.shape, shapes.device
     shaped = torch.arange(count * each, device=device)
     lead, event = torch.arange(leads, device=device), torch.arange(events, device=device)
     kinds = torch.cat([shaped % each, 0 * lead + SHAPES, event + SHAPES + 1])
-    return kinds, torch.cat([shaped // each, lead + count, 0 * event + count + leads])
+    return kinds, torch.cat([shaped // each, lead + count, (event >= len(EVENTS)) + count + leads])
 
 
 @torch.no_grad()

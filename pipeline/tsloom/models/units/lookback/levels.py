@@ -69,12 +69,14 @@ def interpolated(window: Window, parts: Parts, trust: Tensor) -> Guesses:
     since, until = (steps - gaps.before).abs().clamp(max=6), (gaps.after - steps).abs().clamp(max=6)
     bends = [into * since * (1 - share) ** 2, -out * until * share**2]
 
-    corrections = _corrections(parts)
-    flat = corrections.flatten(1, 2)
+    def off_the_line(values: Tensor) -> Tensor:
+        flat = values.flatten(1, 2)
+        return (flat - torch.lerp(*edges(flat), share)).view_as(values)
+
     return Guesses(
         torch.stack([line, before, after, *means], dim=2),
-        torch.stack(bends, dim=2),
-        (flat - torch.lerp(*edges(flat), share)).view_as(corrections),
+        torch.cat([torch.stack(bends, dim=2), off_the_line(parts.shared)], dim=2),
+        off_the_line(_corrections(parts)),
     )
 
 

@@ -18,6 +18,7 @@ from tsloom.models.units.config import UniTSConfig
 from tsloom.models.units.lookback.block import Block
 from tsloom.models.units.lookback.decomposition import Decomposition, Parts
 from tsloom.models.units.lookback.levels import LEVELS, RADII, SLOPES, extrapolated, interpolated
+from tsloom.models.units.lookback.peers import SPANS
 from tsloom.models.units.lookback.ridge import LearnedRidge
 from tsloom.models.units.lookback.sources import Sources
 from tsloom.models.units.lookback.towers import Embedding, QuantileTower
@@ -45,7 +46,7 @@ class LookBackUniTS(PromptedModel):
         self.decomposition, self.embedding = Decomposition(), Embedding(config)
         self.blocks = nn.ModuleList(Block(config, across_variables=n == 0) for n in range(config.layers))
         ahead = QuantileTower(config, extrapolated, LEVELS, SLOPES)
-        within = QuantileTower(config, interpolated, 3 + len(RADII), 2)
+        within = QuantileTower(config, interpolated, 3 + len(RADII), 2 + len(SPANS))
         self.gen_tower = nn.ModuleDict({"ahead": ahead, "within": within})
         self._band = [config.levels.index(level) for level in (0.1, 0.5, 0.9)]
         self.add_tokens(infos)
@@ -79,7 +80,7 @@ class LookBackUniTS(PromptedModel):
 
     def embed(self, batch: Batch) -> Output:
         """`[batch, variable, feature]`: a series' tokens, averaged under the first few cosines."""
-        tokens, real, *_ = self._encode(batch, batch.inputs.shape[2], ahead=0)
+        tokens, real, *_ = self._encode(batch, ahead=0, peers=1)
         count = real.sum(1, keepdim=True).clamp(min=1)
         angles = ((real.cumsum(1) - 0.5) / count)[..., None] * torch.arange(COSINES, device=real.device)
         weights = (torch.pi * angles).cos() * (real / count)[..., None]
@@ -108,8 +109,10 @@ class LookBackUniTS(PromptedModel):
     def wants_examples(self, info: DatasetInfo, *, first: bool) -> bool:
         return bool(info.classes)
 
-    def _encode(self, batch: Batch, targets: int, ahead: int) -> Encoded:
+    def _encode(self, batch: Batch, ahead: int, peers: int) -> Encoded:
+        """A row for each target of a forecast, or else for each variable."""
         patch, (size, steps, count) = self.config.patch, batch.inputs.shape
+        targets = batch.targets if ahead else count
         end, future = steps + -steps % patch, batch.extras.get("future") if ahead else None
         variables = functional.pad(batch.inputs.mT.float(), (end - steps, ahead), value=torch.nan)
         known = 0 if future is None else future.shape[2]
@@ -117,15 +120,15 @@ class LookBackUniTS(PromptedModel):
             variables[:, count - known :, end : end + batch.horizon] = future.mT
         with torch.autocast(variables.device.type, enabled=False):
             window = Window.of(batch, variables[:, :targets, :end], ahead, self.config.reach // patch * patch)
-            season, together = batch.extras["seasonality"][:, :1], "together" in batch.extras
-            parts = self.decomposition(window, Sources.of(variables, targets, known, end, season, together))
+            sources = Sources.of(variables, targets, known, end, batch.extras["seasonality"][:, :1])
+            parts = self.decomposition(window, sources, peers)
 
-        patches, summary, sources = self.embedding(window, parts)
+        patches, summary, read = self.embedding(window, parts)
         tokens = {name: token[:, :targets].flatten(0, 1) for name, token in self.tokens(batch).items()}
         hidden = 1 - parts.seen.view(size * targets, -1, patch).mean(2, keepdim=True)
         x = torch.cat([tokens["prompt"] + summary, patches + hidden * tokens["gen"]], dim=1)
         prompts = tokens["prompt"].shape[1]
-        sources = functional.pad(sources, (0, 0, prompts, 0))
+        read = functional.pad(read, (0, 0, prompts, 0))
 
         real = window.places[:, patch - 1 :: patch] >= window.first
         # No token reads one that lies farther ahead, so a longer horizon keeps the first steps.
@@ -133,18 +136,19 @@ class LookBackUniTS(PromptedModel):
         visible = functional.pad(real, (prompts, 0), value=True)[:, None, None] & (order <= order[:, None])
         mask = torch.where(visible, 0.0, -1e4)
         for block in self.blocks:
-            x = block(x, mask, sources)
+            x = block(x, mask, read)
         return Encoded(x[:, prompts:], real, window, parts)
 
     def _generate(self, batch: Batch, tower: str) -> Output:
         ahead = batch.horizon + -batch.horizon % self.config.patch if tower == "ahead" else 0
-        tokens, _, window, parts = self._encode(batch, batch.targets, ahead)
+        # One target never moves another's forecast.
+        tokens, _, window, parts = self._encode(batch, ahead, 1 if ahead else batch.inputs.shape[2])
         steps = slice(batch.horizon) if ahead else slice(-batch.inputs.shape[1], None)
         units, views = self.gen_tower[tower](tokens, window, parts)[:, steps], window.views
 
         def by_target(x: Tensor) -> Tensor:
             """`[row, step, level]` to `[level, batch, step, target]`."""
-            return x.unflatten(0, (-1, batch.targets)).permute(3, 0, 2, 1)
+            return x.unflatten(0, (len(batch.inputs), -1))[:, : batch.targets].permute(3, 0, 2, 1)
 
         latent = by_target(units * views.unit[..., None] + views.centre[..., None])
         # The least that an error is measured against.

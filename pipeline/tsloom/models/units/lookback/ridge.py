@@ -95,8 +95,10 @@ def _solved(pooled: Tensor, log_size: Tensor, expected: Tensor) -> tuple[Tensor,
     gram, cross = pooled[:, :-1, :-1], pooled[:, :-1, -1]
     precision = gram.diagonal(dim1=1, dim2=2) * (-log_size).exp().clamp(min=1e-4) + LEAST_PRECISION
     # Unlike `inv`, it does not wait for the device in order to check for errors.
-    covariance = torch.linalg.inv_ex(gram + precision.diag_embed()).inverse
-    return (covariance @ (cross + precision * expected)[..., None])[..., 0], covariance
+    # In double precision, since the shapes of a covariate with two values are nearly the same.
+    covariance = torch.linalg.inv_ex((gram + precision.diag_embed()).double()).inverse
+    found = covariance @ (cross + precision * expected)[..., None].double()
+    return found[..., 0].float(), covariance.float()
 
 
 def _misfit(sums: Tensor, coefficients: Tensor) -> tuple[Tensor, Tensor]:

@@ -9,8 +9,8 @@ from torch.nn import functional
 from tsloom.models.layers.gaps import Gaps
 from tsloom.models.units.lookback.statistics import lagged, mean, take
 
-# Of more known covariates, or of more peers of a gap, those that move most with the target are read.
-MOST_COVARIATES, MOST_PEERS = 16, 8
+# Of more known covariates, those that move most with the target are read.
+MOST_COVARIATES = 16
 LEADS, LONGEST_LEAD, SCREENED_STEPS = 3, 32, 768
 # In deviations.
 LARGEST = 10
@@ -22,39 +22,27 @@ class Sources(NamedTuple):
     leads: int
 
     @classmethod
-    def of(
-        cls, variables: Tensor, targets: int, known: int, end: int, season: Tensor, together: bool
-    ) -> Self:
-        """`variables` is `[batch, variable, step]`, whose steps from `end` on are to be forecast."""
-        count, steps = variables.shape[1:]
-        forecasts = steps > end
-        # Unless they are asked for together, one target never moves another's forecast.
-        start = targets if forecasts and not together else 0
-        if count == 1 or start == count:
-            nothing = variables.new_zeros(len(variables) * targets, 0, steps)
+    def of(cls, variables: Tensor, targets: int, known: int, end: int, season: Tensor) -> Self:
+        """`variables` is `[batch, variable, step]`, with targets first and `known` covariates last."""
+        size, count, steps = variables.shape
+        if count == targets:
+            nothing = variables.new_zeros(size * targets, 0, steps)
             return cls(nothing, nothing, 0)
         values, unknown = _filled(variables, end)
         moves = _surprises(values[..., :end], variables[..., :end].isnan(), season)
-        number = torch.arange(count, device=variables.device)
-        others = (number != number[:targets, None]) & (number >= start)
+        own, others = moves[:, :targets], moves[:, targets:]
+        at_once = (own @ moves[:, count - known :].mT).abs().topk(min(known, MOST_COVARIATES)).indices
+        later = functional.pad(own, (0, LONGEST_LEAD)).unfold(2, own.shape[2], 1)[:, :, 1:].flatten(1, 2)
+        leading = (later @ others.mT).abs().view(size, targets, -1).topk(LEADS).indices
+        chosen = torch.cat([at_once + count - known, leading % (count - targets) + targets], dim=2)
+        lags = torch.cat([0 * at_once, leading // (count - targets) + 1], dim=2)
 
-        given = others & (number >= count - known) if forecasts else others
-        most = min(known, MOST_COVARIATES) if forecasts else min(count - 1, MOST_PEERS)
-        chosen = torch.where(given, (moves[:, :targets] @ moves.mT).abs(), -1).topk(most).indices
-        lags = torch.zeros_like(chosen)
-        if forecasts:
-            later = functional.pad(moves[:, :targets], (0, LONGEST_LEAD)).unfold(2, moves.shape[2], 1)[
-                :, :, 1:
-            ]
-            ties = (later.flatten(1, 2) @ moves.mT).abs().unflatten(1, (targets, -1))
-            best = torch.where(others[:, None], ties, -1).flatten(2).topk(LEADS).indices
-            chosen, lags = torch.cat([chosen, best % count], 2), torch.cat([lags, best // count + 1], 2)
-        windows = torch.arange(len(variables), device=number.device)[:, None, None]
-        shifted = torch.arange(steps, device=number.device) - lags[..., None]
+        windows = torch.arange(size, device=lags.device)[:, None, None]
+        shifted = torch.arange(steps, device=lags.device) - lags[..., None]
         values, unknown = (
             take(part[windows, chosen], shifted) * (shifted >= 0) for part in (values, unknown)
         )
-        return cls(values.flatten(0, 1), unknown.flatten(0, 1), LEADS * forecasts)
+        return cls(values.flatten(0, 1), unknown.flatten(0, 1), LEADS)
 
 
 def _filled(variables: Tensor, end: int) -> tuple[Tensor, Tensor]:

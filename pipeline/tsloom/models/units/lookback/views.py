@@ -18,6 +18,8 @@ STRAIGHT = 8.0
 KNEE = 0.2
 # A zero that is farther from the centre makes no difference, and would cost precision.
 FARTHEST_ZERO = 50.0
+# In the unit, a distance counts as at most this many times those of late, and those of all but a few steps.
+LIMIT, FEW = 6, 3
 
 
 class Views(NamedTuple):
@@ -29,14 +31,15 @@ class Views(NamedTuple):
     knee: Tensor
 
     @classmethod
-    def of(cls, values: Tensor, weights: Tensor, recent: Tensor, zero: Tensor) -> Self:
-        """`values` is `[row, step]`, and the centre is the median of the `recent` ones."""
+    def of(cls, values: Tensor, weights: Tensor, recent: Tensor, lately: Tensor, zero: Tensor) -> Self:
+        """`values` is `[row, step]`. The `recent` ones set the centre, and those `lately` limit the unit."""
         centre = median(values, recent).nan_to_num(posinf=0.0)
-        spread, size = typical_size(values - centre, weights), (centre - zero).abs()
+        distances = _limited(values - centre, weights > 0, lately)
+        spread, size = typical_size(distances, weights), (centre - zero).abs()
         varies = spread > 0
         unit = torch.where(varies, spread, torch.where(size > 0, size / 4, 1.0))
         height = ((centre - zero) / unit).clamp(-FARTHEST_ZERO, FARTHEST_ZERO)
-        knee = KNEE * typical_size((values - centre) / unit + height, weights) + 0.02
+        knee = KNEE * typical_size(distances / unit + height, weights) + 0.02
         offset = torch.stack([0 * height, height], dim=1)
         return cls(centre, unit, varies, offset, torch.stack([0 * knee + STRAIGHT, knee], dim=1))
 
@@ -56,3 +59,13 @@ class Views(NamedTuple):
     @property
     def _gain(self) -> Tensor:
         return (self.offset.square() + self.knee.square()).sqrt()
+
+
+def _limited(distances: Tensor, seen: Tensor, lately: Tensor) -> Tensor:
+    """So that neither a few typing errors nor a level of long ago makes all else look flat."""
+    sizes = distances.abs() * seen
+    largest = sizes.topk(min(FEW + 1, sizes.shape[1])).values
+    few = (seen.sum(1, keepdim=True) // 8).clamp(max=FEW)
+    limits = torch.cat([largest.gather(1, few), (sizes * lately).amax(1, keepdim=True)], dim=1)
+    limit = LIMIT * torch.where(limits > 0, limits, torch.inf).amin(1, keepdim=True)
+    return distances.clamp(-limit, limit)

@@ -45,13 +45,13 @@ class Window(NamedTuple):
         age = (torch.where(is_seen, steps, 0).amax(1, keepdim=True) - steps).clamp(min=0)
         zero = batch.extras["zero"][:, :targets].reshape(-1, 1)
         weights = seen / (1 + age / HALF_WEIGHT_AGE) if ahead else seen
-        views = Views.of(past, weights, is_seen & (age < recent), zero)
-        # A series that has never been negative stays so. The more it has been, the less the floor binds.
-        floor = zero + 4 * ((past - zero).clamp(max=0) * seen).sum(1, keepdim=True)
-
         season, long_season, year = (
             batch.extras["seasonality"].repeat_interleave(targets, dim=0).split(1, dim=1)
         )
+        views = Views.of(past, weights, is_seen & (age < recent), age < recent + 2 * season, zero)
+        # A series that has never been negative stays so. The more it has been, the less the floor binds.
+        floor = zero + 4 * ((past - zero).clamp(max=0) * seen).sum(1, keepdim=True)
+
         periods = _periods(season, long_season, year)
         calendar = batch.extras["dates"].mT
         calendar = functional.pad(

@@ -1,4 +1,4 @@
-"""At steps under a day, the bundled model keeps to the week and to the clock."""
+"""At steps under a day, `base-1` keeps to the week and to the clock."""
 
 import json
 
@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import tsloom
-from tests.models.test_base import numbers, switched_off
+from tests.models.units.anchored.test_steps import numbers, switched_off
 from tests.support import train_here, write_csv
 
 pytestmark = pytest.mark.slow
@@ -93,7 +93,7 @@ def test_a_meter_rises_as_it_is_used(tmp_path, freq, day):
     past, used = data[["time", "y"]][: -4 * day], data["y"][-4 * day :] - data["y"].iloc[-4 * day - 1]
     found, plain = (
         numbers(past, 4 * day, model=model) - past["y"].iloc[-1]
-        for model in ("base", switched_off("running_totals", tmp_path))
+        for model in ("base-1", switched_off("running_totals", tmp_path))
     )
     assert (np.diff(found, axis=0, prepend=0) >= -1).all()
     assert np.abs(found[:, 0] - used).mean() < min(0.05 * used.mean(), np.abs(plain[:, 0] - used).mean() / 2)
@@ -113,7 +113,7 @@ def test_a_total_that_falls_now_and_then_is_neither_shaped_nor_moved_by_the_cloc
 def test_an_adapted_model_keeps_the_shape_and_is_scored_with_it(tmp_path):
     data = office("2024-01-01", "2024-02-05", "5min")
     entry = {"path": write_csv(tmp_path / "calls.csv", data[["time", "y"]]), "horizon": 288}
-    job = {"adapt": {"model": "base"}, "datasets": [entry], "output": str(run := tmp_path / "run")}
+    job = {"adapt": {"model": "base-1"}, "datasets": [entry], "output": str(run := tmp_path / "run")}
     train_here(job, train={"steps": 1, "batch_size": 2, "validation_windows": 16, "test_windows": 16})
     assert error(data[:-288], 288, model=run) < 0.15
     scores = json.loads((run / "metrics.json").read_text())["datasets"]["calls"]
@@ -124,7 +124,7 @@ def test_a_random_walk_is_seldom_given_a_shape(tmp_path):
     times, random = pd.date_range("2024", periods=7000, freq="5min"), np.random.default_rng(0)
     walks = pd.DataFrame(1000 + random.normal(size=(7000, 20)).cumsum(0)).add_prefix("v").assign(time=times)
     ours, plain = (
-        numbers(walks, 12, model=model) for model in ("base", switched_off("week_shape", tmp_path))
+        numbers(walks, 12, model=model) for model in ("base-1", switched_off("week_shape", tmp_path))
     )
     assert (~np.isclose(ours, plain, rtol=1e-5)).reshape(20, -1).any(1).sum() <= 1
 
@@ -158,6 +158,6 @@ def test_a_plan_stays_on_its_hours_across_a_change(season):
     data["offer"] = (np.random.default_rng(0).random(len(data)) < 0.15) * 1.0
     data[["y", "mean"]] *= 1 + data[["offer"]].to_numpy()
     past, plan = data[["time", "y", "offer"]][:-72], data[["time", "offer"]][-72:]
-    found = tsloom.forecast(past, covariates="offer", future=plan)
+    found = tsloom.forecast(past, model="base-1", covariates="offer", future=plan)
     assert list(found["time"]) == list(plan["time"])
     assert np.abs(found["forecast"] - data["mean"][-72:].to_numpy()).mean() < 0.1 * data["mean"].mean()

@@ -1,10 +1,10 @@
-"""The bundled model repeats the days of the year on which daily data has stood out."""
+"""`base-1` repeats the days of the year on which daily data has stood out."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from tests.models.test_base import numbers, switched_off
+from tests.models.units.anchored.test_steps import numbers, switched_off
 
 pytestmark = pytest.mark.slow
 
