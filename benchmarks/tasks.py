@@ -139,10 +139,8 @@ def sweep_cost() -> None:
     """A trial's own time runs from building its model to exporting it, on one of the two cores."""
     changes = [f"adapt.model={base_model()}", f"output={output('sweep')}", *OVERRIDES]
     result, seconds = timed(tsloom.sweep, JOBS / "sweep-prompt-tuning.yaml", changes)
-    own = result.trials.seconds.sum() / 2
-    print(
-        f"{len(result.trials)} trials took {seconds:.0f} s: {seconds / own:.2f} times their own {own:.0f} s."
-    )
+    own, count = result.trials.seconds.sum() / 2, result.trials.seconds.count()
+    print(f"{count} trials took {seconds:.0f} s: {seconds / own:.2f} times their own {own:.0f} s.")
 
 
 run_parts(few_shot, multitask, imputation, anomalies, classification, sweep_cost)

@@ -12,6 +12,7 @@ import tsloom
 from tests.support import later, waves, write_csv, write_ts
 from tsloom.common.storage import Location
 from tsloom.models.folder import read_weights
+from tsloom.runtime.tracking.client import open_client
 
 pytestmark = pytest.mark.slow
 
@@ -77,6 +78,39 @@ def test_adapting_never_returns_something_that_validates_worse(pretrained, sawto
     )
     assert result.metrics["exported_step"] == 0
     assert changed(pretrained, tmp_path)[0] == set()
+    verdict, logged = result.metrics["verdict"], open_client(result.tracking_uri).get_run(result.run_id).data
+    assert (logged.tags["verdict"], logged.tags["mlflow.note.content"]) == (
+        verdict["outcome"],
+        verdict["text"],
+    )
+    assert logged.metrics["verdict/gain"] == verdict["gain"]
+    assert f"Verdict: {verdict['outcome']}" in (tmp_path / "report.html").read_text()
+
+
+def test_a_refit_learns_what_only_the_newest_rows_show(pretrained, sawtooth, cli, tmp_path):
+    table = pd.read_csv(sawtooth)
+    table.loc[480:, "v0"] = 7 - table.v0  # The teeth turn round in the test split.
+    data, sizes = write_csv(tmp_path / "turning.csv", table), ["--context", 32, "--horizon", 16]
+    words = ["adapt", pretrained, data, "--output", tmp_path / "run", "--steps", 80, *sizes]
+    words += [f"{key}={value}" for key, value in QUICK.items()]
+
+    def error_and_metrics(*flags):
+        assert cli(*words, *flags)[0] == 0
+        metrics = json.loads((tmp_path / "run/metrics.json").read_text())
+        return tsloom.evaluate(tmp_path / "run", data), metrics
+
+    (first, before), (second, after) = error_and_metrics(), error_and_metrics("--refit")
+    assert second["mse"] < 0.98 * first["mse"]
+    assert after["refit"] == {"steps": before["exported_step"], "rows": 600}
+    assert after["datasets"]["turning"]["test"] == before["datasets"]["turning"]["test"]
+    assert ("seen_in_training" in first, second["seen_in_training"]) == (False, 1)
+    assert not list((tmp_path / "run").glob("refit*"))
+
+
+def test_training_on_all_rows_says_what_it_skips(pretrained, sawtooth, tmp_path, capsys):
+    result = adapt(pretrained, sawtooth, tmp_path, steps=1, split="1,0,0", **SIZES)
+    assert "skips early stopping" in " ".join(capsys.readouterr().err.split())
+    assert result.metrics["verdict"]["outcome"] == "not judged"
 
 
 def test_an_adapted_model_knows_new_data_by_its_columns(pretrained, sawtooth, tmp_path, capsys):
@@ -193,6 +227,8 @@ def test_the_command_prints_before_after_and_baselines_without_ray(pretrained, s
         str(tmp_path),
         "--steps",
         "2",
+        "--time-limit",
+        "1e-9",
         "--ratio",
         "0.1",
     ]
@@ -207,10 +243,11 @@ def test_the_command_prints_before_after_and_baselines_without_ray(pretrained, s
         "after",
         "seasonal-naive",
         "linear",
+        "starting model",
         "set()",
     ):
         assert words in printed
-    assert json.loads((tmp_path / "metrics.json").read_text())["steps"] == 2
+    assert json.loads((tmp_path / "metrics.json").read_text())["steps"] == 1
 
 
 @pytest.mark.parametrize(

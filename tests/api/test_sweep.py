@@ -3,6 +3,7 @@ import signal
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import tsloom
@@ -37,7 +38,7 @@ def test_a_grid_with_a_failing_trial(job, capsys):
     result = tsloom.sweep(job | {"sweep": {"space": space}})
     assert capsys.readouterr().out == ""
     trials, folder = result.trials, Path(result.output)
-    assert list(trials.status) == ["finished", "finished", "failed", "failed"]
+    assert list(trials.status) == ["finished", "finished", "failed", "failed", "start"]
     assert "too short" in trials.error[3]
     assert result.metrics["winner"]["trial"] == trials.trial[0]
     assert result.metrics["validation_loss"] == trials.validation_loss.min()
@@ -56,6 +57,20 @@ def test_a_grid_with_a_failing_trial(job, capsys):
     assert sorted(child.info.status for child in children) == ["FAILED", "FAILED", "FINISHED", "FINISHED"]
     assert sum("validation/new/mse" in child.data.metrics for child in children) == 2
     assert "test/new/mse" in parent.data.metrics
+
+
+def test_tune_is_a_sweep_that_says_when_nothing_beats_the_start(job, cli):
+    keys = ["train.lr=3", "train.validation_windows=8", "cluster.threads=1", "sweep.trials=2"]
+    flags = ["--output", job["output"], "--steps", 2, "--context", 32, "--horizon", 16, "--tune"]
+    code, out, err = cli("adapt", job["adapt"]["model"], job["datasets"][0]["path"], *flags, *keys)
+    metrics = json.loads(Path(job["output"], "metrics.json").read_text())
+    trials = pd.read_csv(Path(job["output"], "trials.csv"))
+    assert (code, list(trials.status)) == (0, ["finished", "finished", "start"])
+    assert list(trials["train.lr"][:2]) == [3, 9]
+    assert trials.validation_loss.nunique() == 1
+    assert "No trial beat the starting model." in out
+    assert "Testing the best trial" in err
+    assert metrics["datasets"]["new"]["test"] == metrics["datasets"]["new"]["test_before"]
 
 
 def test_an_interrupted_search_resumes_without_repeating_finished_trials(job, monkeypatch):
@@ -79,7 +94,7 @@ def test_an_interrupted_search_resumes_without_repeating_finished_trials(job, mo
     trials = tsloom.sweep(job).trials
     assert len(finished) == 2
     assert {file: file.stat().st_mtime_ns for file in finished} == finished
-    assert list(trials.status) == ["finished"] * 6
+    assert list(trials.status) == ["finished"] * 6 + ["start"]
     assert trials["train.lr"].nunique() == 6
     with pytest.raises(tsloom.UserError, match="different job"):
         tsloom.sweep(job, {"sweep.space.seed": [1, 2]})
@@ -100,12 +115,12 @@ def test_values_that_change_no_data_share_one_preparation(job, ray_session):
 def test_asha_stops_the_trials_that_validate_worse(job):
     job["sweep"] = {"asha": True, "parallel": 1, "space": {"train.lr": [0.003, 1e-9, 1e-8]}}
     trials = tsloom.sweep(job, {"train.steps": 40, "train.validate_every": 10}).trials
-    assert list(trials.status) == ["finished", "stopped", "stopped"]
+    assert list(trials.status) == ["finished", "stopped", "stopped", "start"]
 
 
 def test_trials_can_be_multi_worker_ray_train_runs(job):
     job |= {"cluster": {"workers": 2, "engine": "torch", "threads": 1}, "sweep": {"space": {"seed": [0, 1]}}}
-    assert list(tsloom.sweep(job).trials.status) == ["finished"] * 2
+    assert list(tsloom.sweep(job).trials.status) == ["finished", "finished", "start"]
 
 
 @pytest.mark.parametrize(

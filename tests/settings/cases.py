@@ -118,6 +118,10 @@ JOB = {
     "train.task_weights": Needs({"impute": 3}, {"datasets.1.task": "impute"}),
     "train.log_every": 1,
     "train.validate_every": 2,
+    "train.patience": ShownBy(
+        "training/test_judgement.py::test_training_ends_when_validation_stops_improving"
+    ),
+    "train.time_limit": 1e-9,
     "train.validation_windows": 2,
     "train.test_windows": 2,
     "train.checkpoint_every": 1,
@@ -143,6 +147,11 @@ JOB = {
     "adapt.method": ShownBy("api/test_adapt.py::test_each_method_improves_and_moves_only_what_it_should"),
     "adapt.blend": ShownBy(
         "tasks/test_blend.py::test_adapting_learns_the_week_and_before_is_the_network_alone"
+    ),
+    "adapt.metric": ShownBy("training/test_judgement.py::test_a_job_may_ask_for_squared_error"),
+    "adapt.refit": ShownBy("api/test_adapt.py::test_a_refit_learns_what_only_the_newest_rows_show"),
+    "adapt.lr_factor": ShownBy(
+        "runtime/sweep/test_default_space.py::test_an_adaptation_searches_methods_and_rates"
     ),
     "lora.rank": Needs(2, {"adapt": {"model": "forecast", "method": "lora"}}),
     "lora.alpha": Needs(2, {"adapt": {"model": "forecast", "method": "lora"}}),
@@ -348,6 +357,9 @@ FLAGS = {
     "adapt": {
         "--output": ADAPTED,
         "--steps": ADAPTED,
+        "--time-limit": ADAPTED,
+        "--refit": ShownBy("api/test_adapt.py::test_a_refit_learns_what_only_the_newest_rows_show"),
+        "--tune": ShownBy("api/test_sweep.py::test_tune_is_a_sweep_that_says_when_nothing_beats_the_start"),
         "--method": ShownBy("api/test_adapt.py::test_mistakes"),
         "--verbose": VERBOSE,
     },

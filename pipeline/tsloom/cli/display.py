@@ -77,9 +77,20 @@ def print_comparisons(result: "Result", title: str, before: str = "before") -> N
         print(f"{name}, trained on {train['data']} ({train['windows']:,} windows{rows_seen}):")
         print_table("test split", {label: metrics for label, metrics in rows.items() if metrics})
         if blend := dataset.get("blend"):
-            share, gain = blend["share"], blend["gain"]
-            print(f"A linear fit has a {share:.0%} share, which saves {gain:.1%} of the validation MSE.")
+            print(f"A linear fit has a {blend['share']:.0%} share in the forecasts.")
+        if len(result.metrics["datasets"]) > 1 and result.metrics.get("verdict", {}).get("share"):
+            gain, (low, high) = dataset["verdict"]["gain"], dataset["verdict"]["interval"]
+            print(
+                f"Gain over the start on validation: {gain:+.1%} (90% interval: {low:+.1%} to {high:+.1%})."
+            )
         print()
+
+
+def print_trials(result: "Result") -> None:
+    """A sweep's table of trials."""
+    trials: pd.DataFrame = vars(result)["trials"]
+    print_table("trial", {row.pop("trial"): row for row in trials.drop(columns="error").to_dict("records")})
+    print()
 
 
 def print_verdict(result: "Result") -> None:

@@ -95,6 +95,10 @@ class Adapt(Strict):
     blend: bool | None = None
     # What chooses the step and judges the result. By default `sql`, unless the model has no quantiles.
     metric: Metric | None = None
+    # Whether to train once more, on all rows, with what validation chose.
+    refit: bool = False
+    # A factor on the method's default learning rate, so that one range of rates suits every method.
+    lr_factor: PositiveFloat = 1.0
 
 
 class Lora(Strict):

@@ -31,6 +31,7 @@ class Asha(Strict):
 
 
 class Sweep(Strict):
+    # By default, learning rates around the job's own, and for an adaptation the main methods.
     space: dict[str, Dimension] = {}  # noqa: RUF012
     # Adds a trial of the job's own mixture, and one without each domain.
     mixture: bool = False
@@ -57,8 +58,6 @@ class Sweep(Strict):
 
     @model_validator(mode="after")
     def _searchable(self) -> Self:
-        if not (self.space or self.mixture):
-            raise ValueError("give a `space` to search, or `mixture: true`.")
         if self.mixture and (self.search != "grid" or self.asha):
             raise ValueError("`mixture` needs every trial to finish. Use `search: grid`, without `asha`.")
         if strangers := [key for key in self.average if key not in self.space]:

@@ -14,6 +14,8 @@ from tsloom.tasks.held_out import HeldOut
 INTERVAL = 1.645
 # The share of a change in the forecasts whose worth is one period's luck, however many series show it.
 COMMON_LUCK = 0.25
+# A gain of several times this is no luck, even on a single horizon.
+LARGEST_ERROR = 0.15
 _NAMES = {"sql": "scaled quantile loss", "mse": "squared error"}
 
 
@@ -31,7 +33,7 @@ class Gain:
     @classmethod
     def of(cls, losses: np.ndarray, start: HeldOut, metric: Metric) -> "Gain":
         """`losses` are the model's, as `HeldOut.losses` gives them."""
-        before, counts, periods = start.losses(metric), start.counts(), start.periods
+        before, counts, periods = start.losses(metric), start.counts(metric), start.periods
         values, total, count = max(1, counts.sum()), before.sum() + 1e-12, periods.max() + 1
         saved = np.nan_to_num(before - losses, nan=-total, neginf=-total) / total
         # Overlapping windows repeat each other, so only separate horizons count as evidence.
@@ -41,8 +43,8 @@ class Gain:
         by_period = np.square(departures).sum() * count / max(1, count - 1)
         luck = (COMMON_LUCK * np.abs(saved).sum()) ** 2 / count
         error = np.sqrt(max(by_horizon, by_period) + luck)
-        figures = (total * (1 - saved.sum()) / values, total / values, saved.sum(), error)
-        return cls(*map(float, figures), start.separate_horizons)  # type: ignore[call-arg]
+        gain, start_loss = float(saved.sum()), float(total / values)
+        return cls((1 - gain) * start_loss, start_loss, gain, float(error), start.separate_horizons)
 
     @classmethod
     def mean(cls, gains: Sequence["Gain"]) -> "Gain":
@@ -56,8 +58,11 @@ class Gain:
         )
 
     def exceeds(self, errors: float, least: float) -> bool:
-        """Whether it is at least `least`, and so many standard errors above nothing."""
-        return self.gain >= max(least, errors * self.error)
+        """Whether it is at least `least`, and so many standard errors above nothing.
+
+        An error that few horizons gave is itself unsure, so more of them are asked for.
+        """
+        return self.gain >= max(least, (errors + 1 / self.horizons) * min(self.error, LARGEST_ERROR))
 
     def figures(self, share: float) -> dict[str, Any]:
         """For `metrics.json`. `loss` is that of the exported model, which with no `share` is the start."""

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from tsloom.common.console import notice, summed_up, warn
+from tsloom.common.errors import listing
 from tsloom.data.datasets.dataset import Dataset
 from tsloom.data.datasets.whole_context import with_context
 from tsloom.data.mapping import Mapper
@@ -70,6 +71,8 @@ def finish_run(
         dataset.info.name: _known_baselines(dataset.info.name, summary, earlier or {}) for dataset in tested
     }
     fresh = [dataset for dataset in tested if not baselines[dataset.info.name]]
+    if fresh:
+        notice(f"Scoring the baselines on {listing([dataset.info.name for dataset in fresh], 3)}.")
     scores = for_each(session, partial(_baselines, run.job.train.test_windows), fresh)
     baselines |= {dataset.info.name: own for dataset, own in zip(fresh, scores, strict=True)}
     for name, own in baselines.items():

@@ -21,7 +21,7 @@ def is_single(job: Job) -> bool:
 def launch_run(run: Run, share: Share, session: Session, log: Listener) -> None:
     """Train to the end, showing progress and giving each event to `log`. Ctrl-C asks for a checkpoint."""
     stop = StopRequest()
-    with RunProgress(run.job.train.steps) as progress, handling_stops(stop):
+    with RunProgress(run.last_step) as progress, handling_stops(stop):
 
         def listen(event: Event) -> None:
             stop.training = event.kind != "testing" and (stop.training or event.kind == "started")

@@ -56,7 +56,7 @@ def _prepare(job: Job, mapper: Mapper, session: Session | None) -> Run:
     spread = _spread(ready, job.datasets, session) if session else {}
     found = [spread.get(options.title) or ready(options, mapper) for options in job.datasets]
     if job.adapt:
-        found = [for_adapting(dataset, config) for dataset in found]
+        found = [for_adapting(dataset, job, config) for dataset in found]
         job = with_sizes(job, found, config)
     job = job.but(datasets=tuple(map(_as_prepared, job.datasets, found)))
     own = [dataset for dataset in found if not dataset.train.options.held_out]

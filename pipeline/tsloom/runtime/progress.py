@@ -1,6 +1,8 @@
 """A run's progress on standard error: a bar on a terminal, plain lines in a log."""
 
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
@@ -59,3 +61,21 @@ class RunProgress:
             left = self._bar.tasks[0].time_remaining
             remaining = f", {left // 60:.0f}:{left % 60:02.0f} left" if left else ""
             notice(f"step {event.step}/{self._steps}: {figures}{remaining}")
+
+
+@contextmanager
+def counting_windows(title: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Gives a function to call with the size of each batch."""
+    notice(f"{title} on {total:,} windows.")
+    bar = Progress(console=console(), transient=True, disable=not console().is_terminal)
+    task, printed = bar.add_task(title, total=total), time.monotonic()
+
+    def count(windows: int) -> None:
+        nonlocal printed
+        bar.advance(task, windows)
+        if bar.disable and time.monotonic() - printed > LINE_SECONDS:
+            printed = time.monotonic()
+            notice(f"{title}: {bar.tasks[0].percentage:.0f}%")
+
+    with nullcontext() if bar.disable else bar:
+        yield count

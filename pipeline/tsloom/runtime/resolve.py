@@ -15,7 +15,7 @@ from tsloom.data.datasets.pairing import with_test_file
 from tsloom.io.reader import source_files
 from tsloom.models.registry import model_config
 from tsloom.models.spec import ModelSpec
-from tsloom.runtime.adaptation import PATIENCE, SHORT_RUN, USUAL_WINDOWS
+from tsloom.runtime.adaptation import PATIENCE, SHORT_RUN, USUAL_WINDOWS, as_begun
 from tsloom.runtime.continuing import continued
 from tsloom.runtime.corpus import LOOKING_THREADS, with_bounded_validation, with_each_dataset
 from tsloom.runtime.locating import lasting_name, locate_model
@@ -86,6 +86,7 @@ def _folder_of(model: str, job: Job) -> Location:
 
 def _adapting(job: Job, where: str) -> Job:
     """The job with the base model's config, and with adaptation's defaults for what it leaves unset."""
+    job = as_begun(job, output_of(job))
     assert job.adapt
     folder = _folder_of(job.adapt.model, job)
     base = ModelSpec.read(folder).config
@@ -103,7 +104,9 @@ def _adapting(job: Job, where: str) -> Job:
     method = job.adapt.method or ("head" if direct else next(iter(base.methods)))
     if method not in base.methods:
         raise UserError(f"A {base.kind} model has no method {method!r}. Use one of: {listing(base.methods)}.")
-    defaults = SHORT_RUN | {"lr": base.methods[method]}
+    defaults = SHORT_RUN | {"lr": base.methods[method] * job.adapt.lr_factor}
+    if "lr" in job.train.model_fields_set and job.adapt.lr_factor != 1:
+        warn("`adapt.lr_factor` has no effect: `train.lr` is given.")
     if "steps" not in job.train.model_fields_set:
         defaults["patience"] = PATIENCE
     entries = tuple(map(base.sized, job.datasets))

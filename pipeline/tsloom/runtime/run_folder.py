@@ -28,7 +28,7 @@ _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 _FREE: dict[str, Any] = {
     **dict.fromkeys(["name", "output", "store", "cluster", "tracking"], True),
     "start_from": True,
-    "adapt": {"model"},
+    "adapt": {"model", "refit"},
     "sweep": {"trials", "parallel"},
     "datasets": {"__all__": {"path", "test", "label"}},
     "train": {
@@ -105,7 +105,9 @@ class RunFolder:
             notice(
                 f"Extending the run from {record['steps']} to {self.steps} steps, and its schedule with it."
             )
-        record = {"format_version": FORMAT_VERSION, "identity": self.identity, "steps": self.steps}
+        # The first launch's sections stay, and show which release began the run.
+        identity = self.identity | record.get("identity", {})
+        record = {"format_version": FORMAT_VERSION, "identity": identity, "steps": self.steps}
         (self.place / RECORD).write(json.dumps(record, indent=1), durable=True)
         (self.place / "job.yaml").write(redacted(job_text(job)))
 
@@ -141,14 +143,20 @@ class RunFolder:
 
 def recorded_revisions(place: Location) -> dict[str, str]:
     """The pinned name of each hub model that a launch in `place` used. The hub may have moved on since."""
-    return dict(RunFolder(place, {}, 0)._record().get("identity", {}).get("revisions", {}))
+    return dict(recorded_identity(place).get("revisions", {}))
+
+
+def recorded_identity(place: Location) -> dict[str, Any]:
+    """The job that an earlier launch in `place` ran, so far as it may not change."""
+    return dict(RunFolder(place, {}, 0)._record().get("identity", {}))
 
 
 def _results(job: Job) -> dict[str, Any]:
     """Of what may change between launches, that which changes the results."""
     trials = {"trials": job.sweep.trials} if job.sweep else {}
+    refit = {"refit": True} if job.adapt and job.adapt.refit else {}
     ends = job.train.model_dump(include={"patience", "time_limit"}, exclude_none=True)
-    return job.train.model_dump(include={"steps", "export", "test_windows"}) | ends | trials
+    return job.train.model_dump(include={"steps", "export", "test_windows"}) | ends | trials | refit
 
 
 def _tracking(job: Job, place: Location) -> str:

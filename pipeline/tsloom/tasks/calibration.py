@@ -22,12 +22,16 @@ MOST_VALUES = 20_000
 # The variance of the right log factor between validation and later use, and between single horizons.
 DRIFT, NOISE = 0.15**2, 0.5**2
 # The same two, as the price at which one level and lead time may depart from the common factor.
-DRIFT_PRICE, NOISE_PRICE = 0.3, 8.0
+DRIFT_PRICE, NOISE_PRICE = 0.15, 8.0
 
 
 def fit_calibration(held: HeldOut, share: float = 1.0) -> Calibration | None:
     """The less data there is, the nearer to 1 the factors stay. `share` takes them only part of the way."""
-    if "quantiles" not in held.output or not covers(held.output["levels"], BAND) or not held.counts().any():
+    if (
+        "quantiles" not in held.output
+        or not covers(held.output["levels"], BAND)
+        or not held.counts("sql").any()
+    ):
         return None
     horizon, count = held.actual.shape[1], held.separate_horizons
     edges = np.unique(np.ceil(horizon * np.array([0, *LEAD_EDGES, 1])).astype(int))
@@ -59,7 +63,7 @@ def _losses(held: HeldOut, steps: slice) -> np.ndarray:
     seen = np.flatnonzero(~np.isnan(actual))
     sample = np.random.default_rng(0).permutation(seen)[:MOST_VALUES]
     cells = (..., *np.unravel_index(sample, actual.shape))
-    weights = np.broadcast_to(held.weights, actual.shape)[cells] * len(seen) / max(1, len(sample))
+    weights = np.broadcast_to(held.weights["sql"], actual.shape)[cells] * len(seen) / max(1, len(sample))
     part = {"quantiles": output["quantiles"][:, :, steps][cells], "levels": output["levels"]}
     median, floor, actual = at_levels(part, [0.5]), output["floor"][:, steps][cells], actual[cells]
     spread, levels = part["quantiles"] - median, output["levels"][:, None]

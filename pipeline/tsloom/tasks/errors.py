@@ -48,7 +48,7 @@ class Errors:
         firsts = np.flatnonzero(np.diff(records["series"], prepend=-1))
         series = records["series"][firsts]
         squared, absolute, count, size = (np.add.reduceat(records[name], firsts) for name in _SUMS)
-        counted = (count > 0) & (size <= FAR**2 * count) & ~_constant(split, series, count.shape[1])
+        counted = (count > 0) & (size <= FAR**2 * count) & ~constant_signals(split, series, count.shape[1])
         return cls(series, squared, absolute, count, counted if counted.any() else count > 0)
 
     def metrics(self) -> dict[str, float]:
@@ -82,7 +82,7 @@ def seasonal_errors(split: Split, series: np.ndarray) -> np.ndarray:
     return np.where(scales > 1e-9, scales, np.nan)
 
 
-def _constant(split: Split, series: np.ndarray, targets: int) -> np.ndarray:
+def constant_signals(split: Split, series: np.ndarray, targets: int) -> np.ndarray:
     """`[series, target]`: where the train split has one value or none. Their scale is exactly 1."""
     history = split.reference
     twins = history.twins[series]

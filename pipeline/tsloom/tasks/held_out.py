@@ -9,7 +9,7 @@ from tsloom.common.metrics import pinball
 from tsloom.config.job import Metric
 from tsloom.data.datasets.split import Split
 from tsloom.data.loading.loader import Arrays, Collect, Loader
-from tsloom.tasks.errors import seasonal_errors
+from tsloom.tasks.errors import constant_signals, seasonal_errors
 from tsloom.tasks.quantiles import BAND, DECILES, at_levels, covers
 
 # The validation split is cut into at most this many periods, none shorter than the horizon.
@@ -27,8 +27,8 @@ class HeldOut:
     output: Arrays
     actual: np.ndarray
     shifts: np.ndarray
-    # `[window, 1, target]`: one over MASE's scale, or 0 for a signal that has none.
-    weights: np.ndarray
+    # By metric, `[window, 1, target]`: the factor on each loss, which is 0 for a signal without a scale.
+    weights: dict[Metric, np.ndarray]
     series: np.ndarray
     # `[window]`: how many whole horizons lie between the start of the split and its origin.
     horizons: np.ndarray
@@ -82,23 +82,22 @@ class HeldOut:
         output = {
             name: part if name == "levels" else part[..., windows, :, :] for name, part in self.output.items()
         }
-        rest = (self.actual, self.shifts, self.weights, self.series, self.horizons)
-        return HeldOut(output, *(part[windows] for part in rest))
+        weights = {metric: part[windows] for metric, part in self.weights.items()}
+        actual, shifts = self.actual[windows], self.shifts[windows]
+        return HeldOut(output, actual, shifts, weights, self.series[windows], self.horizons[windows])
 
     def with_output(self, output: Arrays) -> "HeldOut":
         return replace(self, output=output)
 
     def losses(self, metric: Metric) -> np.ndarray:
         """`[window, target]`, summed over the steps."""
-        if metric == "mse":
-            errors = np.square(self.actual - self.output["values"]) * (self.weights > 0)
-        else:
-            errors = quantile_losses(self.actual, self.output) * self.weights
-        return np.where(np.isnan(self.actual), 0, errors).sum(axis=1)
+        actual, output = self.actual, self.output
+        errors = np.square(actual - output["values"]) if metric == "mse" else quantile_losses(actual, output)
+        return np.where(np.isnan(actual), 0, errors * self.weights[metric]).sum(axis=1)
 
-    def counts(self) -> np.ndarray:
+    def counts(self, metric: Metric) -> np.ndarray:
         """`[window, target]`: how many values each of `losses` is the sum of."""
-        return (~np.isnan(self.actual) & (self.weights > 0)).sum(axis=1)
+        return (~np.isnan(self.actual) & (self.weights[metric] > 0)).sum(axis=1)
 
 
 def quantile_losses(actual: np.ndarray, output: Arrays) -> np.ndarray:
@@ -108,9 +107,12 @@ def quantile_losses(actual: np.ndarray, output: Arrays) -> np.ndarray:
     return 2 * pinball(actual - at_levels(output, DECILES), np.array(DECILES)[:, None, None, None]).mean(0)
 
 
-def _weights(split: Split, series: np.ndarray) -> np.ndarray:
+def _weights(split: Split, series: np.ndarray) -> dict[Metric, np.ndarray]:
     distinct, places = np.unique(series, return_inverse=True)
     ones = np.ones((len(distinct), 1, split.info.targets))
     unit = split.rescaled(ones, distinct) - split.rescaled(0 * ones, distinct)
-    weights = np.nan_to_num(unit / seasonal_errors(split, distinct)[:, None])
-    return (weights if weights.any() else ones)[places]
+    weights: dict[Metric, np.ndarray] = {
+        "sql": np.nan_to_num(unit / seasonal_errors(split, distinct)[:, None]),
+        "mse": unit**2 * ~constant_signals(split, distinct, split.info.targets)[:, None],
+    }
+    return {metric: (part if part.any() else ones)[places] for metric, part in weights.items()}

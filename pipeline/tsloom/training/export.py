@@ -1,6 +1,6 @@
 """A run's weights as a finished model: calibrated on validation data, and ready for its test."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +8,7 @@ import pandas as pd
 import torch
 
 from tsloom.config.info import FittedInfo
-from tsloom.data.loading.loader import Loader, Predictor
+from tsloom.data.loading.loader import Arrays, Loader, Predictor
 from tsloom.evaluation.evaluator import calibrated, score
 from tsloom.evaluation.process_group import ProcessGroup
 from tsloom.evaluation.scores import OVERLAP, Scores
@@ -35,6 +35,8 @@ class ExportedModel:
         self._run, self.spec, self.model, self.group = run, spec, model, group
         infos = {info.name: info for info in spec.infos}
         self.tests = {one.info.name: replace(one.test, info=infos[one.info.name]) for one in run.own_datasets}
+        # Is told how many windows each batch has, to show progress.
+        self.on_windows: Callable[[int], None] = lambda _: None
 
     @classmethod
     def of(
@@ -61,7 +63,13 @@ class ExportedModel:
         save_model(self._run.folder / "model", self.spec, self.model.state_dict())
 
     def predictor(self, loader: Loader) -> Predictor:
-        return predictor(self.model, loader, loader.info.name, self.model.levels)
+        predict = predictor(self.model, loader, loader.info.name, self.model.levels)
+
+        def counted(arrays: Arrays) -> Arrays:
+            self.on_windows(len(arrays["inputs"]))
+            return predict(arrays)
+
+        return counted
 
     def test(self) -> dict[str, Scores]:
         loaders, limit = list(self.tests.values()), self._run.job.train.test_windows

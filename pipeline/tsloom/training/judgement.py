@@ -7,6 +7,7 @@ from typing import Any
 
 import torch
 
+from tsloom.common.errors import listing
 from tsloom.config.info import Blend, Calibration, FittedInfo
 from tsloom.config.job import Metric
 from tsloom.evaluation.evaluator import collect
@@ -17,7 +18,7 @@ from tsloom.inference.predictor import predictor
 from tsloom.models.folder import Weights, assemble
 from tsloom.models.model import Model, continued, dataset_key
 from tsloom.tasks.base import Task
-from tsloom.tasks.blend import choose_blend, linear_fits, shifts_to, with_blend
+from tsloom.tasks.blend import choose_blend, linear_fits, refitted, shifts_to, with_blend
 from tsloom.tasks.calibration import fit_calibration, with_calibration
 from tsloom.tasks.held_out import HeldOut
 from tsloom.training.export import ExportedModel, with_infos
@@ -53,30 +54,60 @@ def conclude(
 ) -> tuple[ExportedModel, ExportedModel]:
     """The model to export, and the one that it started from. `summary` gets the verdict."""
 
-    def model_of(weights: Weights, infos: list[FittedInfo]) -> ExportedModel:
-        return ExportedModel(run, with_infos(run.spec, infos), assemble(run.spec, weights).to(device), group)
-
     if reason := _why_not_judged(run, start):
         summary["verdict"], exported = no_verdict(reason), ExportedModel.of(run, trained, group, device)
         same = trained is start and not exported.blends
-        return exported, exported if same else ExportedModel.of(run, start, group, device, adapted=False)
+        return exported, exported if same else model_before(run, start, group, device)
     chosen, summary["verdict"] = Judge(run, start, group, device).decide(trained)
     for dataset, gain in zip(run.datasets, chosen.gains, strict=True):
         summary["datasets"][dataset.info.name]["verdict"] = gain.figures(chosen.share)
-    summary["validation_loss"], before = summary["verdict"]["loss"], model_of(start, starting_infos(run))
+    summary["validation_loss"], before = (
+        summary["verdict"]["loss"],
+        _model(run, start, starting_infos(run), group, device),
+    )
     if chosen.share:
-        return model_of(chosen.weights, chosen.infos), before
+        if worse := [
+            info.name
+            for info, gain in zip(chosen.infos, chosen.gains, strict=True)
+            if gain.gain < 0 < chosen.gain.gain
+        ]:
+            summary["verdict"]["text"] += (
+                f" It is worse on {listing(worse, 5)}, which you may adapt to apart."
+            )
+        return _model(run, chosen.weights, chosen.infos, group, device), before
     summary["exported_step"] = 0
     for entry in summary["datasets"].values():
         entry["validation"] = entry.get("validation_before", {})
     return before, before
 
 
+def model_before(run: Run, start: Weights, group: ProcessGroup, device: torch.device) -> ExportedModel:
+    """The starting model as a user would run it. An anomaly threshold is set on validation data."""
+    if all(dataset.info.horizon for dataset in run.datasets):
+        return _model(run, start, starting_infos(run), group, device)
+    return ExportedModel.of(run, start, group, device, adapted=False)
+
+
+def refitted_model(run: Run, start: Weights, trained: Weights, group: ProcessGroup) -> ExportedModel:
+    """With the calibration that validation gave, and each linear fit made anew."""
+    assert run.refit
+    infos = [
+        one.info.but(blend=one.info.blend and refitted(one.info.blend, one.train)) for one in run.datasets
+    ]
+    return _model(run, between(start, trained, run.refit.share), infos, group, torch.device("cpu"))
+
+
+def _model(
+    run: Run, weights: Weights, infos: list[FittedInfo], group: ProcessGroup, device: torch.device
+) -> ExportedModel:
+    return ExportedModel(run, with_infos(run.spec, infos), assemble(run.spec, weights).to(device), group)
+
+
 def _why_not_judged(run: Run, start: Weights) -> str | None:
     """What keeps a run from being compared with its start, whose weights these are."""
     assert run.base
     if not all(Task.of(dataset.validation).has_horizon for dataset in run.datasets):
-        return "only supervised forecasts are, so the step was chosen by its validation loss alone"
+        return "only supervised forecasts are judged, so compare the test figures before and after"
     if not all(len(dataset.validation) for dataset in run.datasets):
         return "that needs validation data for every dataset"
     if run.spec.config.longest_history:  # It takes any history and horizon.

@@ -50,6 +50,14 @@ class Scored:
 
 
 @dataclass(frozen=True)
+class Refit:
+    """What validation chose: the step of the job's schedule to end at, and how far to move from the start."""
+
+    step: int
+    share: float
+
+
+@dataclass(frozen=True)
 class Run:
     job: Job
     spec: ModelSpec
@@ -62,6 +70,11 @@ class Run:
     scored: tuple[Scored, ...] = ()
     # The names of the last `datasets`, which come from the base model's recipe and not from the job.
     replayed: tuple[str, ...] = ()
+    refit: Refit | None = None
+
+    @property
+    def last_step(self) -> int:
+        return self.refit.step if self.refit else self.job.train.steps
 
     @property
     def own_datasets(self) -> tuple[Dataset, ...]:

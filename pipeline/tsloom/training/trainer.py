@@ -47,11 +47,11 @@ class Trainer:
     def train(self, batches: Batches) -> bool:
         """Train to the job's last step, or an early end. False if a request to stop came first."""
         settings, state = self.settings, self.state
-        stream = batches(range(state.step * settings.accumulate, settings.steps * settings.accumulate))
+        stream = batches(range(state.step * settings.accumulate, self.run.last_step * settings.accumulate))
         if state.step == 0 and not state.validations:
             for callback in self.callbacks:
                 callback.on_start(self)
-        while state.step < settings.steps and not (self.stopping or state.ended):
+        while state.step < self.run.last_step and not (self.stopping or state.ended):
             self._step(stream, learning_rate(settings, state.step))
             state.step += 1
             if scaler := self.engine.scaler:
@@ -59,12 +59,10 @@ class Trainer:
                 state.loss_scale, state.skipped = scaler.scale, state.skipped + scaler.skipping
             for callback in self.callbacks:
                 callback.on_step_end(self)
-        return state.step >= settings.steps or bool(state.ended)
+        return state.step >= self.run.last_step or bool(state.ended)
 
     def due(self, every: int) -> bool:
-        return (
-            self.state.step % every == 0 or self.state.step == self.settings.steps or bool(self.state.ended)
-        )
+        return self.state.step % every == 0 or self.state.step == self.run.last_step or bool(self.state.ended)
 
     @property
     def reporting(self) -> bool:

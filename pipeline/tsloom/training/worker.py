@@ -17,7 +17,7 @@ from tsloom.training.corpus import add_corpus, as_seen
 from tsloom.training.engines.compilation import has_compiler
 from tsloom.training.engines.plain import Engine
 from tsloom.training.export import ExportedModel
-from tsloom.training.judgement import conclude
+from tsloom.training.judgement import conclude, refitted_model
 from tsloom.training.run import METRICS_FILE, Channel, Event, Run, State
 from tsloom.training.setup import plain_weights, starting_model
 from tsloom.training.trainer import Batches, Trainer
@@ -58,10 +58,13 @@ def _export(
     run: Run, state: State, checkpoints: Checkpoints, group: ProcessGroup, device: torch.device
 ) -> None:
     settings = run.job.train
-    step = state.best_step if settings.export == "best" and state.best_step is not None else state.step
+    best = settings.export == "best" and not run.refit
+    step = state.best_step if best and state.best_step is not None else state.step
     weights, summary = plain_weights(run, checkpoints.weights(step)), _summary(run, state, step)
     start = plain_weights(run, checkpoints.weights(0)) if step and run.base else weights
-    if run.job.adapt:
+    if run.refit:
+        exported = before = refitted_model(run, start, weights, group)
+    elif run.job.adapt:
         exported, before = conclude(run, start, weights, summary, group, device)
     else:
         exported = before = ExportedModel.of(run, weights, group, device)

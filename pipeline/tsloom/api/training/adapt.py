@@ -19,17 +19,41 @@ def adapt(
     output: "str | os.PathLike[str]",
     method: Method | None = None,
     steps: int | None = None,
+    time_limit: float | None = None,
+    refit: bool = False,
+    tune: bool = False,
     verbose: bool = False,
     **options: Any,
 ) -> Result:
-    """Adapt a trained model to `data`: a file, a table, or a job file that lists several datasets.
+    """Adapt a trained model to new data, and keep as much of the change as validation supports.
 
-    `options` are the keys of a dataset entry, such as `task` and `ratio`; `overrides` sets any job key.
+    Args:
+        model: The model to start from: `base`, a published model's name, a folder or an MLflow URI.
+        data: A file, a table, or a job file that lists several datasets.
+        overrides: Any job keys, as a mapping or as `dotted.key=value` strings.
+        output: The run folder. Running the same adaptation again resumes it.
+        method: `full`, `lora`, `prompt` or `head`. By default the model chooses.
+        steps: The updates to make. By default there are up to 200, until validation stops improving.
+        time_limit: The seconds after which training ends. With `tune`, each trial has so many.
+        refit: Whether to train once more, on all rows, with what validation chose.
+        tune: Whether to search over methods and learning rates with Ray Tune.
+        verbose: Whether to show the output of Ray and DeepSpeed.
+        **options: The keys of a dataset entry, such as `horizon`, `covariates` and `ratio`.
+
+    Returns:
+        The run's folders and metrics. `metrics["verdict"]` says how the result compares with its start.
+        With `tune` it is a `SweepResult`, which also has the `trials`.
     """
-    return train_values(
-        *adaptation_values(model, data, overrides, output=output, method=method, steps=steps, **options),
-        verbose=verbose,
+    values, where = adaptation_values(
+        model, data, overrides, output=output, method=method, steps=steps, **options
     )
+    given = {"train.time_limit": time_limit, "adapt.refit": refit or None}
+    values = with_overrides(values, {key: value for key, value in given.items() if value is not None})
+    if not tune:
+        return train_values(values, where, verbose=verbose)
+    from tsloom.api.training.sweep import sweep_values
+
+    return sweep_values(values | {"sweep": values.get("sweep") or {}}, where, verbose=verbose)
 
 
 def adaptation_values(

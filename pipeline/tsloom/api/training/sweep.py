@@ -1,5 +1,6 @@
 """`tsloom sweep`."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,11 +13,8 @@ from tsloom.common.errors import UserError, listing
 from tsloom.config.job import Job
 from tsloom.config.loading import JobInput, Overrides, job_values
 from tsloom.config.sweep import Sweep
-from tsloom.evaluation.process_group import SINGLE_PROCESS
 from tsloom.evaluation.progress import effect_rows
 from tsloom.io.writer import write_table
-from tsloom.models.device import local_device, on_device
-from tsloom.models.folder import load_model
 from tsloom.runtime.finish import earlier_summary, finish_run, read_summary, recall_result
 from tsloom.runtime.ignored_settings import warn_of_unused_keys
 from tsloom.runtime.launch import is_single
@@ -24,18 +22,20 @@ from tsloom.runtime.ray.cluster import Session
 from tsloom.runtime.ray.forking import DISTRIBUTED, TRIALS
 from tsloom.runtime.ray.resources import Share, capacity_for, runs_at_once, worker_share
 from tsloom.runtime.ray.visibility import check_visibility
+from tsloom.runtime.refit import refit
 from tsloom.runtime.resolve import output_of, store_of
 from tsloom.runtime.result import Result
 from tsloom.runtime.run_folder import RunFolder
 from tsloom.runtime.sweep.averages import averages
+from tsloom.runtime.sweep.default_space import with_default_space
 from tsloom.runtime.sweep.mixture import domain_effects, with_mixture_space
 from tsloom.runtime.sweep.ranking import Ranking
 from tsloom.runtime.sweep.rehearsal import Rehearsal
 from tsloom.runtime.sweep.search import trial_count
 from tsloom.runtime.sweep.template import Template
-from tsloom.runtime.sweep.trials import Ledger, Trial, began_with_plain_mean
+from tsloom.runtime.sweep.trials import Ledger, Trial, began_with_plain_mean, start_loss
+from tsloom.runtime.sweep.winner import add_to_verdict, export_winner
 from tsloom.runtime.tracking.tracker import Tracker
-from tsloom.training.export import ExportedModel
 from tsloom.training.run import METRICS_FILE, Run
 
 TRIALS_FILE, AVERAGES_FILE, EFFECTS_FILE = "trials.csv", "averages.csv", "effects.csv"
@@ -43,7 +43,7 @@ TRIALS_FILE, AVERAGES_FILE, EFFECTS_FILE = "trials.csv", "averages.csv", "effect
 
 @dataclass(frozen=True)
 class SweepResult(Result):
-    # One row per trial, best first.
+    # One row per trial, best first, and then one for the model that they started from, if there is one.
     trials: pd.DataFrame
 
     @property
@@ -57,10 +57,23 @@ class SweepResult(Result):
         return pd.DataFrame(self.metrics.get("effects", []))
 
 
-@each_notice_once()
 def sweep(job: JobInput, overrides: Overrides = (), *, verbose: bool = False) -> SweepResult:
-    """Search over job keys, or resume the search. The winner is scored on test, and exported."""
-    parsed, template = sweep_template(*job_values(with_tables_as_files(job), overrides))
+    """Search over job keys with Ray Tune, or resume the search. The winner is tested and exported.
+
+    Args:
+        job: A job file or a mapping with a `sweep` section. Without a `space`, a default one is searched.
+        overrides: Any job keys, as a mapping or as `dotted.key=value` strings.
+        verbose: Whether to show the output of Ray and DeepSpeed.
+
+    Returns:
+        The winner's folders and metrics, and the table of `trials`.
+    """
+    return sweep_values(*job_values(with_tables_as_files(job), overrides), verbose=verbose)
+
+
+@each_notice_once()
+def sweep_values(values: Mapping[str, Any], where: str, *, verbose: bool) -> SweepResult:
+    parsed, template = sweep_template(values, where)
     output, stored = output_of(parsed), parsed.but(store=template.values["store"])
     with Session(parsed.cluster, verbose) as session:
         session.expect_workers(DISTRIBUTED if parsed.cluster.workers > 1 else TRIALS)
@@ -120,8 +133,10 @@ def sweep_template(values: Mapping[str, Any], where: str) -> tuple[Job, Template
         )
     if job.sweep.mixture:
         values = with_mixture_space(values, job, where)
-        job = Job.parse(values, where)
-        assert job.sweep
+    elif not job.sweep.space:
+        values = with_default_space(values, job, where)
+    job = Job.parse(values, where)
+    assert job.sweep
     return job, Template(
         {**values, "output": str(output_of(job)), "store": store_of(job)},
         where,
@@ -159,7 +174,10 @@ def _rank(rehearsal: Rehearsal, ledger: Ledger) -> Ranking:
             f"The trials were validated by {max(ranking.protocols.values())} protocols, and there is no "
             "winner across them. The exported model is the best of the first protocol alone."
         )
-    return ranking
+    if not (rehearsal.job.adapt or rehearsal.job.start_from) or not ranking.protocols:
+        return ranking
+    summary = json.loads((ledger.folder / ranking.winner().name / METRICS_FILE).read_bytes())
+    return replace(ranking, start=start_loss(summary, rehearsal.sweep.judge))
 
 
 def _folder(first: Run, job: Job) -> RunFolder:
@@ -198,14 +216,13 @@ def _export_winner(
         write_table(pd.DataFrame(effect_rows(effects)), str(output_of(job) / EFFECTS_FILE))
     if trial.held_out and "verdict" in summary:
         summary["verdict"]["text"] += " The held-out datasets also chose this trial, which flatters it."
-    train = trial.job.train.but(test_windows=job.train.test_windows)
-    run = replace(trial, job=trial.job.but(output=str(output_of(job)), train=train))
-    spec, model = load_model(trial.folder / "model")
-    with on_device(job.cluster.device):
-        exported = ExportedModel(run, spec, model.to(local_device()), SINGLE_PROCESS)
-    exported.save()
-    if train.test_windows != 0:
-        exported.add_tests(summary)
+    run, exported = export_winner(job, trial, summary)
+    if run.job.adapt and "verdict" in summary:
+        add_to_verdict(summary, len(ledger.trials))
+        if run.job.adapt.refit:
+            refit(
+                run, summary, worker_share(run.job.cluster, capacity_for(run.job.cluster, session)), session
+            )
     trials = ranking.table().to_dict("records")
     finish_run(run, summary, trials, session=session, earlier=earlier_summary(run), exported=exported)
     return summary

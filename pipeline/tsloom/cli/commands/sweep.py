@@ -3,6 +3,7 @@ from tsloom.cli.display import (
     print_comparisons,
     print_progress,
     print_table,
+    print_trials,
     print_verdict,
     print_whereabouts,
 )
@@ -15,8 +16,7 @@ def sweep(job: JobFile, overrides: Overrides = None, verbose: Verbose = False) -
     Example: tsloom sweep jobs/sweep-fine-tuning.yaml sweep.parallel=2
     """
     result = tsloom.sweep(job, overrides or (), verbose=verbose)
-    print_table("trial", result.trials.drop(columns="error").set_index("trial").to_dict("index"))
-    print()
+    print_trials(result)
     if averages := result.metrics.get("averages"):
         print_table("test split", {str(number): row for number, row in enumerate(averages, 1)})
         print()

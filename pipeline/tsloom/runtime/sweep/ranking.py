@@ -24,6 +24,8 @@ class Ranking:
     protocols: dict[int, int]
     # The trials of each setting, which are repeats of one another where the sweep averages.
     settings: list[list[Trial]]
+    # The loss of the model that the winner started from.
+    start: float | None = None
 
     @classmethod
     def of(
@@ -63,7 +65,7 @@ class Ranking:
         return len(set(self.protocols.values())) > 1
 
     def table(self) -> pd.DataFrame:
-        """One row per trial: by protocol, and best first within each."""
+        """One row per trial: by protocol, and best first within each. The starting model comes last."""
 
         def place(trial: Trial) -> tuple[object, ...]:
             protocol = self.protocols.get(trial.number, len(self.trials) + 1)
@@ -81,4 +83,13 @@ class Ranking:
             }
             for trial in sorted(self.trials, key=place)
         ]
-        return pd.DataFrame(rows)
+        table = pd.DataFrame(rows)
+        if self.start is None:
+            return table
+        start = {"trial": "start", "status": "start", "validation_loss": self.start, "error": ""}
+        start |= {"protocol": "1"} if self.divided else {}
+        # Whole numbers stay so beside its blanks.
+        whole = table.select_dtypes(["integer", "bool"]).columns
+        return pd.concat(
+            [table.astype(dict.fromkeys(whole, object)), pd.DataFrame([start])], ignore_index=True
+        )

@@ -12,6 +12,7 @@ from tsloom.config.loading import values_at
 from tsloom.config.sweep import Sweep
 from tsloom.config.unused import unless, warn_unused
 from tsloom.evaluation.protocol import protocol_of
+from tsloom.runtime.adaptation import with_sizes
 from tsloom.runtime.ray.cluster import Session
 from tsloom.runtime.sweep.search import propose
 from tsloom.runtime.sweep.template import Template
@@ -21,7 +22,7 @@ from tsloom.training.run import Run
 # The job keys that preparing a run does not read.
 _AFTER_PREPARATION: dict[str, Any] = {
     **dict.fromkeys(["train", "cluster", "lora", "mixing"], True),
-    "adapt": {"method"},
+    "adapt": {"method", "lr_factor"},
 }
 # A job cannot do without these, so it has to give one of their values.
 _REQUIRED = ("datasets", ".path", "adapt", "adapt.model")
@@ -86,11 +87,15 @@ class Rehearsal:
         run = self._prepared.get(inputs) or self.template.prepare(job, self.session.map, self.session)
         if keep:
             self._prepared[inputs] = run
+        job = with_sizes(job, run.datasets, run.spec.config) if job.adapt else job
         return replace(run, job=job.but(datasets=run.job.datasets))
 
     def _protocol(self, run: Run) -> str:
         judge, limit = self.sweep.judge, run.job.train.validation_windows
         judged = [loader for loader in run.validated if judge in (None, loader.info.name)]
         judged = judged if judge else run.held_out or judged
-        protocols = [protocol_of(loader) | {"limit": limit} for loader in judged if len(loader)]
+        metric = run.job.adapt and run.job.adapt.metric
+        protocols = [
+            protocol_of(loader) | {"limit": limit, "metric": metric} for loader in judged if len(loader)
+        ]
         return str(sorted(json.dumps(protocol, sort_keys=True) for protocol in protocols))

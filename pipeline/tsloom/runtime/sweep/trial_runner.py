@@ -4,7 +4,6 @@ import contextlib
 import math
 import queue
 import time
-from collections.abc import Mapping
 from concurrent.futures import wait
 from dataclasses import asdict
 from typing import Any
@@ -19,8 +18,7 @@ from tsloom.runtime.ray.resources import Share
 from tsloom.runtime.run_folder import RunFolder
 from tsloom.runtime.signals import StopRequest
 from tsloom.runtime.sweep.template import Template
-from tsloom.runtime.sweep.trials import Trial
-from tsloom.tasks.base import Metrics
+from tsloom.runtime.sweep.trials import Trial, judged_loss
 from tsloom.training.run import Event
 
 # The loss of a trial that has none, such as one that failed.
@@ -90,8 +88,3 @@ class TrialRunner(tune.Trainable):
         loss = judged_loss(validation.values, validation.datasets, self._template.judge)
         self._best = min(self._best, loss) if math.isfinite(loss) else self._best
         self._share_done = validation.step / self._steps
-
-
-def judged_loss(means: Metrics, datasets: Mapping[str, Metrics], judge: str | None) -> float:
-    """Of one validation: the loss of the `judge`, else that of the held-out datasets, else that of all."""
-    return datasets[judge]["loss"] if judge else means.get("held_out", means["loss"])

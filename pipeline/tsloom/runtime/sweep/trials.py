@@ -1,11 +1,13 @@
 """The trials of a sweep, each kept in a file so that an interrupted sweep loses none."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from tsloom.common.errors import UserError
 from tsloom.common.storage import Location
+from tsloom.tasks.base import Metrics
 from tsloom.training.run import METRICS_FILE
 
 FORMAT_VERSION = 1
@@ -66,3 +68,29 @@ def began_with_plain_mean(sweep_folder: Location) -> bool:
     first = next((file for file in files if file.exists()), None)
     # The resolved jobs of those releases lack this key.
     return first is not None and b"\nreplay:" not in (first.parent / "job.yaml").read_bytes()
+
+
+def judged_loss(means: Metrics, datasets: Mapping[str, Metrics], judge: str | None) -> float:
+    """Of one validation: the loss of the `judge`, else that of the held-out datasets, else that of all."""
+    return datasets[judge]["loss"] if judge else means.get("held_out", means["loss"])
+
+
+def finished_loss(summary: Mapping[str, Any], judge: str | None) -> float:
+    """Of a trial's exported model, from its `metrics.json`."""
+    if "loss" in (verdict := _verdict(summary, judge)):
+        return float(verdict["loss"])
+    datasets = {name: one["validation"] for name, one in summary["datasets"].items() if "validation" in one}
+    means = {role: group["after"] for role, group in summary.get("corpus", {}).items()}
+    return judged_loss(means | {"loss": summary["validation_loss"]}, datasets, judge)
+
+
+def start_loss(summary: Mapping[str, Any], judge: str | None) -> float:
+    """The same, of the model that the trial started from."""
+    if "start_loss" in (verdict := _verdict(summary, judge)):
+        return float(verdict["start_loss"])
+    first = summary["validations"][0]
+    return judged_loss(first, first["datasets"], judge)
+
+
+def _verdict(summary: Mapping[str, Any], judge: str | None) -> Mapping[str, Any]:
+    return dict((summary["datasets"][judge] if judge else summary).get("verdict", {}))

@@ -18,8 +18,8 @@ from tsloom.runtime.ray.resources import Share
 from tsloom.runtime.signals import StopRequest, handling_stops
 from tsloom.runtime.sweep.search import propose, trial_count
 from tsloom.runtime.sweep.template import Template
-from tsloom.runtime.sweep.trial_runner import TrialRunner, judged_loss
-from tsloom.runtime.sweep.trials import Ledger, Trial
+from tsloom.runtime.sweep.trial_runner import TrialRunner
+from tsloom.runtime.sweep.trials import Ledger, Trial, finished_loss
 from tsloom.runtime.tracking.tracker import Tracker
 from tsloom.training.run import METRICS_FILE, Event
 
@@ -175,13 +175,7 @@ class _Bookkeeper(tune.Callback):
             self._close(ours, "failed" if ours.error else "stopped")
             return
         # A trial is worth what its exported model scores, whichever launch validated that.
-        summary = json.loads(metrics.read_bytes())
-        datasets = {
-            name: entry["validation"] for name, entry in summary["datasets"].items() if "validation" in entry
-        }
-        means = {role: group["after"] for role, group in summary.get("corpus", {}).items()}
-        means["loss"] = summary["validation_loss"]
-        ours.curve.append((1.0, judged_loss(means, datasets, self._template.judge)))
+        ours.curve.append((1.0, finished_loss(json.loads(metrics.read_bytes()), self._template.judge)))
         self._close(ours, "finished")
 
     def on_trial_error(self, iteration: int, trials: Any, trial: Any, **_: Any) -> None:
