@@ -23,7 +23,8 @@ nav:
       - Python: api.md
       - Job files: jobs.md
       - Models:
-          - The base model: repository/pipeline/tsloom/models/base/README.md
+          - The base model: repository/pipeline/tsloom/models/base-2/README.md
+          - base-1: repository/pipeline/tsloom/models/base/README.md
           - models/auto.md
           - models/units.md
           - models/ltsm.md

@@ -137,9 +137,9 @@ def step() -> None:
 
 @flushing_denormals()
 def base() -> None:
-    """The bundled model's recipe, on one thread and on batches that are already cut."""
+    """The recipe of `base-1`, on one thread and on batches that are already cut."""
     torch.set_num_threads(1)
-    run = prepare_run(resolve_job(*job_values(JOBS / "units-base.yaml")), in_process)
+    run = prepare_run(resolve_job(*job_values(JOBS / "units-base-1.yaml")), in_process)
     engine, tokens = Engine(starting_model(run), run.job, SINGLE_PROCESS, CPU), []
     engine.model.blocks[0].register_forward_pre_hook(lambda _, given: tokens.append(given[0][..., 0].numel()))
     batches = list(map(run.sampler().batch, range(40)))

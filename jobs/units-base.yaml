@@ -1,5 +1,5 @@
-# The recipe of the bundled model, `base`. Its card, pipeline/tsloom/models/base-2/README.md, credits the real data and says
-# where each file comes from. Without those files, delete their entries: the generated series need nothing else.
+# The recipe of the bundled model, `base`. Its card is pipeline/tsloom/models/base-2/README.md, and DATA.md beside it says
+# where each real file comes from. Without those files, delete their entries: the generated series need nothing else.
 name: units-base
 objective: masked
 model:

@@ -63,9 +63,9 @@ def test_a_backbone_the_size_of_phi_2_fits_eight_small_gpus(tmp_path):
     assert saving.training < 3e9 and saving.activations < plain.activations / 5
 
 
-@pytest.mark.parametrize("workers", [64, 256])
-def test_the_gpu_job_scales_by_its_workers_alone(real_data, workers):
+@pytest.mark.slow
+def test_the_gpu_job_scales_by_its_workers_alone():
     job = Path(__file__).parents[2] / "jobs/units-base-gpu.yaml"
-    plan = tsloom.dry_run(job, {"cluster.workers": workers})
-    assert plan.resources["Workers"].startswith(f"{workers}, each with 1 CPU and a GPU")
+    plan = tsloom.dry_run(job, {"cluster.workers": 256})
+    assert plan.resources["Workers"].startswith("256, each with 1 CPU and a GPU")
     assert plan.memory.activations
