@@ -34,11 +34,17 @@ def scores(files: list[str], horizon: int, **options: object) -> tuple[float, fl
     return fmean(mase), fmean(wql, sizes), fmean(coverage)
 
 
-rows = {}
-for name, (files, horizon, season) in TASKS.items():
-    mase, wql, coverage = scores(files, horizon, model=base_model(), mase_season=season)
-    naive = scores(files, horizon, model="seasonal-naive", season=season)
-    rows[name] = {"MASE": mase / naive[0], "WQL": wql / naive[1], "coverage": coverage}
-means = {"MASE": geometric_mean, "WQL": geometric_mean, "coverage": fmean}
-rows["mean"] = {key: mean([row[key] for row in rows.values()]) for key, mean in means.items()}
-print_table("over seasonal naive", rows)
+def over_seasonal_naive(model: str) -> dict[str, dict[str, float]]:
+    """A row for each task, and their `mean`."""
+    rows = {}
+    for name, (files, horizon, season) in TASKS.items():
+        mase, wql, coverage = scores(files, horizon, model=model, mase_season=season)
+        naive = scores(files, horizon, model="seasonal-naive", season=season)
+        rows[name] = {"MASE": mase / naive[0], "WQL": wql / naive[1], "coverage": coverage}
+    means = {"MASE": geometric_mean, "WQL": geometric_mean, "coverage": fmean}
+    rows["mean"] = {key: mean([row[key] for row in rows.values()]) for key, mean in means.items()}
+    return rows
+
+
+if __name__ == "__main__":
+    print_table("over seasonal naive", over_seasonal_naive(base_model()))

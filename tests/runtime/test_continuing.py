@@ -11,6 +11,7 @@ import yaml
 import tsloom
 from tests.conftest import ROOT
 from tests.support import TINY, Recorder, exported, run_of, shops, train_here, waves, write_csv
+from tsloom.api.training.submit import _pack_job
 from tsloom.common.errors import Interrupted
 from tsloom.common.storage import Location
 from tsloom.config.loading import job_values, with_overrides
@@ -18,6 +19,7 @@ from tsloom.models.spec import ModelSpec
 from tsloom.runtime.locating import BUNDLED_MODELS
 from tsloom.runtime.resolve import resolve_job
 from tsloom.runtime.run_folder import RunFolder, job_text
+from tsloom.runtime.submit.working_dir import WorkingDir
 
 FIRST = {
     "model": TINY,
@@ -144,6 +146,8 @@ def test_every_dataset_has_a_before_and_an_after_and_the_run_a_verdict(run):
     for dataset in summary["datasets"].values():
         before, after = dataset["validation_before"], dataset["validation"]
         assert before["seasonal_naive_sql"] == after["seasonal_naive_sql"] and before["sql"] != after["sql"]
+    # Windows of two variables and 56 steps, of which 16 standard ones are 14.4.
+    assert [summary["datasets"][name]["validation"]["windows"] for name in ("site0", "site2")] == [14, 43]
     a, b = (summary["datasets"][name]["validation"] for name in ("site0", "site1"))
     mean = (a["sql"] / a["seasonal_naive_sql"] * b["sql"] / b["seasonal_naive_sql"]) ** 0.5
     assert summary["validation_loss"] == pytest.approx(mean)
@@ -221,3 +225,17 @@ def test_a_bundled_model_knows_a_copy_of_its_data_without_holding_any(tmp_path, 
     assert "is new to" in capsys.readouterr().err
     copy = entry | {"path": str(tmp_path / "copy.parquet"), "split": [0.5, 0.5, 0]}
     assert run_of({"model": str(tmp_path / "bundled"), "datasets": [copy]}).scored[0].seen == 0.4
+
+
+def test_submit_sends_the_model_the_corpus_and_its_manifest(job, tmp_path, monkeypatch):
+    shutil.copytree(job["datasets"][0]["path"], tmp_path / "data")
+    waves().to_parquet(tmp_path / "data/more.parquet")
+    (tmp_path / "data/datasets.json").write_text(json.dumps([{"file": "more.parquet", "domain": "other"}]))
+    corpus = {"path": str(tmp_path / "data"), "held_out": "other"}
+    (sent := tmp_path / "sent").mkdir()
+    monkeypatch.delenv("MLFLOW_TRACKING_URI")
+    _pack_job(WorkingDir(sent), job | {"datasets": [corpus], "output": "/mounted/run"})
+    monkeypatch.chdir(sent)
+    resolved = resolve_job(*job_values("job.yaml"))
+    assert [entry.name for entry in resolved.datasets if entry.held_out] == ["more"]
+    assert all(path.startswith(str(sent)) for path in (resolved.start_from, resolved.datasets[5].path))

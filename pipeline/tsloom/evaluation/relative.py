@@ -5,14 +5,14 @@ from statistics import geometric_mean
 
 import numpy as np
 
-from tsloom.common.metrics import pinball, seasonal_error
+from tsloom.common.metrics import seasonal_error
 from tsloom.data.datasets.split import Split
 from tsloom.data.loading.loader import Arrays
 from tsloom.models.baselines.naive import Naive
 from tsloom.models.windowed import on_scaled_windows
 from tsloom.tasks.base import Metrics
 from tsloom.tasks.forecast import Forecast
-from tsloom.tasks.quantiles import BAND, DECILES, at_levels, covers
+from tsloom.tasks.held_out import quantile_losses
 
 RELATIVE = "relative_loss"
 # As in fev-bench, so that no dataset can decide the mean alone.
@@ -22,7 +22,10 @@ LEAST_SCALE = 1e-5
 
 
 class ForecastBesideNaive(Forecast):
-    """Also gives the scaled quantile loss of the model, and of seasonal naive on the same windows."""
+    """Also gives the scaled quantile loss of the model, and of seasonal naive on the same windows.
+
+    Each window is scaled by its own context, since generated and held-out series need have no train split.
+    """
 
     def record(self, split: Split, arrays: Arrays, output: Arrays) -> Arrays:
         target, info = arrays["target"].astype(np.float64), split.info
@@ -32,7 +35,7 @@ class ForecastBesideNaive(Forecast):
         counted = ~np.isnan(target) & (scale > LEAST_SCALE)
         naive = on_scaled_windows(Naive(seasonal=True), info)(arrays)
         losses = {
-            name: np.where(counted, _quantile_loss(target, forecast) / scale, 0).sum((1, 2))
+            name: np.where(counted, quantile_losses(target, forecast) / scale, 0).sum((1, 2))
             for name, forecast in (("model_loss", output), ("naive_loss", naive))
         }
         return super().record(split, arrays, output) | losses | {"losses": counted.sum((1, 2))}
@@ -43,13 +46,6 @@ class ForecastBesideNaive(Forecast):
             return metrics
         ours, naive = records["model_loss"].sum() / count, records["naive_loss"].sum() / count
         return metrics | {"sql": ours, "seasonal_naive_sql": naive}
-
-
-def _quantile_loss(target: np.ndarray, output: Arrays) -> np.ndarray:
-    """A point forecast stands for all its quantiles."""
-    if "quantiles" not in output or not covers(output["levels"], BAND):
-        return np.abs(target - output["values"])
-    return 2 * pinball(target - at_levels(output, DECILES), np.array(DECILES)[:, None, None, None]).mean(0)
 
 
 def with_relative_loss(metrics: Metrics) -> Metrics:

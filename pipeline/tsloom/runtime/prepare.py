@@ -13,7 +13,7 @@ from tsloom.config.job import Job, Masking
 from tsloom.config.recipe import Recipe
 from tsloom.data.corpus.sizes import pretrained_context, with_batch_size
 from tsloom.data.datasets.dataset import Dataset, open_stores
-from tsloom.data.datasets.splitting import SPLITS, SplitName
+from tsloom.data.datasets.splitting import needed_splits
 from tsloom.data.mapping import Mapper
 from tsloom.data.recognition.fingerprint import fingerprint_of
 from tsloom.data.store.ingest import store_root
@@ -117,7 +117,7 @@ def _prepared(
         stores = open_stores(options, store_root(job.store), mapper)
         if history and recipe and (usual := pretrained_context(stores[0].schema.frequency, recipe.entries)):
             history = 2 * usual  # Training takes half of the longest history.
-        needs: tuple[SplitName, ...] = ("validation",) if options.held_out else SPLITS
+        needs = needed_splits(options)
         dataset = prepare(
             options, stores, objective=job.objective, seed=job.seed, needs=needs, longest_history=history
         )

@@ -27,8 +27,8 @@ from tsloom.tasks.registry import task_of_entry
 
 # By default the datasets of a job with `per_file` share this many, so that validation stays short.
 VALIDATION_WINDOWS, LEAST_VALIDATION_WINDOWS = 8192, 8
-# The windows in all, and the least and most of each dataset, for a pretrained model's long contexts.
-CONTINUED_VALIDATION = (3072, 16, 256)
+# For a job that starts from a model: the standard windows in all, and the least and most of each dataset.
+CONTINUED_VALIDATION = (2048, 16, 256)
 
 
 def resolve_job(values: Mapping[str, Any], where: str) -> Job:

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from tsloom.config.info import DataFingerprint, FittedInfo
+from tsloom.config.job import Job
+from tsloom.data.corpus.sizes import window_cost
 from tsloom.data.loading.loader import Loader
 from tsloom.evaluation.evaluator import evaluate
 from tsloom.evaluation.process_group import ProcessGroup
@@ -12,9 +14,12 @@ from tsloom.evaluation.relative import mean_loss, with_relative_loss
 from tsloom.evaluation.sharing import share_out
 from tsloom.inference.predictor import predictor
 from tsloom.tasks.base import Metrics
-from tsloom.training.run import Run, State
+from tsloom.training.run import Run, Scored, State
 from tsloom.training.trainer import Trainer
 
+# The verdict rests on the held-out datasets, so they get so many times the others' windows.
+HELD_OUT_FACTOR = 3
+LEAST_WINDOWS = 4
 _UNTRAINED = {"held_out": "nothing: it is held out", "generated": "nothing: it watches for forgetting"}
 
 
@@ -30,7 +35,8 @@ def validate_corpus(trainer: Trainer) -> tuple[Metrics, dict[str, Metrics]]:
     def measure(place: int, group: ProcessGroup) -> Metrics:
         def metrics_on(loader: Loader) -> Metrics:
             own = loader.info.name if scored[place].role == "trained" else None
-            return evaluate(predictor(engine.network, loader, own, engine.model.levels), loader, group, limit)
+            predict = predictor(engine.network, loader, own, engine.model.levels)
+            return evaluate(predict, loader, group, _windows(scored[place], trainer.run.job))
 
         metrics = metrics_on(scored[place].loader)
         if (masked := scored[place].masked) and "loss" in (theirs := metrics_on(masked)):
@@ -52,6 +58,14 @@ def validate_corpus(trainer: Trainer) -> tuple[Metrics, dict[str, Metrics]]:
     # Held-out datasets choose nothing while others can, so that they stay a fair test of the choice.
     choosing = [means[role] for role in ("trained", "held_out", "generated") if role in means]
     return means | {"loss": choosing[0]} if choosing else {}, datasets
+
+
+def _windows(scored: Scored, job: Job) -> int | None:
+    """A job that starts from a model counts standard windows, or its widest tables would take most time."""
+    if not (limit := job.train.validation_windows) or not job.start_from:
+        return limit
+    standard = limit * (HELD_OUT_FACTOR if scored.role == "held_out" else 1)
+    return max(min(limit, LEAST_WINDOWS), round(standard / window_cost(scored.loader.info)))
 
 
 def add_corpus(summary: dict[str, Any], run: Run) -> None:

@@ -9,13 +9,15 @@ from typing import Any
 
 from tsloom.api.predicting.inputs import data_options
 from tsloom.api.training.adapt import adaptation_values
-from tsloom.common.console import notice
+from tsloom.common.console import notice, summed_up
 from tsloom.common.errors import UserError, suggest
+from tsloom.config.dataset import SYNTHETIC
 from tsloom.config.job import Job
 from tsloom.config.loading import JobInput, Overrides, change_choices, job_values, with_overrides
 from tsloom.config.secrets import redacted
 from tsloom.data.datasets.dataset import open_stores
 from tsloom.data.datasets.pairing import for_scoring
+from tsloom.data.datasets.splitting import needed_splits
 from tsloom.data.store.ingest import store_root
 from tsloom.models.registry import model_config
 from tsloom.runtime.locating import is_mlflow_uri
@@ -88,24 +90,33 @@ def _pack_inputs(working_dir: WorkingDir, job: Job) -> dict[str, Any]:
         for key, value in working_dir.dataset(options).items()
         if getattr(options, key) or not varies
     }
+    if job.start_from:
+        changes |= {"model": job.model, "start_from": working_dir.model(job.start_from)}
     return changes | ({"adapt.model": working_dir.model(job.adapt.model)} if job.adapt else {})
 
 
 def _rehearse(job: Job, values: Mapping[str, Any], where: str, changes: Mapping[str, str]) -> None:
     """Check all that this machine can: the cluster checks the rest before it starts any work."""
-    if job.adapt is None:
+    if not (start := job.adapt.model if job.adapt else job.start_from):
         model_config(job.model, where)
-    elif is_mlflow_uri(job.adapt.model) or not is_here(job.adapt.model):
-        values = {**values, "adapt": None, "model": {}, "objective": job.objective or "supervised"}
+    elif is_mlflow_uri(start) or not is_here(start):
+        unseen = {"adapt": None, "start_from": None, "model": {}}
+        values = {**values, **unseen, "objective": job.objective or "supervised"}
     sent = [
         entry
         for number, entry in enumerate(values["datasets"])
         if changes.get(f"datasets.{number}.path", "").startswith("inputs/")
     ]
     if sent:
-        resolved = resolve_job({**values, "datasets": sent}, where)
-        for options in resolved.datasets:
-            prepare(options, open_stores(options, store_root()), objective=resolved.objective or "supervised")
+        # The datasets to train on, and their domains, may be among those that only the cluster has.
+        elsewhere = [] if len(sent) == len(job.datasets) else [{"name": "(elsewhere)", "path": SYNTHETIC}]
+        mixing = {"mixing": {}} if elsewhere else {}
+        resolved = resolve_job({**values, **mixing, "datasets": sent + elsewhere}, where)
+        files = [options for options in resolved.datasets if not options.is_synthetic]
+        with summed_up([options.title for options in files]):
+            for options in files:
+                stores, objective = open_stores(options, store_root()), resolved.objective or "supervised"
+                prepare(options, stores, objective=objective, needs=needed_splits(options))
 
 
 def _check_tracker(uri: str) -> None:

@@ -15,7 +15,17 @@ from tsloom.runtime.result import Result
 
 
 def train(job: JobInput, overrides: Overrides = (), *, verbose: bool = False) -> Result:
-    """Run a job, given as a YAML file or a dict, or resume it. `overrides` sets dotted keys."""
+    """Run a training job, or resume it.
+
+    Args:
+        job: A YAML job file, or its content as a dict, in which a dataset's `path` may be a table.
+        overrides: Job keys to set, as a dict of dotted keys or as strings such as `train.steps=2000`.
+        verbose: Whether to show Ray's and DeepSpeed's own logs, and the notices of every dataset.
+
+    Returns:
+        The run's folder, its model's folder, its MLflow run and its `metrics`. For a job with several
+        datasets, or one that starts from a model, `metrics["verdict"]` says whether training paid.
+    """
     return train_values(*job_values(with_tables_as_files(job), overrides), verbose=verbose)
 
 

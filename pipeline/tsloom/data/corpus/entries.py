@@ -7,8 +7,9 @@ from tsloom.common.console import warn
 from tsloom.common.errors import UserError, listing, suggest
 from tsloom.common.storage import Location, digest
 from tsloom.config.dataset import DatasetOptions
-from tsloom.data.corpus.manifest import MANIFEST, read_manifest
+from tsloom.data.corpus.manifest import MANIFEST, manifest_of, read_manifest
 from tsloom.data.datasets.per_file import paths_by_name
+from tsloom.io.reader import data_files
 
 
 def is_corpus(entry: DatasetOptions) -> bool:
@@ -49,6 +50,15 @@ def entries_of(corpus: DatasetOptions) -> list[DatasetOptions]:
     else:
         held = _matching(entries, corpus.held_out, prefix, "held_out")
     return [entry.but(held_out=True) if entry.title in held else entry for entry in entries]
+
+
+def files_of(corpus: DatasetOptions) -> list[Location]:
+    """Every file that `entries_of` finds or reads, whichever of them `only` keeps."""
+    files = [file.location for file in data_files(corpus.source.but(label=None), alike=False)]
+    listed = [place for place in map(Location.of, read_manifest(corpus.path)) if place.exists()]
+    manifest = manifest_of(corpus.path)
+    extra = [file for file in listed if not file.is_folder()] if Location.of(corpus.path).is_folder() else []
+    return list(dict.fromkeys([*files, *extra, *filter(None, [manifest])]))
 
 
 def _matching(entries: Sequence[DatasetOptions], patterns: Sequence[str], prefix: str, key: str) -> set[str]:

@@ -17,6 +17,11 @@ SplitName = Literal["train", "validation", "test"]
 SPLITS: tuple[SplitName, ...] = ("train", "validation", "test")
 
 
+def needed_splits(options: DatasetOptions) -> tuple[SplitName, ...]:
+    """Those that must have windows in a job, if the entry's `split` gives them rows."""
+    return ("validation",) if options.held_out else SPLITS
+
+
 def split_in_time(store: Store, options: DatasetOptions) -> np.ndarray:
     """The edges of the three splits within each series: `[4, series]`."""
     lengths = store.index.lengths

@@ -8,6 +8,7 @@ from tsloom.common.console import notice
 from tsloom.common.errors import UserError
 from tsloom.common.storage import Location
 from tsloom.config.dataset import DatasetOptions
+from tsloom.data.corpus.entries import files_of, is_corpus
 from tsloom.data.datasets.pairing import with_test_file
 from tsloom.io.ranges import ranges_file
 from tsloom.io.reader import source_files
@@ -29,11 +30,14 @@ class WorkingDir:
         """The keys of the entry that change on the cluster."""
         if options.is_synthetic or not is_here(options.path):
             return {}
-        options = options if options.per_file else with_test_file(options)
-        changed = {} if options.per_file else {"name": options.title}
-        for key in ("path", "test"):
-            if path := getattr(options, key):
-                changed[key] = self.data(path, options)
+        if is_corpus(options):
+            changed = {"path": self._pack(options.path, files_of(options))}
+        else:
+            options = with_test_file(options)
+            changed = {"name": options.title}
+            for key in ("path", "test"):
+                if path := getattr(options, key):
+                    changed[key] = self.data(path, options)
         if options.label_file and is_here(options.label_file) and (labels := ranges_file(options)):
             changed["label"] = self._pack(options.label_file, [labels.location])
         return changed
