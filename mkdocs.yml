@@ -13,6 +13,7 @@ nav:
       - Forecast and backtest: forecasting.md
       - Detect, impute and classify: tasks.md
       - Adapt and sweep: adaptation.md
+      - Pretrain your own model: pretraining.md
       - Evaluate: evaluation.md
       - Run on a cluster: clusters.md
       - Forecast without torch: onnx.md

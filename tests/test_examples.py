@@ -29,6 +29,7 @@ def test_the_notebooks_run_in_order(tmp_path, monkeypatch):
         "co2",
         "co2-sweep",
         "halves",
+        "ours",
     }
 
 
