@@ -29,7 +29,7 @@ from tsloom.runtime.locating import locate_model
 from tsloom.runtime.ray.cluster import Session, cluster_address
 from tsloom.runtime.ray.spreading import MANY_DATASETS, for_each
 from tsloom.runtime.ray.visibility import is_shipped
-from tsloom.runtime.resolve import output_of
+from tsloom.runtime.resolve import output_of, warn_of_idle_workers
 from tsloom.runtime.run_folder import recorded_revisions
 from tsloom.runtime.scoring import scored_datasets
 from tsloom.tasks.preparation import prepare, prepare_synthetic
@@ -58,7 +58,10 @@ def _prepare(job: Job, mapper: Mapper, session: Session | None) -> Run:
     if job.adapt:
         found = [for_adapting(dataset, job, config) for dataset in found]
         job = with_sizes(job, found, config)
+    unsized = any(entry.batch_size == "auto" for entry in job.datasets)
     job = job.but(datasets=tuple(map(_as_prepared, job.datasets, found)))
+    if unsized:
+        warn_of_idle_workers(job)
     own = [dataset for dataset in found if not dataset.train.options.held_out]
     replayed = [ready(entry, mapper) for entry in replayed_entries(job, inherited)] if inherited else []
     trained = own + replayed

@@ -50,7 +50,7 @@ def resolve_job(values: Mapping[str, Any], where: str) -> Job:
         raise UserError(
             f"{where}: a {config.kind} model needs its weights in fp32. Drop cluster.bf16_weights."
         )
-    _warn_of_idle_workers(job)
+    warn_of_idle_workers(job)
     return job.but(
         output=str(output_of(job)),
         store=store_of(job),
@@ -138,8 +138,9 @@ def _without_validation(entry: DatasetOptions) -> DatasetOptions:
     return entry if "split" in entry.model_fields_set else entry.but(split=(0.8, 0.0, 0.2))
 
 
-def _warn_of_idle_workers(job: Job) -> None:
-    workers, size = job.cluster.workers, min(map(job.batch_size, job.datasets))
+def warn_of_idle_workers(job: Job) -> None:
+    sizes = [job.batch_size(one) for one in job.datasets if one.batch_size != "auto" and not one.held_out]
+    workers, size = job.cluster.workers, min(sizes, default=job.cluster.workers)
     given = "batch_size" in job.train.model_fields_set or any(entry.batch_size for entry in job.datasets)
     if size < workers and (given or not job.adapt):
         warn(f"a batch of {size} windows has no work for {workers - size} of the {workers} workers.")

@@ -144,3 +144,8 @@ def test_like_notices_of_many_datasets_are_summed_up(tmp_path, capsys):
     lines = capsys.readouterr().err.splitlines()
     assert [line.partition(":")[0] for line in lines] == ["short", "site0"]
     assert lines[1].endswith("Likewise site1, site2, site3 and 5 more.")
+
+
+def test_a_sized_batch_with_no_work_for_a_worker_earns_a_warning(folder, capsys):
+    run_of(job_of(folder), cluster={"workers": 8, "engine": "torch"})
+    assert "has no work for" in capsys.readouterr().err

@@ -83,6 +83,8 @@ def check_windows(
         raise UserError(
             f"{info.name} is too short: the {split} split of {options.path} has {rows.max()} rows. "
             "Add data, or change `split`."
+            + " A job can also score it alone, with `held_out: true`."
+            * (split == "train" and not rows.any())
         )
     if info.horizon >= longest:
         raise UserError(
