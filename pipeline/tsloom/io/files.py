@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from functools import cached_property
 from itertools import pairwise
+from pathlib import PurePosixPath
 from typing import Any
 
 import pyarrow as pa
@@ -22,7 +23,7 @@ from tsloom.common.storage import Location
 from tsloom.io.limits import check_expansion
 
 _PACKED = re.compile(r"\.(gz|bz2|xz)$", re.IGNORECASE)
-_UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_UNPACKERS = {rb"\x1f\x8b": gzip.open, rb"BZh[1-9](1AY|\x17rE)": bz2.open, rb"\xfd7zXZ": lzma.open}
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException)
 # Found beside data, in folders and archives.
 _CLUTTER = re.compile(r"(^|/)([._]|~\$|(readme|licen[cs]e|metadata|dataset_info|state)\.\w+$)", re.IGNORECASE)
@@ -56,9 +57,7 @@ class DataFile:
     def _unpacker(self) -> Any:
         with self.reading(), self.location.open() as file:
             start = file.read(8)
-        if self.location.name.lower().endswith(".bz2") and start.startswith(b"BZh"):
-            return bz2.open
-        return next((opener for magic, opener in _UNPACKERS.items() if start.startswith(magic)), None)
+        return next((opener for magic, opener in _UNPACKERS.items() if re.match(magic, start)), None)
 
     @property
     def is_packed(self) -> bool:
@@ -70,9 +69,8 @@ class DataFile:
         try:
             yield
         except _DAMAGE as error:
-            raise UserError(
-                f"Cannot read {self}: {str(error)[:200].rstrip('.')}. Check that it is whole and readable."
-            ) from error
+            problem = str(error)[:200].rstrip(".")
+            raise UserError(f"Cannot read {self}: {problem}. Check that it is whole and readable.") from error
 
     @contextmanager
     def open(self) -> Iterator[Any]:
@@ -93,10 +91,8 @@ class DataFile:
     def open_seekable(self) -> Iterator[Any]:
         """For formats that keep their index at the end. A packed file is unpacked into memory."""
         with self.open() as stream:
-            if self.is_packed:
-                yield pa.BufferReader(b"".join(iter(lambda: stream.read(1 << 24), b"")))
-            else:
-                yield stream
+            pieces = iter(lambda: stream.read(1 << 24), b"")
+            yield pa.BufferReader(b"".join(pieces)) if self.is_packed else stream
 
 
 class _Bounded:
@@ -122,12 +118,10 @@ def find_files(path: str, extensions: Collection[str], besides: Location | None 
         found = [file for file in _listed(place) if file.location != besides]
         files = [member for file in found for member in _members(file, extensions)]
         files = [file for file in files if file.extension in extensions or not place.is_folder()]
+    if not files and not place.exists():
+        raise UserError(f"There is no data file {path}. Check the path.")
     if not files:
-        raise UserError(
-            f"{path} holds no data files. Their names end in: {listing(extensions, 30)}."
-            if place.exists()
-            else f"There is no data file {path}. Check the path."
-        )
+        raise UserError(f"{path} holds no data files. Their names end in: {listing(extensions, 30)}.")
     files = [file for file in files if file.extension not in _SIDE_FILES] or files
     return _titled(sorted(files, key=lambda file: _natural(str(file))))
 
@@ -184,8 +178,7 @@ def _titled(files: list[DataFile]) -> list[DataFile]:
 
 
 def _extension(path: str) -> str:
-    name = path.rpartition("/")[2]
-    return name.rpartition(".")[2].lower() if "." in name else ""
+    return PurePosixPath(path).suffix[1:].lower()
 
 
 def _natural(path: str) -> list[str]:

@@ -23,13 +23,11 @@ def unused_by_format(kind: object, parser: Parser, files: Sequence[DataFile]) ->
         | unless(parser.schema.categories, "no covariate holds categories", "categories")
         | unless(len(files) > 1, "there is only one file", "join_files")
         | unless(parser.row_wise or parser.schema.step_columns, "this is no table", *of_rows)
-        | unless(kind not in (TsfParser, TsParser), "this archive has no columns", "ignore")
         | unless(kind is not TsParser, "this archive has its own labels", "label")
     )
 
 
 def unused_without_times(timed: bool) -> Unused:
     reason = "the data has no timestamps"
-    return unless(timed, reason, "timezone", "date_order") | unless(
-        timed, f"{reason} to continue, so it sets only the season", "frequency"
-    )
+    season = unless(timed, f"{reason} to continue, so it sets only the season", "frequency")
+    return unless(timed, reason, "timezone", "date_order") | season

@@ -2,8 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -16,25 +16,19 @@ from tsloom.io.formats.delimited import Delimited
 from tsloom.io.formats.json import parse_json, whole_json
 from tsloom.io.formats.parser import Parser
 from tsloom.io.series import Series
-from tsloom.io.sniffing.encoding import WHOLE, Span, Text
+from tsloom.io.sniffing.encoding import WHOLE, Text
 from tsloom.io.sniffing.names import key
-from tsloom.io.time.dates import parse_dates
-from tsloom.io.time.zones import from_wall
+from tsloom.io.time.dates import held_times
 
 _STARTS, _ENDS = ("start", "starttime", "begin", "from", "0"), ("end", "endtime", "stop", "to", "1")
 
 
-@dataclass(frozen=True)
-class _Entry:
+class _Entry(NamedTuple):
     # The end of the path of the file that it labels; empty for any file.
     file: str
     ranges: list[Any]
     # The length of that file, where it is needed to tell it from another of the same name.
     rows: int | None = None
-
-    def names(self, file: DataFile) -> bool:
-        paths = (str(file), file.plain_path, file.plain_path.removesuffix(f".{file.extension}"))
-        return not self.file or any(f"/{path}".endswith(f"/{self.file}") for path in paths)
 
 
 def ranges_file(source: Source) -> DataFile | None:
@@ -46,47 +40,32 @@ def ranges_file(source: Source) -> DataFile | None:
     return DataFile(place, info.size)
 
 
-class RangeLabelled(Parser):
-    """Another parser, whose rows get their flags from ranges."""
+class Ranges:
+    """The ranges of each data file, from which its rows get their flags."""
 
     def __init__(self, parser: Parser, files: Sequence[DataFile], labels: DataFile) -> None:
-        self._parser, self._files, self._labels = parser, files, labels
-        self.source, self.schema, self.text_columns = parser.source, parser.schema, parser.text_columns
-        self.row_wise, self.counted = parser.row_wise, parser.counted
+        self._parser, self._labels = parser, labels
         entries = _json_entries(labels) if labels.extension == "json" else _table_entries(labels)
         self._ranges = {file: self._bounds(found) for file in files if (found := self._own(entries, file))}
         self.identity = str([self._ranges[file].tolist() if file in self._ranges else None for file in files])
-        if unlabelled := len(files) - len(self._ranges):
-            some = f"{unlabelled} of the files, which count as normal"
-            unlisted = some if self._ranges else "this data, so it has no labels"
-            note = f"{labels.location.name} has no entry for {unlisted}."
-            self.schema = self.schema.but(notes=(*self.schema.notes, note))
+        unlabelled = len(files) - len(self._ranges)
+        some = f"{unlabelled} of the files, which count as normal"
+        unlisted = some if self._ranges else "this data, so it has no labels"
+        self.notes = [f"{labels.location.name} has no entry for {unlisted}."] if unlabelled else []
 
-    def spans(self, file: DataFile, size: int) -> list[Span]:
-        by_row = file in self._ranges and self._ranges[file].dtype == np.int64
-        return [WHOLE] if by_row else self._parser.spans(file, size)
+    def counts_rows(self, file: DataFile) -> bool:
+        return file in self._ranges and self._ranges[file].dtype == np.int64
 
-    def respelt(self, ids: pa.Array) -> Parser | None:
-        return self._around(self._parser.respelt(ids))
-
-    def rekeyed(self, repeat: np.datetime64, notes: list[str]) -> Parser | None:
-        return self._around(self._parser.rekeyed(repeat, notes))
-
-    def _around(self, parser: Parser | None) -> Parser | None:
-        return parser and RangeLabelled(parser, self._files, self._labels)
-
-    def read(self, file: DataFile, span: Span, tally: Counter[str]) -> Iterator[Series]:
+    def flagged(self, file: DataFile, chunks: Iterator[Series], tally: Counter[str]) -> Iterator[Series]:
         bounds, done = self._ranges.get(file, np.empty((0, 2), np.int64)), 0
-        by_row = bounds.dtype == np.int64
-        starts, ends = np.sort(bounds, axis=0).T
-        for chunk in self._parser.read(file, span, tally):
+        by_row, (starts, ends) = bounds.dtype == np.int64, np.sort(bounds, axis=0).T
+        for chunk in chunks:
             places = np.arange(done, done + len(chunk.values)) if by_row else chunk.times
-            if places is None or (self.counted and not by_row):
+            if places is None or (self._parser.counted and not by_row):
                 raise UserError(f"{self._labels} gives times, but {file} has none. Give row numbers instead.")
             if by_row and len(bounds) and len(chunk.ids) > 1:
-                raise UserError(
-                    f"{self._labels} gives row numbers, but {file} has several series. Use a column of flags."
-                )
+                problem = f"gives row numbers, but {file} has several series."
+                raise UserError(f"{self._labels} {problem} Use a column of flags.")
             flags = np.searchsorted(starts, places, "right") > np.searchsorted(ends, places, "left")
             yield replace(chunk, flags=flags if self._ranges else None)
             tally["Rows within the labelled ranges"] += int(flags.sum())
@@ -95,7 +74,8 @@ class RangeLabelled(Parser):
             tally["Labelled ranges that begin after the last row"] += int((starts >= done).sum())
 
     def _own(self, entries: list[_Entry], file: DataFile) -> list[_Entry]:
-        found = [entry for entry in entries if entry.names(file)]
+        paths = (str(file), file.plain_path, file.plain_path.removesuffix(f".{file.extension}"))
+        found = [one for one in entries if any(f"/{path}".endswith(f"/{one.file or path}") for path in paths)]
         if any(entry.rows is not None for entry in found):
             rows = sum(len(chunk.values) for chunk in self._parser.read(file, WHOLE, Counter()))
             found = [entry for entry in found if entry.rows == rows and file.location.parent.name != "train"]
@@ -108,29 +88,23 @@ class RangeLabelled(Parser):
         if all(text.isdecimal() and len(text) < 19 for text in texts):
             bounds = np.array(texts, str).astype(np.int64)
         else:
-            times, in_utc = parse_dates(pa.array(texts), self.source.date_order)
-            if np.isnat(times).any():
+            bounds = held_times(texts, self._parser.source.date_order, self._parser.schema.timezone)
+            if np.isnat(bounds).any():
                 raise UserError(
-                    f"{self._labels}: {texts[np.isnat(times).argmax()][:60]!r} is neither a time nor a row "
+                    f"{self._labels}: {texts[np.isnat(bounds).argmax()][:60]!r} is neither a time nor a row "
                     "number. Write all ranges as ISO times, or all as row numbers from 0."
                 )
-            bounds = np.where(in_utc, times, from_wall(times, self.schema.timezone))
-        bounds = bounds.reshape(-1, 2)
-        if len(backward := np.flatnonzero(bounds[:, 0] > bounds[:, 1])):
-            raise UserError(
-                f"{self._labels}: the range from {texts[2 * backward[0]]} ends before it starts. Correct it."
-            )
-        return bounds
+        if len(backward := np.flatnonzero(bounds[::2] > bounds[1::2])):
+            start = texts[2 * backward[0]]
+            raise UserError(f"{self._labels}: the range from {start} ends before it starts. Correct it.")
+        return bounds.reshape(-1, 2)
 
     def _ends(self, item: Any) -> Sequence[Any]:
         if isinstance(item, dict):
             cells = {key(name): cell for name, cell in item.items()}
-            item = [cells[name] for names in (_STARTS, _ENDS) for name in names if name in cells]
-        ends = item if isinstance(item, list) else [item, item]
-        if len(ends) != 2:
-            raise UserError(
-                f"{self._labels} has a range that is not a start and an end. Give each range both."
-            )
+            item = [cells[name] for name in (*_STARTS, *_ENDS) if name in cells]
+        if len(ends := item if isinstance(item, list) else [item, item]) != 2:
+            raise UserError(f"{self._labels} has a range that is not a start and an end. Give it both.")
         return ends
 
 

@@ -27,7 +27,7 @@ from tsloom.io.formats.parser import Parser
 from tsloom.io.formats.sheet import Sheet
 from tsloom.io.formats.uea import TsParser
 from tsloom.io.ignored_options import unused_by_format
-from tsloom.io.ranges import RangeLabelled, ranges_file
+from tsloom.io.ranges import Ranges, ranges_file
 from tsloom.io.series import Schema, Series
 from tsloom.io.sniffing.encoding import Text
 
@@ -95,7 +95,7 @@ def open_source(source: Source, table: Any = None, *, texts: bool = False) -> Re
         is_table = sheet or issubclass(kind, Sheet)
         parser = _table_parser(files, source, kind, texts) if is_table else kind(files, source)
     warn_unused(unused_by_format(kind, parser, files), source.changed(), source.path)
-    opened[key] = Reader(RangeLabelled(parser, files, labels) if labels else parser, files)
+    opened[key] = Reader(parser, files, labels and Ranges(parser, files, labels))
     return opened[key]
 
 

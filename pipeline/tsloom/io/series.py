@@ -40,7 +40,7 @@ class Schema(Strict):
     timezone: str | None = None
     time_column: str | None = None
     id_columns: tuple[str, ...] = ()
-    # The input's own key and time columns. Stores of the first release, and some formats, have none.
+    # The input's own key and time columns. Older stores and some formats have none.
     input_keys: tuple[Column, ...] = ()
     input_times: tuple[Column, ...] = ()
     # How far a time column of plain numbers goes with each step.
@@ -94,7 +94,7 @@ class Series:
     def take(self, rows: np.ndarray) -> "Series":
         owners = self.owners[rows]
         starts = np.flatnonzero(np.diff(owners, prepend=-1))
-        return self._part(rows, owners[starts], np.diff(starts, append=len(owners)))
+        return self.part(rows, owners[starts], np.diff(starts, append=len(owners)))
 
     def split(self, cuts: Sequence[int] | np.ndarray) -> Iterator["Series"]:
         """The rows between each cut and the next."""
@@ -102,23 +102,21 @@ class Series:
         for start, stop in zip(cuts[:-1], cuts[1:], strict=False):  # noqa: RUF007
             members = np.arange(np.searchsorted(ends, start, "right"), np.searchsorted(ends, stop) + 1)
             lengths = np.diff(np.minimum(ends[members], stop), prepend=start)
-            yield self._part(slice(start, stop), members, lengths)
+            yield self.part(slice(start, stop), members, lengths)
 
-    def _part(self, rows: np.ndarray | slice, members: np.ndarray, lengths: np.ndarray) -> "Series":
-        positions = members.tolist()
-
-        def of_members(texts: list[str]) -> list[str]:
-            return [texts[position] for position in positions]
+    def part(self, rows: np.ndarray | slice, members: np.ndarray, lengths: np.ndarray) -> "Series":
+        def of_members(texts: Any) -> Any:
+            return texts and [texts[position] for position in members.tolist()]
 
         return Series(
             ids=of_members(self.ids),
             lengths=lengths,
             values=self.values[rows],
             times=None if self.times is None else self.times[rows],
-            labels=None if self.labels is None else of_members(self.labels),
+            labels=of_members(self.labels),
             flags=None if self.flags is None else self.flags[rows],
             static={name: of_members(texts) for name, texts in self.static.items()},
-            frequencies=None if self.frequencies is None else of_members(self.frequencies),
+            frequencies=of_members(self.frequencies),
             origins=None if self.origins is None else self.origins[members],
             texts={name: texts[rows] for name, texts in self.texts.items()},
         )

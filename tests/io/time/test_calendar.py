@@ -70,3 +70,18 @@ def test_an_interval_goes_by_its_start(tmp_path, form):
     times = pd.date_range("2024-05-01 18:00", periods=11, freq="h")
     cells = list(map(form.format, times[:-1], times[1:]))
     assert times_of(*read_times(tmp_path, cells)) == list(map(str, times[:-1]))
+
+
+@pytest.mark.parametrize("step", ["B", "10min", "MS"])
+def test_a_step_found_from_a_sample_of_the_distances_is_checked_against_every_row(monkeypatch, step):
+    monkeypatch.setattr("tsloom.io.time.spacing._MOST_PAIRS", 40)
+    table = pd.DataFrame({"t": pd.date_range("2001-01-01", periods=300, freq=step), "y": 1.5}).drop([7, 250])
+    schema, series = read_table(table)
+    assert (schema.frequency, np.flatnonzero(np.isnan(series.values)).tolist()) == (step, [7, 250])
+
+
+def test_rows_off_the_step_that_the_sample_lacks_are_refused(monkeypatch):
+    monkeypatch.setattr("tsloom.io.time.spacing._MOST_PAIRS", 40)
+    times = pd.bdate_range("2001-01-01", periods=300)
+    with pytest.raises(UserError, match="uneven"):
+        read_table(pd.DataFrame({"t": times[:280].append(times[280:] + pd.Timedelta(days=1)), "y": 1.5}))

@@ -17,7 +17,7 @@ SHARD_BYTES = 8 << 20
 # Below this, converting in this process is over sooner than Ray can start.
 SMALL_SOURCE_BYTES = 32 << 20
 # Raised when the same files come to be read differently, so that their stores are made again.
-READING_VERSION = 4
+READING_VERSION = 5
 
 
 def store_root(configured: str | None = None) -> Location:

@@ -13,19 +13,21 @@ import pyarrow.compute as pc
 from tsloom.common.errors import UserError
 from tsloom.io.assembly.frequency import FrequencyRules
 from tsloom.io.assembly.grid import regrid
-from tsloom.io.assembly.runs import InMemory, Map, Run, RunWriter, Storage, discard, spacing_of
-from tsloom.io.assembly.sorting import Order, sort_runs
+from tsloom.io.assembly.runs import InMemory, Map, Run, RunWriter, Storage, discard
+from tsloom.io.assembly.snapping import snap_runs
+from tsloom.io.assembly.sorting import Sorter
 from tsloom.io.assembly.survey import Survey
 from tsloom.io.files import DataFile
-from tsloom.io.formats.parser import SERIES_BEGUN, Parser
+from tsloom.io.formats.parser import SERIES_BEGUN, UNSAID, Parser
 from tsloom.io.limits import batched
+from tsloom.io.ranges import Ranges
 from tsloom.io.series import Schema, Series, concatenate
 from tsloom.io.sniffing.columns.types import typed_keys
 from tsloom.io.sniffing.encoding import WHOLE, Indivisible, Span
 from tsloom.io.time.calendar import Step
 from tsloom.io.time.dates import SECOND
 
-Part = tuple[DataFile, Span]
+Part, Parsed = tuple[DataFile, Span], tuple[list[Run], Counter[str]]
 
 
 class Assembled(NamedTuple):
@@ -40,22 +42,16 @@ class Assembled(NamedTuple):
 class Reader:
     """A source whose head has been read and understood."""
 
-    def __init__(self, parser: Parser, files: Sequence[DataFile]) -> None:
-        self.parser, self.files = parser, files
-        if parser.source.absent == "zero" and (parser.source.keep_rows or not parser.schema.time_column):
-            raise UserError(f"{parser.source.path}: `absent` needs a time column, and excludes `keep_rows`.")
-        if parser.source.resample:
-            Step.of(parser.source.resample, option="resample")
-            if parser.source.keep_rows or parser.counted or not parser.schema.time_column:
-                raise UserError(
-                    f"{parser.source.path}: `resample` needs a column of dates, and excludes `keep_rows`."
-                )
-
-    @property
-    def identity(self) -> str:
-        """What, beside content and options, decides the reading: names of files, and what their heads say."""
-        names = [(file.title, file.extension) for file in self.files]
-        return f"{names} {self.parser.schema.model_dump_json()} {self.parser.identity}"
+    def __init__(self, parser: Parser, files: Sequence[DataFile], ranges: Ranges | None = None) -> None:
+        self.parser, self.files, self.ranges = parser, files, ranges
+        source, timeless = parser.source, parser.source.keep_rows or not parser.schema.time_column
+        if source.absent == "zero" and timeless:
+            raise UserError(f"{source.path}: `absent` needs a time column, and excludes `keep_rows`.")
+        if source.resample and Step.of(source.resample, option="resample") and (timeless or parser.counted):
+            raise UserError(f"{source.path}: `resample` needs a column of dates, and excludes `keep_rows`.")
+        # What, beside content and options, decides the reading: names of files, and what their heads say.
+        names, labelled = [(file.title, file.extension) for file in files], ranges and ranges.identity
+        self.identity = f"{names} {parser.schema.model_dump_json()} {parser.keeps_texts} {labelled}"
 
     @cached_property
     def in_memory(self) -> tuple[Schema, Series]:
@@ -68,28 +64,29 @@ class Reader:
         parser, source, schema = self.parser, self.parser.source, self.parser.schema
         writer = RunWriter(storage, parser.row_wise, schema.timezone)
         runs, tally = self._parse(writer, mapper)
-        begun = tally.pop(SERIES_BEGUN, 0)
-        notes = [*schema.notes, *(f"{what}: {count:,}." for what, count in tally.items() if count)]
+        said = (f"{what}: {count:,}." for what, count in (+tally).items() if not what.startswith(UNSAID))
+        notes = [*schema.notes, *(self.ranges.notes if self.ranges else ()), *said]
+        begun = sum(count for what, count in tally.items() if what.startswith(SERIES_BEGUN))
         ids, together = _first_appearances(runs)
-        if better := parser.respelt(ids):
+        if better := parser.revised(ids, tally, notes):
             return self._again(better, runs, storage, mapper)
         if not parser.row_wise and begun != len(ids):
             raise UserError(f"{source.path} has {begun:,} series but {len(ids):,} names. Give each its own.")
 
         timed = parser.row_wise and runs[0].first.time is not None
         by_time = timed and not source.keep_rows
-        unsorted = by_time and spacing_of(runs, schema.timezone).backward > 0
-        if unsorted:
+        survey, frequencies, origins = Survey(runs, schema.timezone, mapper), None, None
+        if unsorted := by_time and survey.spacing.backward > 0:
             notes.append("The rows are not oldest first, and are sorted by time.")
         if unsorted or not together:
-            runs = sort_runs(runs, Order(ids, by_time), writer, mapper)
-        frequencies = origins = None
+            survey = replace(survey, runs=(runs := Sorter(ids, by_time, writer)(runs, mapper)))
         if timed:
-            spacing = spacing_of(runs, schema.timezone)
-            repeat = spacing.a_repeat if by_time else None
+            repeat = survey.spacing.a_repeat if by_time else None
             if repeat is not None and (better := parser.rekeyed(repeat, notes)):
                 return self._again(better, runs, storage, mapper)
-            rules, added = FrequencyRules(parser, spacing, Survey(runs, schema.timezone, mapper)), 0
+            rules, added = FrequencyRules(parser, survey), 0
+            if (snapped := snap_runs(survey, rules.near_steps, writer, notes)) is not survey:
+                runs, rules = snapped.runs, FrequencyRules(parser, snapped)
             if rules.grid:
                 runs, added = regrid(runs, rules.grid, storage, mapper)
             notes += rules.notes(added)
@@ -114,42 +111,39 @@ class Reader:
     def _again(self, parser: Parser, runs: list[Run], storage: Storage, mapper: Map) -> Assembled:
         """The whole table has shown more of its series than the head did."""
         discard(runs)
-        return Reader(parser, self.files).assemble(storage, mapper)
+        return Reader(parser, self.files, self.ranges).assemble(storage, mapper)
 
-    def _parse(self, writer: RunWriter, mapper: Map) -> tuple[list[Run], Counter[str]]:
+    def _parse(self, writer: RunWriter, mapper: Map) -> Parsed:
         size = writer.storage.task_bytes
 
-        def parsed(parts: list[Part]) -> list[tuple[list[Run], Counter[str]]]:
+        def parsed(parts: list[Part]) -> list[Parsed]:
             tasks = list(batched(parts, lambda part: part[0].size, size))
-            return list(mapper(partial(_parse, self.parser, writer), tasks))
+            return list(mapper(partial(_parse, self.parser, self.ranges, writer), tasks))
 
-        parts = [
-            (file, span)
-            for file in self.files
-            for span in (self.parser.spans(file, size) if file.size > size else [WHOLE])
-        ]
+        def spans(file: DataFile) -> list[Span]:
+            is_whole = file.size <= size or (self.ranges and self.ranges.counts_rows(file))
+            return [WHOLE] if is_whole else self.parser.spans(file, size)
+
+        parts = [(file, span) for file in self.files for span in spans(file)]
         try:
             results = parsed(parts)
         except Indivisible:
             if len(parts) == len(self.files):
                 raise
             results = parsed([(file, WHOLE) for file in self.files])
-        runs, tally = [], Counter[str]()
-        for found, counted in results:
-            runs += found
-            tally.update(counted)
-        if not runs:
+        if not (runs := [run for found, _ in results for run in found]):
             raise UserError(f"{self.parser.source.path} has no rows of data. Check that it was saved whole.")
-        return runs, tally
+        return runs, sum((tally for _, tally in results), Counter())
 
 
-def _parse(parser: Parser, writer: RunWriter, parts: list[Part]) -> tuple[list[Run], Counter[str]]:
+def _parse(parser: Parser, ranges: Ranges | None, writer: RunWriter, parts: list[Part]) -> Parsed:
     tally = Counter[str]()
 
     def chunks() -> Iterator[Series]:
         for file, span in parts:
             with file.reading():
-                yield from parser.read(file, span, tally)
+                found = parser.read(file, span, tally)
+                yield from ranges.flagged(file, found, tally) if ranges else found
 
     return writer(chunks()), tally
 
@@ -157,12 +151,12 @@ def _parse(parser: Parser, writer: RunWriter, parts: list[Part]) -> tuple[list[R
 def _first_appearances(runs: Sequence[Run]) -> tuple[pa.Array, bool]:
     """The ids in the order in which they appear, and whether each one's rows lie together."""
     seen, waiting = pa.array([], pa.large_string()), list[pa.Array]()
-    stretches, previous = 0, None
+    blocks, previous = 0, None
     for run in runs:
         ids = run.stored.outline().ids
         waiting.append(pa.array(ids, seen.type))
-        stretches += len(ids) - (ids[0] == previous)
+        blocks += len(ids) - (ids[0] == previous)
         previous = ids[-1]
         if run is runs[-1] or sum(map(len, waiting)) > len(seen):
             seen, waiting = pc.unique(pa.chunked_array([seen, *waiting])), []
-    return seen, stretches == len(seen)
+    return seen, blocks == len(seen)

@@ -6,8 +6,9 @@ from functools import partial
 
 import numpy as np
 
+from tsloom.common.errors import UserError
 from tsloom.config.source import Merge
-from tsloom.io.assembly.runs import Edge, Map, Run, RunWriter, Storage, Stored, discard, first_series
+from tsloom.io.assembly.runs import Edge, Map, Run, RunWriter, Storage, Stored, discard, members_of
 from tsloom.io.limits import batched
 from tsloom.io.series import Series, concatenate
 from tsloom.io.time.calendar import Step
@@ -21,6 +22,7 @@ class Grid:
     absent: np.ndarray
     categorical: np.ndarray
     resample: bool = False
+    check: bool = False
     # Microseconds by which a reading may come early and still count to the step that follows.
     slack: int = 0
     # [series], which of the steps each has, if there are several.
@@ -36,12 +38,10 @@ class Grid:
     def slot_of(self, edge: Edge) -> Edge:
         return edge._replace(time=self.slots(np.array([edge.time]))[0])
 
-    def part(self, series: slice | np.ndarray) -> "Grid":
+    def part(self, series: slice) -> "Grid":
         """The grid of some of the series."""
-        groups, ends, incomplete = (
-            None if column is None else column[series] for column in (self.groups, self.ends, self.incomplete)
-        )
-        return replace(self, groups=groups, ends=ends, incomplete=incomplete)
+        own = {name: getattr(self, name) for name in ("groups", "ends", "incomplete")}
+        return replace(self, **{name: column[series] for name, column in own.items() if column is not None})
 
     def by_step(self, owners: np.ndarray) -> Iterator[tuple[Step, np.ndarray | slice]]:
         """Each step, and which of these series have it."""
@@ -58,21 +58,21 @@ class _Task:
     own: list[Stored]
     rows: int
     # The later runs that begin within this task's last step.
-    reaching: list[Stored]
+    overlap: list[Stored]
 
 
 def regrid(runs: list[Run], grid: Grid, storage: Storage, mapper: Map) -> tuple[list[Run], int]:
     """The runs on the grid, and the number of steps that were added for gaps."""
-    tasks, done, before, firsts = [], 0, None, first_series(runs)
+    tasks, done, before, members = [], 0, None, members_of(runs)
     for group in batched(runs, lambda run: run.size, storage.task_bytes // 2):
-        first, done = firsts[done], done + len(group)
-        last, reach = grid.slot_of(group[-1].last), done
-        while reach < len(runs) and grid.slot_of(runs[reach].first)[:2] == last[:2]:
-            reach += 1
+        first, done = members[done][0], done + len(group)
+        last, stop = grid.slot_of(group[-1].last), done
+        while stop < len(runs) and grid.slot_of(runs[stop].first)[:2] == last[:2]:
+            stop += 1
         if before is None or before[:2] != last[:2]:
-            part = grid.part(slice(first, firsts[done - 1] + group[-1].series))
-            own, reaching = ([run.stored for run in some] for some in (group, runs[done:reach]))
-            tasks.append(_Task(part, before, own, sum(run.rows for run in group), reaching))
+            part = grid.part(slice(first, members[done - 1][-1] + 1))
+            own, overlap = ([run.stored for run in some] for some in (group, runs[done:stop]))
+            tasks.append(_Task(part, before, own, sum(run.rows for run in group), overlap))
         before = last
     results = list(mapper(partial(_regrid, storage), tasks))
     discard(runs)
@@ -80,7 +80,7 @@ def regrid(runs: list[Run], grid: Grid, storage: Storage, mapper: Map) -> tuple[
 
 
 def _regrid(storage: Storage, task: _Task) -> tuple[list[Run], int]:
-    series = concatenate([stored.load() for stored in task.own + task.reaching])
+    series = concatenate([stored.load() for stored in task.own + task.overlap])
     assert series.times is not None
     times, owners = task.grid.slots(series.times), series.owners
     before = task.before if task.before and task.before.id == series.ids[0] else None
@@ -131,9 +131,7 @@ def _continued(series: Series, grid: Grid) -> Series:
     longer, added = series.take(rows), np.r_[False, np.diff(rows) == 0]
     assert longer.times is not None
     longer.times[added] = ends[short]
-    _empty(longer, added, grid)
-    if longer.flags is not None:
-        longer.flags[added] = False
+    _empty(longer, added, grid, False)
     return longer
 
 
@@ -142,33 +140,37 @@ def _gaps(series: Series, before: Edge | None, grid: Grid) -> np.ndarray:
     assert series.times is not None
     owners, gaps = series.owners, np.zeros(len(series.times), np.int64)
     previous = np.r_[before.time if before else series.times[0], series.times[:-1]]
+    previous = np.where(np.diff(owners, prepend=0) == 0, previous, series.times)
     for step, rows in grid.by_step(owners):
+        if grid.check and step.between(previous[rows], series.times[rows]) is None:
+            raise UserError(f"The time steps are uneven, though most are {step.name}. Set `resample` to it.")
         gaps[rows] = (step.ticks(series.times[rows]) - step.ticks(previous[rows])) // step.size - 1
-    return np.where(np.r_[before is not None, np.diff(owners) == 0], np.maximum(gaps, 0), 0)
+    return np.maximum(gaps, 0)
 
 
 def _filled(series: Series, gaps: np.ndarray, flag_before: bool, grid: Grid, most: int) -> Iterator[Series]:
     """In chunks of at most `most` rows, however long a gap is."""
     places, owners = np.cumsum(gaps + 1) - 1, series.owners
+    follows_flag = np.r_[flag_before, np.zeros(len(gaps), bool) if series.flags is None else series.flags]
     for start in range(0, places[-1] + 1, most):
         wanted = np.arange(start, min(start + most, places[-1] + 1))
         following = np.searchsorted(places, wanted)
         chunk, ahead = series.take(following), places[following] - wanted
         assert chunk.times is not None
         empty = np.flatnonzero(ahead)
-        _empty(chunk, empty, grid)
+        # A gap inside an anomaly does not make two anomalies of it.
+        _empty(chunk, empty, grid, follows_flag[following[empty]])
         for step, rows in grid.by_step(owners[following[empty]]):
             chunk.times[empty[rows]] = step.advance(chunk.times[empty[rows]], -ahead[empty[rows]])
-        if chunk.flags is not None and series.flags is not None:
-            # A gap inside an anomaly does not make two anomalies of it.
-            chunk.flags[empty] &= np.r_[flag_before, series.flags][following[empty]]
         if grid.incomplete is not None:
             partial_sums = (grid.incomplete[owners[following]] == chunk.times[:, None]).any(axis=1)
             chunk.values[np.ix_(partial_sums, ~grid.categorical)] = np.nan
         yield chunk
 
 
-def _empty(series: Series, rows: np.ndarray, grid: Grid) -> None:
+def _empty(series: Series, rows: np.ndarray, grid: Grid, flagged: np.ndarray | bool) -> None:
     series.values[rows] = grid.absent
+    if series.flags is not None:
+        series.flags[rows] &= flagged
     for texts in series.texts.values():
         texts[rows] = ""

@@ -24,13 +24,11 @@ def own_steps(survey: Survey, common: Step | None) -> tuple[list[Step], list[Spa
     if not groups.any():
         return None
     spacings, sizes = survey.spacings(groups), np.bincount(groups)
-    own = [
-        _clear_step(spacing, int(size), survey.zone) for spacing, size in zip(spacings, sizes, strict=True)
-    ]
+    own = list(map(_clear_step, spacings, sizes))
     if common:
         plain = [spacing for spacing, step in zip(spacings, own, strict=True) if step in (None, common)]
-        rest = Spacing.merged(plain)
-        absence = 1 - rest.fill(common) if rest.forward else 0
+        steps_spanned = sum(spacing.steps(common) or 0 for spacing in plain)
+        absence = 1 - sum(spacing.forward for spacing in plain) / steps_spanned if steps_spanned else 0
         for group, spacing in enumerate(spacings):
             # Among many series with gaps, some have theirs at even distances by chance.
             skipped = ((spacing.steps(common) or 0) - spacing.forward) / sizes[group]
@@ -48,8 +46,8 @@ def own_steps(survey: Survey, common: Step | None) -> tuple[list[Step], list[Spa
     return (steps, spacings, groups) if len(set(steps)) > 1 else None
 
 
-def _clear_step(spacing: Spacing, series: int, zone: str | None) -> Step | None:
-    step = spacing.calendar(series, zone)
+def _clear_step(spacing: Spacing, series: int) -> Step | None:
+    step = spacing.calendar(series)
     if step is None or spacing.fill(step) < _FULL:
         return None
     return step if spacing.forward >= series * (2 if step.microseconds > 30 * DAY else 3) else None

@@ -1,4 +1,4 @@
-"""Runs: stretches of rows of bounded size, put away while the whole is being worked out."""
+"""Runs: blocks of rows of bounded size, put away while the whole is being worked out."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -38,9 +38,9 @@ class Storage:
         return 8 * self.run_bytes
 
 
+@dataclass
 class InMemory:
-    def __init__(self, series: Series) -> None:
-        self._series = series
+    _series: Series
 
     def load(self) -> Series:
         return self._series
@@ -107,19 +107,15 @@ class RunWriter:
 
 def spacing_of(runs: Sequence[Run], zone: str | None) -> Spacing:
     """Within the runs and across their joints."""
-    joints = [
-        (run.last.time, following.first.time)
-        for run, following in pairwise(runs)
-        if run.last.id == following.first.id
-    ]
+    joints = [(one.last.time, two.first.time) for one, two in pairwise(runs) if one.last.id == two.first.id]
     before, after = np.array(joints, "datetime64[us]").reshape(-1, 2).T
-    return Spacing.merged([*(run.spacing for run in runs if run.spacing), Spacing.of(before, after, zone)])
+    return sum((run.spacing for run in runs if run.spacing), Spacing.of(before, after, zone))
 
 
-def first_series(runs: Sequence[Run]) -> np.ndarray:
-    """[run], the number of each run's first series, which may have begun in the run before."""
-    counts = [run.series - (run.last.id == following.first.id) for run, following in pairwise(runs)]
-    return np.cumsum([0, *counts])
+def members_of(runs: Sequence[Run]) -> list[np.ndarray]:
+    """The numbers of each run's series, of which the first may have begun in the run before."""
+    firsts = np.cumsum([0, *(run.series - (run.last.id == then.first.id) for run, then in pairwise(runs))])
+    return [first + np.arange(run.series) for first, run in zip(firsts, runs, strict=True)]
 
 
 def discard(runs: Iterable[Run]) -> None:

@@ -1,14 +1,17 @@
 """Passes over sorted runs that look at each series by itself."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from itertools import pairwise
+from operator import add
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from tsloom.io.assembly.runs import Map, Run, Stored, first_series
+from tsloom.io.assembly.runs import Map, Run, members_of, spacing_of
+from tsloom.io.series import Series
 from tsloom.io.time.calendar import MONDAY, Step
 from tsloom.io.time.dates import DAY, NOT_A_TIME, SECOND
 from tsloom.io.time.spacing import Spacing
@@ -17,8 +20,7 @@ from tsloom.io.time.zones import to_wall
 _FAR = np.iinfo(np.int64).max
 
 
-@dataclass(frozen=True)
-class Extents:
+class Extents(NamedTuple):
     """Each is `[series]`."""
 
     first: np.ndarray
@@ -47,36 +49,40 @@ class Extents:
 
 @dataclass(frozen=True)
 class Survey:
-    runs: Sequence[Run]
+    runs: list[Run]
     zone: str | None
     mapper: Map
 
     @cached_property
-    def _members(self) -> list[np.ndarray]:
-        """The numbers of each run's series."""
-        firsts = first_series(self.runs)
-        return [first + np.arange(run.series) for first, run in zip(firsts, self.runs, strict=True)]
+    def members(self) -> list[np.ndarray]:
+        return members_of(self.runs)
+
+    @cached_property
+    def spacing(self) -> Spacing:
+        return spacing_of(self.runs, self.zone)
 
     @property
     def series(self) -> int:
-        return int(self._members[-1][-1]) + 1
+        return int(self.members[-1][-1]) + 1
+
+    def each(self, work: Callable[..., Any], *columns: np.ndarray) -> list[Any]:
+        """`work` on the series of each run, and on their entries in `columns`, which are `[series]`."""
+        entries = ([column[members] for column in columns] for members in self.members)
+        return list(self.mapper(partial(_on_loaded, work), list(zip(self.runs, entries, strict=True))))
 
     @cached_property
     def extents(self) -> Extents:
-        parts = list(self.mapper(partial(_extents, self.zone), [run.stored for run in self.runs]))
-        pieces = Extents(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
-        return pieces.joined(np.flatnonzero(np.diff(np.concatenate(self._members), prepend=-1)))
+        pieces = Extents(*map(np.concatenate, zip(*self.each(partial(_extents, self.zone)), strict=True)))
+        return pieces.joined(np.flatnonzero(np.diff(np.concatenate(self.members), prepend=-1)))
 
     def spacings(self, groups: np.ndarray) -> list[Spacing]:
         """The spacing within each group of series. `groups` is `[series]`, numbered from 0."""
-        tasks = [(run.stored, groups[members]) for members, run in zip(self._members, self.runs, strict=True)]
-        parts = list(self.mapper(partial(_spacings, self.zone), tasks))
-        for members, (run, following) in zip(self._members[1:], pairwise(self.runs), strict=True):
+        parts = self.each(partial(_spacings, self.zone), groups)
+        for members, (run, following) in zip(self.members[1:], pairwise(self.runs), strict=True):
             if run.last.id == following.first.id:
                 joint = Spacing.of(np.array([run.last.time]), np.array([following.first.time]), self.zone)
                 parts.append({int(groups[members[0]]): joint})
-        count = int(groups.max()) + 1
-        return [Spacing.merged([part[group] for part in parts if group in part]) for group in range(count)]
+        return [reduce(add, (part[at] for part in parts if at in part)) for at in range(groups.max() + 1)]
 
     def incomplete_readings(self, own: Step, period_of: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """[series, 2], the first and the last period of series on a step of their `own`; NaT for a whole one.
@@ -91,7 +97,7 @@ class Survey:
 
     def incomplete_events(self, step: Step) -> np.ndarray:
         """The same for events: the table's first or last period, if far more silent than the others."""
-        parts = pd.concat(self.mapper(partial(_periods, step), [run.stored for run in self.runs]))
+        parts = pd.concat(self.each(partial(_periods, step)))
         periods = parts.groupby(level=0).agg({"first": "min", "last": "max"})
         names, found = periods.index.to_numpy(), np.full(2, NOT_A_TIME)
         if len(periods) > 2:
@@ -104,8 +110,11 @@ class Survey:
         return np.broadcast_to(found, (self.series, 2))
 
 
-def _extents(zone: str | None, stored: Stored) -> Extents:
-    series = stored.load()
+def _on_loaded(work: Callable[..., Any], task: tuple[Run, list[np.ndarray]]) -> Any:
+    return work(task[0].stored.load(), *task[1])
+
+
+def _extents(zone: str | None, series: Series) -> Extents:
     assert series.times is not None
     times = series.times
     days, clock = np.divmod((to_wall(times, zone) - MONDAY).view(np.int64), DAY)
@@ -114,19 +123,14 @@ def _extents(zone: str | None, stored: Stored) -> Extents:
     return rows.joined(np.cumsum(series.lengths) - series.lengths)
 
 
-def _spacings(zone: str | None, task: tuple[Stored, np.ndarray]) -> dict[int, Spacing]:
-    series, groups = task[0].load(), task[1]
+def _spacings(zone: str | None, series: Series, groups: np.ndarray) -> dict[int, Spacing]:
     assert series.times is not None
-    owners, before, after = series.owners, series.times[:-1], series.times[1:]
+    pairs, owners = np.stack([series.times[:-1], series.times[1:]]), series.owners
     of_pair = np.where(np.diff(owners) == 0, groups[owners[1:]], -1)
-    return {
-        group: Spacing.of(before[of_pair == group], after[of_pair == group], zone)
-        for group in np.unique(groups).tolist()
-    }
+    return {group: Spacing.of(*pairs[:, of_pair == group], zone=zone) for group in set(groups.tolist())}
 
 
-def _periods(step: Step, stored: Stored) -> pd.DataFrame:
+def _periods(step: Step, series: Series) -> pd.DataFrame:
     """The `first` and `last` time of any series in each step that has a row."""
-    times = stored.load().times
-    assert times is not None
-    return pd.Series(times).groupby(step.floor(times)).agg(first="min", last="max")
+    assert series.times is not None
+    return pd.Series(series.times).groupby(step.floor(series.times)).agg(first="min", last="max")

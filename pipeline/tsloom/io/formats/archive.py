@@ -29,23 +29,14 @@ class Lines:
         number = self.text.line_at(self.offset) + self.numbers[line]
         return UserError(f"{self.text.file}, line {number}: {problem}")
 
-    def require_fields(self, count: int) -> None:
-        for line, fields in enumerate(self.fields):
-            if len(fields) != count:
-                raise self.refuse(
-                    line, f"{len(fields)} fields between colons, but the file has {count}. Correct it."
-                )
-
     def values(self, field: int, style: NumberStyle, tally: Counter[str]) -> tuple[np.ndarray, np.ndarray]:
         """The numbers in one field of all lines, and how many each line has."""
         lists = pc.split_pattern(pa.array([fields[field] for fields in self.fields]), ",")
         cells = lists.flatten()
         numbers, words = style.parse(pc.if_else(pc.equal(cells, "?"), "nan", cells))
         if len(words):
-            line = pc.list_parent_indices(lists)[words[0]].as_py()
-            raise self.refuse(
-                line, f"{cells[words[0]].as_py()[:60]!r} is not a number. Write missing values as ?."
-            )
+            line, cell = pc.list_parent_indices(lists)[words[0]].as_py(), cells[words[0]].as_py()[:60]
+            raise self.refuse(line, f"{cell!r} is not a number. Write missing values as ?.")
         lengths = pc.list_value_length(lists).to_numpy().astype(np.int64)
         return style.mask(numbers.to_numpy(zero_copy_only=False), tally), lengths
 
@@ -62,10 +53,15 @@ class Archive:
                     return
         raise UserError(f"{file} has no @data line. Check that it is a whole .{file.extension} file.")
 
-    def lines(self, span: Span) -> Iterator[Lines]:
+    def lines(self, span: Span, count: int | None = None) -> Iterator[Lines]:
+        """`count` is how many fields each line must have."""
         for block in self.text.blocks(span):
             above = max(0, self._body - block.offset)
             lines = [line.strip() for line in block.data[above:].decode(errors="replace").split("\n")]
             if numbers := [number for number, line in enumerate(lines) if line and line[0] not in "#%"]:
                 fields = [lines[at].split(":") for at in numbers]
-                yield Lines(self.text, block.offset + above, numbers, fields)
+                found = Lines(self.text, block.offset + above, numbers, fields)
+                for line, own in enumerate(map(len, fields) if count else ()):
+                    if own != count:
+                        raise found.refuse(line, f"{own} fields between colons, not {count}. Correct it.")
+                yield found

@@ -47,6 +47,9 @@ def spill_table(table: Any, folder: Location) -> str:
 
 def _pieces(table: Any) -> Iterator[pa.Table]:
     """At least one piece, in order."""
+    if isinstance(table, np.ndarray) and table.ndim == 3:
+        ids = pd.Index(np.arange(len(table)).astype(str), name="id").repeat(table.shape[1])
+        table = pd.DataFrame(table.reshape(len(ids), table.shape[2]), ids)
     if type(table).__module__.startswith("ray.data"):
         pieces = _ray_pieces(table)
     elif isinstance(table, pyarrow.dataset.Dataset):
@@ -61,13 +64,12 @@ def _pieces(table: Any) -> Iterator[pa.Table]:
         pieces = _pieces(table.collect())
     else:
         raise UserError(
-            f"Cannot read a {type(table).__name__}. Give a path, or a pandas, Arrow or Ray dataset."
+            f"Cannot read a {type(table).__name__}. Give a path, a pandas, Arrow or Ray dataset, or an array "
+            "of [row], [row, variable] or [series, row, variable]."
         )
-    first = next(pieces, None)
-    if first is None:
+    if (first := next(pieces, None)) is None:
         raise UserError("The table has no rows of data.")
-    yield first
-    yield from pieces
+    yield from chain([first], pieces)
 
 
 def _without_views(table: pa.Table) -> pa.Table:
@@ -94,7 +96,7 @@ def _ray_pieces(dataset: Any) -> Iterator[pa.Table]:
 def _from_pandas(frame: pd.DataFrame) -> pa.Table:
     """The index counts as columns, unless it only numbers the rows."""
     levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
-    dated = (pd.DatetimeIndex, pd.PeriodIndex)
+    dated = (pd.DatetimeIndex, pd.PeriodIndex, pd.TimedeltaIndex)
     named = [
         (level.name or ("timestamp" if isinstance(level, dated) else ""), level.to_series())
         for level in levels

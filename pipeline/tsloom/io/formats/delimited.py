@@ -4,10 +4,9 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import islice
 
 import pyarrow as pa
 from pyarrow.csv import ConvertOptions, ParseOptions, ReadOptions, read_csv
@@ -15,15 +14,20 @@ from pyarrow.csv import ConvertOptions, ParseOptions, ReadOptions, read_csv
 from tsloom.common.errors import UserError
 from tsloom.config.source import Source
 from tsloom.io.files import DataFile
-from tsloom.io.formats.sheet import BATCH_CELLS, Cells, Expected, Sheet, columns_of
-from tsloom.io.limits import COLUMNS, batched, check_columns
+from tsloom.io.formats.sheet import Cells, Expected, Place, Row, Sheet
+from tsloom.io.limits import COLUMNS, check_columns
 from tsloom.io.sniffing.encoding import WHOLE, Block, Indivisible, Span, Text, decoded
 from tsloom.io.sniffing.header import HEAD_ROWS, find_header, is_value
+from tsloom.io.sniffing.names import TIME_NAMES, TIME_PARTS
 
 _DELIMITERS = "\t;|,"
 _NAMES = {"\t": "tabs", ";": "semicolons", " ": "spaces"}
+_COMMENT = re.compile(r"\s*(#|[%!]\s|//)")
 # Above a header, unlike a name such as "#" or "# of units" above a line of units.
 _ANNOTATION = re.compile(r"#[a-z_]+:?$|##")
+_TIME_WORD = re.compile(rf"(?i)\b({'|'.join([*TIME_NAMES, *TIME_PARTS, 't'])})\b")
+_SENTENCE = re.compile(r"\w\s+(the|of|for|and|by|with|is|are|was|were)\s|\w:\s")
+_UNCUT = re.compile(r"[\t;|]|,.*[,:/]|[-:/].*,")
 _COMMA_NUMBER = re.compile(r"\s*[-+]?[\d.]*(,\d+)?\s*")
 
 
@@ -40,7 +44,7 @@ class Delimited(Sheet):
         self.delimiter = source.delimiter or (declared[1] if declared else _delimiter(lines, file))
         numbered = list(_rows(lines, self.delimiter, file))
         firsts = [line for line, _ in numbered]
-        rows = _uncommented([row for _, row in numbered])
+        rows = _uncommented(numbered, lines, self.delimiter, source.header)
         header = find_header(rows, firsts, source.header, file)
         self.names = header.names
         self._body = start + sum(map(len, raw[: [*firsts, len(raw) + 1][header.body] - 1]))
@@ -72,10 +76,11 @@ class Delimited(Sheet):
         start, lines = None, list[bytes]()
         for block in self.text.blocks():
             start = block.offset if start is None else start
-            lines += block.data.splitlines(keepends=True)[: count - len(lines)]
+            lines += block.data.splitlines(keepends=True)
             if len(lines) > 3:
                 break
-        return start or 0, lines or [b"\n"]
+        comments = next((at for at, line in enumerate(lines) if line.strip()[:1] not in b"#%"), 0)
+        return start or 0, lines[: comments + count] or [b"\n"]
 
     def _at_once(self, block: Block, expected: Expected) -> Cells | None:
         """Arrow's parser, for a block whose rows all have the table's width."""
@@ -95,27 +100,15 @@ class Delimited(Sheet):
             if b'"' in block.data and len(table) < block.data.count(b"\n"):
                 # Perhaps a quotation mark that was never closed has swallowed rows.
                 return None
-            columns = [
-                part.chunk(0) if part.num_chunks == 1 else part.combine_chunks() for part in table.columns
-            ]
-
-            def place(row: int) -> str:
-                return self._place(block, next(islice(self._numbered(block), row, None))[0])
-
-            return Cells(dict(zip(self.names, columns, strict=True)), place)
+            columns = dict(zip(self.names, (own.chunk(0) for own in table.combine_chunks()), strict=True))
+            return Cells(columns, lambda row: self._place(block, [*self._numbered(block)][row][0]))
         return None
 
     def _row_by_row(self, block: Block, tally: Counter[str]) -> Iterator[Cells]:
         tally["Bytes that are not UTF-8, read as cp1252 (see `encoding`)"] += decoded(block.data)[1]
-        for group in batched(self._numbered(block), lambda _: len(self.names), BATCH_CELLS):
-            lines, rows = zip(*group, strict=True)
+        return self.from_rows(self._numbered(block), partial(self._place, block), tally)
 
-            def place(row: int, lines: tuple[int, ...] = lines) -> str:
-                return self._place(block, lines[row])
-
-            yield columns_of(rows, self.names, place, tally)
-
-    def _numbered(self, block: Block) -> Iterator[tuple[int, list[str]]]:
+    def _numbered(self, block: Block) -> Iterator[Row]:
         lines = io.StringIO(decoded(block.data)[0], newline="")
         rows = _rows(lines, self.delimiter, self.text.file, partial(self._place, block))
         return ((line, row) for line, row in rows if row or len(self.names) == 1)
@@ -124,9 +117,7 @@ class Delimited(Sheet):
         return f"{self.text.file}, line {self.text.line_at(block.offset) + line - 1}"
 
 
-def _rows(
-    lines: Iterable[str], delimiter: str, where: object, place: Callable[[int], str] | None = None
-) -> Iterator[tuple[int, list[str]]]:
+def _rows(lines: Iterable[str], delimiter: str, where: object, place: Place | None = None) -> Iterator[Row]:
     """Each row, with the line on which it begins. With a `place` to name a line, quotations must be sound."""
 
     def checked(line: str) -> str:
@@ -153,34 +144,47 @@ def _rows(
         ) from None
 
 
-def _uncommented(rows: list[list[str]]) -> list[list[str]]:
-    """A comment is a blank row, unless it is as wide as a table that has no other header, as NumPy writes."""
-    last = rows[-1]
-    if "".join(last).startswith("#"):
-        return rows
-    first = next((row for row in rows if any(row) and not row[0].startswith("#")), [])
-    has_header = len(first) == len(last) and not any(map(is_value, first)) and any(map(is_value, last))
+def _uncommented(rows: list[Row], lines: list[str], delimiter: str, header: int | None) -> list[list[str]]:
+    """Comments and sentences become blank rows, unless they name the columns, as NumPy's header does."""
+    plain = [row for line, row in rows if any(row) and not _COMMENT.match(lines[line - 1])]
+    data = [row for row in plain if any(map(is_value, row[:64]))] or plain
+    if not data or len(plain) == 1 < len(rows[-1][1]):
+        return [row for _, row in rows]
+    usual, spaced = data[-len(data) // 2], delimiter == " "
+    has_header = len(plain[0]) == len(usual) and plain[0] is not data[0]
 
-    def uncommented(row: list[str]) -> list[str]:
-        cells = row[1:] if row[0] == "#" and len(row) > len(last) else row
-        return cells if len(cells) == len(last) and not (has_header and _ANNOTATION.match(row[0])) else []
+    def kept(number: int, row: list[str]) -> list[str]:
+        mark = _COMMENT.match(line := lines[number - 1])
+        text = line[mark.end() if mark else 0 :].strip()
+        row = row[1:] if mark and row[0] == mark[1].strip() and (spaced or len(row) > len(usual)) else row
+        if number == header or not (mark or (spaced and 2 * sum(map(is_value, row[:64])) < len(row[:64]))):
+            return row
+        if mark and (len(row) != len(usual) or (has_header and _ANNOTATION.match(line.split(delimiter)[0]))):
+            return []
+        if spaced and _SENTENCE.search(text):
+            return []
+        # Names are written alike and cut as the data is, and those above dates have a word for time.
+        prose = re.fullmatch(r"[A-Z][a-z]+,?( [a-z]+[,.]?){2,}|.*([a-z] [a-z].*[a-z], |[a-z]: ).*", text)
+        undated = spaced and re.match(r"(1[89]|20)\d\d($|[-/])", usual[0])
+        is_prose = (prose or undated) if mark else len(row) > max(map(len, data[len(data) // 2 :]))
+        return [] if is_prose and not _TIME_WORD.search(text.replace("_", " ")) else row
 
-    return [uncommented(row) if row and row[0].startswith("#") else row for row in rows]
+    return [kept(*item) for item in rows]
 
 
 def _delimiter(lines: list[str], where: object) -> str:
     """The one that cuts the most numbers and dates out of the later lines."""
     lines = [line for line in lines if line.strip()]
-    late = lines[len(lines) // 2 :][:20]
+    numeric = [line for line in lines if sum(map(str.isalpha, line[:99])) < sum(map(str.isdigit, line[:99]))]
+    late = numeric if len(numeric) > 2 else [line for line in lines if not _COMMENT.match(line)] or lines
+    late = late[len(late) // 2 :][:20]
 
     def score(delimiter: str) -> float:
         if 2 * sum(delimiter in line.strip(" \r\n") for line in late) < len(late):
             return -1
         rows = [row[:64] for _, row in _rows([line[:4096] for line in late], delimiter, where)]
         cells = [cell for row in rows for cell in row if cell.strip()]
-        whole = sum(
-            is_value(cell) and not re.search(r"[\t;|]|,.*[,:/]|[-:/].*,", cell.strip()[1:]) for cell in cells
-        )
+        whole = sum(is_value(cell) and not _UNCUT.search(cell.strip()[1:]) for cell in cells)
         return whole / max(len(cells), 1) + (delimiter != "," and all(len(row) > 1 for row in rows))
 
     best = max(_DELIMITERS, key=score)

@@ -12,8 +12,8 @@ from typing import Any
 from tsloom.common.errors import UserError, listing
 from tsloom.config.source import Source
 from tsloom.io.files import DataFile
-from tsloom.io.formats.sheet import BATCH_CELLS, Cells, Expected, Sheet, columns_of
-from tsloom.io.limits import batched, check_expansion
+from tsloom.io.formats.sheet import Cells, Expected, Row, Sheet
+from tsloom.io.limits import check_expansion
 from tsloom.io.sniffing.encoding import Span
 from tsloom.io.sniffing.header import HEAD_ROWS, find_header
 from tsloom.io.sniffing.names import find
@@ -25,10 +25,8 @@ class Workbook(Sheet):
     def __init__(self, file: DataFile, source: Source) -> None:
         self._file = file
         with self._opened() as book:
-            heads = {
-                sheet.title: list(islice(_rows(sheet), HEAD_ROWS + (source.header or 0)))
-                for sheet in book.worksheets
-            }
+            most = HEAD_ROWS + (source.header or 0)
+            heads = {sheet.title: list(islice(_rows(sheet), most)) for sheet in book.worksheets}
         titles = [title for title, rows in heads.items() if sum(map(any, rows)) > 1] or list(heads)
         title = find(source.sheet, list(heads)) if source.sheet else titles[0]
         if title is None:
@@ -40,16 +38,8 @@ class Workbook(Sheet):
 
     def batches(self, span: Span, expected: Expected, tally: Counter[str]) -> Iterator[Cells]:
         with self._opened() as book:
-            rows = _without_blank_end(islice(_rows(book[self._title]), self._body, None))
-            first = self._body + 1
-            for group in batched(rows, lambda row: max(len(row), len(self.names)), BATCH_CELLS):
-
-                def place(row: int, first: int = first) -> str:
-                    return f"{self._file}, sheet {self._title}, row {first + row}"
-
-                # A workbook does not store the blank cells at the end of a row, so they need no note.
-                yield columns_of(group, self.names, place, Counter())
-                first += len(group)
+            rows = _without_blank_end(islice(enumerate(_rows(book[self._title]), 1), self._body, None))
+            yield from self.from_rows(rows, lambda at: f"{self._file}, sheet {self._title}, row {at}", tally)
 
     @contextmanager
     def _opened(self) -> Iterator[Any]:
@@ -63,9 +53,7 @@ class Workbook(Sheet):
                 with closing(openpyxl.load_workbook(stream, read_only=True, data_only=True)) as book:
                     yield book
             except (KeyError, ValueError, TypeError, IndexError, SyntaxError) as error:
-                raise UserError(
-                    f"{file} is not a sound workbook ({error}). Save it again as .xlsx."
-                ) from error
+                raise UserError(f"{file} is not a sound workbook ({error}). Save it again.") from error
 
 
 def _rows(sheet: Any) -> Iterator[list[str]]:
@@ -80,9 +68,10 @@ def _text(cell: object) -> str:
     return f"{text}0" if isinstance(cell, float) and re.fullmatch(r"-?\d+\.\d{3}", text) else text
 
 
-def _without_blank_end(rows: Iterator[list[str]]) -> Iterator[list[str]]:
-    blanks = 0
-    for row in rows:
+def _without_blank_end(rows: Iterator[Row]) -> Iterator[Row]:
+    waiting: list[Row] = []
+    for line, row in rows:
+        waiting.append((line, row if any(row) else []))
         if any(row):
-            yield from [*([] for _ in range(blanks)), row]
-        blanks = 0 if any(row) else blanks + 1
+            yield from waiting
+            waiting = []

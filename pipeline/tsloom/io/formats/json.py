@@ -3,14 +3,14 @@
 import json
 from collections import Counter
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain, islice, starmap
 from typing import Any
 
 from tsloom.common.errors import UserError
 from tsloom.config.source import Source
 from tsloom.io.files import DataFile
-from tsloom.io.formats.sheet import BATCH_CELLS, Cells, Expected, Sheet, columns_of
-from tsloom.io.limits import LINE_BYTES, batched, check_columns
+from tsloom.io.formats.sheet import Cells, Expected, Row, Sheet
+from tsloom.io.limits import LINE_BYTES, check_columns
 from tsloom.io.sniffing.encoding import Span, Text
 from tsloom.io.sniffing.names import clean_names
 
@@ -29,9 +29,8 @@ def whole_json(text: Text) -> Any:
     for block in text.blocks():
         content += block.data
         if len(content) > LINE_BYTES:
-            raise UserError(
-                f"{text.file} is one JSON value over the limit of {LINE_BYTES >> 20} MB. Use JSON Lines."
-            )
+            problem = f"is one JSON value over the limit of {LINE_BYTES >> 20} MB."
+            raise UserError(f"{text.file} {problem} Use JSON Lines.")
     return parse_json(content, text.file)
 
 
@@ -64,13 +63,9 @@ class JsonTable(Sheet):
         self.names, self.notes = clean_names(self._keys), self._text.notes
 
     def batches(self, span: Span, expected: Expected, tally: Counter[str]) -> Iterator[Cells]:
-        for group in batched(json_records(self._text), lambda _: len(self.names), BATCH_CELLS // 4):
-            rows = [self._row(*item) for item in group]
-            yield columns_of(rows, self.names, [place for place, _ in group].__getitem__, tally)
+        return self.from_rows(starmap(self._row, json_records(self._text)), str, tally)
 
-    def _row(self, place: str, record: dict[str, Any]) -> list[str]:
+    def _row(self, place: str, record: dict[str, Any]) -> Row:
         if new := record.keys() - self._keys.keys():
-            raise UserError(
-                f"{place} has the key {min(new)!r}, which the first objects lack. Add it to the first."
-            )
-        return ["" if record.get(key) is None else str(record[key]) for key in self._keys]
+            raise UserError(f"{place} has the key {min(new)!r}, which the first objects lack. Add it there.")
+        return place, ["" if record.get(key) is None else str(record[key]) for key in self._keys]

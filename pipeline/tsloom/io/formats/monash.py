@@ -5,19 +5,18 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import pyarrow as pa
 
 from tsloom.common.errors import UserError
 from tsloom.config.source import Source
 from tsloom.io.files import DataFile
-from tsloom.io.formats.archive import Archive, Lines
-from tsloom.io.formats.parser import SERIES_BEGUN, Parser, own_id
+from tsloom.io.formats.archive import Archive
+from tsloom.io.formats.parser import Parser, new_ids
 from tsloom.io.series import Schema, Series
 from tsloom.io.sniffing.encoding import WHOLE, Span
 from tsloom.io.sniffing.names import require
 from tsloom.io.sniffing.numbers import NumberStyle
 from tsloom.io.time.calendar import Step, times_from
-from tsloom.io.time.dates import parse_dates
+from tsloom.io.time.dates import held_times
 
 _FREQUENCIES = {"minutely": "min", "half_hourly": "30min", "hourly": "h", "daily": "D", "weekly": "7D"}
 _FREQUENCIES |= {"monthly": "MS", "quarterly": "QS", "yearly": "YS"}
@@ -36,22 +35,20 @@ class TsfParser(Parser):
     def read(self, file: DataFile, span: Span, tally: Counter[str]) -> Iterator[Series]:
         archive = Archive(file, self.source)
         self.check_alike(file, self._schema(archive))
-        attributes, done = self._attributes(archive), 0
+        attributes = self._attributes(archive)
         names, kinds = list(attributes), list(attributes.values())
-        static = require(self.source.static, names, "static", file)
-        for lines in archive.lines(span):
-            lines.require_fields(len(attributes) + 1)
+        wanted = require(self.source.static, names, "static", file)
+        for lines in archive.lines(span, len(names) + 1):
             values, lengths = lines.values(-1, NumberStyle(missing=self.source.missing), tally)
-            columns = {name: [fields[at].strip() for fields in lines.fields] for at, name in enumerate(names)}
-            numbers = range(done, done + len(lengths))
-            own = columns[names[kinds.index("string")]] if "string" in kinds else numbers
-            starts = columns[names[kinds.index("date")]] if self.schema.frequency else None
-            times = self._times(lines, starts, lengths) if starts else None
-            ids = [own_id(file, name) for name in own]
-            about = {name: columns[name] for name in static}
-            yield Series(ids, lengths, values[:, None], times, static=about)
-            tally[SERIES_BEGUN] += len(ids)
-            done += len(ids)
+            columns = [[fields[at].strip() for fields in lines.fields] for at in range(len(names))]
+            own = columns[kinds.index("string")] if "string" in kinds else [None] * len(lengths)
+            static, times = {name: columns[names.index(name)] for name in wanted}, None
+            if self.schema.frequency:
+                starts = held_times(texts := columns[kinds.index("date")], self.source.date_order, None)
+                for line in np.flatnonzero(np.isnat(starts)):
+                    raise lines.refuse(line, f"{texts[line][:60]!r} is not a time like 2020-01-31 00-00-00.")
+                times = times_from(starts, lengths, Step.of(self.schema.frequency))
+            yield Series(new_ids(file, own, tally), lengths, values[:, None], times, static=static)
 
     def _attributes(self, archive: Archive) -> dict[str, str]:
         """The type of each field before the values."""
@@ -78,10 +75,3 @@ class TsfParser(Parser):
             horizon=int(horizon) if horizon else None,
             notes=() if timed else ("The file lacks start times or a frequency, so its steps are counted.",),
         )
-
-    def _times(self, lines: Lines, texts: list[str], lengths: np.ndarray) -> np.ndarray:
-        starts, _ = parse_dates(pa.array(texts), self.source.date_order)
-        if np.isnat(starts).any():
-            line = int(np.isnat(starts).argmax())
-            raise lines.refuse(line, f"{texts[line][:60]!r} is not a time. Write it as 2020-01-31 00-00-00.")
-        return times_from(starts, lengths, Step.of(self.schema.frequency or ""))

@@ -14,7 +14,7 @@ from numpy.lib.format import read_array_header_1_0, read_array_header_2_0, read_
 from tsloom.common.errors import UserError, listing
 from tsloom.config.source import Source
 from tsloom.io.files import DataFile
-from tsloom.io.formats.parser import SERIES_BEGUN, Parser, own_id
+from tsloom.io.formats.parser import Parser, new_ids
 from tsloom.io.formats.sheet import BATCH_CELLS
 from tsloom.io.limits import check_columns
 from tsloom.io.series import Schema, Series
@@ -42,14 +42,14 @@ class ArrayParser(Parser):
             shape, by_column, dtype = _header(stream, array)
             self.check_alike(file, self._schema(shape))
             columns = [int(name) for name in self.schema.variables]
+            ids = [self.sole_id(file)] if len(shape) < 3 else []
             done, length = 0, shape[-2] if len(shape) == 3 else shape[0]
             for block in _blocks(stream, shape, by_column, dtype, array):
+                owners, lengths = np.unique(np.arange(done, done + len(block)) // length, return_counts=True)
+                ids += new_ids(file, [None] * (owners[-1] + 1 - len(ids)), tally)
                 values = style.mask(block[:, columns].astype(np.float64, order="C"), tally)
-                owners, lengths = np.unique(np.arange(done, done + len(values)) // length, return_counts=True)
-                ids = [own_id(file, owner) for owner in owners] if len(shape) == 3 else [self.sole_id(file)]
-                yield Series(ids, lengths, values)
-                done += len(values)
-        tally[SERIES_BEGUN] += done // length
+                yield Series(ids[owners[0] :], lengths, values)
+                done += len(block)
 
     def _schema(self, shape: tuple[int, ...]) -> Schema:
         names = map(str, range(_width(shape)))
@@ -86,9 +86,7 @@ def _header(stream: Any, file: DataFile) -> tuple[tuple[int, ...], bool, np.dtyp
     if dtype.kind not in "fiub":
         raise UserError(f"{file} holds {dtype} values, and nothing is ever unpickled. Save plain numbers.")
     if not 1 <= len(shape) <= 3 or min(shape) < 1:
-        raise UserError(
-            f"{file} has the shape {shape}. Save [row], [row, variable] or [series, row, variable]."
-        )
+        raise UserError(f"{file} has the shape {shape}. Save [row, variable] or [series, row, variable].")
     check_columns(_width(shape), file)
     return shape, by_column and len(shape) > 1, dtype
 
@@ -98,19 +96,13 @@ def _blocks(
 ) -> Iterator[np.ndarray]:
     """`[row, variable]`. An array in column order has no whole row before its end, so it is read at once."""
     width, count = _width(shape), math.prod(shape)
-    step = max(1, BATCH_CELLS // width) * width
-
-    def stored() -> Iterator[np.ndarray]:
-        for start in range(0, count, step):
-            size = min(step, count - start) * dtype.itemsize
-            if len(data := stream.read(size)) < size:
-                raise UserError(
-                    f"{file} ends before its array of {shape} does. Check that it was saved whole."
-                )
-            yield np.frombuffer(data, dtype)
-
-    if by_column:
-        rows = np.concatenate(list(stored())).reshape(shape, order="F").reshape(-1, width)
-        yield from np.array_split(rows, -(-count // step))
-    else:
-        yield from (block.reshape(-1, width) for block in stored())
+    step = count if by_column else max(1, BATCH_CELLS // width) * width
+    for start in range(0, count, step):
+        size, data = min(step, count - start) * dtype.itemsize, bytearray()
+        while len(data) < size and (piece := stream.read(min(size - len(data), 1 << 24))):
+            data += piece
+        if len(data) < size:
+            raise UserError(f"{file} ends before its array of {shape} does. Check that it was saved whole.")
+        block = np.frombuffer(data, dtype)
+        rows = (block.reshape(shape, order="F") if by_column else block).reshape(-1, width)
+        yield from np.array_split(rows, min(len(rows), -(-rows.size // BATCH_CELLS)))

@@ -1,7 +1,7 @@
 """Tables whose columns have types: Parquet, Arrow, and tables in memory."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from importlib import import_module
 from itertools import islice
 from uuid import UUID
@@ -24,18 +24,18 @@ import_module("pandas.core.arrays.arrow.extension_types")
 
 
 class Columnar(Sheet):
+    # The rows of each group, in a format whose groups can be read apart.
+    _rows: Sequence[int] = ()
+
     def __init__(self, schema: pa.Schema, where: object) -> None:
         check_columns(len(schema), where)
         self.schema, self._where = schema, where
-        fields = {
-            at: field
-            for at, field in enumerate(schema)
-            if not (field.name.startswith("__index_level_") and pa.types.is_integer(field.type))
-        }
-        self.names = clean_names(field.name for field in fields.values())
-        self._positions = dict(zip(self.names, fields, strict=True))
-        self.types = {name: fields[at].type for name, at in self._positions.items()}
-        stored = ((name, fields[at].name) for name, at in self._positions.items())
+        counters = (one.name.startswith("__index_level_") and pa.types.is_integer(one.type) for one in schema)
+        kept = [at for at, counts_rows in enumerate(counters) if not counts_rows]
+        self.names = clean_names(schema.field(at).name for at in kept)
+        self._positions = dict(zip(self.names, kept, strict=True))
+        self.types = {name: schema.field(at).type for name, at in self._positions.items()}
+        stored = ((name, schema.field(at).name) for name, at in self._positions.items())
         self.written = {name: own for name, own in stored if name != own and name.split() == own.split()}
         if not self.names:
             raise UserError(f"{where} has no columns.")
@@ -43,16 +43,13 @@ class Columnar(Sheet):
     def stored(self, span: Span) -> Iterator[pa.RecordBatch]:
         raise NotImplementedError
 
-    def first_row(self, span: Span) -> int:
-        return 0
-
     @property
     def batch_rows(self) -> int:
         # A cell that holds a list is a whole series.
         return 256 if any(map(is_list, self.schema.types)) else max(1, BATCH_CELLS // len(self.schema))
 
     def batches(self, span: Span, expected: Expected, tally: Counter[str]) -> Iterator[Cells]:
-        before = self.first_row(span)
+        before = sum(self._rows[: span[0]])
         for stored in self.stored(span):
             for start in range(0, len(stored), self.batch_rows):
                 batch = stored.slice(start, self.batch_rows)
@@ -68,9 +65,7 @@ class Columnar(Sheet):
             return Cells(columns, lambda row: f"{self._where}, row {before + row + 1}")
         parents = pc.list_parent_indices(clocks[0])
         if not all(pc.list_parent_indices(column).equals(parents) for column in lists.values()):
-            raise UserError(
-                f"{self._where} has lists of unequal length in one row. Give each time one value."
-            )
+            raise UserError(f"{self._where} has lists of unequal length in one row. Give each time a value.")
         long = {name: own.flatten() if name in lists else own.take(parents) for name, own in columns.items()}
         return Cells(long, lambda row: f"{self._where}, row {before + parents[row].as_py() + 1}")
 
@@ -89,9 +84,6 @@ class Parquet(Columnar):
     def spans(self, size: int) -> list[Span]:
         groups = batched(range(len(self._sizes)), self._sizes.__getitem__, size)
         return [WHOLE] if self._file.is_packed else [(group[0], group[-1] + 1) for group in groups]
-
-    def first_row(self, span: Span) -> int:
-        return sum(self._rows[: span[0]])
 
     def stored(self, span: Span) -> Iterator[pa.RecordBatch]:
         with self._file.open_seekable() as stream:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -13,8 +13,9 @@ from tsloom.io.files import DataFile
 from tsloom.io.series import Schema, Series
 from tsloom.io.sniffing.encoding import WHOLE, Span
 
-# In a tally, the number of series that a parser of whole series has begun. All other keys are notes.
-SERIES_BEGUN = "series"
+# Each key of a tally is a note for the user, unless it begins like this.
+UNSAID = "_"
+SERIES_BEGUN, PERIOD_SEEN = f"{UNSAID}series of ", f"{UNSAID}months: "
 
 
 class Parser(ABC):
@@ -30,8 +31,8 @@ class Parser(ABC):
     origin: int | None = None
     # Columns that might tell series apart, for the message about repeated times.
     text_columns: tuple[str, ...] = ()
-    # What the parser took from elsewhere than the files' content and its own schema.
-    identity = ""
+    # Whether the cells of the columns that are set aside are kept.
+    keeps_texts: bool = False
 
     def spans(self, file: DataFile, size: int) -> list[Span]:
         """Parts of about `size` bytes that can be read independently."""
@@ -41,8 +42,8 @@ class Parser(ABC):
     def read(self, file: DataFile, span: Span, tally: Counter[str]) -> Iterator[Series]:
         """Chunks of bounded size. What is worth a note is counted in `tally`."""
 
-    def respelt(self, ids: pa.Array) -> "Parser | None":
-        """A parser that takes ids which differ only in their spaces for one, if there are any."""
+    def revised(self, ids: pa.Array, tally: Counter[str], notes: list[str]) -> "Parser | None":
+        """A better parser, if a whole pass has shown misspelt ids, or yearly rows among monthly ones."""
         return None
 
     def rekeyed(self, repeat: np.datetime64, notes: list[str]) -> "Parser | None":
@@ -56,19 +57,18 @@ class Parser(ABC):
     def refuse(self, *options: str) -> None:
         """An option that this format cannot honour must not pass unnoticed."""
         if given := [f"`{option}`" for option in options if getattr(self.source, option)]:
-            raise UserError(
-                f"{self.source.path} is not a table, so {listing(given)} cannot apply. Remove it."
-            )
+            raise UserError(f"{self.source.path} is not a table, so {listing(given)} cannot apply. Drop it.")
 
     def check_alike(self, file: DataFile, schema: Schema) -> None:
-        ours, theirs = ((list(one.variables), one.frequency) for one in (self.schema, schema))
-        if ours != theirs:
+        if (schema.variables, schema.frequency) != (self.schema.variables, self.schema.frequency):
             raise UserError(
                 f"{file} has other variables or another frequency than the first file of "
                 f"{self.source.path}. Make it a dataset of its own."
             )
 
 
-def own_id(file: DataFile, name: object) -> str:
-    """Series of different files stay apart, even under the same name."""
-    return f"{file.title}/{name}" if file.title else str(name)
+def new_ids(file: DataFile, names: Sequence[str | None], tally: Counter[str]) -> list[str]:
+    """The ids of the next series of a file, which are numbered if they have no name. Files stay apart."""
+    done, prefix = tally[f"{SERIES_BEGUN}{file}"], f"{file.title}/" if file.title else ""
+    tally[f"{SERIES_BEGUN}{file}"] += len(names)
+    return [f"{prefix}{number if name is None else name}" for number, name in enumerate(names, done)]

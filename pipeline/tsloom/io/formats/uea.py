@@ -9,7 +9,7 @@ from tsloom.common.errors import UserError
 from tsloom.config.source import Source
 from tsloom.io.files import DataFile
 from tsloom.io.formats.archive import Archive
-from tsloom.io.formats.parser import SERIES_BEGUN, Parser, own_id
+from tsloom.io.formats.parser import Parser, new_ids
 from tsloom.io.limits import check_columns
 from tsloom.io.series import Schema, Series, steps_within
 from tsloom.io.sniffing.encoding import WHOLE, Span
@@ -25,9 +25,8 @@ class TsParser(Parser):
     def read(self, file: DataFile, span: Span, tally: Counter[str]) -> Iterator[Series]:
         archive = Archive(file, self.source)
         self.check_alike(file, self._schema(archive))
-        width, style, done = len(self.schema.variables), NumberStyle(missing=self.source.missing), 0
-        for lines in archive.lines(span):
-            lines.require_fields(width + _has(archive, "classlabel", "targetlabel"))
+        width, style = len(self.schema.variables), NumberStyle(missing=self.source.missing)
+        for lines in archive.lines(span, width + _has(archive, "classlabel", "targetlabel")):
             channels = [lines.values(field, style, tally) for field in range(width)]
             # A channel that is shorter than the others of its case ends in missing values.
             lengths = np.max([own for _, own in channels], axis=0)
@@ -36,19 +35,14 @@ class TsParser(Parser):
             for column, (numbers, own) in enumerate(channels):
                 values[steps < np.repeat(own, lengths), column] = numbers
             labels = [fields[-1].strip() for fields in lines.fields] if _has(archive, "classlabel") else None
-            ids = [own_id(file, case) for case in range(done, done + len(lengths))]
-            yield Series(ids, lengths, values, labels=labels)
-            tally[SERIES_BEGUN] += len(ids)
-            done += len(ids)
+            yield Series(new_ids(file, [None] * len(lengths), tally), lengths, values, labels=labels)
 
     def _schema(self, archive: Archive) -> Schema:
         file, first = archive.text.file, next(archive.lines(WHOLE), None)
         if first is None:
             raise UserError(f"{file} has no series after its @data line. Check that it was saved whole.")
         if _has(archive, "timestamps"):
-            raise UserError(
-                f"{file} has a timestamp on each value. Save it as a long table with id and time columns."
-            )
+            raise UserError(f"{file} has a timestamp on each value. Save it as a table with id and time.")
         width = max(1, len(first.fields[0]) - _has(archive, "classlabel", "targetlabel"))
         check_columns(width, file)
         notes = ("The regression targets are set aside.",) if _has(archive, "targetlabel") else ()

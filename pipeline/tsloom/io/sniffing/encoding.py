@@ -13,13 +13,8 @@ from tsloom.io.limits import LINE_BYTES
 
 BLOCK_BYTES = 8 << 20
 HEAD_BYTES = 1 << 20
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
+_MARKS = {"\ufeff".encode(f"utf-{bits}-{end}"): f"utf-{bits}" for bits in (32, 16) for end in ("le", "be")}
+_MARKS[codecs.BOM_UTF8] = "utf-8"
 _STRAY = re.compile("[\udc80-\udcff]")
 _EASTERN = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "big5", "cp949"]
 
@@ -60,7 +55,8 @@ class Text:
         bare_returns = b"\n" not in head and b"\r" in head
         if known:
             return cls(file, known, bare_returns)
-        words = _foreign_words(head)
+        foreign = (found[0] for found in re.finditer(rb"[\x40-\xff]+", head) if not found[0].isascii())
+        words = list(dict.fromkeys(islice(foreign, 5000)))
         guess = _code_page(words)
         example = words[0][:40].decode(guess, "replace")
         note = f"The text is not UTF-8 and is read as {guess}. If {example!r} looks wrong, set `encoding`."
@@ -113,7 +109,7 @@ class Text:
         return line
 
     def _pieces(self, span: Span) -> Iterator[tuple[int, bytes, bool]]:
-        """Stretches of UTF-8: where each begins, its bytes, and whether it ends the span."""
+        """Pieces of UTF-8: where each begins, its bytes, and whether it ends the span."""
         decoder = codecs.getincrementaldecoder(self.encoding)()
         with self.file.open() as stream:
             offset, stop = (edge and _line_start(stream, edge) for edge in span)
@@ -126,31 +122,24 @@ class Text:
                 is_last, size = len(data) < size, BLOCK_BYTES
                 try:
                     data = data if self.encoding == "utf-8" else decoder.decode(data, is_last).encode()
-                except UnicodeError as error:
-                    raise UserError(
-                        f"{self.file} is not {self.encoding} text. Name its `encoding`."
-                    ) from error
+                except UnicodeError:
+                    raise UserError(f"{self.file} is not {self.encoding} text. Set `encoding`.") from None
                 yield offset, data.replace(b"\r", b"\n") if self.bare_returns else data, is_last
                 offset += len(data)
 
 
 def decoded(data: bytes) -> tuple[str, int]:
     """UTF-8, and the number of stray bytes in it, which are read as the Western code page."""
-    return _STRAY.subn(
-        lambda found: bytes([ord(found[0]) - 0xDC00]).decode("cp1252", "replace"),
-        data.decode(errors="surrogateescape"),
-    )
+    text = data.decode(errors="surrogateescape")
+    return _STRAY.subn(lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace"), text)
 
 
 def _line_start(stream: Any, offset: int) -> int:
     """Where the first line at or after `offset` begins."""
-    position = offset - 1
-    stream.seek(position)
-    while data := stream.read(1 << 16):
-        if (found := data.find(b"\n")) >= 0:
-            return position + found + 1
+    stream.seek(position := offset - 1)
+    while (data := stream.read(1 << 16)) and b"\n" not in data:
         position += len(data)
-    return position
+    return position + data.find(b"\n") + 1
 
 
 def _outside_quotes(lines: bytes) -> int:
@@ -175,12 +164,6 @@ def _unicode_form(head: bytes) -> str | None:
     sound = text.encode(errors="ignore").decode()
     stray, accented = len(text) - len(sound), len(sound) - len(sound.encode("ascii", "ignore"))
     return "utf-8" if stray <= accented else None
-
-
-def _foreign_words(head: bytes) -> list[bytes]:
-    """Some distinct words that are not ASCII."""
-    words = (found[0] for found in re.finditer(rb"[\x40-\xff]+", head) if not found[0].isascii())
-    return list(dict.fromkeys(islice(words, 5000)))
 
 
 def _code_page(words: list[bytes]) -> str:

@@ -7,7 +7,7 @@ from itertools import accumulate, pairwise
 
 from tsloom.common.errors import UserError
 from tsloom.io.limits import check_columns
-from tsloom.io.sniffing.names import TIME_NAMES, clean_names, key
+from tsloom.io.sniffing.names import TIME_NAMES, TIME_PARTS, clean_names, key
 from tsloom.io.sniffing.numbers import BLANKS, BOOLEANS
 from tsloom.io.time.dates import MONTHS
 
@@ -16,10 +16,15 @@ _JUDGED_COLUMNS = 64
 _MONTH = "|".join(MONTHS)
 _VALUE = re.compile(
     rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[., ]+)?(?:(?:{_MONTH}|q[1-4])\W+)?[-+\u2212($€£¥₹.,'=\" ]*\d"
-    rf"(?:[\W\d_年月日]|[tzeqwm]|st|nd|rd|th|[ap]m|utc|gmt|[cepm][esd]s?t|{_MONTH})*"
+    rf"(?:(?!=)[\W\d_年月日]|[tzeqwm]|st|nd|rd|th|[ap]m|utc|gmt|[cepm][esd]s?t|{_MONTH})*"
     r"(?: [bcdefnprsuz]{1,3})?"
 )
-_DATE = re.compile(rf"\d+[-/.]\d+[-/.]\d+.*|\d{{4}}[-/ ]?[qm]\d+|\d{{4}}[-/]\d\d|(?:{_MONTH})\W+\d+")
+_DATE = re.compile(
+    rf"\d+[-/.]\d+[-/.]\d+.*|\d{{4}}[-/ ]?([qm]\d+|{_MONTH})|\d{{4}}[-/]\d\d|(\d\d?\W+)?({_MONTH})\W+\d+"
+)
+_YEAR = re.compile(r"(1[6-9]|2[01])\d\d([0-5]\d([0-3]\d)?)?")
+# How offices begin the rows that describe their series.
+_METADATA = re.compile(r"(?i)unit|source|note|freq|release|publi|update|multipl|scale|currency|type|prefix")
 
 
 @dataclass(frozen=True)
@@ -72,18 +77,24 @@ def find_header(rows: Sequence[list[str]], lines: Sequence[int], given: int | No
 
 def _locate(rows: Sequence[list[str]], used: list[int]) -> tuple[int | None, int]:
     """The positions of the header and of the first row of data."""
-    late = [rows[at] for at in used[len(used) // 2 :]]
+    late = [rows[at] for at in used if any(map(is_value, rows[at][:_JUDGED_COLUMNS]))] or [rows[used[-1]]]
+    late = late[len(late) // 2 :]
     width = sorted(map(_extent, late))[len(late) // 2]
     valued = [column for column in range(min(width, _JUDGED_COLUMNS)) if _mostly_values(late, column)]
+    # Where rows begin with a time, one that begins otherwise is no data, whatever numbers it has.
+    dated = width > 1 and sum(_is_date(row[0]) or _are_years(row[:1]) for row in late) >= 0.8 * len(late)
+
+    def values(at: int) -> list[bool]:
+        return [is_value(rows[at][column]) for column in valued if _count(rows[at][column : column + 1])]
 
     def is_data(at: int) -> bool:
-        row = rows[at]
-        kinds = [is_value(row[column]) for column in valued if _count(row[column : column + 1])]
-        is_title = _count(row) == 1 and width > 1 and at == used[0] and not is_value(row[0])
-        return bool(kinds) and kinds[0] and not is_title
+        is_title = _count(rows[at]) == 1 and width > 1 and at == used[0] and not is_value(rows[at][0])
+        return is_value(rows[at][0]) if dated else any(values(at)[:1]) and not is_title
 
     def names_columns(at: int) -> bool:
-        return _count(rows[at]) >= min(width, max(2, width / 2)) or (width == 2 and not rows[at][0].strip())
+        # The columns of the time may have no names.
+        is_indented = not rows[at][0].strip() and _extent(rows[at]) == width <= 4
+        return _count(rows[at]) >= min(width, max(2, width / 2)) or is_indented
 
     # Lines such as "Elevation,120" look like data, but a line that names the time comes after them.
     timed = (at for at in used[:-1] if _names_time(rows[at]))
@@ -93,26 +104,37 @@ def _locate(rows: Sequence[list[str]], used: list[int]) -> tuple[int | None, int
     first = next((at for at in used if at > named and is_data(at)), None)
     if first is None:
         return used[0], used[0] + 1
-    above = [at for at in used if at < first]
-    if not any(map(names_columns, above)):
-        if _has_values_for_names(rows[first], [rows[at] for at in used if at > first], valued):
-            return first, first + 1
+    candidates = [at for at in used if at < first and names_columns(at)]
+    are_titles = all(at != named and _count(rows[at]) < _count(rows[first]) - 1 for at in candidates)
+    if are_titles and _has_values_for_names(rows[first], [rows[at] for at in used if at > first], valued):
+        return first, first + 1
+    if not candidates:
         # Rows of NaN before the first value are steps too.
         while first and any(rows[first - 1]) and not _count(rows[first - 1]):
             first -= 1
         return None, first
-
-    candidates = [at for at in above if names_columns(at)]
-    block = [at for at in candidates if set(range(at, candidates[-1])) <= set(candidates)]
-    top = block[-1] if width == 1 else max(block, key=lambda at: _count(rows[at]) + (not rows[at][0].strip()))
-    timed = (at for at in candidates if _names_time(rows[at]))
-    top = max(timed, key=lambda at: _count(rows[at]), default=top)
+    top = _likeliest(rows, candidates, width, dated)
 
     def is_caption(at: int) -> bool:
-        cells = [rows[at][column] for column in valued if _count(rows[at][column : column + 1])]
-        return bool(cells) and not any(map(is_value, cells))
+        return (dated and not re.search(r"\d", rows[at][0])) or (bool(values(at)) and not any(values(at)))
 
-    return top, max((at for at in above if at > top and is_caption(at)), default=top) + 1
+    return top, max((at for at in used if top < at < first and is_caption(at)), default=top) + 1
+
+
+def _likeliest(rows: Sequence[list[str]], candidates: list[int], width: int, dated: bool) -> int:
+    """Which of the full rows above the data holds the names, and not release dates, codes or units."""
+    metadata = [at for at in candidates if _METADATA.search(rows[at][0]) or any(map(_is_date, rows[at][1:3]))]
+    candidates = (dated and [at for at in candidates if at not in metadata]) or candidates
+    # Metadata may leave rows empty but for their label. Otherwise, such a row is the next table's title.
+    joined = {at for at in range(candidates[-1] + 1) if at in candidates or (metadata and any(rows[at]))}
+
+    def rank(at: int) -> tuple[int, ...]:
+        row, count = rows[at], _count(rows[at])
+        leads = count >= width and key(row[0]) in ("title", "period", *TIME_PARTS)
+        is_near, fullness = joined.issuperset(range(at, candidates[-1])), count + (not row[0].strip())
+        return count * _names_time(row), leads * (at + 1), is_near, fullness, at if width == 1 else -at
+
+    return max(candidates, key=rank)
 
 
 def _stacked(rows: Sequence[list[str]], top: int, body: int) -> tuple[list[str], list[int]]:
@@ -128,7 +150,7 @@ def _stacked(rows: Sequence[list[str]], top: int, body: int) -> tuple[list[str],
 
     def joined(levels: list[int]) -> list[str]:
         # A cell that is merged over several columns is saved in the first.
-        upper = [_carried(cells[at]) for at in levels[:-1]]
+        upper = [accumulate(cells[at], lambda before, cell: cell or before) for at in levels[:-1]]
         return [" ".join(filter(None, parts)) for parts in zip(*upper, cells[levels[-1]], strict=True)]
 
     levels = [top]
@@ -144,10 +166,6 @@ def _stacked(rows: Sequence[list[str]], top: int, body: int) -> tuple[list[str],
     return names, levels
 
 
-def _carried(cells: list[str]) -> list[str]:
-    return list(accumulate(cells, lambda before, cell: cell or before, initial=""))[1:]
-
-
 def _has_values_for_names(row: list[str], below: list[list[str]], valued: list[int]) -> bool:
     """Columns may be named 0, 1, 2, or after years or dates."""
     cells = [cell.strip().lower() for cell in row if cell.strip()]
@@ -155,10 +173,10 @@ def _has_values_for_names(row: list[str], below: list[list[str]], valued: list[i
     under = [cell for cell in (below[0] if below else []) if is_value(cell)]
     if not below or (not row[0].strip() and all(other[0].strip() for other in below)):
         return bool(below)
-    if sum(bool(_DATE.fullmatch(cell)) for cell in values) > 2:
-        return sum(bool(_DATE.fullmatch(cell.lower())) for cell in under) < 3
-    if _are_years(values) and (len(values) > 2 or cells != values):
-        return not _are_years(under)
+    if sum(map(_is_date, values)) > 2:
+        return sum(map(_is_date, under)) < 3
+    if _are_years(values) and len(values) > 1 + (cells == values):
+        return len(under) < 2 or not _are_years(under)
     # Positions count from 0, or from 1 after a label.
     enough = len(values) > 2 or (len(values) == 2 and not all(map(str.isdecimal, under)))
     if enough and (_counts_from(0, values) or (_counts_from(1, values) and cells != values)):
@@ -167,10 +185,13 @@ def _has_values_for_names(row: list[str], below: list[list[str]], valued: list[i
     return 2 * words >= len(valued)
 
 
+def _is_date(cell: str) -> bool:
+    return bool(_DATE.fullmatch(cell.strip().lower()))
+
+
 def _are_years(cells: list[str]) -> bool:
     """Years, perhaps with a month or week and a day, in order."""
-    in_range = all(re.fullmatch(r"(1[6-9]|2[01])\d\d([0-5]\d([0-3]\d)?)?", cell) for cell in cells)
-    return len(cells) > 1 and in_range and sorted(set(cells)) in (cells, cells[::-1])
+    return all(map(_YEAR.fullmatch, cells)) and sorted(set(cells)) in (cells, cells[::-1])
 
 
 def _names_time(row: list[str]) -> bool:

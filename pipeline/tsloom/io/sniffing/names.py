@@ -18,13 +18,26 @@ TIME_NAMES = (
     *("ds", "timestamp", "datetime", "date", "time", "datum", "zeit", "zeitstempel", "fecha", "ts"),
     *("epoch", "unixtime", "timeidx", "timestep"),
 )
+_PART_NAMES = {
+    "year": "year yr yyyy yy jahr année annee año ano anno jaar",
+    "month": "month mon mo monat mois mes mês mese maand",
+    "quarter": "quarter qtr quartal trimestre",
+    "week": "week wk woche semaine semana",
+    "day": "day dy dd tag jour día dia",
+    "yearday": "doy dayofyear",
+    "hour": "hour hr hh stunde hourending",
+    "minute": "minute",
+    "second": "second",
+}
+TIME_PARTS = {name: part for part, names in _PART_NAMES.items() for name in names.split()}
 ID_NAMES = ("uniqueid", "itemid", "seriesid", "seriesname", "series", "id")
 # What series are series of. Other names of keys may as well be those of a state that changes.
 _ENTITIES = """store shop branch outlet dept department item product article sku site station location region
 country city warehouse plant sensor meter device machine host patient subject ticker symbol building filiale
-artikel"""
+artikel stn wmo wban usaf"""
 _KEY_NAMES = {*ID_NAMES, "state", "zone", "unit", "customer", "account", "category", "family", "channel"}
-_KEY_ENDING = re.compile(r"(?i:(^|[\W_])(id|no|nr|nbr|number|code|key|name))$|[a-z](Id|ID|No|Code|Key|Name)$")
+_KEY_WORDS = "id|no|nr|nbr|number|nummer|code|key|name"
+_KEY_ENDING = re.compile(rf"(?i:(^|[\W_])({_KEY_WORDS})\.?|nummer)$|[a-z](Id|ID|No|Code|Key|Name|Number)$")
 # A spreadsheet runs a cell that starts like this.
 FORMULA = r"'*[=+\-@\t\r]"
 
@@ -36,7 +49,7 @@ def key(name: str) -> str:
 
 def names_entity(name: str) -> bool:
     """Whether a column is called after a kind of thing that has a series each, as `store_nbr` is."""
-    return re.sub("(id|no|nr|nbr|number|code|key|name)$", "", key(name)) in _ENTITIES.split()
+    return re.sub(f"({_KEY_WORDS})$", "", key(name)) in _ENTITIES.split()
 
 
 def names_key(name: str) -> bool:

@@ -2,9 +2,10 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 import pyarrow as pa
@@ -21,6 +22,9 @@ BOOLEANS = {"true": "1", "false": "0", "yes": "1", "no": "0", "on": "1", "off": 
 _SENTINELS = (-999.0, -999.9, -9999.0, -9999.9, -99999.0, -999999.0)
 _VOTERS = 20_000
 _PLAIN = r"^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)$"
+# Thousands in groups of three, or as in India. G and D stand for the grouping and the decimal mark.
+_GROUPED = r"^[+-]?([1-9]\d{0,2}([G]\d{3})+|[1-9]\d?([G]\d\d)+[G]\d{3})([D]\d*)?$"
+# Currency, percent signs, accountants' minus signs and spaces between thousands.
 _DRESSING = (
     (r"^=?\"(.*)\"$|^'(.*)$", r"\1\2"),
     ("[\u2212\u2013]", "-"),
@@ -60,7 +64,9 @@ class NumberStyle:
 
     def mask(self, values: np.ndarray, tally: Counter[str]) -> np.ndarray:
         """`values` with infinities and the declared sentinels as NaN."""
-        declared = self._sentinels()
+        declared = [float(text) for text in self.missing if re.match(_PLAIN, text.lower())]
+        # A file in single precision holds the nearest value that it can.
+        declared += pa.array(declared, pa.float32()).to_pylist()
         low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
         if declared or np.isinf([low, high]).any():
             infinite, sentinel = np.isinf(values), np.isin(values, declared)
@@ -73,25 +79,17 @@ class NumberStyle:
             tally[note] += int((values == low).sum())
         return values
 
-    def _sentinels(self) -> list[float]:
-        numbers = []
-        for text in self.missing:
-            with suppress(ValueError):
-                # A file in single precision holds the nearest value that it can.
-                numbers += [float(text), pa.scalar(float(text), pa.float32()).as_py()]
-        return numbers
-
     def _plain(self, text: pa.Array) -> pa.Array:
-        text = _undressed(text)
+        if pc.any(pc.match_substring_regex(text, r"[^0-9a-z.,+-]|-$")).as_py():
+            full_width = pc.match_substring_regex(text, "[\uff10-\uff19]")
+            text = rewritten(pc.if_else(full_width, pc.utf8_normalize(text, "NFKC"), text), _DRESSING)
         if self.decimal:
             group = "," if self.decimal == "." else "."
-            grouped = pc.match_substring_regex(text, _grouped(group, self.decimal))
+            grouped = pc.match_substring_regex(text, _GROUPED.replace("G", group).replace("D", self.decimal))
             # Any other use of the grouping mark spoils the cell, instead of being read some other way.
-            spoilt = pc.replace_substring(text, group, "!")
-            text = pc.if_else(grouped, pc.replace_substring(text, group, ""), spoilt)
+            text = pc.if_else(grouped, *(pc.replace_substring(text, group, mark) for mark in ("", "!")))
             text = pc.replace_substring(text, self.decimal, ".")
-        truth = pa.array(BOOLEANS.values()).take(pc.index_in(text, pa.array(BOOLEANS.keys())))
-        return pc.coalesce(truth, text)
+        return pc.coalesce(looked_up(text, BOOLEANS), text)
 
 
 def is_numeric(column: pa.Array) -> bool:
@@ -111,6 +109,16 @@ def as_names(column: pa.Array) -> pa.Array:
     text = as_text(column)
     guarded = pc.any(pc.starts_with(text, "'")).as_py()
     return pc.replace_substring_regex(text, f"^'({FORMULA})", r"\1") if guarded else text
+
+
+def rewritten(text: pa.Array, rules: Iterable[tuple[str, str]]) -> pa.Array:
+    """`rules` are patterns and their replacements, applied in turn."""
+    return reduce(lambda text, rule: pc.replace_substring_regex(text, *rule), rules, text)
+
+
+def looked_up(text: pa.Array, meanings: Mapping[str, object]) -> pa.Array:
+    """Null where a text has no meaning."""
+    return pa.array(meanings.values()).take(pc.index_in(text, pa.array(meanings.keys(), text.type)))
 
 
 def filled(column: pa.Array, blanks: Iterable[str] = BLANKS) -> pa.Array:
@@ -134,18 +142,3 @@ def decimal_votes(text: pa.Array) -> tuple[Counter[str], str | None]:
     point, comma = (NumberStyle(mark).parse(marked)[0].is_valid() for mark in ".,")
     votes = Counter({".": pc.and_not(point, comma).true_count, ",": pc.and_not(comma, point).true_count})
     return +votes, next(iter(marked.filter(pc.and_(point, comma))[:1].to_pylist()), None)
-
-
-def _undressed(text: pa.Array) -> pa.Array:
-    """Without currency, percent signs, accountants' minus signs and spaces between thousands."""
-    if pc.any(pc.match_substring_regex(text, r"[^0-9a-z.,+-]|-$")).as_py():
-        full_width = pc.match_substring_regex(text, "[\uff10-\uff19]")
-        text = pc.if_else(full_width, pc.utf8_normalize(text, "NFKC"), text)
-        for pattern, replacement in _DRESSING:
-            text = pc.replace_substring_regex(text, pattern, replacement)
-    return text
-
-
-def _grouped(group: str, decimal: str) -> str:
-    group, decimal = re.escape(group), re.escape(decimal)
-    return rf"^[+-]?([1-9]\d{{0,2}}({group}\d{{3}})+|[1-9]\d?({group}\d\d)+{group}\d{{3}})({decimal}\d*)?$"

@@ -1,6 +1,6 @@
 """The part of a table from which its layout is decided."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from itertools import islice
 
@@ -9,10 +9,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tsloom.common.errors import UserError
+from tsloom.config.source import Source
 from tsloom.io.formats.sheet import Cells, Sheet
 from tsloom.io.sniffing.names import find, join_ids, names_key
 from tsloom.io.sniffing.numbers import NumberStyle, as_text, filled, holds_numbers, is_numeric
 from tsloom.io.sniffing.units import bare
+from tsloom.io.time.columns import ELAPSED_TEXT
 
 _HEAD_ROWS = 5000
 _DEEP_BATCHES = 5
@@ -21,15 +23,10 @@ _DEEP_BATCHES = 5
 class Sample:
     """The head, and as much more as a question needs."""
 
-    def __init__(
-        self, sheets: Callable[[], Iterable[Sheet]], missing: tuple[str, ...], where: object
-    ) -> None:
-        self._sheets, self.where = sheets, where
-        self.sheet = next(iter(sheets()))
-        self.names = self.sheet.names
-        self.style = NumberStyle(missing=missing)
-        first = next(iter(self.sheet), None)
-        if first is None:
+    def __init__(self, sheets: Callable[[], Iterator[Sheet]], source: Source, where: object) -> None:
+        self._sheets, self.sheet, self.where = sheets, next(sheets()), where
+        self.names, self.style = self.sheet.names, NumberStyle(missing=source.missing)
+        if (first := next(iter(self.sheet), None)) is None:
             raise UserError(f"{where} has no rows of data. Check that it was saved whole.")
         self.first = first
         self.head = Cells({name: column[:_HEAD_ROWS] for name, column in first.columns.items()}, first.place)
@@ -51,7 +48,7 @@ class Sample:
         return self._filled[name]
 
     def deep(self, name: str) -> pa.Array:
-        found = pa.concat_arrays([self._filled_of(cells.columns[name]) for cells in self._deep])
+        found = pa.concat_arrays([self._filled_of(cells.columns[name]) for cells in self.batches])
         return self._filled_of(bare(found, self._units[name])) if name in self._units else found
 
     def whole(self, name: str) -> Iterator[pa.Array]:
@@ -66,14 +63,17 @@ class Sample:
                 yield Cells({name: cells.columns[theirs] for name, theirs in own.items()}, cells.place)
 
     def is_text(self, name: str) -> bool:
-        kind = self.head.columns[name].type
-        return kind in (pa.string(), pa.large_string(), pa.string_view())
+        return self.head.columns[name].type in (pa.string(), pa.large_string(), pa.string_view())
 
     def holds_numbers(self, name: str) -> bool:
         if name not in self._numeric:
             written = self.is_text(name) and holds_numbers(self.filled(name))
             self._numeric[name] = written or is_numeric(self.head.columns[name])
         return self._numeric[name]
+
+    def holds_durations(self, name: str) -> bool:
+        written = pc.match_substring_regex(self.filled(name)[:1], ELAPSED_TEXT).true_count
+        return bool(written or pa.types.is_duration(self.sheet.types.get(name, pa.null())))
 
     def numbers(self, name: str) -> np.ndarray:
         """The head's numbers in a column; none if it holds something else."""
@@ -100,7 +100,8 @@ class Sample:
         return names_key(name) and bool((self.numbers(name) % 1 == 0).all())
 
     @cached_property
-    def _deep(self) -> list[Cells]:
+    def batches(self) -> list[Cells]:
+        """The first few, which are all of a file of up to about 30 MB."""
         return list(islice(self.sheet, _DEEP_BATCHES))
 
     def _filled_of(self, column: pa.Array) -> pa.Array:

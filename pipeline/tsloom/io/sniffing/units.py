@@ -5,10 +5,15 @@ import re
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tsloom.io.sniffing.numbers import as_text, filled
+from tsloom.io.sniffing.numbers import as_text, filled, rewritten
 
 # Provisional, estimated, revised and so on, after a number or after the colon that stands for none.
-_FLAG = r"^(.*[\d%:])(?:\s+[bcdefnprsuz]{1,3}|\s*[EPRepr]|\s*[(\[]\pL{1,3}[)\]]|\s*[*†‡]+)$"
+_FLAG = (
+    r"^(.*[\d%:])(?:\s+[bcdefnprsuz]{1,3}|\s*[EPRepr]|\s*[(\[]\pL{1,3}[)\]]|\s*[*†‡#]+"
+    r"|\s+\(?(?i:prov|prel|estim|revis|vorl)[\pL.]*\)?)$"
+)
+# What offices print in place of a value that is unknown or withheld: ***, /, x, [c], (D), n.d. and so on.
+_NO_VALUE = r"(?i)^([^\pL\pN]+|[(\[]\pL{1,3}[)\]]|x+|m|n[./]?[acdr]\.?)$"
 _CURRENCIES = "USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR"
 _NUMBER = r"[-+\x{2212}]?[.,]?\d(?:[\d.,' \x{a0}\x{202f}]*\d)?(?:[eE][-+]?\d+)?"
 _MEASURE = (
@@ -31,17 +36,17 @@ def units_in(cells: pa.Array) -> list[str]:
 
 
 def without_flags(text: pa.Array) -> pa.Array:
-    return pc.replace_substring_regex(text, _FLAG, r"\1")
+    return rewritten(text, [(_FLAG, r"\1"), (_NO_VALUE, "")])
 
 
 def bare(column: pa.Array, unit: str | None) -> pa.Array:
-    """The cells without the column's `unit`, or if it has none, without flags. Another unit stays."""
+    """The cells without the column's `unit`, and without flags. Another unit stays."""
     text = as_text(column)
     if not unit:
         return without_flags(text)
     found = pc.extract_regex(text, _MEASURE)
     has_unit = pc.and_kleene(found.is_valid(), pc.equal(_units(found), unit))
-    return pc.if_else(has_unit, found.field("number"), text)
+    return pc.if_else(has_unit, found.field("number"), without_flags(text))
 
 
 def _units(found: pa.StructArray) -> pa.Array:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -139,7 +138,6 @@ def _name_days(days: Sequence[int]) -> str:
 
 
 def _ranges(numbers: Sequence[int], size: int) -> list[list[int]]:
-    """The ends of each stretch of numbers that are `size` apart."""
-    stretches = groupby(enumerate(numbers), lambda item: item[1] - item[0] * size)
-    members = ([number for _, number in stretch] for _, stretch in stretches)
-    return [sorted({stretch[0], stretch[-1]}) for stretch in members]
+    """The ends of each range of numbers that are `size` apart."""
+    ranges = np.split(numbers, np.flatnonzero(np.diff(numbers) != size) + 1)
+    return [sorted({own[0], own[-1]}) for own in ranges]

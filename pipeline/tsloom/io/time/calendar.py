@@ -1,6 +1,6 @@
 """Steps of time, and what a frequency implies."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -96,6 +96,12 @@ class Step:
             moved = self._day(self.ticks(times) + units, into_month) + (wall - days)
         return np.where(units == 0, times, from_wall(moved, self.zone))
 
+    def between(self, before: np.ndarray, after: np.ndarray) -> np.ndarray | None:
+        """The steps from each time to the other; None unless all are whole steps apart."""
+        steps = (self.ticks(after) - self.ticks(before)) // self.size
+        exact = (self.advance(before, steps) == after) & (self.advance(after, -steps) == before)
+        return steps if exact.all() else None
+
     def floor(self, times: np.ndarray) -> np.ndarray:
         """The time that names the step in which each time lies: its start, or else its last day."""
         if self.unit == ELAPSED:
@@ -110,9 +116,8 @@ class Step:
 
     def start(self, names: np.ndarray) -> np.ndarray:
         """When the steps begin that these times name."""
-        return (
-            self.advance(names, np.full(len(names), -1)) + np.timedelta64(1, "D") if self._by_end else names
-        )
+        before = self.advance(names, np.full(len(names), -1))
+        return before + np.timedelta64(1, "D") if self._by_end else names
 
     @property
     def microseconds(self) -> float:
@@ -157,9 +162,7 @@ class Step:
         if self.unit == MONTH_DAYS:
             ticks, slots = np.divmod(ticks, len(self.slots))
             into_month = np.take(self.slots, slots) - 1
-        first, following = (
-            (ticks + ahead).astype("datetime64[M]").astype("datetime64[D]") for ahead in (0, 1)
-        )
+        first, following = np.array([ticks, ticks + 1]).astype("datetime64[M]").astype("datetime64[D]")
         if self.unit == WEEK_OF_MONTH:
             week, weekday = self.slots
             start = following if week < 0 else first
@@ -182,10 +185,8 @@ def season_of(frequency: str | None) -> int:
 
 def seasons_of(schema: Schema, frequencies: Sequence[str] | None, count: int) -> np.ndarray:
     """[series], the season of each of `count` series, given their own `frequencies` if they have any."""
-    seasons = np.ones(count, np.int64)
-    for step, members in _steps(schema, frequencies, count) if schema.frequency else ():
-        seasons[members] = step.season
-    return seasons
+    codes, names = _coded(schema, frequencies, count)
+    return np.array(list(map(season_of, names)), np.int64)[codes]
 
 
 def future_times(schema: Schema, series: Series, horizon: int) -> np.ndarray:
@@ -195,21 +196,16 @@ def future_times(schema: Schema, series: Series, horizon: int) -> np.ndarray:
     assert series.times is not None
     last = series.times[np.cumsum(series.lengths) - 1]
     times = np.empty((len(last), horizon), "datetime64[us]")
-    for step, members in _steps(schema, series.frequencies, len(last)):
+    codes, names = _coded(schema, series.frequencies, len(last))
+    for code, step in enumerate(Step.of(name, schema.timezone) for name in names):
         # Calendars are slow to count in, and most series end together.
-        ends, which = np.unique(last[members], return_inverse=True)
+        ends, which = np.unique(last[codes == code], return_inverse=True)
         ahead = step.advance(np.repeat(ends, horizon), np.tile(np.arange(1, horizon + 1), len(ends)))
-        times[members] = ahead.reshape(len(ends), horizon)[which]
+        times[codes == code] = ahead.reshape(len(ends), horizon)[which]
     return times
 
 
-def _steps(
-    schema: Schema, frequencies: Sequence[str] | None, count: int
-) -> Iterator[tuple[Step, np.ndarray]]:
-    """Each step, and the series that have it."""
-    if frequencies is None:
-        yield Step.of(schema.frequency or "", schema.timezone), np.arange(count)
-        return
-    codes, names = pd.factorize(np.asarray(frequencies, object))
-    for code, name in enumerate(names):
-        yield Step.of(name, schema.timezone), np.flatnonzero(codes == code)
+def _coded(schema: Schema, own: Sequence[str] | None, count: int) -> tuple[np.ndarray, Sequence[str]]:
+    """[series], which of the frequencies each has, and those."""
+    common = np.zeros(count, np.int64), [schema.frequency or ""]
+    return common if own is None else pd.factorize(np.asarray(own, object))

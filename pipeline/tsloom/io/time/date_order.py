@@ -15,17 +15,13 @@ from tsloom.io.time.spacing import Spacing
 _WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
-def decide_order(
-    head: pa.Array, column: Iterable[pa.Array], where: str
-) -> tuple[DateOrder | None, list[str]]:
-    """The order, None if the dates show it themselves, and notes. Reads no more of `column` than it must."""
-    dates = Dates.of(pc.unique(head))
-    notes = ["Two-digit years are read as 1969 to 2068."] if dates.short_years else []
-    if not dates.needs_order:
-        return None, notes
+def decide_order(head: pa.Array, whole: Iterable[pa.Array], where: str, notes: list[str]) -> DateOrder | None:
+    """The order, or None if the dates show it. Reads no more of the `whole` column than it must."""
+    if not (dates := Dates.of(pc.unique(head))).needs_order:
+        return None
     orders: list[DateOrder] = ["dmy", "mdy", "ymd"] if dates.short_years else ["dmy", "mdy"]
     differ = False
-    for cells in column:
+    for cells in whole:
         distinct = Dates.of(pc.unique(as_text(cells)))
         days = {order: distinct.days(order).view(np.int64) for order in orders}
         failures = {order: int(np.isnat(day.view("datetime64[us]")).sum()) for order, day in days.items()}
@@ -45,15 +41,15 @@ def decide_order(
         else:
             raise UserError(
                 f"{where} holds dates such as {head[len(head) // 2].as_py()!r}, which could be "
-                f"{' or '.join(map(_WORDS.__getitem__, orders))}. "
-                f"Set `date_order` to {' or '.join(orders)}."
+                f"{' or '.join(map(_WORDS.__getitem__, orders))}. Set `date_order` to {' or '.join(orders)}."
             )
-    return orders[0], [f"Dates are read {_WORDS[orders[0]]}, as {reason} (see `date_order`).", *notes]
+    notes.append(f"Dates are read {_WORDS[orders[0]]}, as {reason} (see `date_order`).")
+    return orders[0]
 
 
 def _is_even(dates: Dates, order: DateOrder) -> bool:
     wall = dates.wall(order)
     times = np.unique(wall[~np.isnat(wall)])
     spacing = Spacing.of(times[:-1], times[1:], None)
-    step = spacing.calendar(1, None)
+    step = spacing.calendar(1)
     return step is not None and spacing.fill(step) == 1

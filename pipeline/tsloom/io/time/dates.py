@@ -9,6 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tsloom.config.source import DateOrder
+from tsloom.io.sniffing.numbers import looked_up, rewritten
+from tsloom.io.time.zones import from_wall
 
 SECOND = 1_000_000
 DAY = 86_400 * SECOND
@@ -31,7 +33,12 @@ _MONTH_NAMES = (
 MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, start=1) for name in names.split()}
 # In the place of a month, "w" makes the day an ISO week.
 _WEEK = 99
-_WORDS = MONTHS | {"q1": 1, "q2": 4, "q3": 7, "q4": 10, "w": _WEEK}
+# Other parts of a year, such as Q2, and their months. Some languages write T or K for Q, and S for H.
+_SPANS = {f"{letter}{part}": 3 for letter in "qtk" for part in "1234"} | {"y1": 12}
+_SPANS |= {f"{letter}{part}": 6 for letter in "hs" for part in "12"}
+_WORDS = MONTHS | {word: (int(word[1]) - 1) * span + 1 for word, span in _SPANS.items()} | {"w": _WEEK}
+# The first of the hundred years in which two-digit years lie, unless a table shows that they lie in others.
+FIRST_YEAR = 1940
 # Hours ahead of UTC. Abbreviations with several meanings, such as CST and IST, are left out.
 _ZONES = (
     {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1}
@@ -41,7 +48,7 @@ _ZONES = (
     | {"akst": -9, "akdt": -8, "hst": -10}
 )
 
-_TOKEN = r"q[1-4]|\pL+|\d{1,2}"
+_TOKEN = r"[qtkhsy][1-4]|\pL+|\d{1,2}"
 _MOMENT = (
     rf"^(?P<a>\d{{4}}|{_TOKEN})(?P<mark>[-/., ]+)(?P<b>{_TOKEN})[-/., ]+(?P<c>\d{{4}}|\d{{1,2}})\.?"
     r"(?:(?:[t_:]|,? +(?:at )?)(?P<hour>\d{1,2})(?:[:.h-](?P<minute>\d\d?)"
@@ -61,6 +68,8 @@ _REWRITES = (
     (r"^(\d{4}-\d\d[^/]*)/\d{4}-\d\d.*$", r"\1"),
     # After an offset, the zone's name adds nothing.
     (r"(:\d\d\S* ?(?:gmt|utc)?(?:z|[+-]\d\d:?\d\d)) ?(\[.*\]|\(.*\)|[a-z]{3,4})$", r"\1"),
+    # A date may be marked as provisional, estimated or revised.
+    (r"^([^:]*?) ?(\*+|[(\[][per][)\]]| [per])$", r"\1"),
     (r"\((\pL+)\)$", r"\1"),
     (r"[年月]", "-"),
     (r"(\d)(st|nd|rd|th)\b", r"\1"),
@@ -71,10 +80,15 @@ _REWRITES = (
     (r"^(\d{4})(\d\d)(\d\d)(\d\d)$", r"\1-\2-\3 \4"),
     (r"^(\d{4})(\d\d)(\d\d)\b", r"\1-\2-\3"),
     (r"^(\d{4})[- ]?w(\d\d?)$", r"\1-w-\2"),
-    (r"^(\d{4})(?:[-/ ]?(q[1-4]|\d\d)|[-/ m](\d\d?)|[-/ ](\pL+))-?$", r"\1-\2\3\4-1"),
+)
+# Whole years, quarters and months, rewritten as their first day. Some offices call a year its 13th month.
+_PERIODS = (
+    (r"^(?:year|annual|jahr|fy|cy) ?(\d{4})$", r"\1"),
+    (r"(?:q0|qtr ?|quarter )([1-4])\b|\b([1-4])\.? ?(?:q|qtr|quarter|quartal|trimestre)\b", r"q\1\2"),
+    (r"^(\d{4})(?:-?13|[-/ ]*(?:m13|ann\pL*|year|total|av\pL*ge?|mean|jahr|insgesamt)?)$", r"\1-y1-1"),
+    (r"^(\d{4})(?:[-/ ]?([qtkhs][1-4]|\d\d)|[-/ ]?m(\d\d?)|[-/ ](\d|\pL+))[-.]?$", r"\1-\2\3\4-1"),
     (rf"^({_TOKEN})[-/., ]+(\d{{4}})$", r"\2-\1-1"),
     (r"^(\pL+|q[1-4])(?:-| ?')(\d\d)$", r"1-\1-\2"),
-    (r"^(\d{4})$", r"\1-1-1"),
 )
 
 
@@ -87,25 +101,26 @@ class Dates:
     marks: frozenset[str]
     clock: np.ndarray  # [row], microseconds since midnight
     ahead: np.ndarray  # [row], microseconds ahead of UTC; NaN where the text does not say
+    months: np.ndarray  # [row], the length of the period that the text names; 0 for a day or a time
 
     @classmethod
     def of(cls, text: pa.Array) -> "Dates":
-        text = pc.utf8_lower(text)
+        text = days = pc.utf8_lower(text)
         found = pc.extract_regex(text, _MOMENT)
         if found.null_count:
-            for pattern, replacement in _REWRITES:
-                text = pc.replace_substring_regex(text, pattern, replacement)
-            found = pc.extract_regex(text, _MOMENT)
-        fields = {
-            field.name: part.fill_null("") for field, part in zip(found.type, found.flatten(), strict=True)
-        }
+            text = rewritten(text, _REWRITES)
+            days = rewritten(text, _PERIODS)
+            found = pc.extract_regex(days, _MOMENT)
+        fields = {field.name: pc.struct_field(found, field.name).fill_null("") for field in found.type}
         numbers = np.stack([_integers(fields[name], -1) for name in "abc"])
         words = np.stack([_looked_up(fields[name], _WORDS, -1) for name in "abc"]).astype(np.int64)
         digits = np.stack([pc.binary_length(fields[name]).to_numpy() for name in "abc"]) * (numbers >= 0)
         clock = _clock(fields)
         parts = np.where(clock < 0, -1, np.maximum(numbers, words))
         marks = frozenset(pc.unique(fields["mark"]).to_pylist()) - {""}
-        return cls(parts, digits, marks, clock, _ahead(fields))
+        is_period = np.asarray(pc.not_equal(text, days).fill_null(False)) & (parts >= 0).all(axis=0)
+        months = (_looked_up(fields["b"], _SPANS, 1) * is_period).astype(np.int64)
+        return cls(parts, digits, marks, clock, _ahead(fields), months)
 
     @property
     def needs_order(self) -> bool:
@@ -116,7 +131,7 @@ class Dates:
     def short_years(self) -> bool:
         return bool(((self.digits.max(axis=0) < 4) & (self.parts >= 0).all(axis=0)).any())
 
-    def days(self, order: DateOrder | None) -> np.ndarray:
+    def days(self, order: DateOrder | None, first_year: int = FIRST_YEAR) -> np.ndarray:
         """Midnight of each date; NaT where it does not exist when read in this order."""
         (a, b, c), (a_digits, b_digits, c_digits) = self.parts, self.digits
         year_first = (a_digits == 4) | ((order == "ymd") & (a_digits > 0) & (c_digits < 4))
@@ -124,7 +139,7 @@ class Dates:
         year, month = np.select([year_first], [a], c), np.select([month_first], [a], b)
         day = np.select([year_first, month_first], [c, b], a)
         short = np.select([year_first], [a_digits], c_digits) < 4
-        year = year + short * np.where(year < 69, 2000, 1900)
+        year = np.where(short, first_year + (year - first_year) % 100, year)
         first = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
         days = first.astype("datetime64[D]") + (day - 1)
         valid = (month >= 1) & (month <= 12) & (days.astype("datetime64[M]") == first)
@@ -137,11 +152,13 @@ class Dates:
             valid &= (a_digits == 4) | (a_digits == 0) | (b_digits == 0)
         return np.where(valid, days.astype("datetime64[us]"), NOT_A_TIME)
 
-    def wall(self, order: DateOrder | None) -> np.ndarray:
-        return self.days(order) + self.clock.astype("timedelta64[us]")
+    def wall(self, order: DateOrder | None, first_year: int = FIRST_YEAR) -> np.ndarray:
+        return self.days(order, first_year) + self.clock.astype("timedelta64[us]")
 
 
-def parse_dates(text: pa.Array, order: DateOrder | None) -> tuple[np.ndarray, np.ndarray]:
+def parse_dates(
+    text: pa.Array, order: DateOrder | None, first_year: int = FIRST_YEAR
+) -> tuple[np.ndarray, np.ndarray]:
     """The times (NaT where there is none), and which of them are in UTC because the text gave a zone."""
     for zone in (None, "UTC"):
         with suppress(pa.ArrowInvalid):
@@ -151,8 +168,14 @@ def parse_dates(text: pa.Array, order: DateOrder | None) -> tuple[np.ndarray, np
             return times, np.full(len(text), zone is not None)
     encoded = text.dictionary_encode()
     dates, rows = Dates.of(encoded.dictionary), encoded.indices.to_numpy()
-    times = dates.wall(order) - np.nan_to_num(dates.ahead).astype("timedelta64[us]")
+    times = dates.wall(order, first_year) - np.nan_to_num(dates.ahead).astype("timedelta64[us]")
     return times[rows], ~np.isnan(dates.ahead)[rows]
+
+
+def held_times(texts: list[str], order: DateOrder | None, zone: str | None) -> np.ndarray:
+    """The times in UTC, if they give an offset or there is a `zone`."""
+    times, in_utc = parse_dates(pa.array(texts), order)
+    return np.where(in_utc, times, from_wall(times, zone))
 
 
 def _clock(fields: dict[str, pa.Array]) -> np.ndarray:
@@ -178,5 +201,4 @@ def _integers(text: pa.Array, otherwise: int) -> np.ndarray:
 
 
 def _looked_up(text: pa.Array, meanings: dict[str, int], otherwise: float) -> np.ndarray:
-    positions = pc.index_in(text, pa.array(meanings.keys())).fill_null(-1).to_numpy()
-    return np.array([*meanings.values(), otherwise], np.float64)[positions]
+    return looked_up(text, meanings).cast(pa.float64()).fill_null(otherwise).to_numpy()

@@ -43,6 +43,8 @@ def write_times(times: np.ndarray, zone: str | None, column: Column) -> pd.Serie
 
 def write_numbers(numbers: np.ndarray, column: Column) -> pd.Series:
     """In the column's type, unless that cannot hold them."""
+    if column.type.startswith("duration"):
+        return pd.Series(pd.to_timedelta(numbers, "s").round("us")).dt.as_unit("us")
     cells = pa.array(numbers)
     kinds = [pa.int64(), pa.type_for_alias(column.type)] if (numbers % 1 == 0).all() else []
     for kind in kinds or [pa.type_for_alias(column.type)]:

@@ -1,6 +1,7 @@
 """Between UTC, in which times are held, and the clock on the wall."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,14 +28,11 @@ def to_wall(times: np.ndarray, zone: str | None) -> np.ndarray:
     return in_zone(times, zone).tz_localize(None).to_numpy() if zone else times
 
 
-def from_wall(
-    wall: np.ndarray, zone: str | None, *, earlier: bool = True, skipped: str = "shift_forward"
-) -> np.ndarray:
+def from_wall(wall: np.ndarray, zone: str | None, earlier: bool = True, gap: str = "shift_forward") -> Any:
+    """`earlier` chooses within an hour that the clocks repeat, and `gap` within one that they skip."""
     if not zone:
         return wall
-    local = pd.DatetimeIndex(wall).tz_localize(
-        zone, ambiguous=np.full(len(wall), earlier), nonexistent=skipped
-    )
+    local = pd.DatetimeIndex(wall).tz_localize(zone, ambiguous=np.full(len(wall), earlier), nonexistent=gap)
     return local.tz_convert(None).as_unit("us").to_numpy()
 
 
@@ -54,15 +52,12 @@ class Localiser:
         self._zone, self._newest_first = zone, newest_first
         self._seen: set[tuple[object, np.datetime64]] = set()
 
-    def __call__(self, wall: np.ndarray, ids: Sequence[object] | None) -> np.ndarray:
+    def __call__(self, wall: np.ndarray, ids: Sequence[object]) -> np.ndarray:
         """The times in UTC; NaT for one that the clocks skipped."""
-        first, second = (
-            from_wall(wall, self._zone, earlier=earlier, skipped="NaT")
-            for earlier in (not self._newest_first, self._newest_first)
-        )
-        times = first.copy()
-        for row in np.flatnonzero((first != second) & ~np.isnat(first)).tolist():
-            reading = (None if ids is None else str(ids[row]), wall[row])
+        times = from_wall(wall, self._zone, not self._newest_first, "NaT").copy()
+        second = from_wall(wall, self._zone, self._newest_first, "NaT")
+        for row in np.flatnonzero((times != second) & ~np.isnat(times)).tolist():
+            reading = (str(ids[row]), wall[row])
             if reading in self._seen:
                 times[row] = second[row]
             self._seen.add(reading)

@@ -40,6 +40,10 @@ class Steps:
         """Whether the prefix is a word for time, so that the numbers are the steps' own."""
         return self.prefix.casefold() in _STEP_WORDS
 
+    @property
+    def name(self) -> str:
+        return self.prefix if self.named else "step"
+
 
 def numbered_columns(sample: Sample, free: Sequence[str]) -> Steps | None:
     """The columns of numbers whose names count up without a gap, if they are most of those."""
@@ -57,25 +61,26 @@ def numbered_columns(sample: Sample, free: Sequence[str]) -> Steps | None:
 
 
 def runs_across(
-    sample: Sample, steps: Steps, about: Sequence[str], given: Sequence[str], timed: bool
+    sample: Sample, steps: Steps, free: list[str], time: dict[str, str], ids: Sequence[str], notes: list[str]
 ) -> bool:
-    """Whether numbered columns are steps, and not sensors. `about` are the others, `given` those of `id`."""
-    rows = len(sample.head)
-    names = given or [name for name in about if _may_name_rows(sample, name, steps)]
+    """Whether numbered columns are steps, and not sensors, given the columns of the `time` and the `ids`."""
+    rows, count, taken = len(sample.head), len(steps.columns), {*steps.columns, *time.values()}
+    # Beside a date, it takes a key that differs in every row to make that date a series' start.
+    about = (name for name in free if not time or (names_key(name) and sample.is_text(name)))
+    names = ids or [name for name in about if name not in taken and _may_name_rows(sample, name, steps)]
+    is_long = count >= max(_MANY_STEPS, rows)
     if names and sample.distinct(names) == rows:
-        if timed:
-            return steps.named and len(steps.columns) >= 2 * _MANY_STEPS
-        return steps.named or len(steps.columns) > 5
-    if given or timed or len(steps.columns) < max(_MANY_STEPS, rows):
-        return False
-    # Series of unequal length end in blanks.
-    counts = np.array([len(sample.filled(name)) for name in steps.columns])
-    return steps.named or bool((np.diff(counts) <= 0).all() and len(set(counts)) > min(2, rows - 1))
-
-
-def may_run_across(sample: Sample, steps: Steps) -> bool:
-    """Whether the other reading is worth a word."""
-    return steps.named or len(steps.columns) >= max(_MANY_STEPS, len(sample.head))
+        found = (steps.named and count >= 2 * _MANY_STEPS) if time else (steps.named or count > 5)
+    elif found := is_long and not (ids or time):
+        # Series of unequal length end in blanks.
+        counts = np.array([len(sample.filled(name)) for name in steps.columns])
+        found = steps.named or bool((np.diff(counts) <= 0).all() and len(set(counts)) > min(2, rows - 1))
+    if not (found or time) and (steps.named or is_long):
+        notes.append(
+            f"Columns {steps.columns[0]} to {steps.columns[-1]} are read as variables. "
+            "If they are the steps of a series in each row, set `layout` to across."
+        )
+    return found
 
 
 def _may_name_rows(sample: Sample, name: str, steps: Steps) -> bool:
@@ -89,6 +94,8 @@ def _may_name_rows(sample: Sample, name: str, steps: Steps) -> bool:
 
 def dated_columns(numbers: list[str], source: Source, where: object) -> dict[str, np.datetime64]:
     """The time of each column, if most are named after one."""
+    if len(numbers) < 3:
+        return {}
     written = pa.array([_AROUND_DATE.sub("", name) for name in numbers], pa.string())
     if any(re.fullmatch(r"(19|20)\d\d(1[3-9]|[2-5]\d)", name) for name in numbers):
         written = pc.replace_substring_regex(written, r"^(\d{4})(\d\d)$", r"\1-w\2")
@@ -97,29 +104,25 @@ def dated_columns(numbers: list[str], source: Source, where: object) -> dict[str
     dated, others = written.filter(fits), np.array(numbers)[~fits]
     if len(dated) < max(3, 3 * sum(not names_key(name) for name in others)):
         return {}
-    order = source.date_order or decide_order(dated, [dated], f"{where}: the header")[0]
+    order = source.date_order or decide_order(dated, [dated], f"{where}: the header", [])
     times = parse_dates(dated, order)[0]
     return {} if np.isnat(times).any() else dict(zip(np.array(numbers)[fits].tolist(), times, strict=True))
 
 
 def row_names(sample: Sample, about: Sequence[str], *preferred: Sequence[str]) -> tuple[str, ...]:
     """The first of `preferred` that names each row once, or else the smallest such set of columns."""
-    names = sorted(
-        (name for name in about if not is_opaque(sample.head.columns[name])),
-        key=lambda name: (not sample.may_be_key(name), not names_key(name)),
-    )[:_MOST_KEYS]
-    cells = {name: list[np.ndarray]() for name in {*names, *(name for keys in preferred for name in keys)}}
-    for batch in sample.everything(list(cells)) if cells else ():
-        for name, parts in cells.items():
-            parts.append(hashed(batch.columns[name]))
-    columns = {name: np.concatenate(parts) for name, parts in cells.items()}
+    names = [name for name in about if not is_opaque(sample.head.columns[name])]
+    names = sorted(names, key=lambda name: (not sample.may_be_key(name), not names_key(name)))[:_MOST_KEYS]
+    if not names:
+        return ()
+    table = pd.concat(map(hashed, sample.everything(list({*names}.union(*preferred)))))
 
     def distinct(keys: Sequence[str]) -> int:
-        return len(pd.unique(combined((columns[name] for name in keys), len(columns[keys[0]]))))
+        return len(pd.unique(combined(table, keys)))
 
     # Blank lines and footnotes repeat in any case, so the measure is what all the columns can tell apart.
     telling = [name for name in names if sample.may_be_key(name)]
-    if not names or (not telling and distinct(names) < len(columns[names[0]])):
+    if not telling and distinct(names) < len(table):
         return ()
     most = distinct(telling if telling and 2 * distinct(telling) > distinct(names) else names)
     choices = filter(None, (*preferred, *subsets(names)))

@@ -23,9 +23,7 @@ def find_categories(
     covariates = [name for wanted in source.covariates if (name := find(wanted, free))]
     for name in source.categorical:
         if not find(name, source.covariates):
-            raise UserError(
-                f"`categorical` names {name!r}, which is not one of the `covariates`. Add it there."
-            )
+            raise UserError(f"`categorical` names {name!r}, which is not one of the `covariates`. Add it.")
     found = {}
     for name in covariates:
         stored = sample.sheet.types.get(name, pa.null())

@@ -1,6 +1,7 @@
 """What the names and cells of a table say about its columns, where the options do not."""
 
 import re
+from collections.abc import Sequence
 from difflib import get_close_matches
 
 import numpy as np
@@ -85,26 +86,21 @@ def counters(sample: Sample, numbers: list[str]) -> tuple[str, ...]:
 def find_units(sample: Sample, free: list[str], notes: list[str]) -> dict[str, str]:
     """The unit in the cells of each column that has one. The sample then sees neither those nor flags."""
     found = {}
-    for name in free:
-        if names_key(name) or not sample.is_text(name):
+    for name in (name for name in free if sample.is_text(name) and not names_key(name)):
+        if not len(NumberStyle(".").parse(cells := sample.filled(name))[1]):
             continue
-        cells = sample.filled(name)
-        if not len(NumberStyle(".").parse(cells)[1]):
-            continue
-        units = units_in(cells)
+        units, rest = units_in(cells), filled(without_flags(cells))
         if len(units) == 1:
             found[name] = units[0]
             notes.append(f"The numbers of {name!r} are in {units[0]}.")
         elif units:
             notes.append(f"Column {name!r} {MIXED_UNITS} ({listing(units)}). Convert it to one.")
-        if len(units) == 1 or (not units and holds_numbers(filled(without_flags(cells)))):
+        if len(units) == 1 or (not units and len(rest) and holds_numbers(rest)):
             sample.strip(name, found.get(name))
     return found
 
 
-def holds_classes(
-    sample: Sample, source: Source, label: str | None, ids: tuple[str, ...], timed: bool
-) -> bool:
+def holds_classes(sample: Sample, source: Source, label: str | None, ids: Sequence[str], timed: bool) -> bool:
     """Without a task, labels are anomaly flags if they are 0 or 1 and change within a series."""
     if source.task or not label:
         return source.labels == "classes"
@@ -115,9 +111,7 @@ def holds_classes(
         return True
     if not ids and not timed:
         raise UserError(f"{sample.where}: column {label!r} could hold classes or anomaly flags. Set `task`.")
-    if not ids:
-        return False
-    return sample.distinct(ids) == sample.distinct((*ids, label)) and bool(numbers.any())
+    return bool(ids) and sample.distinct(ids) == sample.distinct((*ids, label)) and bool(numbers.any())
 
 
 def decimal_mark(sample: Sample, numbers: list[str]) -> str | None:

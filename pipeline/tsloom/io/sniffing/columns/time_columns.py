@@ -8,24 +8,12 @@ import pyarrow.compute as pc
 
 from tsloom.common.errors import UserError, listing
 from tsloom.config.source import DateOrder, Source
-from tsloom.io.sniffing.columns.time_notation import ZONE_WORDS, notation_of
-from tsloom.io.sniffing.names import ID_NAMES, TIME_NAMES, is_none, is_unnamed, key, require
+from tsloom.io.sniffing.columns.time_notation import ZONE_WORDS, holds_fiscal_years, notation_of
+from tsloom.io.sniffing.names import ID_NAMES, TIME_NAMES, TIME_PARTS, is_none, is_unnamed, key, require
 from tsloom.io.sniffing.sample import Sample
 from tsloom.io.time.columns import TimeFormat
-from tsloom.io.time.dates import DAY, MONTHS, Dates
+from tsloom.io.time.dates import DAY, Dates
 
-_PART_NAMES = {
-    "year": ("year", "yr", "yyyy", "yy", "jahr"),
-    "month": ("month", "mon", "mo", "monat"),
-    "quarter": ("quarter", "qtr"),
-    "week": ("week", "wk"),
-    "day": ("day", "dy", "dd", "tag"),
-    "yearday": ("doy", "dayofyear"),
-    "hour": ("hour", "hr", "hh", "stunde", "hourending"),
-    "minute": ("minute",),
-    "second": ("second",),
-}
-_PARTS = {name: part for part, names in _PART_NAMES.items() for name in names}
 _IN_ORDER = ("year", "month", "day", "hour", "minute", "second")
 _CLOCK = r"(?i)^\d\d?[:.]\d\d([:.]\d\d([.,]\d+)?)? *([ap]\.?m\.?)?"
 _CLOCK += r"( ?(-|\x{2013}|to) ?\d\d?:\d\d|[+-][\d:]+| ?[a-z]{1,4})?$"
@@ -35,7 +23,13 @@ _PERIOD_NAMES = re.compile(
     "(year|yr|yyyy|jahr|fiscal|cal|iso)(month|mo|mm|monat|week|wk|ww|woche|quarter|qtr|q)|y[mwq]"
 )
 _RANGES = {"year": (1000, 2999), "month": (1, 12), "quarter": (1, 4), "hour": (0, 24)}
-_CLOCK_NAMES = ("time", "zeit", "uhrzeit", "heure", "hora", "hhmm", *_PART_NAMES["hour"])
+_CLOCK_NAMES = ("time", "zeit", "uhrzeit", "heure", "hora", "hhmm")
+# Within each part of a time, the part that counts up to some number. A 13th month is the year's total.
+_WITHIN = {
+    "year": {4: "quarter", 12: "month", 13: "month", 52: "week", 53: "week", 365: "yearday", 366: "yearday"},
+    "month": {30: "day", 31: "day"},
+    "day": {23: "hour", 24: "hour"},
+}
 _TRIED = 50
 
 
@@ -53,13 +47,13 @@ def _named_parts(sample: Sample, names: tuple[str, ...]) -> dict[str, str]:
     if len(names) == 1:
         return {"date": names[0]}
     date = next((name for name in names if _holds_dates(sample, name)), None)
-    if not date and _PARTS.get(key(names[0])) is None and sample.numbers(names[0]).max(initial=0) > 9999:
+    if not date and TIME_PARTS.get(key(names[0])) is None and sample.numbers(names[0]).max(initial=0) > 9999:
         date = names[0]
     parts = {"date": date} if date else {}
     for name in names:
         if name != date:
             unused = [part for part in _IN_ORDER[3 if date else 0 :] if part not in parts]
-            part = _PARTS.get(key(name)) or next(iter(unused), "")
+            part = TIME_PARTS.get(key(name)) or next(iter(unused), "")
             parts["clock" if part == "hour" and _holds_clock(sample, name) else part] = name
     if len(parts) < len(names) or "" in parts or not parts.keys() & {"date", "year"}:
         raise UserError(
@@ -71,12 +65,15 @@ def _named_parts(sample: Sample, names: tuple[str, ...]) -> dict[str, str]:
 
 def _found_parts(sample: Sample, free: list[str]) -> dict[str, str]:
     ranked = sorted(free, key=lambda name: [*TIME_NAMES, key(name)].index(key(name)))[:_TRIED]
-    named = {_PARTS[key(name)]: name for name in reversed(free) if key(name) in _PARTS}
+    named = {TIME_PARTS[key(name)]: name for name in reversed(free) if key(name) in TIME_PARTS}
     named = {part: name for part, name in named.items() if _fits(sample, name, part)}
     if dated := [name for name in ranked if _holds_dates(sample, name)]:
         full = next((name for name in ranked if _refines(sample, name, dated, free)), dated[0])
         return {"date": full} | _time_of_day(sample, full, free, named)
-    if "year" in named and len(named) > 1:
+    found = _parts_by_content(sample, free, named.get("year"))
+    named |= {part: name for part, name in found.items() if part not in named and name not in named.values()}
+    compact = "day" not in named and any(holds_compact_dates(sample, name) for name in ranked)
+    if "year" in named and len(named) > 1 and not compact:
         coarse = next((part for part in ("month", "yearday", "week", "quarter", "day") if part in named), "")
         parts = {part: named[part] for part in ("year", coarse, "day") if part in named}
         if coarse in ("week", "quarter", "yearday"):
@@ -85,12 +82,39 @@ def _found_parts(sample: Sample, free: list[str]) -> dict[str, str]:
         return _completed(parts | (_time_of_day(sample, parts["year"], free, named) if daily else {}))
     if date := next((name for name in ranked if _counts_time(sample, name)), None):
         return {"date": date} | _time_of_day(sample, date, free, named)
-    if "year" in named:
-        return {"date": named["year"]}
-    if step := next((name for name in ranked if _steps_on(sample, name, free)), None):
-        return {"date": step}
+    date = named.get("year") or next((name for name in ranked if _steps_on(sample, name, free)), None)
     # Dates that are not understood must be refused, not set aside.
-    return next(({"date": name} for name in ranked if _is_meant_as_dates(sample, name)), {})
+    date = date or next((name for name in ranked if _is_meant_as_dates(sample, name)), None)
+    return {"date": date} if date else {}
+
+
+def _parts_by_content(sample: Sample, free: list[str], year: str | None) -> dict[str, str]:
+    """A column of years, and the parts of the time that follow it, under unusual names or none."""
+    if not (year := year or next((name for name in free[:-1][:5] if _holds_years(sample, name)), None)):
+        return {}
+    parts, keys = {"year": year}, [name for name in free[:_TRIED] if sample.may_be_key(name)]
+    for name in free[free.index(year) + 1 : -1][:4]:
+        numbers, cycles = sample.numbers(name), _WITHIN.get([*parts][-1], {})
+        steps, most = np.abs(np.diff(numbers)), numbers.max(initial=0)
+        counts_up = steps.any() and np.isin(steps[steps > 0], (1, most - 1, most)).mean() > 0.85
+        if counts_up and most in cycles and sample.distinct([*parts.values(), *keys]) < 0.75 * len(numbers):
+            parts[cycles[most]] = name
+        elif len(parts) == 1 and not len(numbers) and _fits(sample, name, "month"):
+            parts["month"] = name
+    return parts
+
+
+def _holds_years(sample: Sample, name: str) -> bool:
+    years = np.unique(numbers := sample.numbers(name))
+    if len(years) < 2 or years[0] < 1700 or years[-1] > 2100:
+        return holds_fiscal_years(sample, name)
+    return bool(np.mean(np.diff(years) == 1) > 0.9 and np.mean(np.abs(np.diff(numbers)) <= 1) > 0.7)
+
+
+def holds_compact_dates(sample: Sample, name: str) -> bool:
+    """Whether numbers such as 20240131 are all dates, which measurements hardly are."""
+    distinct = np.unique(sample.numbers(name))
+    return len(distinct) > 2 and distinct[0] > 1e7 and notation_of(sample, name) == "dates"
 
 
 def _refines(sample: Sample, name: str, dated: list[str], free: list[str]) -> bool:
@@ -127,11 +151,9 @@ def _is_meant_as_dates(sample: Sample, name: str) -> bool:
 
 
 def _completed(parts: dict[str, str]) -> dict[str, str]:
-    if "year" not in parts:
-        return parts
-    if "day" in parts and "month" not in parts:
+    if "year" in parts and "day" in parts and "month" not in parts:
         parts["yearday"] = parts.pop("day")
-    return {"year": parts["year"]} | parts
+    return {"year": parts["year"]} | parts if "year" in parts else parts
 
 
 def _time_of_day(sample: Sample, date: str, free: list[str], named: dict[str, str]) -> dict[str, str]:
@@ -144,7 +166,7 @@ def _time_of_day(sample: Sample, date: str, free: list[str], named: dict[str, st
 def _clock_parts(sample: Sample, date: str, free: list[str], named: dict[str, str]) -> dict[str, str]:
     beside = sample.names[sample.names.index(date) + 1 :][:1]
     for name in free:
-        likely = key(name) in _CLOCK_NAMES
+        likely = key(name) in _CLOCK_NAMES or TIME_PARTS.get(key(name)) == "hour"
         if name != date and (likely or name in beside) and _holds_clock(sample, name, digits=likely):
             return {"clock": name}
         if name != date and key(name) == "time" and _fits(sample, name, "hour"):
@@ -154,10 +176,12 @@ def _clock_parts(sample: Sample, date: str, free: list[str], named: dict[str, st
 
 def _fits(sample: Sample, name: str, part: str) -> bool:
     cells, numbers = sample.filled(name), sample.numbers(name)
+    if part == "year" and holds_fiscal_years(sample, name):
+        return True
     if not len(numbers):
-        words = {"month": MONTHS, "quarter": ("q1", "q2", "q3", "q4")}.get(part, ())
-        return len(cells) > 0 and cells[0].as_py().lower().rstrip(".") in words
-    least, most = _RANGES.get(part, (0, 366))
+        months = Dates.of(pc.binary_join_element_wise("2000", cells[:_TRIED], "-")).months
+        return part in ("month", "quarter") and 2 * np.count_nonzero(months % 12) > len(months)
+    least, most = (0, 2999) if key(name) == "yy" else _RANGES.get(part, (0, 366))
     return bool(least <= np.median(numbers) <= most and (part == "second" or (numbers % 1 == 0).all()))
 
 
@@ -166,7 +190,7 @@ def _holds_dates(sample: Sample, name: str) -> bool:
     if not sample.is_text(name):
         return bool(pa.types.is_timestamp(kind) or pa.types.is_date(kind))
     cells = sample.filled(name)[:_TRIED]
-    if not len(cells) or sample.holds_numbers(name):
+    if not len(cells) or sample.holds_numbers(name) or holds_fiscal_years(sample, name):
         return False
     dates = Dates.of(pc.replace_substring_regex(cells, ZONE_WORDS, r"\1"))
     readable = ~(np.isnat(dates.days("dmy")) & np.isnat(dates.days("mdy")) & np.isnat(dates.days("ymd")))
@@ -184,23 +208,35 @@ def _holds_clock(sample: Sample, name: str, *, digits: bool = True) -> bool:
 def _counts_time(sample: Sample, name: str) -> bool:
     """Whether a column of numbers is the time, and not something measured."""
     exact = key(name) in (*TIME_NAMES, "period", "month") or bool(_PERIOD_NAMES.fullmatch(key(name)))
-    if key(name) in _PARTS or exact or sample.names.index(name) < 3:
-        if notation_of(sample, name) in ("yearweek", "yearquarter") and (exact or key(name) in _PARTS):
-            return True
-        if _counts_periods(sample, name):
-            return True
-    hinted = re.search(r"(?i)(^|[\W_])(time|timestamp|date|epoch|unix|utc)($|[\W_])", name)
+    if (exact or key(name) in TIME_PARTS) and notation_of(sample, name) in ("yearweek", "yearquarter"):
+        return True
+    if holds_compact_dates(sample, name) or _runs_like_time(sample, name):
+        return True
+    says_time = re.search(r"(?i)(^|[\W_])(time|timestamp|date|epoch|unix|utc)($|[\W_])", name)
     leading = name == sample.names[0] and (is_unnamed(name) or name in ("0", "t"))
-    numbers = sample.numbers(name) if exact or hinted or leading else np.empty(0)
-    if not len(numbers):
+    steps = np.diff(numbers := sample.numbers(name))
+    if not len(numbers) or not (exact or says_time or leading):
         return False
-    steps = np.diff(numbers)
     onward = max((steps >= 0).sum(), (steps <= 0).sum()) >= 0.8 * len(steps)
     if notation_of(sample, name) == "count" or np.median(numbers) < 1e5:
         # Short series restart too often to look ordered, but "time" may as well be a duration.
         numbered = key(name) not in ("time", "ts", "zeit") and (numbers % 1 == 0).all()
         return key(name) in TIME_NAMES and bool(onward or numbered)
-    return exact or bool(onward and (hinted or 2 * len(np.unique(steps)) <= len(steps)))
+    return exact or bool(onward and (says_time or 2 * len(np.unique(steps)) <= len(steps)))
+
+
+def _runs_like_time(sample: Sample, name: str) -> bool:
+    """Whether a column of any name grows as only elapsed time, months, weeks or seconds since 1970 do."""
+    if sample.holds_durations(name):
+        steps = np.diff(TimeFormat({"date": name}, "count").read(sample.head)[0]).view(np.int64)
+        is_clock = _holds_clock(sample, name, digits=False) and not re.search("elaps|dura|timer", key(name))
+        return bool((not is_clock or steps.sum() > DAY) and steps.any() and np.mean(steps >= 0) > 0.9)
+    steps = np.diff(numbers := np.unique(sample.numbers(name)))
+    typical, step = (np.median(numbers), np.median(steps)) if len(steps) > 4 else (0, 0)
+    if 160_000 < typical < 220_000:
+        return bool(np.mean(steps == 1) > 0.7 and np.isin(steps, (48, 49, 88, 89)).any())
+    is_epoch = 1e9 < typical < 2.2e9 or 1e12 < typical < 2.2e12
+    return bool(is_epoch and step % 30 == 0 and np.mean(steps == step) > 0.3)
 
 
 def _steps_on(sample: Sample, name: str, free: list[str]) -> bool:
@@ -208,17 +244,6 @@ def _steps_on(sample: Sample, name: str, free: list[str]) -> bool:
     numbers = sample.numbers(name) if key(name) in _STEP_NAMES else np.empty(0)
     if len(numbers) < max(3, len(sample.head)) or not (np.diff(distinct := np.unique(numbers)) == 1).all():
         return False
-    keys = [
-        other for other in sample.names if other != name and (other not in free or sample.may_be_key(other))
-    ]
+    keys = [one for one in sample.names if one != name and (one not in free or sample.may_be_key(one))]
     room = len(distinct) * sample.distinct(keys)
     return len(distinct) > 2 and sample.distinct([name, *keys]) == len(numbers) <= room
-
-
-def _counts_periods(sample: Sample, name: str) -> bool:
-    """Whether numbers such as 202312 and 202401 follow each other as only months or weeks do."""
-    distinct = np.unique(sample.numbers(name))
-    if len(distinct) < 6 or not 160_000 < distinct[0] < distinct[-1] < 220_000:
-        return False
-    steps = np.diff(distinct)
-    return bool((steps == 1).mean() > 0.7 and np.isin(steps, (48, 49, 89)).any())

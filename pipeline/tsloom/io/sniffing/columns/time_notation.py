@@ -15,17 +15,19 @@ from tsloom.io.sniffing.numbers import as_text
 from tsloom.io.sniffing.sample import Sample
 from tsloom.io.time.columns import Notation, TimeFormat
 from tsloom.io.time.date_order import decide_order
-from tsloom.io.time.dates import Dates, parse_dates
+from tsloom.io.time.dates import FIRST_YEAR, Dates, parse_dates
 from tsloom.io.time.zones import zone_of
 
 _EPOCHS: dict[Notation, float] = {"s": 1e8, "ms": 1e11, "us": 1e14, "ns": 1e17}
 _SAYS = {
     "yearweek": "years and their ISO weeks",
     "yearquarter": "years and their quarters",
+    "fiscal": "fiscal years, each dated by the calendar year in which it begins",
     "excel": "Excel's day numbers",
-    "count": "plain numbers, which order the rows but are no dates",
+    "count": "plain numbers or elapsed times, which order the rows but are no dates",
     **{unit: f"{unit} since 1970, in UTC" for unit in _EPOCHS},
 }
+_LAST_SHORT_YEAR = 2068
 _WEEKLY = re.compile("week|wk|yyyyww|woche|semaine|semana|^kw$|^yw$")
 _CLOCK = r"\d:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\b\.?)?"
 # Words after a time of day, such as CST, (summer time) or Europe/Berlin.
@@ -41,10 +43,10 @@ _WORDS_OF = {
 }
 
 
-def find_time_format(sample: Sample, source: Source, parts: dict[str, str]) -> TimeFormat:
+def find_time_format(sample: Sample, source: Source, parts: dict[str, str], notes: list[str]) -> TimeFormat:
     """`parts` names the column of each part of the time."""
     found = TimeFormat(parts, order=source.date_order, zone=source.timezone, local=bool(source.timezone))
-    name, notes = found.columns[0], []
+    name = found.columns[0]
     if len(parts) > 1:
         notes.append(f"The time is put together from the columns {listing(parts.values())}.")
     if "year" in parts:
@@ -54,19 +56,49 @@ def find_time_format(sample: Sample, source: Source, parts: dict[str, str]) -> T
         notes.append(f"Column {name!r} is read as {_SAYS[notation]}.")
     elif sample.is_text(name):
         found = _with_trailer(sample, found, notes)
-        if not source.date_order and not _is_iso(sample.filled(name)):
+        if not source.date_order and pc.match_substring_regex(sample.filled(name), r"^\d{4}[-/]").false_count:
             alone = replace(found, parts={"date": name})
             whole = (alone.text({name: cells}) for cells in sample.whole(name))
             head = alone.text({name: sample.filled(name)})
-            order, said = decide_order(head, whole, f"{sample.where}: column {name!r}")
-            found, notes = replace(found, order=order), notes + said
+            found = replace(found, order=decide_order(head, whole, f"{sample.where}: column {name!r}", notes))
 
+    if found.notation == "dates" and not pa.types.is_temporal(sample.head.columns[name].type):
+        found = replace(found, first_year=_first_year(sample, found, notes))
     times, in_utc = found.read(sample.head)
+    if "year" in parts and (month := _first_month(times[found.months(sample.head) < 12])) > 1:
+        found = replace(found, first_month=month)
+        notes.append(f"Each year is taken to begin in month {month} of the calendar year that names it.")
     if not found.zone and in_utc.any():
-        zone, said = _own_zone(sample, found)
-        found, notes = replace(found, zone=zone), notes + said
+        found = replace(found, zone=_own_zone(sample, found, notes))
     steps = np.diff(times[~np.isnat(times)]).view(np.int64)
-    return replace(found, newest_first=(steps < 0).sum() > (steps > 0).sum(), notes=tuple(notes))
+    return replace(found, newest_first=(steps < 0).sum() > (steps > 0).sum())
+
+
+def _first_year(sample: Sample, found: TimeFormat, notes: list[str]) -> int:
+    """Two-digit years are one record, which begins after the longest run of years that it lacks."""
+    dates = Dates.of(found.text(sample.head.columns)[:50])
+    if not dates.short_years or np.isnat(dates.days(found.order)).all():
+        return FIRST_YEAR
+    days = np.unique(np.concatenate([found.read(cells)[0] for cells in sample.batches]))
+    years = np.unique(days[~np.isnat(days)].astype("datetime64[Y]").view(np.int64) + 1970)
+    if len(years) == 100:
+        raise UserError(f"{sample.where} has two-digit years for a century or more. Write them in full.")
+    lacking = np.diff(years, prepend=years[-1] - 100)
+    first = int(years[lacking.argmax()])
+    last = first + 100 - int(lacking.max())
+    if last > _LAST_SHORT_YEAR or (first >= 2030 and last >= FIRST_YEAR + 100):
+        first, last = first - 100, last - 100
+    notes.append(f"Two-digit years are read as those from {first} to {last}.")
+    return min(max(FIRST_YEAR, last - 99), first)
+
+
+def _first_month(times: np.ndarray) -> int:
+    """A fiscal year keeps its number from December to January, and changes it in some other month."""
+    months = times[~np.isnat(times)].astype("datetime64[M]").view(np.int64)
+    steps, into = np.diff(months), months[1:] % 12
+    turns = into[(steps == 13) | (steps == 15)]
+    is_fiscal = len(turns) and (steps[into == 0] < 0).all() and (into == 0).any()
+    return int(turns[0]) + 1 if is_fiscal else 1
 
 
 def _with_trailer(sample: Sample, found: TimeFormat, notes: list[str]) -> TimeFormat:
@@ -122,26 +154,33 @@ def _with_year(sample: Sample, name: str) -> Notation | None:
     if not two_digits or re.search("mon|mm|^ym$", key(name)):
         return None
     years = len(pc.unique(pc.utf8_slice_codeunits(cells, 0, 4)))
-    undecided = years == 1 and found.max() <= 12
-    weekly = found.max() > 12 or (undecided and any((parts(more) > 12).any() for more in sample.whole(name)))
+    further = sample.whole(name) if years == 1 and found.max() <= 12 else ()
+    # Over several years, a 13th part is the year's total.
+    weekly = found.max() > 12 + (years > 2) or any((parts(more) > 12).any() for more in further)
     return "yearweek" if weekly or _WEEKLY.search(key(name)) else None
 
 
+def holds_fiscal_years(sample: Sample, name: str) -> bool:
+    """Such as 2019/20. Alone, 2011-12 is a month."""
+    cells = pc.unique(sample.filled(name)[:500]).to_pylist()
+    found = [re.fullmatch(r"(?:FY ?)?\d\d(\d\d)\D(?:\d\d)?(\d\d)", cell) for cell in cells]
+    return sum((int(one[2]) - int(one[1])) % 100 == 1 for one in found if one) > max(1, 0.6 * len(cells))
+
+
 def notation_of(sample: Sample, name: str) -> Notation:
-    if notation := _with_year(sample, name):
+    if sample.holds_durations(name):
+        return "count"
+    if notation := "fiscal" if holds_fiscal_years(sample, name) else _with_year(sample, name):
         return notation
     numbers = sample.numbers(name)
     if not len(numbers):
         return "dates"
     typical = np.median(numbers)
-    digits = len(f"{typical:.0f}")
-    if digits in (4, 6, 8, 10, 12, 14) and (numbers % 1 == 0).all():
+    is_step = typical < 10_000 and key(name) in ("ds", "timeidx", "timestep", "epoch")
+    if not is_step and numbers.min() >= 1600 and numbers.max() < 1e14 and (numbers % 1 == 0).all():
         # 2020, 202001, 20200131 and so on.
-        years = numbers // 10 ** (digits - 4)
-        written = pa.array(numbers.astype(np.int64)).cast(pa.string())
-        is_step = digits == 4 and key(name) in ("ds", "timeidx", "timestep", "epoch")
-        in_range = not is_step and years.min() >= 1600 and years.max() <= 2200
-        if in_range and not np.isnat(parse_dates(written, None)[0]).any():
+        days = parse_dates(pa.array(np.unique(numbers).astype(np.int64)).cast(pa.string()), None)[0]
+        if ((days >= np.datetime64("1600")) & (days < np.datetime64("2201"))).all():
             return "dates"
     names_dates = re.search("dat|stamp", key(name)) or (key(name) == "ds" and (numbers % 1).any())
     if names_dates and 10_000 < typical < 80_000:
@@ -149,20 +188,17 @@ def notation_of(sample: Sample, name: str) -> Notation:
     return next((unit for unit, least in _EPOCHS.items() if least <= typical < 100 * least), "count")
 
 
-def _is_iso(cells: pa.Array) -> bool:
-    return bool(pc.all(pc.match_substring_regex(cells, r"^\d{4}[-/]")).as_py())
-
-
-def _own_zone(sample: Sample, time_format: TimeFormat) -> tuple[str, list[str]]:
+def _own_zone(sample: Sample, time_format: TimeFormat, notes: list[str]) -> str:
     """The zone of times that state their offset from UTC."""
     name = time_format.columns[0]
     if zone := getattr(sample.head.columns[name].type, "tz", None):
-        return zone, []
+        return zone
     cells = sample.deep(name) if len(time_format.parts) == 1 else time_format.text(sample.head.columns)
     dates = Dates.of(cells.take(np.linspace(0, len(cells) - 1, min(len(cells), 20_000)).astype(np.int64)))
     wall = dates.wall(time_format.order)
     known = ~np.isnat(wall) & ~np.isnan(dates.ahead)
     ahead = dates.ahead[known]
     zone = zone_of(wall[known] - ahead.astype("timedelta64[us]"), ahead) if known.any() else "UTC"
-    changes = f"The times' offsets from UTC change, so they are shown in {zone} (see `timezone`)."
-    return zone, [changes] if len(set(ahead)) > 1 else []
+    if len(set(ahead)) > 1:
+        notes.append(f"The times' offsets from UTC change, so they are shown in {zone} (see `timezone`).")
+    return zone

@@ -28,7 +28,7 @@ _DAYS = ("%m/%d/%y", "%d/%m/%y", "%d.%m.%y", "%d-%b-%y")
 _PARTS = {
     "year": ("%Y", "%y"),
     "quarter": ("%q", "Q%q"),
-    "month": ("%m", "%-m", "%b", "%B"),
+    "month": ("%m", "%-m", "%b", "%B", "M%m", "Q%q", "Q0%q"),
     "week": ("%V", "%-V"),
     "day": ("%d", "%-d"),
     "yearday": ("%j", "%-j"),
@@ -43,20 +43,14 @@ def key_column(sample: Sample, name: str) -> Column:
     stored, cells = sample.sheet.types.get(name), sample.first.columns[name]
     if stored is None:
         return Column(name=name, type=UNTYPED)
-    padded = {}
-    if sample.is_text(name):
-        written = pc.unique(cells).drop_null()
-        trimmed = as_names(written)
-        odd = pc.invert(pc.is_in(trimmed, written.cast(pa.string())))
-        padded = dict(
-            zip(*(text.filter(odd)[:_MOST_PADDED].to_pylist() for text in (trimmed, written)), strict=True)
-        )
+    written = pc.unique(cells).drop_null() if sample.is_text(name) else pa.array([], pa.string())
+    odd = written.filter(pc.invert(pc.is_in(as_names(written), written.cast(pa.string()))))[:_MOST_PADDED]
     return Column(
         name=name,
         written=sample.sheet.written.get(name),
         type="uuid" if is_uuid(stored) else _type_name(cells.type),
         categorical=pa.types.is_dictionary(stored),
-        padded=padded,
+        padded=dict(zip(as_names(odd).to_pylist(), odd.to_pylist(), strict=True)),
     )
 
 
@@ -65,9 +59,7 @@ def typed_keys(keys: tuple[Column, ...], ids: pa.Array) -> tuple[Column, ...]:
 
     def typed(key: Column, cells: pa.Array) -> Column:
         forms = {"int64": r"^(0|-?[1-9]\d{0,17})$", "double": r"^(0|-?[1-9]\d{0,14})\.0$"}
-        fitting = (
-            kind for kind, form in forms.items() if pc.all(pc.match_substring_regex(cells, form)).as_py()
-        )
+        fitting = (kind for kind in forms if not pc.match_substring_regex(cells, forms[kind]).false_count)
         return key.but(type=next(fitting, "string")) if key.type == UNTYPED else key
 
     return tuple(map(typed, keys, split_ids(ids, len(keys)))) if keys else ()
@@ -76,10 +68,11 @@ def typed_keys(keys: tuple[Column, ...], ids: pa.Array) -> tuple[Column, ...]:
 def time_columns(sample: Sample, time_format: TimeFormat, resampled: bool) -> tuple[Column, ...]:
     """None at all if the times cannot be written again as the table has them."""
     times, in_utc = time_format.read(sample.head)
-    rows = np.unique(times, return_index=True)[1]
-    rows = rows[~np.isnat(times[rows])]
+    rows, months = np.flatnonzero(~np.isnat(times)), time_format.months(sample.head)
     if not len(rows):
         return ()
+    rows = rows[months[rows] == np.bincount(months[rows]).argmax()]
+    rows = rows[np.unique(times[rows], return_index=True)[1]]
     rows = rows[np.unique(np.linspace(0, len(rows) - 1, _TRIED).astype(np.int64))]
     zone, columns = time_format.zone if in_utc.any() else None, []
     hours = time_format.parts.get("hour")
@@ -87,6 +80,8 @@ def time_columns(sample: Sample, time_format: TimeFormat, resampled: bool) -> tu
     for part, name in time_format.parts.items():
         cells = sample.head.columns[name].take(rows)
         plain = Column(name=name, type=_stored_type(sample, name, cells), naive=not zone)
+        if time_format.notation == "count" and sample.holds_durations(name):
+            plain = plain.but(type="duration[us]")
         plain = plain.but(written=sample.sheet.written.get(name), hour_ending=ending)
         if len(time_format.parts) == 1 and (own := _as_it_is(plain, time_format, resampled)):
             return (own,)
@@ -144,10 +139,8 @@ def _gives(column: Column, times: np.ndarray, zone: str | None, cells: pa.Array)
         kind = pa.type_for_alias(column.type)
         wanted = as_text(cells).cast(kind) if pa.types.is_string(cells.type) else cells
         # One cell rules out most patterns.
-        return all(
-            pa.array(write_times(times[:count], zone, column)).cast(wanted.type).equals(wanted[:count])
-            for count in (1, len(times))
-        )
+        written = (pa.array(write_times(some, zone, column)).cast(wanted.type) for some in (times[:1], times))
+        return all(own.equals(wanted[: len(own)]) for own in written)
     return False
 
 
