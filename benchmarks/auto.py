@@ -6,6 +6,7 @@ Each candidate's forecasts are kept under $TSLOOM_BENCHMARKS, so that none is co
 import json
 import math
 import shelve
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -23,7 +24,7 @@ from tsloom.common.metrics import pinball
 from tsloom.common.storage import digest
 from tsloom.forecasters.ensemble import Ensemble
 from tsloom.forecasters.validation import Validation, validate
-from tsloom.forecasters.weighting import fit_weights
+from tsloom.forecasters.weighting import STRENGTH, fit_weights
 from tsloom.models.forecasting import run
 from tsloom.tasks.quantiles import DECILES
 
@@ -130,7 +131,7 @@ def prior() -> None:
     with candidates() as models:
         errors = {Path(file).name.partition("_dataset")[0]: errors_on(file, models) for file in DEVELOPMENT}
     settings = {name: ({name: 1.0}, None) for name in PRIOR} | {"prior": (PRIOR, None)}
-    settings |= {f"strength {strength}": (PRIOR, strength) for strength in (0.03, 0.1, 0.3, 1, 3)}
+    settings |= {f"strength {strength}": (PRIOR, strength) for strength in (0.05, 0.15, STRENGTH, 1.5, 5)}
     rows = {
         name: {
             title: rolling_loss(own, *setting) / rolling_loss(own, {CHRONOS: 1.0}, None)
@@ -178,6 +179,7 @@ def tasks() -> None:
                 title: tsloom.evaluate_fev(one, task)["SQL"] / naive for title, one in compared.items()
             }
             rows[name]["Chronos-2, published"] = keys["published"]["Chronos-2"]["SQL"] / naive
+            print(name, rows[name], file=sys.stderr, flush=True)
     print_table("SQL over seasonal naive's", with_mean(rows))
 
 

@@ -31,6 +31,12 @@ class Ensemble:
         contexts = [member.max_context or 0 for member in self.members.values()]
         return max(contexts) if all(contexts) else None
 
+    @property
+    def needs_future(self) -> bool:
+        """Whether a member that is run cannot do without the known covariates' future values."""
+        running = (self.members[name] for name, weight in self.weights.items() if weight)
+        return any(getattr(member, "needs_future", False) for member in running)
+
     def forecast(self, inputs: ForecastInputs) -> Prediction:
         levels = self.levels
         parts = [

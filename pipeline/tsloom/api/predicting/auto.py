@@ -20,7 +20,7 @@ from tsloom.runtime.locating import AUTO, BASE, holds_model, is_bundled
 
 CHRONOS = "amazon/chronos-2"
 # The default candidates, with their weights before any evidence. benchmarks/auto.py shows how they were set.
-PRIOR = {BASE: 0.25, CHRONOS: 0.6, "ets": 0.12, "seasonal-naive": 0.03}
+PRIOR = {BASE: 0.3, CHRONOS: 0.64, "ets": 0.05, "seasonal-naive": 0.01}
 # The package that a candidate needs, and the extra that installs it.
 _EXTRAS = {CHRONOS: ("chronos", "chronos"), "ets": ("statsforecast", "baselines")}
 # The prior of other candidates is that of the default one which they resemble, or else of the base model.
