@@ -15,7 +15,10 @@ from tsloom.config.source import Source
 Command = Callable[..., None]
 
 Model = Annotated[
-    str, typer.Argument(help="base, a model folder, a run folder, or an MLflow runs:/ or models:/ URI.")
+    str,
+    typer.Argument(
+        help="base, a hub name, a model folder, a run folder, or an MLflow runs:/ or models:/ URI."
+    ),
 ]
 ModelOption = Annotated[str, typer.Option(metavar="NAME|DIR", help="base, or a model adapted from it.")]
 Data = Annotated[str, typer.Argument(help="A data file, a folder or a glob.")]

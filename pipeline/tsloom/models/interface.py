@@ -61,6 +61,9 @@ class ForecastInputs:
             series: The past values of each row, of any lengths.
             horizon: The steps to forecast.
             **fields: Any other attributes, in place of their defaults.
+
+        Returns:
+            The batch, in which each row is a group of its own.
         """
         rows = [np.asarray(row, np.float64) for row in series]
         count, lengths = len(rows), np.array([len(row) for row in rows])
@@ -92,6 +95,9 @@ class ForecastInputs:
 
         Args:
             rows: Their numbers, which may repeat, a mask or a slice.
+
+        Returns:
+            A batch of those rows.
         """
         arrays: dict[str, Any] = {
             name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)
@@ -103,6 +109,9 @@ class ForecastInputs:
 
         Args:
             steps: The most steps to keep, or None for all.
+
+        Returns:
+            The shorter batch.
         """
         lengths = self.lengths.clip(max=steps) if steps else self.lengths
         first = self.past.shape[1] - max(1, int(lengths.max()))
@@ -114,6 +123,9 @@ class ForecastInputs:
 
         Args:
             horizon: The steps to forecast.
+
+        Returns:
+            The batch, with its `future` and `times` cut or extended.
         """
         added, times = max(0, horizon - self.horizon), self.times
         future = np.pad(self.future[:, :horizon], ((0, 0), (0, added)), constant_values=np.nan)
@@ -156,6 +168,9 @@ class Forecaster(Protocol):
 
         Args:
             inputs: The batch, with at most `max_context` steps of the past.
+
+        Returns:
+            The forecasts, in the order of the batch's targets.
         """
 
 
@@ -168,11 +183,14 @@ class Trainable(Forecaster, Protocol):
         """The torch module that holds the weights."""
 
     def loss(self, inputs: ForecastInputs, actual: np.ndarray) -> "Tensor":
-        """The training loss of its forecasts, as a scalar with gradients.
+        """The training loss of its forecasts.
 
         Args:
             inputs: The batch.
             actual: `[target, horizon]`, what came to pass, with NaN where that is unknown.
+
+        Returns:
+            A scalar with gradients.
         """
 
     def save(self, folder: str | os.PathLike[str]) -> None:

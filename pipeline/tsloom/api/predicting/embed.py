@@ -44,10 +44,18 @@ def embed(
     output: Output = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """A vector of length 1 for each series, in the columns `e0`, `e1` and so on, beside its keys.
+    """Give each series a vector. Similar shapes have similar vectors, whatever their level and scale.
 
-    With `window`, there is one for each window of that many steps, `stride` apart (default: side by side),
-    timed by its last step. Similar shapes have similar vectors, whatever their level and scale.
+    Args:
+        data: A file, or a table in memory.
+        model: `base`, or a model adapted from it.
+        window: To get a vector for each window of this many steps, timed by its last step.
+        stride: The steps from one window to the next. By default they lie side by side.
+        output: A file to write as well.
+        **options: The keys of a dataset entry.
+
+    Returns:
+        The keys, and a vector of length 1 in the columns `e0`, `e1` and so on.
     """
     check_output(output, data)
     sizes, trained = _Windows.parse({"window": window, "stride": stride}), load(model)

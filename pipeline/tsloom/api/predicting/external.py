@@ -14,6 +14,7 @@ from tsloom.config.info import FittedInfo
 from tsloom.config.unused import unless, warn_unused
 from tsloom.data.datasets.long_past import HISTORY_STEPS
 from tsloom.data.datasets.pairing import for_scoring
+from tsloom.data.datasets.whole_context import with_whole_context
 from tsloom.data.loading.loader import Loader, Predictor
 from tsloom.data.store.store import Store
 from tsloom.evaluation.evaluator import score
@@ -67,7 +68,8 @@ class ForecasterModel(LoadedModel):
         entry = self._for_task(given, dataset).but(ratio=1.0)
         stores = stores_of(data, entry, portable=distributed)
         history = min(self.forecaster.max_context or TESTED_HISTORY, TESTED_HISTORY)
-        test = prepare(entry, stores, needs=("test",), longest_history=history).test
+        prepared = prepare(entry, stores, needs=("test",), longest_history=history)
+        test = with_whole_context(prepared, history).test
         with held_back():  # What is said of a forecast from the data's end does not apply to a test.
             before = self._before_test(entry, stores[0], test)
         forecaster = self._fitted(before)

@@ -45,6 +45,12 @@ from tsloom.tasks.registry import baseline_tasks, task_for
 
 @released("blueprint")
 class TrainedModel(LoadedModel):
+    """A network with its weights, as `load` gives it.
+
+    Args:
+        model: `base`, a model folder, a run folder, or an MLflow `runs:/` or `models:/` URI.
+    """
+
     def __init__(self, model: "str | os.PathLike[str]") -> None:
         self.name, self.folder = redacted(str(model)), locate_model(model)
         self.spec, self.network = load_model(self.folder)
@@ -60,7 +66,17 @@ class TrainedModel(LoadedModel):
     def evaluate(
         self, data: Data, *, dataset: str | None = None, distributed: bool = False, **options: Any
     ) -> Scores:
-        """The metrics over every window of the test split, with their `protocol` and each `series`' own."""
+        """Score the model on every window of the test split.
+
+        Args:
+            data: A file, or a table in memory.
+            dataset: The training dataset that the data belongs to, or "none". By default its content decides.
+            distributed: Whether to run the model as a Ray Data job.
+            **options: The keys of a dataset entry.
+
+        Returns:
+            The metrics by name, with their `protocol` and the figures of each of the `series`.
+        """
         given = data_options(data, options)
         scores = self.score(data, for_scoring(given) if is_path(data) else given, dataset, distributed)
         warn_unused(unused_in_scoring(scores.protocol["task"], self.spec.config), given.model_fields_set)
@@ -71,7 +87,17 @@ class TrainedModel(LoadedModel):
     def score(
         self, data: Data, given: DatasetOptions, dataset: str | None = None, distributed: bool = False
     ) -> Scores:
-        """As `evaluate`, leaving the scores' warnings to the caller."""
+        """As `evaluate`, leaving the scores' warnings to the caller.
+
+        Args:
+            data: A file, or a table in memory.
+            given: The dataset entry.
+            dataset: The training dataset that the data belongs to, or "none".
+            distributed: Whether to run the model as a Ray Data job.
+
+        Returns:
+            The metrics by name.
+        """
 
         def read(entry: DatasetOptions) -> list[Store]:
             return stores_of(data, entry, portable=distributed)
@@ -120,9 +146,12 @@ def load(model: ModelName) -> LoadedModel:
     """Open a model.
 
     Args:
-        model: `base`, a baseline, a model folder, a run folder, or an MLflow `runs:/` or `models:/` URI.
-            Or a published model, by a hub name such as `amazon/chronos-2` or as a folder. Or a
+        model: `base`, `auto`, a baseline, a model folder, a run folder, or an MLflow `runs:/` or `models:/`
+            URI. Or a published model, by a hub name such as `amazon/chronos-2` or as a folder. Or a
             `Forecaster` of your own: an object, a class, or its path, as `module:Name` or `file.py:Name`.
+
+    Returns:
+        A model with the methods `predict` and `evaluate`, which can be given wherever a model is named.
     """
     if isinstance(model, LoadedModel):
         return model
@@ -176,4 +205,14 @@ def name_of(model: ModelName) -> str:
 
 
 def predict(model: ModelName, data: Data, **options: Any) -> pd.DataFrame:
+    """Run a model on new data, for the task that it learnt.
+
+    Args:
+        model: Anything that `load` opens.
+        data: A file, or a table in memory.
+        **options: The keywords of `TrainedModel.predict`.
+
+    Returns:
+        Forecasts, classes, the data with its gaps filled, or anomaly scores.
+    """
     return load(model).predict(data, **options)

@@ -10,7 +10,11 @@ from tsloom.cli.options import Json, with_data_options
 @with_data_options
 def leaderboard(
     models: Annotated[
-        list[str], typer.Argument(metavar="MODEL", help="Model folders, run folders or MLflow URIs.")
+        list[str],
+        typer.Argument(
+            metavar="MODEL",
+            help="Models, such as base, auto, a folder or file.py:Class.",
+        ),
     ],
     data: Annotated[
         list[str],
