@@ -131,7 +131,7 @@ def prior() -> None:
     with candidates() as models:
         errors = {Path(file).name.partition("_dataset")[0]: errors_on(file, models) for file in DEVELOPMENT}
     settings = {name: ({name: 1.0}, None) for name in PRIOR} | {"prior": (PRIOR, None)}
-    settings |= {f"strength {strength}": (PRIOR, strength) for strength in (0.05, 0.15, STRENGTH, 1.5, 5)}
+    settings |= {f"strength {strength}": (PRIOR, strength) for strength in (0.1, 0.3, STRENGTH, 3, 10)}
     rows = {
         name: {
             title: rolling_loss(own, *setting) / rolling_loss(own, {CHRONOS: 1.0}, None)

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import tsloom
+from tests.published import tiny_chronos
 from tests.support import shops, waves, write_csv
 from tsloom import ForecastInputs, Prediction, UserError
 from tsloom.api.predicting import auto
@@ -120,14 +121,26 @@ def test_the_name_auto_takes_what_is_installed(cli, monkeypatch, tmp_path):
     assert "no network to train" in cli("adapt", "auto", data, "--output", tmp_path / "run")[2]
 
 
+@pytest.mark.slow
 def test_a_saved_ensemble_forecasts_the_same_wherever_it_is_moved(tmp_path):
     table, own = waves(40, 1), shutil.copytree(BUNDLED, tmp_path / "own")
-    chosen = tsloom.ensemble(table, 4, model=["base", own, "naive"], time_limit=0, output=tmp_path / "a")
+    chosen = tsloom.ensemble(table, 4, model=["base", own, "ets"], time_limit=0, output=tmp_path / "a")
     shutil.rmtree(own)
     moved = (tmp_path / "a").rename(tmp_path / "b")
     members = json.loads((moved / "ensemble.json").read_text())["members"]
-    assert [member["model"][:9] for member in members] == [CURRENT_BASE, "./members", "naive"]
+    assert [member["model"][:9] for member in members] == [CURRENT_BASE, "./members", "ets"]
     pd.testing.assert_frame_equal(*(tsloom.forecast(table, 4, model=model) for model in (chosen, moved)))
+
+
+@pytest.mark.slow
+def test_a_published_member_is_saved_by_its_revision_or_as_a_copy(tmp_path):
+    table, member = waves(40), tsloom.load(tiny_chronos(tmp_path / "chronos"))
+    chosen = tsloom.ensemble(table, 4, model=member, output=tmp_path / "a")
+    pd.testing.assert_frame_equal(*(tsloom.forecast(table, 4, model=one) for one in (member, tmp_path / "a")))
+    assert (tmp_path / "a/members").exists()
+    member.forecaster.pinned_name = pinned = "amazon/chronos-2@" + "a" * 40
+    chosen.save(tmp_path / "b")
+    assert json.loads((tmp_path / "b/ensemble.json").read_text())["members"][0]["model"] == pinned
 
 
 def test_a_saved_ensemble_is_flagged_on_the_rows_that_chose_it(cli, tmp_path):

@@ -62,7 +62,8 @@ def validate(candidates: Mapping[str, Forecaster], inputs: Inputs, time_limit: f
     deadline, validation = time.monotonic() + time_limit, Validation({name: [] for name in candidates})
     for window, batch in _in_turns(replace(inputs, future=None)):
         if time.monotonic() >= deadline:
-            notice(f"auto has used its {time_limit:g} seconds. `auto:SECONDS` gives it more.")
+            if time_limit:
+                notice(f"auto has used its {time_limit:g} seconds. `auto:SECONDS` gives it more.")
             break
         quantiles = {}
         for place, name in enumerate(validation.misses, 1):

@@ -11,7 +11,9 @@ from tsloom.forecasters.validation import Validation
 from tsloom.tasks.quantiles import DECILES
 
 # The prior's pull against one window of one series.
-STRENGTH = 0.5
+STRENGTH = 1.0
+# How far the series of one window are taken to agree by chance on the better candidate.
+CORRELATION = 0.3
 # A member with less is not worth its time.
 LEAST_WEIGHT = 0.03
 
@@ -22,8 +24,8 @@ def fit_weights(
     """A weight for each candidate that was validated. They add up to 1.
 
     They minimise the log of the ensemble's scaled quantile loss plus their divergence from the prior, which
-    counts for less as the evidence grows. Series of one window tend to err together, so the evidence of a
-    window is the square root of their number.
+    counts for less as the evidence grows. Series of one window tend to err together, so however many they
+    are, they count as only a few independent ones.
 
     Args:
         validation: The candidates' errors.
@@ -33,7 +35,8 @@ def fit_weights(
     weights = np.array([prior[name] for name in validation.misses], float)
     weights /= weights.sum()
     if validation.windows:
-        evidence = np.sqrt(np.bincount(validation.windows)).sum()
+        counts = np.bincount(validation.windows)
+        evidence = (counts / (1 + CORRELATION * (counts - 1))).sum()
         weights = _minimum(_scaled_misses(validation), weights, strength / evidence)
     weights[weights < min(LEAST_WEIGHT, weights.max())] = 0
     return dict(zip(validation.misses, (weights / weights.sum()).tolist(), strict=True))
