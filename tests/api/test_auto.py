@@ -63,7 +63,7 @@ def test_weights_go_to_the_best_mixture_as_the_evidence_grows():
         return tsloom.ensemble(noise(rows, columns, 0.8), 5, model=[Constant(0), Constant(1)]).weights["at 1"]
 
     none, little, much = weight(8, 1), weight(10, 1), weight(100, 40)
-    assert none == 0.5 < little and much == pytest.approx(0.8, abs=0.02)
+    assert none == 0.5 < little and 0.76 < much < 0.8  # The prior keeps a slight pull.
 
 
 def test_clear_evidence_overrules_the_prior_and_the_weights_are_printed(capsys):
