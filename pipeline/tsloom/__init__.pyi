@@ -19,6 +19,7 @@ from tsloom.api.tools.schema import schema as schema
 from tsloom.api.training.adapt import adapt as adapt
 from tsloom.api.training.dry_run import dry_run as dry_run
 from tsloom.api.training.ensemble import ensemble as ensemble
+from tsloom.api.training.jobs import jobs as jobs
 from tsloom.api.training.quickstart import quickstart as quickstart
 from tsloom.api.training.submit import submit as submit
 from tsloom.api.training.sweep import sweep as sweep

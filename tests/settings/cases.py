@@ -373,6 +373,10 @@ FLAGS = {
         "--verbose": VERBOSE,
     },
     "download": {"--folder": DOWNLOADED, "--mirror": DOWNLOADED},
+    "jobs": dict.fromkeys(
+        ("--address", "--follow", "--json"),
+        ShownBy("api/test_jobs.py::test_a_forecast_is_followed_from_the_shell"),
+    ),
     "submit": {
         "--address": ShownBy(CLUSTER + "test_pretraining_then_adapting_its_registered_model"),
         "--no-wait": ShownBy(CLUSTER + "test_a_sweep_that_is_not_waited_for"),

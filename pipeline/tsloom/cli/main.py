@@ -17,7 +17,7 @@ from tsloom.config.secrets import redacted
 SECTIONS = {
     "Use a model": ("forecast", "predict", "detect", "impute", "embed", "export"),
     "Score a model": ("backtest", "evaluate", "leaderboard"),
-    "Train a model": ("adapt", "ensemble", "train", "sweep", "submit", "quickstart"),
+    "Train a model": ("adapt", "ensemble", "train", "sweep", "submit", "jobs", "quickstart"),
     "Check data and setup": ("inspect", "download", "doctor", "schema"),
 }
 COMMANDS = {name: section for section, names in SECTIONS.items() for name in names}

@@ -29,6 +29,14 @@ Overrides = Annotated[
 OutputFile = Annotated[str | None, typer.Option(metavar="FILE", help="A CSV or Parquet file to write.")]
 RunFolder = Annotated[str, typer.Option(metavar="DIR", help="The run folder.")]
 Verbose = Annotated[bool, typer.Option("--verbose", help="Show Ray's and DeepSpeed's own logs.")]
+Address = Annotated[
+    str,
+    typer.Option(
+        metavar="URL",
+        envvar="RAY_API_SERVER_ADDRESS",
+        help="The URL of the cluster's dashboard. It may be left to $RAY_API_SERVER_ADDRESS.",
+    ),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Distributed = Annotated[bool, typer.Option("--distributed", help="Run the model as a Ray Data job.")]
 Future = Annotated[

@@ -11,10 +11,9 @@ import numpy as np
 import pandas as pd
 
 from tsloom.api.predicting.inputs import Data, ModelName, Output, check_output, for_task
-from tsloom.api.predicting.loaded import check_plot
+from tsloom.api.predicting.loaded import check_plot, staged_plot
 from tsloom.api.predicting.predict import load
 from tsloom.common.console import each_notice_once
-from tsloom.common.storage import Location
 from tsloom.inference.inputs import Inputs
 from tsloom.inference.sections import parts_of
 from tsloom.io.export import in_input_columns, in_input_keys
@@ -96,8 +95,7 @@ def detect_in_parts(
         table = in_input_keys(table, results.inputs.schema, several=len(results.inputs.ends) > 1)
         if output:
             files.enter_context(staged_tables([table], events_file(output)))
-        if plot:
-            files.enter_context(Location.of(plot).staged(lambda file: file.write(picture)))
+        files.enter_context(staged_plot(plot, lambda: picture))
     return table
 
 

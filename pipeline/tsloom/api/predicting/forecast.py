@@ -18,11 +18,10 @@ from tsloom.api.predicting.inputs import (
     open_future,
     schema_of,
 )
-from tsloom.api.predicting.loaded import LoadedModel, check_plot, parse_levels
+from tsloom.api.predicting.loaded import LoadedModel, check_plot, parse_levels, staged_plot
 from tsloom.api.predicting.predict import load
 from tsloom.common.console import each_notice_once, held_back, notice
 from tsloom.common.errors import UserError
-from tsloom.common.storage import Location
 from tsloom.config.planning import PlanningOptions
 from tsloom.config.unused import unless, used_elsewhere, warn_unused
 from tsloom.inference.forecasts import Forecasts
@@ -87,8 +86,8 @@ def forecast(
     options |= {"floor": floor, "cap": cap, "whole_numbers": whole_numbers}
     with forecasting(load(model), data, quantiles, horizon=horizon, **options) as results:
         table = replace(results, own_columns=True).table()
-    if output:
-        write_table(table, os.fspath(output))
+        if output:
+            write_table(table, os.fspath(output))
     return table
 
 
@@ -149,9 +148,8 @@ def _planning(
             future = plan and FutureCovariates(plan, inputs.store, inputs.info)
             plain = replace(plain, inputs=replace(inputs, reads_covariates=True, future=future))
         results = PlannedForecasts.of(plain, planning, levels)
-        if plot:
-            Location.of(plot).write(results.picture())
-        yield results
+        with staged_plot(plot, results.picture):
+            yield results
 
 
 def _in_steps(model: LoadedModel, data: Data, options: dict[str, Any]) -> dict[str, Any]:

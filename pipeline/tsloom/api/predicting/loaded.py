@@ -1,8 +1,8 @@
 """What every model offers: predictions for new data."""
 
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 from typing import Any
 
@@ -126,9 +126,7 @@ class LoadedModel:
 
         with each_notice_once(), spreading(distributed) as spread:
             results = posed(spread)
-            picture = (posed(IN_PROCESS) if distributed else results).picture() if plot else b""
-            # A failure must not leave the new picture beside the old table.
-            with Location.of(plot).staged(lambda file: file.write(picture)) if plot else nullcontext():
+            with staged_plot(plot, (posed(IN_PROCESS) if distributed else results).picture):
                 yield results
 
     def evaluate(self, data: Data, **options: Any) -> Scores:
@@ -163,6 +161,14 @@ def parse_levels(quantiles: Sequence[float] | str) -> tuple[float, ...]:
 def check_plot(plot: Output) -> None:
     if plot and not str(plot).lower().endswith(".png"):
         raise UserError(f"The plot is a PNG picture. End {plot} in .png.")
+
+
+def staged_plot(plot: Output, draw: Callable[[], bytes]) -> AbstractContextManager[object]:
+    """The file is replaced only if the block ends well, so it never belongs to another table than its own."""
+    if not plot:
+        return nullcontext()
+    picture = draw()
+    return Location.of(plot).staged(lambda file: file.write(picture))
 
 
 def read_store(data: Data, entry: DatasetOptions) -> Store:

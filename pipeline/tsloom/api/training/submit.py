@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from tsloom.api.predicting.inputs import data_options
+from tsloom.api.predicting.inputs import Data, as_file, data_options
 from tsloom.api.training.adapt import adaptation_values
 from tsloom.common.console import notice, summed_up
 from tsloom.common.errors import UserError, suggest
-from tsloom.config.dataset import SYNTHETIC
+from tsloom.config.dataset import SYNTHETIC, DatasetOptions
 from tsloom.config.job import Job
 from tsloom.config.loading import JobInput, Overrides, change_choices, job_values, with_overrides
 from tsloom.config.secrets import redacted
@@ -39,7 +39,19 @@ class Submission:
 
 
 def submit(address: str, command: str, *arguments: Any, wait: bool = True, **keywords: Any) -> Submission:
-    """Run `train`, `adapt`, `sweep`, `evaluate` or `predict` on a cluster, with that function's arguments."""
+    """Run a command on a Ray cluster. Its code and its small local inputs are sent along.
+
+    Args:
+        address: The URL of the cluster's dashboard. Its token is read from `RAY_AUTH_TOKEN`.
+        command: `train`, `adapt`, `sweep`, `evaluate`, `backtest`, `predict`, `forecast`, `impute` or
+            `detect`.
+        *arguments: Those of the function of that name.
+        wait: Whether to copy the job's log to standard output until it ends. `jobs` can follow it later.
+        **keywords: Those of that function. An output must be an `s3://` path or one that all nodes mount.
+
+    Returns:
+        The job's `id`, and its `exit_code` if it was waited for.
+    """
     if command not in _PACKERS:
         raise UserError(f"Cannot submit {command!r}. {suggest(command, _PACKERS)}")
     flags = [f"--{key.replace('_', '-')}" for key in ("verbose", "dry_run") if keywords.pop(key, False)]
@@ -47,7 +59,8 @@ def submit(address: str, command: str, *arguments: Any, wait: bool = True, **key
         words = _PACKERS[command](WorkingDir(Path(folder)), *arguments, **keywords)
         api = JobsApi(address)
         job_id = api.submit(Path(folder), [command, *words, *flags])
-    notice(f"Submitted {job_id}.")
+    follow = f" To follow it: tsloom jobs logs {job_id} --follow --address {redacted(address)}"
+    notice(f"Submitted {job_id}.{follow * (not wait)}")
     return Submission(job_id, api.follow(job_id) if wait else None)
 
 
@@ -145,7 +158,11 @@ def _pack_evaluation(working_dir: WorkingDir, model: str, data: str, **keywords:
     )
     if own["future"]:
         flags["future"] = working_dir.data(str(own["future"]), options)
-    words = [working_dir.model(os.fspath(model)), flags.pop("path")]
+    return [working_dir.model(os.fspath(model)), flags.pop("path"), *_as_words(flags)]
+
+
+def _as_words(flags: Mapping[str, Any]) -> list[str]:
+    words: list[str] = []
     for key, value in flags.items():
         flag = f"--{key.replace('_', '-')}"
         if isinstance(value, list | tuple):
@@ -162,10 +179,44 @@ def _pack_prediction(
     return _pack_evaluation(working_dir, model, data, output=output, **keywords)
 
 
+def _pack_use(
+    working_dir: WorkingDir, data: Data, horizon: int | str | None = None, **keywords: Any
+) -> list[str]:
+    """For a command that takes the data first, and its model or models as an option."""
+    flags = {key: value for key, value in (keywords | {"horizon": horizon}).items() if value is not None}
+    if "plot" in flags:
+        raise UserError("A submitted job draws its plot beside its `output`. Leave out `plot`.")
+    for key in flags.keys() & {"output", "report"}:
+        check_output(os.fspath(flags[key]))
+    named = flags.pop("model", ())
+    models = named if isinstance(named, list | tuple) else [named]
+    if not all(isinstance(model, str | os.PathLike) for model in models):
+        raise UserError("A model in memory cannot be sent. Name it as a folder, or as file.py:Class.")
+    # A horizon may be a duration, which only the data turns into steps.
+    entry = {key: flags[key] for key in flags.keys() & DatasetOptions.model_fields.keys() - {"horizon"}}
+    options = data_options(as_file(data), entry)
+    moved = working_dir.dataset(options)
+    flags |= {key: moved[key] for key in flags.keys() & moved.keys()}
+    if "future" in flags:
+        flags["future"] = working_dir.data(as_file(flags["future"]), options)
+    sent = [f"--model={working_dir.model(os.fspath(model))}" for model in models]
+    return [moved.get("path", options.path), *sent, *_as_words(flags)]
+
+
+def _pack_distributed(
+    working_dir: WorkingDir, data: Data, horizon: int | str | None = None, **keywords: Any
+) -> list[str]:
+    return _pack_use(working_dir, data, horizon, **keywords | {"distributed": True})
+
+
 _PACKERS: dict[str, Callable[..., list[str]]] = {
     "train": _pack_job,
     "adapt": _pack_adaptation,
     "sweep": _pack_job,
     "evaluate": _pack_evaluation,
+    "backtest": _pack_use,
     "predict": _pack_prediction,
+    "forecast": _pack_distributed,
+    "impute": _pack_distributed,
+    "detect": _pack_distributed,
 }

@@ -3,6 +3,7 @@ from typing import Annotated, Any
 import typer
 
 import tsloom
+from tsloom.cli.options import Address
 from tsloom.common.errors import UserError, suggest
 
 
@@ -11,10 +12,10 @@ def submit(
     command: Annotated[
         list[str], typer.Argument(metavar="-- COMMAND", help="A tsloom command and its arguments.")
     ],
-    address: Annotated[str, typer.Option(metavar="URL", help="The URL of the cluster's dashboard.")],
+    address: Address,
     no_wait: Annotated[bool, typer.Option("--no-wait", help="Print the job's id and return.")] = False,
 ) -> None:
-    """Run train, adapt, sweep, evaluate or predict on a Ray cluster.
+    """Run a command on a Ray cluster. It may train, score or use a model.
 
     Example: tsloom submit --address http://127.0.0.1:8265 -- train job.yaml output=s3://bucket/run
     """
@@ -26,7 +27,7 @@ def submit(
     keywords = {
         "json" if key == "as_json" else key: value
         for key, value in given.items()
-        if value is not None and value is not False
+        if value is not None and value is not False and (value != () or key == "overrides")
     }
     submission = tsloom.submit(address, name, wait=not no_wait, **keywords)
     if submission.exit_code is None:

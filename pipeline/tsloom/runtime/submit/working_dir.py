@@ -10,10 +10,11 @@ from tsloom.common.storage import Location
 from tsloom.config.dataset import DatasetOptions
 from tsloom.data.corpus.entries import files_of, is_corpus
 from tsloom.data.datasets.pairing import with_test_file
+from tsloom.forecasters.custom import is_import_path
 from tsloom.io.ranges import ranges_file
 from tsloom.io.reader import source_files
 from tsloom.models.hub import is_hub_name
-from tsloom.runtime.locating import is_bundled, is_mlflow_uri, locate_model
+from tsloom.runtime.locating import AUTO, ENSEMBLE, holds_model, is_bundled, is_mlflow_uri, locate_model
 from tsloom.tasks.registry import baseline_tasks
 
 # Ray takes a working folder of at most 100 MB over HTTP, and holds it in the head's memory.
@@ -51,6 +52,14 @@ class WorkingDir:
         if model in baseline_tasks() or is_bundled(model) or is_mlflow_uri(model) or not is_here(model):
             return model
         if is_hub_name(model):
+            return model
+        if is_import_path(model):
+            file, _, name = model.rpartition(":")
+            is_file = file.endswith(".py") and Path(file).is_file()
+            return f"{self._pack(file, [Location.of(file)])}:{name}" if is_file else model
+        if Path(model, ENSEMBLE).exists():
+            return self._pack(model, [Location.of(file) for file in Path(model).rglob("*") if file.is_file()])
+        if model.partition(":")[0] == AUTO and not holds_model(model):
             return model
         folder = locate_model(model)
         return self._pack(str(folder), folder.children())
