@@ -24,7 +24,7 @@ MODEL = """
 import numpy as np, time, tsloom
 
 class Last:
-    levels, context = (), 8
+    levels, max_context = (), 8
 
     def forecast(self, inputs):
         return tsloom.Prediction(point=np.repeat(inputs.past[inputs.is_target, -1:], inputs.horizon, axis=1))
@@ -56,9 +56,15 @@ def head():
         Path(home, "ray_bootstrap_config.yaml").write_text("{}")
         environment = {key: value for key, value in os.environ.items() if not key.startswith("RAY_")} | {
             "HOME": home,
+            "PYTHONUNBUFFERED": "1",
             "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
             "RAY_AUTH_TOKEN": token,
             "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+            # The dashboard is a dozen processes, which start slowly on a busy machine.
+            "RAY_DASHBOARD_STARTUP_TIMEOUT_S": "600",
+            "RAY_DASHBOARD_SUBPROCESS_MODULE_WAIT_READY_TIMEOUT": "600",
+            "RAY_agent_register_timeout_ms": "600000",
+            "RAY_worker_register_timeout_seconds": "600",
         }
         words = [Path(sys.executable).with_name("ray"), "start", "--head", "--block", "--disable-usage-stats"]
         words += [
@@ -68,7 +74,10 @@ def head():
             f"--dashboard-port={port}",
         ]
         words += [f"--port={free_port()}", f"--dashboard-agent-listen-port={free_port()}"]
-        with running(words, environment, port):
+        with (log := Path(home, "log")).open("w") as file, running(words, environment, log=file) as process:
+            while "Ray runtime started" not in log.read_text():
+                assert process.poll() is None, log.read_text()
+                time.sleep(0.2)
             yield f"http://127.0.0.1:{port}", token
 
 
@@ -91,7 +100,8 @@ def test_a_forecast_is_followed_from_the_shell(shell, head, sales, tmp_path):
     code, job, said = shell(
         "submit", "--no-wait", "--", "forecast", *sales, "--model", "naive", "--output", output
     )
-    assert code == 0 and f"tsloom jobs logs {(job := job.strip())} --follow" in said
+    job = job.strip()
+    assert code == 0 and f"tsloom jobs logs {job} --follow" in said, said
     code, log, _ = shell("jobs", "logs", "--follow")
     assert code == 0 and "Wrote 6 rows" in log, log
     table = pd.read_csv(output)
