@@ -1,4 +1,4 @@
-"""Few-shot forecasting, the other three tasks, and what a sweep costs."""
+"""Few-shot forecasting, imputation, classification, and what a sweep costs."""
 
 from pathlib import Path
 
@@ -24,26 +24,6 @@ from shared import (
 import tsloom
 from tsloom.cli.display import print_table
 
-NAB = {"label": "anomaly/NAB/combined_windows.json", "split": [0.12, 0.03, 0.85]}
-SKAB = {"path": "anomaly/SKAB/anomaly-free/anomaly-free.csv", "ignore": "changepoint", "keep_rows": True}
-ANOMALIES = {
-    **{
-        f"SKAB {run}": SKAB | {"test": f"anomaly/SKAB/{run}.csv"}
-        for run in ("valve1/0", "valve2/0", "other/9")
-    },
-    "NAB taxi": NAB | {"path": "anomaly/NAB/realKnownCause/nyc_taxi.csv"},
-    "NAB machine": NAB | {"path": "anomaly/NAB/realKnownCause/machine_temperature_system_failure.csv"},
-    **{
-        name: {
-            "path": f"anomaly/SMAP_MSL/train/{channel}.npy",
-            "test": f"anomaly/SMAP_MSL/test/{channel}.npy{packing}",
-            "label": "anomaly/SMAP_MSL/labeled_anomalies.csv",
-            "target": "0",
-            "max_variables": 8,
-        }
-        for name, channel, packing in (("SMAP P-1", "P-1", ".gz"), ("MSL C-1", "C-1", ""))
-    },
-}
 INTERPOLATIONS = ("interpolation", "seasonal-interpolation")
 # Each with its season, and the context that the base model takes by default.
 GAPS = {
@@ -102,24 +82,6 @@ def imputation() -> None:
     print_table("test MSE", rows)
 
 
-def anomalies() -> None:
-    """Adapted to each file's normal data."""
-    runs = {}
-    for number, (name, entry) in enumerate(ANOMALIES.items()):
-        files = {"label": "anomaly"} | {
-            key: data(str(entry[key])) for key in ("test", "label") if key in entry
-        }
-        options = {key: value for key, value in entry.items() if key != "path"} | files
-        settings = ("train.batch_size=8", "train.validate_every=50")
-        run = only(
-            adapt(str(entry["path"]), f"anomaly-{number}", *settings, task="anomaly", steps=50, **options)[0]
-        )
-        runs[name] = {"adapted": run["test"], "no steps": run["test_before"]} | run["baselines"]
-    for metric in ("auc_pr", "vus_pr", "f1", "event_precision", "event_recall"):
-        rows = {name: {who: scores[metric] for who, scores in run.items()} for name, run in runs.items()}
-        print_table(metric, rows | {"mean": pd.DataFrame(rows).mean(axis=1).to_dict()})
-
-
 def classification() -> None:
     """MiniRocket's figures come from minirocket.py."""
     rows = {}
@@ -143,4 +105,4 @@ def sweep_cost() -> None:
     print(f"{count} trials took {seconds:.0f} s: {seconds / own:.2f} times their own {own:.0f} s.")
 
 
-run_parts(few_shot, multitask, imputation, anomalies, classification, sweep_cost)
+run_parts(few_shot, multitask, imputation, classification, sweep_cost)
