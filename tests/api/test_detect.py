@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,9 @@ from tests.support import train_here, write_csv
 
 pytestmark = pytest.mark.slow
 
+# The bounds below test the detector, and so need weights that never change.
+MODEL = "base-1"
+detect = partial(tsloom.detect, model=MODEL)
 FAULT = slice(600, 696)
 
 
@@ -45,7 +50,7 @@ def adapted(tmp_path_factory):
     folder = tmp_path_factory.mktemp("normal")
     entry = {"path": write_csv(folder / "normal.csv", plant(3000, seed=0)), "task": "anomaly"}
     job = {
-        "adapt": {"model": "base"},
+        "adapt": {"model": MODEL},
         "datasets": [entry | {"split": [0.8, 0.2, 0]}],
         "output": str(folder / "run"),
     }
@@ -60,7 +65,7 @@ KINDS = ["spike", "dip", "flat line", "shift", "more noise", "missing cycle", "b
 @pytest.mark.parametrize("zero_shot", [False, True])
 def test_each_kind_of_fault_is_the_worst_event_and_names_its_variable(adapted, kind, zero_shot):
     table, where = faulty(kind)
-    found = tsloom.detect(table, model="base" if zero_shot else adapted)
+    found = detect(table, model=MODEL if zero_shot else adapted)
     worst, times = found.events.iloc[0], table["time"]
     assert times[where.start - 30] <= worst["start"] <= times[where.stop - 1]
     assert times[where.start] <= worst["end"] <= times[where.stop + 30]
@@ -72,12 +77,12 @@ def test_each_kind_of_fault_is_the_worst_event_and_names_its_variable(adapted, k
 
 @pytest.mark.parametrize("zero_shot", [False, True])
 def test_clean_data_raises_at_most_twice_the_asked_rate(adapted, zero_shot):
-    model = "base" if zero_shot else adapted
-    scores = pd.concat([tsloom.detect(plant(1500, seed), model=model).scores for seed in (3, 4, 5)])
+    model = MODEL if zero_shot else adapted
+    scores = pd.concat([detect(plant(1500, seed), model=model).scores for seed in (3, 4, 5)])
     assert scores["anomaly"].mean() <= 0.02
     # A score of 1 stands for one normal step in ten.
     assert 0.02 < (scores["score"] > 1).mean() <= 0.2
-    assert tsloom.detect(plant(1500, 3), model=model, anomaly_ratio=0.3).scores["anomaly"].mean() > 0.04
+    assert detect(plant(1500, 3), model=model, anomaly_ratio=0.3).scores["anomaly"].mean() > 0.04
 
 
 def growing(steps, seed, freq="D", season=7):
@@ -88,7 +93,7 @@ def growing(steps, seed, freq="D", season=7):
 
 
 def test_growth_is_no_fault():
-    assert np.mean([tsloom.detect(growing(1100, seed)).scores["anomaly"] for seed in range(4)]) <= 0.02
+    assert np.mean([detect(growing(1100, seed)).scores["anomaly"] for seed in range(4)]) <= 0.02
 
 
 @pytest.mark.parametrize("start", [150, 800, 1070])
@@ -96,7 +101,7 @@ def test_growth_is_no_fault():
 def test_a_fault_is_found_at_either_end_of_a_growing_series(start, factor):
     table = growing(1100, seed=0)
     table.loc[start : start + 29, "sales"] *= factor
-    worst, times = tsloom.detect(table).events.iloc[0], table["time"]
+    worst, times = detect(table).events.iloc[0], table["time"]
     assert worst["start"] <= times[start + 2] and times[start + 27] <= worst["end"] and worst["steps"] < 90
 
 
@@ -113,7 +118,7 @@ def seasonal(seed, swing):
 
 @pytest.mark.parametrize("swing", ["sales", "temperature"])
 def test_the_seasons_of_a_year_are_no_fault(swing):
-    found = [tsloom.detect(seasonal(seed, swing)) for seed in range(6)]
+    found = [detect(seasonal(seed, swing)) for seed in range(6)]
     assert np.mean([one.scores["anomaly"] for one in found]) <= 0.02
     assert max(one.events["steps"].max() for one in found) < 60
 
@@ -122,7 +127,7 @@ def test_the_seasons_of_a_year_are_no_fault(swing):
 def test_a_fortnight_at_half_is_found_in_any_season(start):
     table = seasonal(0, "sales")
     table.loc[start : start + 13, "y"] /= 2
-    worst, times = tsloom.detect(table).events.iloc[0], table["time"]
+    worst, times = detect(table).events.iloc[0], table["time"]
     assert worst["start"] <= times[start + 2] and times[start + 11] <= worst["end"] and worst["steps"] < 60
 
 
@@ -137,7 +142,7 @@ def metered(rows, seed, factor=1, where=FAULT):
 @pytest.mark.parametrize(("factor", "where"), [(0, FAULT), (1.6, FAULT), (3, slice(600, 601))])
 def test_a_meter_is_judged_by_its_increase(factor, where, capsys, tmp_path):
     table = metered(1200, 1, factor, where)
-    found = tsloom.detect(table, plot=tmp_path / "a.png")
+    found = detect(table, plot=tmp_path / "a.png")
     worst, times = found.events.iloc[0], table["time"]
     assert times[where.start - 30] <= worst["start"] <= times[where.start] <= worst["end"]
     assert worst["variables"].startswith("meter") and "hours" not in "".join(found.events["variables"])
@@ -149,7 +154,7 @@ def test_a_meters_reset_is_an_event_and_its_gap_is_none():
     table.loc[900:, "meter"] -= table["meter"][899]
     table.loc[900, "meter"] = 0
     table.loc[300:340, "meter"] = np.nan
-    found = tsloom.detect(table)
+    found = detect(table)
     assert found.events["start"][0] <= table["time"][900] <= found.events["end"][0]
     # The mean over a long gap is no step's increase.
     assert found.scores["score"].isna().to_numpy().nonzero()[0].tolist() == [0, *range(300, 342)]
@@ -161,14 +166,14 @@ def test_a_meter_that_leaps_while_it_is_not_read_is_found(blanks):
     table = metered(1200, 1)[["time", "meter"]]
     table.loc[900:, "meter"] += 5000
     table.loc[900 - blanks : 899, "meter"] = np.nan
-    worst = tsloom.detect(table).events.iloc[0]
+    worst = detect(table).events.iloc[0]
     assert worst["start"] <= table["time"][900] <= worst["end"] and worst["steps"] < 30
 
 
 def test_a_counter_that_goes_round_is_no_running_total(capsys):
     table = plant(1200, seed=1)
     table["today"] = table.pop("power").groupby(table["time"].dt.date).cumsum()
-    assert tsloom.detect(table).scores["anomaly"].mean() <= 0.02
+    assert detect(table).scores["anomaly"].mean() <= 0.02
     assert "running total" not in capsys.readouterr().err
 
 
@@ -180,27 +185,27 @@ def test_a_meter_that_has_run_on_since_the_normal_data_is_no_fault(tmp_path, key
         )
 
     entry = {"path": write_csv(tmp_path / "normal.csv", pumps(2000, 1)), "task": "anomaly", "id": "pump"}
-    job = {"adapt": {"model": "base"}, "datasets": [entry | {"split": [0.8, 0.2, 0]}]}
+    job = {"adapt": {"model": MODEL}, "datasets": [entry | {"split": [0.8, 0.2, 0]}]}
     train_here(job, output=str(run := tmp_path / "run"), **{"train.steps": 1, "train.batch_size": 2})
-    assert tsloom.detect(pumps(1200, 5), model=run).scores["anomaly"].mean() <= 0.02
+    assert detect(pumps(1200, 5), model=run).scores["anomaly"].mean() <= 0.02
     # By itself a meter that stands throughout is no total, but the model knows it as one.
-    stalled = tsloom.detect(pumps(600, 5, factor=0, where=slice(None)), model=run)
+    stalled = detect(pumps(600, 5, factor=0, where=slice(None)), model=run)
     assert stalled.scores["anomaly"].mean() > 0.9 and stalled.events["variables"][0].startswith("meter")
 
 
 def test_two_spikes_in_a_short_series_are_two_short_events():
     table = growing(200, seed=0, freq="W", season=52)
     table.loc[[100, 120], "sales"] *= 2
-    worst = tsloom.detect(table).events[:2].sort_values("start")
+    worst = detect(table).events[:2].sort_values("start")
     spikes = table["time"][[100, 120]].to_numpy()
     assert ((worst["start"] <= spikes) & (spikes <= worst["end"]) & (worst["steps"] < 10)).all()
 
 
 def test_normal_data_shows_a_shift_that_fills_the_whole_file(adapted, capsys):
     table = plant(600, seed=6).assign(heat=lambda table: table["heat"] + 30)
-    assert tsloom.detect(table).scores["anomaly"].mean() < 0.05
+    assert detect(table).scores["anomaly"].mean() < 0.05
     assert "compared with itself" in capsys.readouterr().err
-    found = tsloom.detect(table, model=adapted)
+    found = detect(table, model=adapted)
     assert found.scores["anomaly"].mean() > 0.9 and found.events["variables"][0] == "heat"
     assert "unlike the normal data" in capsys.readouterr().err
 
@@ -208,14 +213,14 @@ def test_normal_data_shows_a_shift_that_fills_the_whole_file(adapted, capsys):
 def test_gaps_are_no_fault_and_get_no_score():
     table = plant(1000, seed=7)
     table.loc[300:380, ["flow", "power", "heat"]] = table.loc[700:760, "flow"] = np.nan
-    scores = tsloom.detect(table, anomaly_ratio=0.001).scores
+    scores = detect(table, anomaly_ratio=0.001).scores
     assert scores["score"].isna().to_numpy().nonzero()[0].tolist() == [*range(300, 381)]
     assert not scores["anomaly"][np.r_[288:393, 688:773]].any() and scores["anomaly"].sum() <= 2
 
 
 @pytest.mark.parametrize("rows", [1, 5, 40])
 def test_short_and_constant_series_are_scored_with_a_warning(rows, capsys):
-    found = tsloom.detect(plant(rows, seed=8).assign(heat=3.0), frequency="h")
+    found = detect(plant(rows, seed=8).assign(heat=3.0), frequency="h")
     assert np.isfinite(found.scores["score"]).all() and (found.events["severity"] < 1.5).all()
     assert "say little of what is normal" in capsys.readouterr().err
 
@@ -224,7 +229,14 @@ def test_the_command_writes_scores_events_and_a_plot_in_the_inputs_own_terms(cli
     broken = faulty("spike")[0]
     table = pd.concat([plant(500, 9).assign(pump=7), broken.assign(pump=8)])
     code, out, _ = cli(
-        "detect", write_csv(tmp_path / "a.csv", table), "--id", "pump", "--output", tmp_path / "s.csv"
+        "detect",
+        write_csv(tmp_path / "a.csv", table),
+        "--model",
+        MODEL,
+        "--id",
+        "pump",
+        "--output",
+        tmp_path / "s.csv",
     )
     assert code == 0 and "flow" in out
     scores, events = pd.read_csv(tmp_path / "s.csv"), pd.read_csv(tmp_path / "s-events.csv")
@@ -236,13 +248,13 @@ def test_the_command_writes_scores_events_and_a_plot_in_the_inputs_own_terms(cli
 
 def test_events_are_timed_by_a_column_of_plain_numbers():
     table = faulty("spike")[0].drop(columns="time").assign(step=np.arange(1200) * 5 + 1000)
-    assert tsloom.detect(table, time="step").events["start"][0] == pytest.approx(4000, abs=40)
+    assert detect(table, time="step").events["start"][0] == pytest.approx(4000, abs=40)
 
 
 def test_the_papers_network_names_the_variable_too(pretrained):
     table = plant(600, seed=10)
     table.loc[400, "heat"] = 200
-    assert tsloom.detect(table, model=pretrained, context=48).events["variables"][0] == "heat"
+    assert detect(table, model=pretrained, context=48).events["variables"][0] == "heat"
 
 
 HEAVY_TAILS = {
@@ -258,12 +270,12 @@ def test_heavy_tails_raise_under_twice_the_asked_rate(kind):
         pd.DataFrame({"id": seed, "y": HEAVY_TAILS[kind](np.random.default_rng(seed), 1500)})
         for seed in range(4)
     ]
-    shares = tsloom.detect(pd.concat(series), id="id").scores.groupby("id")["anomaly"].mean()
+    shares = detect(pd.concat(series), id="id").scores.groupby("id")["anomaly"].mean()
     assert shares.mean() < 0.02 and shares.max() < 0.04
 
 
 def test_a_lasting_fault_is_found_among_spikes():
     values = np.random.default_rng(0).lognormal(0, 1, 1500)
     values[FAULT] *= 4
-    flagged = tsloom.detect(pd.DataFrame({"y": values})).scores["anomaly"].to_numpy()
+    flagged = detect(pd.DataFrame({"y": values})).scores["anomaly"].to_numpy()
     assert flagged[FAULT].mean() > 0.7 and np.delete(flagged, FAULT).mean() < 0.02

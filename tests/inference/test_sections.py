@@ -87,7 +87,10 @@ def test_a_fault_across_the_border_of_two_sections_is_one_event(cli, tmp_path, i
     table["date"] = {"dates": table["date"], "numbers": 1000 + 5 * table.index, "none": table.index}[times]
     given = {"dates": table, "numbers": table.rename(columns={"date": "step"}), "none": table[["v0"]]}
     path = write_csv(tmp_path / "a.csv", given[times])
-    sizes, options = in_parts(), ["--context", 384] + ["--time", "step"] * (times == "numbers")
+    sizes, options = (
+        in_parts(),
+        ["--model", "base-1", "--context", 384] + ["--time", "step"] * (times == "numbers"),
+    )
     assert cli("detect", path, "--output", tmp_path / "s.parquet", *options)[0] == 0
     scores, events = pd.read_parquet(tmp_path / "s.parquet"), pd.read_parquet(tmp_path / "s-events.parquet")
     assert len(sizes) == 2 and min(sizes) == 2 * 1152
