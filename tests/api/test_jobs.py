@@ -115,8 +115,9 @@ def test_a_forecast_is_followed_from_the_shell(shell, head, sales, tmp_path):
 @pytest.mark.slow
 def test_a_running_job_is_listed_and_stopped(shell, sales):
     job = shell("submit", "--no-wait", "--", "backtest", *sales, "--model", "mine.py:waiting")[1].strip()
+    deadline = time.monotonic() + 300
     while "waiting\n" not in (log := shell("jobs", "logs", job)[1]):
-        assert "Error" not in log
+        assert "Error" not in log and time.monotonic() < deadline, log
         time.sleep(3)
     assert shell("jobs")[1].splitlines()[1].split()[:2] == [job, "running"]
     code, status, _ = shell("jobs", "stop", job)

@@ -65,7 +65,9 @@ class JobsApi:
     def infos(self) -> list[Any]:
         """Ray's record of each job that `submit` sent."""
         with self._explained():
-            return [info for info in self._client.list_jobs() if info.entrypoint.startswith(ENTRYPOINT)]
+            infos = self._client.list_jobs()
+        # Ray also lists the programs that merely connected to the cluster, which have no such id.
+        return [info for info in infos if info.submission_id and info.entrypoint.startswith(ENTRYPOINT)]
 
     def info(self, job_id: str) -> Any:
         known = {info.submission_id: info for info in self.infos()}
