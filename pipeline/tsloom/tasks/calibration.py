@@ -10,7 +10,7 @@ import numpy as np
 
 from tsloom.common.metrics import pinball
 from tsloom.config.info import Calibration
-from tsloom.data.loading.loader import Arrays
+from tsloom.data.loading.loader import Arrays, Collect, Loader
 from tsloom.tasks.held_out import HeldOut
 from tsloom.tasks.quantiles import BAND, at_levels, covers
 
@@ -18,7 +18,7 @@ from tsloom.tasks.quantiles import BAND, at_levels, covers
 LOG_FACTORS = np.log(2) * np.arange(-40, 17) / 8
 # The shares of the horizon at which one range of lead times ends and the next begins.
 LEAD_EDGES = (1 / 8, 1 / 2)
-MOST_VALUES = 20_000
+CALIBRATION_WINDOWS, MOST_VALUES = 512, 20_000
 # The variance of the right log factor between validation and later use, and between single horizons.
 DRIFT, NOISE = 0.15**2, 0.5**2
 # The same two, as the price at which one level and lead time may depart from the common factor.
@@ -55,6 +55,15 @@ def with_calibration(output: Arrays, calibration: Calibration | None) -> Arrays:
     )
     quantiles = np.sort(median + factors[:, None, :, None] * (output["quantiles"] - median), axis=0)
     return output | {"quantiles": np.maximum(quantiles, output.get("floor", -np.inf)).astype(np.float32)}
+
+
+def conformal_scale(loader: Loader, collect: Collect) -> float:
+    """The one factor with which the 80% interval holds 80% of the values, as earlier releases calibrated."""
+    held = HeldOut.of(loader, collect, CALIBRATION_WINDOWS)
+    low, median, high = at_levels(held.output, [BAND[0], 0.5, BAND[1]])
+    miss = held.actual - median
+    needed = np.abs(miss) / np.maximum(np.where(miss > 0, high - median, median - low), 1e-9)
+    return float(np.nanquantile(needed, BAND[1] - BAND[0]))
 
 
 def _losses(held: HeldOut, steps: slice) -> np.ndarray:

@@ -19,13 +19,11 @@ from tsloom.models.baselines.naive import naive, seasonal_naive
 from tsloom.models.baselines.statistical import LEVELS, METHODS, statistical
 from tsloom.tasks.base import Baseline, Metrics, Task
 from tsloom.tasks.blend import fit_blend
-from tsloom.tasks.calibration import fit_calibration
+from tsloom.tasks.calibration import CALIBRATION_WINDOWS, fit_calibration
 from tsloom.tasks.errors import Errors, seasonal_errors
 from tsloom.tasks.held_out import HeldOut, quantile_losses
 from tsloom.tasks.pictures import Example, windows_picture
 from tsloom.tasks.quantiles import BAND, DECILES, at_levels, covers, with_band
-
-CALIBRATION_WINDOWS = 512
 
 
 class Forecast(Task):

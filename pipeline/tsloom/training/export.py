@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -9,7 +10,7 @@ import torch
 
 from tsloom.config.info import FittedInfo
 from tsloom.data.loading.loader import Arrays, Loader, Predictor
-from tsloom.evaluation.evaluator import calibrated, score
+from tsloom.evaluation.evaluator import calibrated, collect, score
 from tsloom.evaluation.process_group import ProcessGroup
 from tsloom.evaluation.scores import OVERLAP, Scores
 from tsloom.evaluation.sharing import share_out
@@ -18,6 +19,7 @@ from tsloom.io.writer import write_table
 from tsloom.models.folder import Weights, assemble, save_model
 from tsloom.models.model import Model
 from tsloom.models.spec import ModelSpec
+from tsloom.tasks.calibration import conformal_scale
 from tsloom.training.run import Run
 
 SERIES_FILE = "series.csv"
@@ -40,14 +42,27 @@ class ExportedModel:
 
     @classmethod
     def of(
-        cls, run: Run, weights: Weights, group: ProcessGroup, device: torch.device, *, adapted: bool = True
+        cls,
+        run: Run,
+        weights: Weights,
+        group: ProcessGroup,
+        device: torch.device,
+        *,
+        adapted: bool = True,
+        one_factor: bool = False,
     ) -> "ExportedModel":
-        """Calibrated. Only an `adapted` one may be blended."""
+        """Calibrated. Only an `adapted` one may be blended. `one_factor` scales all intervals alike."""
         raw = cls(run, run.spec, assemble(run.spec, weights).to(device), group)
         levels, blend = run.spec.config.levels, bool(adapted and run.job.adapt and run.job.adapt.blend)
 
         def calibrate(place: int, ranks: ProcessGroup) -> FittedInfo:
-            return calibrated(run.datasets[place], raw.predictor, ranks, levels, blend=blend).info
+            dataset = run.datasets[place]
+            info = calibrated(dataset, raw.predictor, ranks, levels, blend=blend).info
+            if not (one_factor and info.calibration):
+                return info
+            loader = replace(dataset.validation, info=info.but(calibration=None))
+            scale = conformal_scale(loader, partial(collect, raw.predictor(loader), group=ranks))
+            return loader.info.but(conformal_scale=scale)
 
         loaders = [dataset.validation for dataset in run.own_datasets]
         return cls(run, with_infos(run.spec, share_out(calibrate, loaders, None, group)), raw.model, group)

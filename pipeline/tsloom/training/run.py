@@ -149,6 +149,9 @@ class State:
     # The seconds spent on steps, validations and checkpoints; and why training ended before its last step.
     elapsed: float = 0.0
     ended: str | None = None
+    # Whether an earlier release began the run. It then ends as it would have: unjudged, and with one factor
+    # on its intervals. Those releases' checkpoints lack the key.
+    earlier_release: bool = True
     # How many batches each dataset has given.
     batches: dict[str, int] = field(default_factory=dict)
     # The sum and the count of each dataset's training losses since the last validation.

@@ -10,6 +10,7 @@ import torch
 from tsloom.common.errors import Interrupted
 from tsloom.data.datasets.fewshot import describe_training
 from tsloom.evaluation.process_group import ProcessGroup
+from tsloom.evaluation.verdict import no_verdict
 from tsloom.models.cpu import flushing_denormals
 from tsloom.training.callbacks import Checkpointing, Logging, Stopping, TimeLimit, Validation
 from tsloom.training.checkpoints import Checkpoints
@@ -64,12 +65,14 @@ def _export(
     start = plain_weights(run, checkpoints.weights(0)) if step and run.base else weights
     if run.refit:
         exported = before = refitted_model(run, start, weights, group)
-    elif run.job.adapt:
+    elif run.job.adapt and not state.earlier_release:
         exported, before = conclude(run, start, weights, summary, group, device)
     else:
-        exported = before = ExportedModel.of(run, weights, group, device)
-        if start is not weights and settings.test_windows != 0:
-            before = ExportedModel.of(run, start, group, device)
+        exported = before = ExportedModel.of(run, weights, group, device, one_factor=state.earlier_release)
+        if (start is not weights or exported.blends) and settings.test_windows != 0:
+            before = ExportedModel.of(run, start, group, device, adapted=False)
+        if run.job.adapt:
+            summary["verdict"] = no_verdict("an earlier version of tsloom began this run")
     exported.spec = replace(exported.spec, infos=as_seen(exported.spec.infos, run, state, step))
     group.on_first(exported.save)
     for name, blend in exported.blends.items():
@@ -92,7 +95,7 @@ def _resume(
     engine = _engine_class(run)(model, run.job, group, device)
     if run.job.train.compile and not has_compiler(device):
         channel.send(Event("notice", 0, text="There is no compiler, so train.compile is off. Install g++."))
-    state = State()
+    state = State(earlier_release=False)
     if resuming:
         state = checkpoints.restore(engine.shards(), lambda text: channel.send(Event("notice", 0, text=text)))
     # In this order: a stop makes a report, and a checkpoint holds the figures and the validation.
