@@ -17,6 +17,7 @@ from shared import OVERRIDES, base_model, data, only, output, run_parts, timed
 
 import tsloom
 from tsloom.cli.display import print_table
+from tsloom.common.canvas import drawing
 from tsloom.tasks.quantiles import DECILES
 
 METHODS, RATIOS = ("full", "lora", "prompt", "head"), (0.05, 0.2, 1.0)
@@ -105,8 +106,6 @@ def corpus_table(name: str, rows: int, covariates: int) -> tuple[pd.DataFrame, d
 
 def amounts() -> None:
     """A share of the data is the newest part of the train split. The test split is the same for all."""
-    from tsloom.common.canvas import drawing
-
     gains = np.empty((len(UNLIKE), len(METHODS), len(RATIOS)))
     for place, (name, horizon) in enumerate(UNLIKE.items()):
         table, roles = corpus_table(name, 20_000, 4)

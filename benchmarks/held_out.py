@@ -22,7 +22,7 @@ SAMPLED = ("ETTm2.csv.gz", "weather.csv.gz")
 
 def compared(file: str, name: str, **options: object) -> dict[str, float]:
     limit = ["train.test_windows=1000"] * file.endswith(SAMPLED)
-    scores = only(adapt(file, name, *limit, ratio=0.05, **options)[0])
+    scores = only(adapt(file, name, "adapt.metric=mse", *limit, ratio=0.05, **options)[0])
     return {
         "seasonal naive": scores["baselines"]["seasonal-naive"]["mse"],
         "zero-shot": scores["test_before"]["mse"],

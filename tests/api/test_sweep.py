@@ -60,7 +60,13 @@ def test_a_grid_with_a_failing_trial(job, capsys):
 
 
 def test_tune_is_a_sweep_that_says_when_nothing_beats_the_start(job, cli):
-    keys = ["train.lr=3", "train.validation_windows=8", "cluster.threads=1", "sweep.trials=2"]
+    keys = [
+        "train.lr=3",
+        "adapt.metric=mse",
+        "train.validation_windows=8",
+        "cluster.threads=1",
+        "sweep.trials=2",
+    ]
     flags = ["--output", job["output"], "--steps", 2, "--context", 32, "--horizon", 16, "--tune"]
     code, out, err = cli("adapt", job["adapt"]["model"], job["datasets"][0]["path"], *flags, *keys)
     metrics = json.loads(Path(job["output"], "metrics.json").read_text())

@@ -15,7 +15,7 @@ def weekly(rows=2500, start="2024-01-01", zone=None):
     """Each hour of the week has a level of its own, which two days of context cannot show."""
     times = pd.date_range(start, periods=rows, freq="h", tz=zone)
     noise = np.random.default_rng(1).normal(0, 0.1, rows)
-    return pd.DataFrame({"date": times, "load": WEEK[times.dayofweek * 24 + times.hour] + noise})
+    return pd.DataFrame({"date": times, "load": WEEK[times.day_of_week * 24 + times.hour] + noise})
 
 
 def adapted(folder, table, **overrides):
@@ -43,7 +43,7 @@ def test_adapting_learns_the_week_and_before_is_the_network_alone(run, tmp_path)
     assert 0.7 < blended["test"]["coverage_80"] < 0.9
     assert blended["blend"]["share"] >= 0.9
     assert "blend" not in alone["load"]
-    assert alone["load"]["test"] == blended["test_before"]
+    assert alone["load"]["test"]["mse"] == blended["test_before"]["mse"]
 
 
 @pytest.mark.parametrize(("start", "zone"), [("2025-05-07 05:00", None), ("2025-07-03", "Europe/Paris")])

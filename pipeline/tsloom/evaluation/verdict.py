@@ -70,7 +70,7 @@ class Gain:
             "loss": self.loss if share else self.start_loss,
             "start_loss": self.start_loss,
             "gain": self.gain,
-            "interval": [self.gain - INTERVAL * self.error, self.gain + INTERVAL * self.error],
+            "interval": [self.gain - INTERVAL * self.error, min(1.0, self.gain + INTERVAL * self.error)],
             "horizons": self.horizons,
         }
 
