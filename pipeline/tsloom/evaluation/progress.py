@@ -134,7 +134,7 @@ def _are_forecasts(summary: Summary, role: Role) -> bool:
     return all("seasonal_naive_sql" in dataset["validation"] for dataset in compared(summary, role).values())
 
 
-def _counted(role: Role, group: Summary) -> str:
+def _counted(role: str, group: Summary) -> str:
     kind = {"held_out": "held-out", "trained": "training"}.get(role, role)
     return f"{group['datasets']:,} {kind} dataset{'s' * (group['datasets'] > 1)}"
 

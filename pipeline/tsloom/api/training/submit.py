@@ -97,7 +97,7 @@ def _pack_inputs(working_dir: WorkingDir, job: Job) -> dict[str, Any]:
     """The keys that change on the cluster."""
     # A name and a test file follow from the path, so they are not fixed where a sweep varies that.
     varies = job.sweep and any(key.endswith(".path") for key in job.sweep.space)
-    changes = {
+    changes: dict[str, Any] = {
         f"datasets.{number}.{key}": value
         for number, options in enumerate(job.datasets)
         for key, value in working_dir.dataset(options).items()
@@ -113,7 +113,7 @@ def _rehearse(job: Job, values: Mapping[str, Any], where: str, changes: Mapping[
     if not (start := job.adapt.model if job.adapt else job.start_from):
         model_config(job.model, where)
     elif is_mlflow_uri(start) or not is_here(start):
-        unseen = {"adapt": None, "start_from": None, "model": {}}
+        unseen: dict[str, Any] = {"adapt": None, "start_from": None, "model": {}}
         values = {**values, **unseen, "objective": job.objective or "supervised"}
     sent = [
         entry
@@ -123,7 +123,7 @@ def _rehearse(job: Job, values: Mapping[str, Any], where: str, changes: Mapping[
     if sent:
         # The datasets to train on, and their domains, may be among those that only the cluster has.
         elsewhere = [] if len(sent) == len(job.datasets) else [{"name": "(elsewhere)", "path": SYNTHETIC}]
-        mixing = {"mixing": {}} if elsewhere else {}
+        mixing: dict[str, Any] = {"mixing": {}} if elsewhere else {}
         resolved = resolve_job({**values, **mixing, "datasets": sent + elsewhere}, where)
         files = [options for options in resolved.datasets if not options.is_synthetic]
         with summed_up([options.title for options in files]):
