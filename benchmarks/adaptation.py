@@ -6,6 +6,7 @@ the default run. $TSLOOM_TASKS may name some of the tasks, with commas between.
 
 import json
 import os
+import sys
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from statistics import geometric_mean
@@ -89,6 +90,7 @@ def tasks() -> None:
             "gain": verdict.get("gain"),
             "ratio": after / before,
         }
+        print(keys["name"], rows[keys["name"]], file=sys.stderr)
     print_table("SQL over zero-shot's", rows)
     ratios = [row["ratio"] for row in rows.values()]
     print(f"Geometric mean: {geometric_mean(ratios):.3f} (target 0.97). Worst: {max(ratios):.3f} (1.03).")

@@ -5,6 +5,7 @@ factor, and so has no say in them.
 """
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -71,7 +72,7 @@ def _losses(held: HeldOut, steps: slice) -> np.ndarray:
     actual, output = held.actual[:, steps], held.output
     seen = np.flatnonzero(~np.isnan(actual))
     sample = np.random.default_rng(0).permutation(seen)[:MOST_VALUES]
-    cells = (..., *np.unravel_index(sample, actual.shape))
+    cells: Any = (..., *np.unravel_index(sample, actual.shape))
     weights = np.broadcast_to(held.weights["sql"], actual.shape)[cells] * len(seen) / max(1, len(sample))
     part = {"quantiles": output["quantiles"][:, :, steps][cells], "levels": output["levels"]}
     median, floor, actual = at_levels(part, [0.5]), output["floor"][:, steps][cells], actual[cells]

@@ -47,7 +47,9 @@ class Forecast(Task):
     def record(self, split: Split, arrays: Arrays, output: Arrays) -> Arrays:
         losses = quantile_losses(arrays["target"], output)
         losses = split.rescaled(losses, arrays["series"]) - split.rescaled(0 * losses, arrays["series"])
-        records = super().record(split, arrays, output) | {"quantile_loss": np.nansum(losses, 1, np.float64)}
+        records = super().record(split, arrays, output) | {
+            "quantile_loss": np.nansum(losses.astype(float), 1)
+        }
         return records | _record_intervals(split, arrays, output)
 
     def by_series(self, split: Split, records: Arrays) -> pd.DataFrame:
