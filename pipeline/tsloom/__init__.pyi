@@ -7,6 +7,7 @@ from tsloom.api.predicting.predict import TrainedModel as TrainedModel
 from tsloom.api.predicting.predict import auto as auto
 from tsloom.api.predicting.predict import load as load
 from tsloom.api.predicting.predict import predict as predict
+from tsloom.api.predicting.serving import save_mlflow_model as save_mlflow_model
 from tsloom.api.scoring.backtest import backtest as backtest
 from tsloom.api.scoring.evaluate import evaluate as evaluate
 from tsloom.api.scoring.fev import evaluate_fev as evaluate_fev

@@ -103,5 +103,7 @@ def test_a_finished_job_gives_its_results_without_training_or_testing(tmp_path, 
     table, params = waves(variables=3), {"horizon": 3, "quantiles": [0.1, 0.9], "target": "v1"}
     folder = client.download_artifacts(first.run_id, "model", tmp_path)
     served = mlflow.pyfunc.load_model(folder)
-    pd.testing.assert_frame_equal(served.predict(table), tsloom.predict(first.model, table))
-    pd.testing.assert_frame_equal(served.predict(table, params), tsloom.predict(first.model, table, **params))
+    pd.testing.assert_frame_equal(served.predict(table), tsloom.forecast(table, model=first.model))
+    pd.testing.assert_frame_equal(
+        served.predict(table, params), tsloom.forecast(table, model=first.model, **params)
+    )

@@ -132,7 +132,10 @@ def test_training_outlasts_an_mlflow_outage_and_its_model_is_registered_later(tm
         assert len(open_client(result.tracking_uri).search_model_versions()) == 1
         expected = tsloom.predict(result.model, waves())
         pd.testing.assert_frame_equal(tsloom.predict("models:/waves/1", waves()), expected)
-        pd.testing.assert_frame_equal(mlflow.pyfunc.load_model("models:/waves/1").predict(waves()), expected)
+        pd.testing.assert_frame_equal(
+            mlflow.pyfunc.load_model("models:/waves/1").predict(waves()),
+            tsloom.forecast(waves(), model=result.model),
+        )
 
 
 def test_a_run_deleted_from_mlflow_is_made_again(tmp_path):

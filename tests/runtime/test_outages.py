@@ -100,7 +100,7 @@ def test_a_model_is_logged_where_the_package_is_not_installed(tmp_path, monkeypa
 
 def test_an_upload_that_keeps_failing_does_not_leave_the_run_open(tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("TSLOOM_RETRY_SECONDS", "0")
-    monkeypatch.setattr(writer, "_make_pyfunc", lambda *_: 1 / 0)
+    monkeypatch.setattr(writer, "make_pyfunc", lambda *_: 1 / 0)
     result = tsloom.train(mixed_job(tmp_path, **HERE))
     assert open_client(result.tracking_uri).get_run(result.run_id).info.status == "FINISHED"
     assert "Run the job again to send what waits" in capsys.readouterr().err

@@ -1,4 +1,4 @@
-"""A logged model as an MLflow pyfunc model. Its `MLmodel` file names this module, which must stay put."""
+"""The loader that MLflow models logged by 0.1.0 name. They keep their columns `id` and `timestamp`."""
 
 from typing import Any
 

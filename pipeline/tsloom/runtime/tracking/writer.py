@@ -2,12 +2,11 @@
 
 import tempfile
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
-import tsloom
 from tsloom.common.storage import Location, digest
-from tsloom.config.dataset import DatasetOptions
 from tsloom.runtime.tracking.client import WatchedClient, database_file, is_alive, open_client
+from tsloom.runtime.tracking.model import make_pyfunc
 
 ARTIFACTS = (
     "job.yaml",
@@ -24,7 +23,6 @@ _FINAL = {
     "PERMISSION_DENIED",
     "BAD_REQUEST",
 }
-_PARAM_TYPES = {bool: "boolean", int: "long", float: "double"}
 
 
 class Writer:
@@ -77,7 +75,7 @@ class Writer:
             for name in ARTIFACTS:
                 if (self.folder / name).exists():
                     (Location.of(scratch) / name).write((self.folder / name).read_bytes())
-            _make_pyfunc(Path(scratch) / "model", self.runs[key])
+            make_pyfunc(Path(scratch) / "model", self.runs[key])
             self.client.log_artifacts(self.runs[key], scratch)
 
     def register(self, key: str, name: str) -> None:
@@ -106,36 +104,3 @@ class Writer:
         # Without this the UI opens the experiment in its view for language-model applications.
         kind = {"mlflow.experimentKind": "custom_model_development"}
         return str(self.client.create_experiment(self.experiment, artifacts, kind))
-
-
-def _make_pyfunc(folder: Path, run_id: str) -> None:
-    """A model folder becomes an MLflow model by two small files. Nothing is pickled."""
-    from mlflow.models import Model
-
-    model = Model(artifact_path="model", run_id=run_id, signature=_signature())
-    model.add_flavor("python_function", loader_module="tsloom.api.predicting.pyfunc")
-    model.save(folder / "MLmodel")
-    (folder / "requirements.txt").write_text(f"tsloom=={tsloom.__version__}\n")
-
-
-def _signature() -> Any:
-    """The flags of `predict`, since MLflow passes on only the `params` that a signature declares.
-
-    Any table is taken, and several names are one string with commas.
-    """
-    from mlflow.models import ModelSignature
-    from mlflow.types import ParamSchema, ParamSpec
-
-    flags = [
-        ParamSpec(name, _param_type(field.annotation), None)
-        for name, field in DatasetOptions.model_fields.items()
-        if field.description and name != "split"
-    ]
-    own = [ParamSpec("dataset", "string", None), ParamSpec("quantiles", "double", [], (-1,))]
-    return ModelSignature(params=ParamSchema([*flags, *own]))
-
-
-def _param_type(annotation: Any) -> str:
-    while annotation not in _PARAM_TYPES and get_args(annotation):
-        annotation = get_args(annotation)[0]
-    return _PARAM_TYPES.get(annotation, "string")
