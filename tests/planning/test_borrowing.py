@@ -49,7 +49,7 @@ def test_blank_rows_are_a_new_item_that_gets_a_season_from_any_model():
 def test_an_unknown_level_widens_the_interval_and_nothing_sells_before_a_launch(capsys):
     past, plan = market()
     past, plan = past[past["item"] != 1], plan.drop(plan.query("item == 1").index[:2])
-    found = tsloom.forecast(past, 14, future=plan, together=True, model=Climate, explain=True, **ASKED)
+    found = tsloom.forecast(past, 14, future=plan, together=True, model=Regression, explain=True, **ASKED)
     new, old = (found[found["item"] == item].reset_index() for item in (1, 3))
     assert (new["mean"][:2] == 0).all()
     assert new["effect_offer"][4] == pytest.approx(100, rel=0.2)

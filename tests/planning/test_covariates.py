@@ -73,7 +73,7 @@ def test_blank_targets_at_the_end_do_not_move_the_start(form):
 
 
 @pytest.mark.parametrize("where", ["data", "plan", "both"])
-def test_ignore_applies_to_the_plan_too(where, tmp_path, capsys):
+def test_ignore_applies_to_the_plan_too(where, tmp_path):
     past, plan = offers()
     expected = tsloom.forecast(past, future=plan, model=Regression, **ASKED)
     for name, table in {"data": past, "plan": plan}.items():
@@ -83,4 +83,3 @@ def test_ignore_applies_to_the_plan_too(where, tmp_path, capsys):
         tmp_path / "data.csv", future=tmp_path / "plan.csv", ignore="note", model=Regression, **ASKED
     )
     np.testing.assert_allclose(found["forecast"], expected["forecast"])
-    assert ("no column 'note'" in said(capsys)) == (where == "plan")

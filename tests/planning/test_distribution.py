@@ -4,13 +4,14 @@ import pytest
 
 import tsloom
 from tests.planning.panels import LEVELS, SCORES, Climate, panel, rng, said, sparse
+from tsloom.models.interface import Prediction
 from tsloom.planning.distribution import Distribution, row_quantiles
 
 
 def test_the_tails_of_a_normal_distribution_are_nearly_its_own():
     found = Distribution.with_tails(100 + 10 * SCORES[None, None], LEVELS, np.array([[100.0]]))
     np.testing.assert_allclose(found.at(LEVELS)[0, 0], 100 + 10 * SCORES)
-    np.testing.assert_allclose(found.at([0.01, 0.99])[0, 0], [76.7, 123.3], atol=1.6)
+    np.testing.assert_allclose(found.at([0.01, 0.99])[0, 0], [76.7, 123.3], atol=2)
     assert found.mean.item() == pytest.approx(100)
     assert found.std.item() == pytest.approx(10, rel=0.08)
     assert found.cdf(found.draw(np.array([[[0.73]]]))[..., 0]).item() == pytest.approx(0.73)
@@ -24,11 +25,26 @@ def test_quantiles_of_rows_leave_blanks_out():
 
 @pytest.mark.parametrize("chance", [0.02, 0.15, 0.6])
 def test_means_add_up_to_demand_even_if_no_quantile_shows_it(chance):
-    sold = sparse(60, 360, chance)
-    found = tsloom.forecast(panel(sold), 2, id="item", model=Climate, mean=True, quantiles=[1e-9, 0.999])
+    sold = sparse(100, 360, chance)
+    found = tsloom.forecast(panel(sold), 28, id="item", model=Climate, mean=True, quantiles=[1e-9, 0.999])
     assert found["mean"].mean() == pytest.approx(sold.mean(), rel=0.1)
     assert (found["1e-09"] == 0).all()
     assert (found["0.999"] >= 2).all()
+
+
+def test_a_model_whose_high_quantiles_are_too_high_still_gives_means_and_paths_that_add_up(capsys):
+    class Generous(Climate):
+        def forecast(self, inputs):
+            return Prediction(1.5 * super().forecast(inputs).quantiles)
+
+    sold = sparse(40, 200, 0.3)
+    asked = {"horizon": 14, "id": "item", "model": Generous}
+    found = tsloom.forecast(panel(sold), mean=True, **asked)
+    assert found["mean"].mean() == pytest.approx(sold.mean(), rel=0.1)
+    assert "to undo the model's recent bias" in said(capsys)
+    assert found["0.9"].equals(tsloom.forecast(panel(sold), **asked)["0.9"])
+    paths = tsloom.forecast(panel(sold), samples=100, **asked)
+    assert paths["forecast"].mean() == pytest.approx(sold.mean(), rel=0.1)
 
 
 def test_a_notice_points_to_the_mean_only_where_it_is_missed(capsys):

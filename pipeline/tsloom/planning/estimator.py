@@ -13,11 +13,13 @@ from tsloom.config.planning import PlanningOptions
 from tsloom.inference.batches import ForecastBatch, batches
 from tsloom.inference.forecasts import Forecasts, Remarks
 from tsloom.models.interface import ForecastInputs
+from tsloom.planning.bias import ORIGINS, demand_factor
 from tsloom.planning.borrowing import borrow
+from tsloom.planning.distribution import is_intermittent
 from tsloom.planning.effects import effects_of
 from tsloom.planning.hierarchy import Hierarchy
 from tsloom.planning.marginals import POINT_EFFORT, Marginals, Predict
-from tsloom.planning.pool import Pool
+from tsloom.planning.pool import Pool, evenly
 from tsloom.planning.reconciliation import reconcile
 from tsloom.planning.replay import MOST_ORIGINS
 from tsloom.planning.totals import TotalsPast
@@ -27,6 +29,8 @@ NO_INTERVAL = "A series is too short to have errors, so this model gives it no q
 BORROWS = "A new series borrows its level, seasons and lifts from similar ones"
 # An effect under this share of the target's standard deviation is none.
 NEGLIGIBLE = 0.01
+# The bias of sparse means is measured on so many evenly spaced targets.
+BIAS_TARGETS = 1000
 
 
 @dataclass(frozen=True)
@@ -140,7 +144,15 @@ class Estimator:
 
     def _of(self, predict: Predict, inputs: ForecastInputs, *, replay: bool = True) -> Marginals:
         levels = self._forecasts.forecaster.levels
-        return Marginals.of(predict, inputs, levels, replay=replay and self._replays)
+        found = Marginals.of(predict, inputs, levels, replay=replay and self._replays)
+        if not (self.has_quantiles and (self._options.gives_mean or self._draws)):
+            return found
+        if not (sparse := is_intermittent(inputs.targets)).any():
+            return found
+        factors = np.where(sparse, self._demand_factor, 1)[:, None]
+        # The quantiles of single steps stay the model's own. Paths must agree with the mean.
+        scaled = found.distribution.quantiles * factors[..., None] if self._draws else found.quantiles
+        return replace(found, mean=found.mean * factors, quantiles=scaled)
 
     def _explained(self, predict: Predict, inputs: ForecastInputs, marginals: Marginals) -> Marginals:
         """Effects are those on the mean if that is given, since a sparse series' median seldom moves."""
@@ -165,6 +177,20 @@ class Estimator:
 
     def _rows(self, batch: ForecastBatch) -> np.ndarray:
         return (batch.series[:, None] * self._inputs.info.targets + batch.targets).ravel()
+
+    @cached_property
+    def _demand_factor(self) -> float:
+        inputs, forecasts = self._forecasts.inputs, self._forecasts
+        members = evenly(np.flatnonzero(inputs.ends), BIAS_TARGETS // inputs.info.targets)
+        longer = replace(inputs, history=inputs.steps + ORIGINS * inputs.info.horizon)
+        sample = (batch.inputs for batch in batches(longer, members))
+        factor = demand_factor(forecasts.predict, sample, forecasts.forecaster.levels)
+        if forecasts.tells_caveats and abs(factor - 1) >= 0.01:
+            notice(
+                f"The means and paths of sparse series are scaled by {factor:.2f}, "
+                "to undo the model's recent bias."
+            )
+        return factor
 
     @cached_property
     def _pool(self) -> Pool:

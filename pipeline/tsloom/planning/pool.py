@@ -54,7 +54,7 @@ class Pool:
         year = Seasonality.of(inputs.schema.frequency).year
         new = spans < max(1, min(steps / 2, max(year, 2 * info.season, BLOCK)))
         members = np.flatnonzero(~new & (lags < steps))
-        members = _evenly(members, POOL_VALUES // (steps * (info.targets + info.covariates)))
+        members = evenly(members, POOL_VALUES // (steps * (info.targets + info.covariates)))
         targets = np.full((len(members), info.targets, steps), np.nan)
         covariates = np.full((len(members), info.covariates, steps), np.nan)
         for batch in batches(inputs, members) if len(members) else ():
@@ -106,7 +106,7 @@ class Pool:
         return self._usable[target, lag]
 
     def _fit(self, peers: np.ndarray, target: int, lag: int, prior: np.ndarray) -> Peers:
-        peers, stop = _evenly(peers, MOST_PEERS), self.targets.shape[2] - lag
+        peers, stop = evenly(peers, MOST_PEERS), self.targets.shape[2] - lag
         key = peers.tobytes(), target, lag
         if (fit := self._fits.pop(key, None)) is None:
             deviations = deviations_of(self.covariates[peers, :, :stop], self.usual[peers], self.relative)
@@ -129,6 +129,7 @@ def _features(inputs: Inputs) -> list[np.ndarray]:
     return features
 
 
-def _evenly(members: np.ndarray, most: int) -> np.ndarray:
+def evenly(members: np.ndarray, most: int) -> np.ndarray:
+    """At `most` so many of `members`, evenly spaced, but at least one."""
     count = min(len(members), max(1, most))
     return members[np.arange(count) * len(members) // max(1, count)]
