@@ -11,12 +11,14 @@ nav:
       - Choose a command: commands.md
       - Read your data: data.md
       - Forecast and backtest: forecasting.md
+      - Plan demand: planning.md
       - Detect, impute and classify: tasks.md
       - Adapt and sweep: adaptation.md
       - Pretrain your own model: pretraining.md
       - Evaluate: evaluation.md
       - Run on a cluster: clusters.md
       - Forecast without torch: onnx.md
+      - Serve a model: serving.md
       - Upgrade: upgrading.md
   - Reference:
       - Glossary: glossary.md

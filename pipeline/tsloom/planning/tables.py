@@ -41,13 +41,12 @@ def with_paths(table: pd.DataFrame, paths: np.ndarray, columns: int) -> pd.DataF
     Args:
         table: A row for each step of each target of each series.
         paths: `[series, target, step, sample]`.
-        columns: How many last columns of the table hold numbers. The first of them is `forecast`.
+        columns: How many last columns of the table hold numbers. They begin with `forecast`, after `variable`.
     """
     *_, horizon, samples = paths.shape
     rows = np.arange(len(table)).reshape(-1, 1, horizon).repeat(samples, axis=1).ravel()
-    # Tens of millions of rows would spend most of their memory on repeating a few names.
-    texts = [name for name, kind in table.dtypes.items() if pd.api.types.is_string_dtype(kind)]
-    table = table.astype(dict.fromkeys(texts, "category")).take(rows).reset_index(drop=True)
+    # Tens of millions of rows would spend much of their memory on repeating the variables' names.
+    table = table.astype({table.columns[-columns - 1]: "category"}).take(rows).reset_index(drop=True)
     table[table.columns[-columns]] = paths.swapaxes(2, 3).ravel()
     numbers = np.tile(np.arange(samples, dtype=np.int32).repeat(horizon), len(rows) // (samples * horizon))
     table.insert(table.shape[1] - columns, free_name("sample", table.columns), numbers)
