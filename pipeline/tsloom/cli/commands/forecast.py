@@ -20,7 +20,10 @@ def forecast(
         str | None, typer.Option(metavar="FILE", help="A CSV or Parquet file to write, with a PNG beside it.")
     ] = None,
     model: Annotated[
-        str, typer.Option(metavar="NAME|DIR", help="A model, or a baseline such as seasonal-naive or ets.")
+        str,
+        typer.Option(
+            metavar="NAME|DIR", help="A model, auto, a baseline such as ets, or your own file.py:Class."
+        ),
     ] = "base",
     quantiles: Annotated[
         str | None, typer.Option(metavar="LEVEL,...", help="Levels to add as columns. Default: 0.1,0.9.")
