@@ -41,7 +41,7 @@ def with_paths(table: pd.DataFrame, paths: np.ndarray, columns: int) -> pd.DataF
     Args:
         table: A row for each step of each target of each series.
         paths: `[series, target, step, sample]`.
-        columns: How many last columns of the table hold numbers. They begin with `forecast`, after `variable`.
+        columns: How many last columns hold numbers. The first is `forecast`, after `variable`.
     """
     *_, horizon, samples = paths.shape
     rows = np.arange(len(table)).reshape(-1, 1, horizon).repeat(samples, axis=1).ravel()
