@@ -124,7 +124,7 @@ def pasta() -> None:
 
 
 def validation() -> None:
-    """The hierarchies on which the default method is chosen."""
+    """Hierarchies on which a change of method can be tried, without using the two above."""
     for name, column, horizon in (("stallion_beer", "volume", 6), ("australia_livestock", "count", 12)):
         table = pd.read_parquet(data(f"corpus/{name}.parquet"), columns=["id", "time", column])
         keys = table.pop("id").str.extract(r"^(?P<first>.+?)_(?P<second>SKU.+|\D+)$")
