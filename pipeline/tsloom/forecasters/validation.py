@@ -81,7 +81,7 @@ def validate(candidates: Mapping[str, Forecaster], inputs: Inputs, time_limit: f
 
 def _in_turns(inputs: Inputs) -> Iterator[tuple[int, ForecastBatch]]:
     """A batch of each window in turn, so that a search that is cut short has still seen several."""
-    wanted = LEAST_WINDOWS * TARGETS // (np.count_nonzero(inputs.ends) * inputs.info.targets)
+    wanted = LEAST_WINDOWS * TARGETS // (int(np.count_nonzero(inputs.ends)) * inputs.info.targets)
     windows = range(1, 1 + min(max(wanted, LEAST_WINDOWS), MOST_WINDOWS))
     return filter(None, chain.from_iterable(zip_longest(*(_sample(inputs, window) for window in windows))))
 
