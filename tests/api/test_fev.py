@@ -33,7 +33,7 @@ def task_of(tmp_path, monkeypatch):
     def task(table, **keys):
         table.to_parquet(tmp_path / "table.parquet", index=False)
         usual = {"timestamp_column": "date", "target": "v0", "horizon": 5, "seasonality": 7}
-        scores = {"quantile_levels": list(DECILES), "extra_metrics": ["WQL", "MAE"]}
+        scores = {"quantile_levels": list(DECILES), "extra_metrics": ["SQL", "WQL", "MAE"]}
         made = fev.Task(dataset_path=str(tmp_path / "table.parquet"), **usual | scores | keys)
         made.load_full_dataset(num_proc=1)
         return made
@@ -57,6 +57,7 @@ def test_backtest_and_evaluate_give_fevs_figures(model, task_of):
     for ours in (backtest, test):
         assert (ours["mase"], ours["wql"]) == pytest.approx((theirs["MASE"], theirs["WQL"]), rel=1e-5)
     assert backtest["mae"] == pytest.approx(theirs["MAE"])
+    assert test["sql"] == pytest.approx(theirs["SQL"], rel=1e-5)
 
 
 def test_mase_is_fevs_over_several_windows_and_targets(task_of):
