@@ -183,7 +183,8 @@ def _pack_use(
     working_dir: WorkingDir, data: Data, horizon: int | str | None = None, **keywords: Any
 ) -> list[str]:
     """For a command that takes the data first, and its model or models as an option."""
-    flags = {key: value for key, value in (keywords | {"horizon": horizon}).items() if value is not None}
+    given: dict[str, Any] = keywords | {"horizon": horizon}
+    flags = {key: value for key, value in given.items() if value is not None}
     if "plot" in flags:
         raise UserError("A submitted job draws its plot beside its `output`. Leave out `plot`.")
     for key in flags.keys() & {"output", "report"}:
