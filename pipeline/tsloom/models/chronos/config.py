@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
+from pydantic import PositiveInt
 
 from tsloom.common.console import notice, warn
 from tsloom.common.errors import UserError
@@ -64,9 +65,12 @@ class ChronosConfig(ModelConfig):
 
     network = "tsloom.models.chronos.network:Chronos"
     methods = {"lora": 2e-4, "full": 2e-5}  # noqa: RUF012
+    adjustable = ("dropout", "training_context")
     reads_future = reads_blank_future = True
 
     dropout: Rate = 0.0
+    # A step of training reads only the end of a window: its activations grow with every patch.
+    training_context: PositiveInt = 1024
 
     @classmethod
     def of(cls, architecture: Mapping[str, Any], hub_name: str | None) -> Self:

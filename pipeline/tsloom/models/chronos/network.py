@@ -77,7 +77,7 @@ class Chronos(Model):
         return {"values": quantiles[len(quantiles) // 2], "quantiles": quantiles}
 
     def _groups(self, batch: Batch) -> Groups:
-        past = batch.inputs.mT
+        past = (batch.inputs[:, -self.config.training_context :] if self.training else batch.inputs).mT
         known = batch.extras.get("future", past.new_empty(len(past), batch.horizon, 0)).mT
         future = functional.pad(known, (0, 0, past.shape[1] - known.shape[1], 0), value=torch.nan)
         groups = Groups(past, future, batch.targets)

@@ -1,7 +1,7 @@
 """Activation checkpointing: a layer keeps only its input, and runs again in the backward pass."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import torch
 from torch import nn
@@ -11,10 +11,10 @@ from tsloom.models.model import Model
 
 
 def recompute_activations(model: Model) -> None:
-    """Of a transformers backbone's layers if the model has one, else of its repeated parts."""
+    """Of a transformers backbone's layers if it can do that, else of its repeated parts."""
     for module in model.modules():
-        if enable := getattr(module, "activation_checkpointing_enable", None):
-            enable({"use_reentrant": False})
+        if getattr(module, "supports_gradient_checkpointing", False):
+            cast(Any, module).activation_checkpointing_enable({"use_reentrant": False})
             return
     for part in model.repeated_parts():
         part.forward = _recomputed(part, part.forward)
