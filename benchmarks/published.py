@@ -7,25 +7,29 @@ from statistics import geometric_mean
 from typing import Any
 
 import pandas as pd
-from shared import OVERRIDES, data, only, output, run_parts
+from shared import OVERRIDES, data, only, output, run_parts, train
 
 import tsloom
 from tsloom.cli.display import print_table
+from tsloom.common.storage import Location
+from tsloom.models.folder import read_weights
+from tsloom.runtime.locating import locate_model
 from tsloom.tasks.quantiles import DECILES
 
 CHRONOS_2, BOLT = "amazon/chronos-2", "amazon/chronos-bolt-tiny"
 TIMESFM = "google/timesfm-2.5-200m-transformers"
 ONE_SERIES = ["jena_weather_1D", "bizitobs_l2c_1H", "proenfo_gfc14"]
 ONE_SERIES += [f"epf_{market}" for market in ("be", "de", "fr", "np", "pjm")]
-SEVERAL_SERIES = ["ETT_1W", "australian_tourism", "rohlik_orders_1W", "world_tourism"]
+SHORT_PANELS = ["ETT_1W", "australian_tourism", "favorita_transactions_1M", "world_tourism"]
+LONGER_PANELS = ["ETT_1D", "world_co2_emissions"]
 DATASETS: dict[str, dict[str, Any]] = {
-    "birmingham_parking": {"target": "occupancy", "context": 256, "horizon": 18, "season": 18},
+    "birmingham_parking": {"target": "occupancy", "context": 128, "horizon": 18, "season": 18},
     "cheese": {"target": "volume", "covariates": ["price", "disp"], "context": 48, "horizon": 4},
-    "emergency_arrivals": {"target": "n_attendance", "context": 256, "horizon": 24},
+    "emergency_arrivals": {"target": "n_attendance", "context": 176, "horizon": 24},
 }
 
 
-def scores(model: str, name: str) -> tuple[float, dict[str, float]]:
+def scores(model: Any, name: str) -> tuple[float, dict[str, float]]:
     """The model's scaled quantile loss on a task, by fev, and the published ones."""
     import fev
 
@@ -51,30 +55,35 @@ def scores(model: str, name: str) -> tuple[float, dict[str, float]]:
     }
 
 
-def beside_published(tasks: list[str]) -> None:
+def beside_published(model: Any, tasks: list[str]) -> None:
     for name in tasks:
-        began, (found, published) = time.process_time(), scores(CHRONOS_2, name)
+        began, (found, published) = time.process_time(), scores(model, name)
         theirs, seconds = published["Chronos-2"], time.process_time() - began
         print(f"{name}: {found:.4f}, published {theirs:.4f}, {found / theirs - 1:+.2%}, {seconds:.0f} CPU s")
 
 
 def one_series() -> None:
-    beside_published(ONE_SERIES)
+    beside_published(CHRONOS_2, ONE_SERIES)
 
 
 def several_series() -> None:
-    beside_published(SEVERAL_SERIES)
+    beside_published(CHRONOS_2, SHORT_PANELS)
+
+
+def cross_learning() -> None:
+    """As the published figures were made."""
+    beside_published(tsloom.load(CHRONOS_2).forecaster.with_cross_learning(), SHORT_PANELS + LONGER_PANELS)
 
 
 def timesfm() -> None:
-    for name in ("ETT_1W", "australian_tourism"):
+    for name in SHORT_PANELS[:2]:
         found, published = scores(TIMESFM, name)
         print(f"{name}: {found:.4f}, seasonal naive {published['Seasonal Naive']:.4f}")
 
 
 def fine_tuned(model: str, method: str, steps: int) -> None:
     """The weighted quantile loss on the test split, which chose nothing."""
-    sizes = ["train.batch_size=16", "train.validation_windows=48", "train.test_windows=192", *OVERRIDES]
+    sizes = ["train.batch_size=8", "train.validation_windows=24", "train.test_windows=96", *OVERRIDES]
     rows = {}
     for name, options in DATASETS.items():
         table, folder = pd.read_parquet(data(f"corpus/{name}.parquet")), output(f"{model}/{method}/{name}")
@@ -86,12 +95,27 @@ def fine_tuned(model: str, method: str, steps: int) -> None:
 
 
 def lora() -> None:
-    fine_tuned(CHRONOS_2, "lora", 100)
+    fine_tuned(CHRONOS_2, "lora", 75)
 
 
 def full() -> None:
     fine_tuned(BOLT, "full", 200)
 
 
+def workers() -> None:
+    """Ray Train and ZeRO-2 on two workers against plain torch on one, over all three datasets."""
+    entries = [{"path": data(f"corpus/{name}.parquet"), **options} for name, options in DATASETS.items()]
+    short = {"steps": 10, "batch_size": 8, "validation_windows": 8, "test_windows": 0}
+    job = {"adapt": {"model": BOLT, "method": "full"}, "datasets": entries}
+    job["train"] = short | {"precision": "fp32", "export": "last"}
+    one, two = (
+        read_weights(Location.of(train(job, f"{BOLT}/{name}", *cluster)[0].model))
+        for name, cluster in {"one": [], "two": ["cluster.workers=2", "cluster.zero=2"]}.items()
+    )
+    start = read_weights(locate_model(BOLT))
+    for title, other in {"Two workers": two, "The start": start}.items():
+        print(f"{title}, largest difference: {max((one[key] - other[key]).abs().max() for key in one):.1e}")
+
+
 if __name__ == "__main__":
-    run_parts(one_series, several_series, timesfm, lora, full)
+    run_parts(one_series, several_series, cross_learning, timesfm, lora, full, workers)

@@ -57,3 +57,19 @@ def sales(lengths=(150, 70), ahead=8):
     table = pd.concat(tables, ignore_index=True)
     planned = table.date >= "2024-06-01"
     return table[~planned], table.loc[planned, ["shop", "date", "price", "event"]]
+
+
+def tiny_bolt(folder):
+    from chronos.chronos_bolt import ChronosBoltModelForForecasting as Bolt
+
+    patches = {
+        key: PATCHES[key]
+        for key in ("context_length", "input_patch_size", "input_patch_stride", "quantiles", "use_reg_token")
+    }
+    config = Bolt.config_class(
+        **SIZES,
+        decoder_start_token_id=0,
+        chronos_config=patches | {"prediction_length": 16},
+        chronos_pipeline_class="ChronosBoltPipeline",
+    )
+    return saved(Bolt(config), folder)

@@ -64,6 +64,16 @@ def test_bolt_loads_by_its_hub_name_and_says_what_it_does_not_read(bolt, horizon
     assert tsloom.load(pinned).forecaster.pinned_name == pinned
 
 
+def test_series_inform_each_other_on_request(tiny):
+    past, joint = (
+        sales((120, 70))[0][["shop", "date", "sold"]],
+        tsloom.load(tiny).forecaster.with_cross_learning(),
+    )
+    found = ours(joint, past, 8)
+    np.testing.assert_allclose(found, makers(tiny, past, 8, target="sold", cross_learning=True), atol=0.01)
+    assert abs(found - ours(tiny, past, 8)).max() > 0.1
+
+
 def test_a_later_model_forecasts_and_is_refused_for_training(tmp_path):
     from chronos import Chronos3Config, Chronos3Model
 

@@ -1,4 +1,5 @@
 import json
+from functools import partial
 
 import numpy as np
 import pytest
@@ -6,7 +7,8 @@ import safetensors.torch
 import torch
 
 import tsloom
-from tests.published import LEVELS, sales
+from tests.published import LEVELS, sales, tiny_bolt
+from tests.ranks import on_ranks
 from tests.support import Recorder, exported, run_of, train_here, waves, write_csv
 from tsloom.common.errors import Interrupted, UserError
 from tsloom.forecasters.network import NetworkForecaster
@@ -14,6 +16,7 @@ from tsloom.models.folder import load_model
 from tsloom.models.interface import ForecastInputs
 from tsloom.runtime.locating import locate_model
 from tsloom.runtime.run_folder import RunFolder, recorded_revisions
+from tsloom.training.worker import work
 
 pytestmark = pytest.mark.slow
 SHOPS = {"target": "sold", "covariates": ["price", "event"]}
@@ -63,6 +66,28 @@ def test_training_moves_what_the_method_names_and_resumes_exactly(tiny, method, 
     torch.testing.assert_close(exported(train_here(values | again)), whole, rtol=0, atol=0)
 
 
+def stop_and_resume(group, device, runs):
+    from tsloom.training.engines import deepspeed
+
+    deepspeed.SMALL_PARAMETER = 64  # Or ZeRO-3 would shard nothing of so small a model.
+    for run in runs:
+        batches = partial(map, partial(run.sampler().batch, rank=group.rank, world=group.world))
+        with pytest.raises(Interrupted):
+            work(run, batches, Recorder(stop_at=2), group, device)
+        work(run, batches, Recorder(), group, device)
+
+
+def test_two_workers_under_zero_give_the_weights_of_one(tiny, tmp_path):
+    bolt, jobs, runs = tiny_bolt(tmp_path / "bolt"), [], []
+    for place, (model, method, zero) in enumerate([(tiny, "lora", 2), (bolt, "full", 2), (bolt, "lora", 3)]):
+        jobs.append(job(tmp_path, model, method) | {"output": str(tmp_path / f"one-{place}")})
+        cluster = {"workers": 2, "zero": zero, "activation_checkpointing": method == "lora"}
+        runs.append(run_of(jobs[-1] | {"cluster": cluster, "output": str(tmp_path / f"two-{place}")}))
+    on_ranks(stop_and_resume, 2, runs)
+    for values, run in zip(jobs, runs, strict=True):
+        torch.testing.assert_close(exported(run), exported(train_here(values)), rtol=0, atol=2e-5)
+
+
 def test_lora_on_a_hub_model_is_stored_as_the_adapter_and_the_revision(bolt, tmp_path):
     run = train_here(job(tmp_path, bolt, "lora"))
     folder, pinned = tmp_path / "run/model", tsloom.load(bolt).forecaster.pinned_name
@@ -90,6 +115,14 @@ def test_a_run_keeps_its_revision_when_the_hub_moves_on(bolt, tmp_path, monkeypa
     RunFolder.of(run_of(values)).check()
     with pytest.raises(UserError, match="0" * 40):
         run_of(values | {"output": str(tmp_path / "new")})
+
+
+def test_a_sweep_chooses_among_ranks(tiny, tmp_path, ray_session):
+    values = job(tmp_path, tiny, "lora") | {"sweep": {"space": {"lora.rank": [1, 2]}}}
+    result = tsloom.sweep(values)
+    trials = sorted((tmp_path / "run/trials").iterdir())
+    assert {tsloom.load(trial).config.learnt["adapter"]["rank"] for trial in trials} == {1, 2}
+    assert len(tsloom.forecast(waves(), 8, model=result.model)) == 16
 
 
 def test_the_kind_alone_is_refused_with_the_remedy(tmp_path):

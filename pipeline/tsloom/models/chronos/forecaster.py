@@ -1,9 +1,10 @@
 """Any model that chronos-forecasting loads, as a forecaster."""
 
+import copy
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -26,6 +27,8 @@ DECILES = tuple(level / 10 for level in range(1, 10))
 PASS_VALUES, GPU_FACTOR, PASS_ROWS = 100_000, 16, 256
 # A horizon beyond one pass is unrolled along this many paths.
 PATHS = 9
+# About as many rows as its makers let learn from each other.
+CROSS_LEARNING_ROWS = 100
 
 
 class ChronosForecaster:
@@ -37,11 +40,27 @@ class ChronosForecaster:
         self.max_context = int(sizes["context_length"])
         # What `tsloom.load` takes to give these very weights again.
         self.pinned_name = model.name
+        self.name = model.title
         self._model, self._samples = model, "quantiles" not in sizes
         if self._kind == BOLT or self._samples:
             self.max_targets = MAX_TARGETS  # Each is forecast alone, so there is nothing to remark on.
         # Until its weights may be changed, it shares them within a process, and travels as a name.
         self._own: Any = None
+        self._cross_learning = False
+
+    def with_cross_learning(self) -> Self:
+        """A copy in which neighbouring series inform each other, which helps short ones most.
+
+        A series' forecast then depends on the others in the table, and on their order.
+
+        Returns:
+            A forecaster to give as `model`.
+        """
+        if self._kind == BOLT or self._samples:
+            raise UserError(f"{self._model.title} forecasts each series alone. Use amazon/chronos-2.")
+        joint = copy.copy(self)
+        joint._cross_learning = True
+        return joint
 
     def forecast(self, inputs: ForecastInputs) -> Prediction:
         """Forecast the targets.
@@ -60,7 +79,7 @@ class ChronosForecaster:
             groups = _groups(inputs, rows, pipeline)
             # Other models than these look at the values' sign, and at whether they are whole.
             groups, mean = groups.centred() if self._kind in TRAINABLE else (groups, torch.zeros(()))
-            found = predicted(pipeline, groups, self.levels).double() + mean
+            found = predicted(pipeline, groups, self.levels, self._cross_learning).double() + mean
             quantiles[places[rows[:, : groups.targets]]] = found.numpy()
         return Prediction(quantiles)
 
@@ -75,6 +94,7 @@ class ChronosForecaster:
         for alike in alike_groups(inputs):
             # Samples that were drawn together would depend on the rest of the batch.
             size = 1 if self._samples else max(1, min(rows, PASS_ROWS) // alike.shape[1])
+            size = -(-CROSS_LEARNING_ROWS // alike.shape[1]) if self._cross_learning else size
             yield from np.split(alike, range(size, len(alike), size))
 
     @property

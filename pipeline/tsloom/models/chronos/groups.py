@@ -91,7 +91,7 @@ def takes_groups(pipeline: Any) -> bool:
     return "cross_learning" in signature(pipeline.predict).parameters
 
 
-def predicted(pipeline: Any, groups: Groups, levels: Sequence[float]) -> Tensor:
+def predicted(pipeline: Any, groups: Groups, levels: Sequence[float], cross_learning: bool = False) -> Tensor:
     """`[group, target, horizon, level]`, for any horizon, from any of the package's pipelines."""
     past, future = groups.past.float().cpu(), groups.future.float().cpu()
     count, variables, _ = past.shape
@@ -101,7 +101,7 @@ def predicted(pipeline: Any, groups: Groups, levels: Sequence[float]) -> Tensor:
         covariates = variables - groups.targets
         counts = {"n_targets": groups.targets, "n_covariates": covariates, "n_future_covariates": covariates}
         inputs = [{"context": past[one], "future_covariates": future[one], **counts} for one in range(count)]
-        options = {"batch_size": count * variables, "cross_learning": False}
+        options = {"batch_size": count * variables, "cross_learning": cross_learning}
     # The first Chronos models draw samples.
     with warnings.catch_warnings(), torch.random.fork_rng(range(torch.cuda.device_count())):
         warnings.filterwarnings("ignore", "We recommend keeping prediction length")
