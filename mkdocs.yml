@@ -30,6 +30,8 @@ nav:
           - base-1: repository/pipeline/tsloom/models/base/README.md
           - models/auto.md
           - models/units.md
+          - models/chronos.md
+          - models/timesfm.md
           - models/ltsm.md
           - models/metatst.md
           - models/tide.md

@@ -16,7 +16,7 @@ RUN pip install --no-cache-dir --constraint /opt/tsloom/constraints.txt ${TORCH_
 
 COPY pyproject.toml README.md /opt/tsloom/
 COPY pipeline /opt/tsloom/pipeline
-RUN pip install --no-cache-dir --constraint /opt/tsloom/constraints.txt /opt/tsloom boto3
+RUN pip install --no-cache-dir --constraint /opt/tsloom/constraints.txt "/opt/tsloom[chronos]" boto3
 
 ENV RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0 MLFLOW_DISABLE_TELEMETRY=true \
     NVIDIA_VISIBLE_DEVICES=all NVIDIA_DRIVER_CAPABILITIES=compute,utility

@@ -133,7 +133,7 @@ class ModelConfig(Strict):
         return None
 
     def adapted_by(self, method: Method | None, lora: Lora) -> Self:
-        """The config for a run that adapts by `method`, for a network that holds its own adapters."""
+        """The config for a run that starts from this model. Without a `method`, every weight trains."""
         return self
 
     @property

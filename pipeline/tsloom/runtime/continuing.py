@@ -92,10 +92,11 @@ def _guessed_recipe(name: str, spec: ModelSpec) -> Recipe:
     # A network that takes any history learns to forecast by hiding the horizon.
     masking = Masking(scheme="task" if spec.config.longest_history else "unified")
     hiding = f"`masking.scheme: {masking.scheme}`, " if objective == "masked" else ""
-    warn(
-        f"{name} does not record how it was trained. Unless the job says otherwise, it goes on with "
-        f"`objective: {objective}`, {hiding}and AdamW."
-    )
+    if spec.infos:  # A published model never has a recipe.
+        warn(
+            f"{name} does not record how it was trained. Unless the job says otherwise, it goes on with "
+            f"`objective: {objective}`, {hiding}and AdamW."
+        )
     return Recipe(objective=objective, masking=masking, train={}, batch_size=32)
 
 

@@ -94,7 +94,7 @@ def _starting_config(job: Job, base: Base | None) -> ModelConfig:
     config = model_config(job.model).but(learnt=base.spec.config.learnt if base else {})
     if earlier := recorded_revisions(output_of(job)):
         config = config.learn(revisions=earlier | config.learnt.get("revisions", {}))
-    return config.adapted_by(job.adapt.method, job.lora) if job.adapt else config
+    return config.adapted_by(job.adapt.method if job.adapt else None, job.lora) if base else config
 
 
 def _spread(

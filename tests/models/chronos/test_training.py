@@ -106,6 +106,16 @@ def test_lora_on_a_hub_model_is_stored_as_the_adapter_and_the_revision(bolt, tmp
         assert len(safetensors.torch.load_file(tmp_path / method / "model/model.safetensors")) == size
 
 
+def test_a_job_that_starts_from_a_hub_model_keeps_all_its_weights_from_then_on(bolt, tmp_path):
+    values = job(tmp_path, bolt, "lora", steps=1, test_windows=0)
+    first = train_here(values | {"adapt": None, "model": bolt})
+    assert not torch.equal(
+        *(one["published.shared.weight"] for one in (exported(first), first.base.weights.read()))
+    )
+    second = train_here(values, **{"adapt.model": str(first.folder), "output": str(tmp_path / "second")})
+    assert all(torch.equal(exported(second)[name], tensor) for name, tensor in exported(first).items())
+
+
 def test_a_run_keeps_its_revision_when_the_hub_moves_on(bolt, tmp_path, monkeypatch):
     values = job(tmp_path, bolt, "lora")
     first = run_of(values)

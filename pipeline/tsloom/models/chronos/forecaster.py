@@ -11,7 +11,7 @@ import torch
 from safetensors import safe_open
 from torch import Tensor, nn
 
-from tsloom.common.console import notice
+from tsloom.common.console import notice, warn
 from tsloom.common.errors import UserError
 from tsloom.models.chronos.config import BOLT, MAX_TARGETS, TRAINABLE, columns_of, pipeline_of, steps_at_once
 from tsloom.models.chronos.groups import Groups, one_pass, predicted, takes_groups
@@ -38,8 +38,6 @@ class ChronosForecaster:
         sizes, self._kind = model.architecture["chronos_config"], pipeline_of(model.architecture)
         self.levels = tuple(sizes.get("quantiles", DECILES))
         self.max_context = int(sizes["context_length"])
-        # What `tsloom.load` takes to give these very weights again.
-        self.pinned_name = model.name
         self.name = model.title
         self._model, self._samples = model, "quantiles" not in sizes
         if self._kind == BOLT or self._samples:
@@ -47,6 +45,11 @@ class ChronosForecaster:
         # Until its weights may be changed, it shares them within a process, and travels as a name.
         self._own: Any = None
         self._cross_learning = False
+
+    @property
+    def pinned_name(self) -> str:
+        """What `tsloom.load` takes to give this very forecaster again, or "" once it may have changed."""
+        return "" if self._own or self._cross_learning else self._model.name
 
     def with_cross_learning(self) -> Self:
         """A copy in which neighbouring series inform each other, which helps short ones most.
@@ -59,7 +62,7 @@ class ChronosForecaster:
         if self._kind == BOLT or self._samples:
             raise UserError(f"{self._model.title} forecasts each series alone. Use amazon/chronos-2.")
         joint = copy.copy(self)
-        joint._cross_learning = True
+        joint._cross_learning, joint.name = True, f"{self.name} with cross-learning"
         return joint
 
     def forecast(self, inputs: ForecastInputs) -> Prediction:
@@ -133,6 +136,8 @@ class ChronosForecaster:
         Args:
             folder: Where to write it.
         """
+        if self._cross_learning:
+            warn("Cross-learning is not saved. Ask the loaded model for it again.")
         network: Any = self.module
         network.save_pretrained(folder)
 
