@@ -6,8 +6,7 @@ from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
 
-import pandas as pd
-from shared import OVERRIDES, data, only, output, run_parts, train
+from shared import data, run_parts, train
 
 import tsloom
 from tsloom.cli.display import print_table
@@ -81,35 +80,36 @@ def timesfm() -> None:
         print(f"{name}: {found:.4f}, seasonal naive {published['Seasonal Naive']:.4f}")
 
 
+def job(model: str, method: str, **settings: Any) -> dict[str, Any]:
+    entries = [{"path": data(f"corpus/{name}.parquet"), **options} for name, options in DATASETS.items()]
+    short = {"batch_size": 8, "validation_windows": 12, "test_windows": 64}
+    return {"adapt": {"model": model, "method": method}, "datasets": entries, "train": short | settings}
+
+
 def fine_tuned(model: str, method: str, steps: int) -> None:
-    """The weighted quantile loss on the test split, which chose nothing."""
-    sizes = ["train.batch_size=8", "train.validation_windows=24", "train.test_windows=96", *OVERRIDES]
+    """One run on all three datasets. Its last step is tested, whatever validation says of it."""
+    settings = job(model, method, steps=steps, validate_every=steps, checkpoint_every=steps, export="last")
     rows = {}
-    for name, options in DATASETS.items():
-        table, folder = pd.read_parquet(data(f"corpus/{name}.parquet")), output(f"{model}/{method}/{name}")
-        found = only(tsloom.adapt(model, table, sizes, output=folder, method=method, steps=steps, **options))
+    for name, found in train(settings, f"{model}/{method}")[0].metrics["datasets"].items():
         before, after = found["test_before"]["wql"], found["test"]["wql"]
         rows[name] = {"zero-shot": before, "fine-tuned": after, "ratio": after / before}
-    print_table(f"{model}, {method}", rows)
+    print_table(f"WQL of {model}, {method}", rows)
     print(f"Geometric mean of the ratios: {geometric_mean(row['ratio'] for row in rows.values()):.3f}")
 
 
-def lora() -> None:
-    fine_tuned(CHRONOS_2, "lora", 75)
-
-
 def full() -> None:
-    fine_tuned(BOLT, "full", 200)
+    fine_tuned(BOLT, "full", 150)
+
+
+def lora() -> None:
+    fine_tuned(CHRONOS_2, "lora", 60)
 
 
 def workers() -> None:
-    """Ray Train and ZeRO-2 on two workers against plain torch on one, over all three datasets."""
-    entries = [{"path": data(f"corpus/{name}.parquet"), **options} for name, options in DATASETS.items()]
-    short = {"steps": 10, "batch_size": 8, "validation_windows": 8, "test_windows": 0}
-    job = {"adapt": {"model": BOLT, "method": "full"}, "datasets": entries}
-    job["train"] = short | {"precision": "fp32", "export": "last"}
+    """Ray Train and ZeRO-2 on two workers, against plain torch on one."""
+    short = job(BOLT, "full", steps=10, test_windows=0, precision="fp32", export="last")
     one, two = (
-        read_weights(Location.of(train(job, f"{BOLT}/{name}", *cluster)[0].model))
+        read_weights(Location.of(train(short, f"{BOLT}/{name}", *cluster)[0].model))
         for name, cluster in {"one": [], "two": ["cluster.workers=2", "cluster.zero=2"]}.items()
     )
     start = read_weights(locate_model(BOLT))
@@ -118,4 +118,4 @@ def workers() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(one_series, several_series, cross_learning, timesfm, lora, full, workers)
+    run_parts(one_series, several_series, cross_learning, timesfm, full, lora, workers)

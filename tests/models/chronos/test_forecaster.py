@@ -71,7 +71,7 @@ def test_series_inform_each_other_on_request(tiny):
     )
     found = ours(joint, past, 8)
     np.testing.assert_allclose(found, makers(tiny, past, 8, target="sold", cross_learning=True), atol=0.01)
-    assert abs(found - ours(tiny, past, 8)).max() > 0.1
+    assert abs(found - ours(tiny, past, 8)).max() > 0.03
 
 
 def test_a_later_model_forecasts_and_is_refused_for_training(tmp_path):

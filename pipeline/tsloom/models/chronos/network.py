@@ -10,6 +10,7 @@ from chronos import Chronos2Model, Chronos2Pipeline, ChronosBoltPipeline
 from chronos.chronos_bolt import ChronosBoltModelForForecasting
 from torch import Tensor, nn
 from torch.nn import functional
+from transformers.initialization import no_init_weights
 
 from tsloom.common.errors import UserError
 from tsloom.config.info import DatasetInfo
@@ -52,7 +53,9 @@ class Chronos(Model):
         self.config = config
         kind = ChronosBoltModelForForecasting if config.is_bolt else Chronos2Model
         values = copy.deepcopy(config.architecture) | {"dropout_rate": config.dropout, "use_cache": False}
-        self.published = kind(kind.config_class.from_dict(values))
+        # Every weight is about to be loaded, and drawing a hundred million takes seconds.
+        with no_init_weights():
+            self.published = kind(kind.config_class.from_dict(values))
         if config.is_bolt:
             # One embedding under three names would be stored, and sharded, three times.
             for stack in (self.published.encoder, self.published.decoder):
