@@ -38,7 +38,7 @@ MOVED = {
     "data.windows": ["data.loading.windows"],
     "inference.doubts": ["inference.caveats"],
     "inference.unused": ["inference.ignored_keys"],
-    "io.unused": ["io.ignored_options"],
+    "io.unused": ["io.reader"],
     "models.attention": ["models.layers.attention"],
     "models.forecaster": ["models.fixed_window_model"],
     "models.losses": ["models.layers.losses"],

@@ -10,9 +10,10 @@ from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from pathlib import PurePosixPath
+from types import SimpleNamespace
 from typing import Any
 
 import pyarrow as pa
@@ -51,7 +52,7 @@ class DataFile:
 
     @property
     def extension(self) -> str:
-        return _extension(self.plain_path)
+        return PurePosixPath(self.plain_path).suffix[1:].lower()
 
     @cached_property
     def _unpacker(self) -> Any:
@@ -85,7 +86,7 @@ class DataFile:
                     raise UserError(f"Cannot unpack {self}: {error}. Unpack it first.") from error
             elif self._unpacker:
                 stream = stack.enter_context(self._unpacker(stream))
-            yield _Bounded(stream, stored, self) if self.is_packed else stream
+            yield SimpleNamespace(read=partial(_bounded, stream, stored, self)) if self.is_packed else stream
 
     @contextmanager
     def open_seekable(self) -> Iterator[Any]:
@@ -95,17 +96,11 @@ class DataFile:
             yield pa.BufferReader(b"".join(pieces)) if self.is_packed else stream
 
 
-class _Bounded:
+def _bounded(stream: Any, stored: Any, file: DataFile, size: int) -> bytes:
     """Holds what has been unpacked against what has been read of the stored bytes."""
-
-    def __init__(self, stream: Any, stored: Any, file: DataFile) -> None:
-        self._stream, self._stored, self._file, self._count = stream, stored, file, 0
-
-    def read(self, size: int) -> bytes:
-        data: bytes = self._stream.read(size)
-        self._count += len(data)
-        check_expansion(self._count, min(self._stored.tell(), self._file.size), self._file)
-        return data
+    data: bytes = stream.read(size)
+    check_expansion(stream.tell(), min(stored.tell(), file.size), file)
+    return data
 
 
 def find_files(path: str, extensions: Collection[str], besides: Location | None = None) -> list[DataFile]:
@@ -123,7 +118,8 @@ def find_files(path: str, extensions: Collection[str], besides: Location | None 
     if not files:
         raise UserError(f"{path} holds no data files. Their names end in: {listing(extensions, 30)}.")
     files = [file for file in files if file.extension not in _SIDE_FILES] or files
-    return _titled(sorted(files, key=lambda file: _natural(str(file))))
+    files.sort(key=lambda file: [part.zfill(24 * part.isdigit()) for part in re.split(r"(\d+)", str(file))])
+    return _titled(files)
 
 
 def _listed(place: Location) -> Iterator[DataFile]:
@@ -145,11 +141,11 @@ def _listed(place: Location) -> Iterator[DataFile]:
 
 
 def _matches(parts: list[str], pattern: list[str]) -> bool:
-    if not pattern or not parts:
-        return not pattern and not parts
-    if pattern[0] == "**":
+    if parts and pattern[:1] == ["**"]:
         return any(_matches(parts[skipped:], pattern[1:]) for skipped in range(len(parts) + 1))
-    return fnmatchcase(parts[0], pattern[0]) and _matches(parts[1:], pattern[1:])
+    if parts and pattern:
+        return fnmatchcase(parts[0], pattern[0]) and _matches(parts[1:], pattern[1:])
+    return parts == pattern
 
 
 def _members(file: DataFile, extensions: Collection[str]) -> list[DataFile]:
@@ -157,13 +153,10 @@ def _members(file: DataFile, extensions: Collection[str]) -> list[DataFile]:
     if file.extension != "zip":
         return [file]
     with file.open_seekable() as stream, zipfile.ZipFile(stream) as archive:
-        entries = [entry for entry in archive.infolist() if _extension(entry.filename) in extensions]
+        entries = [one for one in archive.infolist() if one.filename.lower().rpartition(".")[2] in extensions]
     check_expansion(sum(entry.file_size for entry in entries), file.size, file)
-    return [
-        DataFile(file.location, entry.compress_size, entry.filename)
-        for entry in entries
-        if not _CLUTTER.search(re.sub(r"^(\.+/)+", "", entry.filename))
-    ]
+    kept = (entry for entry in entries if not _CLUTTER.search(re.sub(r"^(\.+/)+", "", entry.filename)))
+    return [DataFile(file.location, entry.compress_size, entry.filename) for entry in kept]
 
 
 def _titled(files: list[DataFile]) -> list[DataFile]:
@@ -175,11 +168,3 @@ def _titled(files: list[DataFile]) -> list[DataFile]:
     shared = next((at for at, parts in enumerate(zip(*paths, strict=False)) if len(set(parts)) > 1), -1)
     titles = [_PIECE.sub("", "/".join(path[shared:])) for path in paths]
     return [replace(file, title=title) for file, title in zip(files, titles, strict=True)]
-
-
-def _extension(path: str) -> str:
-    return PurePosixPath(path).suffix[1:].lower()
-
-
-def _natural(path: str) -> list[str]:
-    return [part.zfill(24) if part.isdigit() else part for part in re.split(r"(\d+)", path)]

@@ -21,10 +21,8 @@ CHOSEN_STEP_ALLOWANCE = 50
 
 def check_columns(count: int, where: object) -> None:
     if count > COLUMNS:
-        raise UserError(
-            f"{where} has {count:,} columns; the limit is {COLUMNS:,}. "
-            "Write many series as a long table with an id column."
-        )
+        remedy = "Write many series as a long table with an id column."
+        raise UserError(f"{where} has {count:,} columns; the limit is {COLUMNS:,}. {remedy}")
 
 
 def check_expansion(unpacked: int, packed: int, where: object, most: int = EXPANSION) -> None:

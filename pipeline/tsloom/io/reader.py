@@ -11,14 +11,14 @@ import pyarrow as pa
 from tsloom.common.errors import UserError, listing
 from tsloom.common.storage import Location
 from tsloom.config.source import Source
-from tsloom.config.unused import warn_unused
+from tsloom.config.unused import Unused, unless, warn_unused
 from tsloom.io.assembly.assemble import Reader
 from tsloom.io.assembly.tables import TableParser
 from tsloom.io.files import DataFile, find_files
 from tsloom.io.formats.dataframe import as_arrow, spill_table
 from tsloom.io.formats.delimited import Delimited
 from tsloom.io.formats.excel import Workbook
-from tsloom.io.formats.gluonts import GluonParser, Record
+from tsloom.io.formats.gluonts import GluonParser, Placed
 from tsloom.io.formats.json import JsonTable, json_records
 from tsloom.io.formats.monash import TsfParser
 from tsloom.io.formats.numpy import ArrayParser
@@ -26,7 +26,6 @@ from tsloom.io.formats.parquet import ArrowFile, InMemory, Parquet
 from tsloom.io.formats.parser import Parser
 from tsloom.io.formats.sheet import Sheet
 from tsloom.io.formats.uea import TsParser
-from tsloom.io.ignored_options import unused_by_format
 from tsloom.io.ranges import Ranges, ranges_file
 from tsloom.io.series import Schema, Series
 from tsloom.io.sniffing.encoding import Text
@@ -95,7 +94,7 @@ def open_source(source: Source, table: Any = None, *, texts: bool = False) -> Re
         is_table = sheet or issubclass(kind, Sheet)
         parser = _table_parser(files, source, kind, texts) if is_table else kind(files, source)
     warn_unused(unused_by_format(kind, parser, files), source.changed(), source.path)
-    opened[key] = Reader(parser, files, labels and Ranges(parser, files, labels))
+    opened[key] = Reader(parser, files, Ranges(parser, files, labels) if labels else None)
     return opened[key]
 
 
@@ -105,23 +104,40 @@ def read_all(source: Source, table: Any = None, *, texts: bool = False) -> tuple
 
 def _table_parser(files: Sequence[DataFile], source: Source, sheet_of: SheetOf, texts: bool) -> Parser:
     """Rows that each hold a list as their `target` are whole series."""
+    records = partial(_records, sheet_of)
     if sheet_of not in (Delimited, Workbook):
-        records = partial(_records, sheet_of)
-        _, first = next(records(files[0], source, most=1), ("", {}))
+        _, first = next(records(files[0], source, 1), ("", {}))
         if isinstance(first.get("target"), list):
             return GluonParser(files, source, records)
     return TableParser(files, source, sheet_of, texts)
 
 
-def _records(
-    sheet_of: SheetOf, file: DataFile, source: Source, most: int | None = None
-) -> Iterator[tuple[str, Record]]:
+def _records(sheet_of: SheetOf, file: DataFile, source: Source, most: int | None = None) -> Placed:
     """`most` is how many to take of each batch."""
     if sheet_of is JsonTable:
         yield from json_records(Text.of(file, source.encoding))
-        return
-    for cells in sheet_of(file, source):
-        columns = {name: column[:most] for name, column in cells.columns.items()}
-        if most and "target" not in columns:
-            return
-        yield from ((cells.place(row), record) for row, record in enumerate(pa.table(columns).to_pylist()))
+    elif "target" in (sheet := sheet_of(file, source)).names or not most:
+        for cells in sheet:
+            table = pa.table(cells.columns)[:most]
+            yield from ((cells.place(row), record) for row, record in enumerate(table.to_pylist()))
+
+
+def unused_by_format(kind: object, parser: Parser, files: Sequence[DataFile]) -> Unused:
+    """`kind` is what reads the files."""
+    of_rows = ("layout", "keep_rows", "duplicates", "absent", "decimal", "categorical")
+    return (
+        unless(kind is Delimited, "this is no CSV file", "delimiter")
+        | unless(kind in (Delimited, JsonTable, TsfParser, TsParser), "this is no text file", "encoding")
+        | unless(kind in (Delimited, Workbook), "this is no CSV file or workbook", "header")
+        | unless(kind is Workbook or files[0].extension == "npz", "this is no workbook or .npz file", "sheet")
+        | unless(parser.schema.categories, "no covariate holds categories", "categories")
+        | unless(len(files) > 1, "there is only one file", "join_files")
+        | unless(parser.row_wise or parser.schema.step_columns, "this is no table", *of_rows)
+        | unless(kind is not TsParser, "this archive has its own labels", "label")
+    )
+
+
+def unused_without_times(timed: bool) -> Unused:
+    reason = "the data has no timestamps"
+    season = unless(timed, f"{reason} to continue, so it sets only the season", "frequency")
+    return unless(timed, reason, "timezone", "date_order") | season

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from itertools import chain, pairwise
+from typing import Any, cast
 
 import numpy as np
 
@@ -91,6 +92,11 @@ class Series:
         """[row], the position of each row's series."""
         return np.repeat(np.arange(len(self.ids)), self.lengths)
 
+    @property
+    def dates(self) -> np.ndarray:
+        """The `times`, of series that are known to have them."""
+        return cast(np.ndarray, self.times)
+
     def take(self, rows: np.ndarray) -> "Series":
         owners = self.owners[rows]
         starts = np.flatnonzero(np.diff(owners, prepend=-1))
@@ -99,7 +105,7 @@ class Series:
     def split(self, cuts: Sequence[int] | np.ndarray) -> Iterator["Series"]:
         """The rows between each cut and the next."""
         ends = np.cumsum(self.lengths)
-        for start, stop in zip(cuts[:-1], cuts[1:], strict=False):  # noqa: RUF007
+        for start, stop in pairwise(cuts):
             members = np.arange(np.searchsorted(ends, start, "right"), np.searchsorted(ends, stop) + 1)
             lengths = np.diff(np.minimum(ends[members], stop), prepend=start)
             yield self.part(slice(start, stop), members, lengths)
@@ -134,18 +140,15 @@ def concatenate(chunks: Sequence[Series]) -> Series:
     starts = np.flatnonzero(begins)
 
     def per_series(what: str, parts: list[Any]) -> list[str]:
-        texts: list[str] = []
-        for name, begin, text in zip(ids, begins, (text for part in parts for text in part), strict=True):
-            if begin:
-                texts.append(text)
-            elif text and texts[-1] and text != texts[-1]:
+        chosen = [""] * len(starts)
+        for at, text in zip(np.cumsum(begins) - 1, chain(*parts), strict=True):
+            if text and chosen[at] not in ("", text):
                 raise (ClassChanges if what == "label" else UserError)(
-                    f"Series {name!r} has both {texts[-1]!r} and {text!r} as its {what}. "
+                    f"Series {ids[starts[at]]!r} has both {chosen[at]!r} and {text!r} as its {what}. "
                     "Give it one, or name the columns that tell series apart with `id`."
                 )
-            else:
-                texts[-1] = texts[-1] or text
-        return texts
+            chosen[at] = chosen[at] or text
+        return chosen
 
     def rows(column: str) -> Any:
         parts = [getattr(chunk, column) for chunk in chunks]

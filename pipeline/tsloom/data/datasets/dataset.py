@@ -22,7 +22,7 @@ from tsloom.data.loading.loader import Loader
 from tsloom.data.mapping import Mapper, in_process
 from tsloom.data.store.ingest import ingest
 from tsloom.data.store.store import Store
-from tsloom.io.ignored_options import unused_without_times
+from tsloom.io.reader import unused_without_times
 from tsloom.io.time.calendar import season_of
 
 # How one file happens to be saved says nothing of the next.

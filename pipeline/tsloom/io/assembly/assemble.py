@@ -27,7 +27,8 @@ from tsloom.io.sniffing.encoding import WHOLE, Indivisible, Span
 from tsloom.io.time.calendar import Step
 from tsloom.io.time.dates import SECOND
 
-Part, Parsed = tuple[DataFile, Span], tuple[list[Run], Counter[str]]
+Part = tuple[DataFile, Span]
+Parsed = tuple[list[Run], Counter[str]]
 
 
 class Assembled(NamedTuple):
@@ -64,12 +65,17 @@ class Reader:
         parser, source, schema = self.parser, self.parser.source, self.parser.schema
         writer = RunWriter(storage, parser.row_wise, schema.timezone)
         runs, tally = self._parse(writer, mapper)
+
+        def again(better: Parser) -> Assembled:
+            discard(runs)
+            return Reader(better, self.files, self.ranges).assemble(storage, mapper)
+
         said = (f"{what}: {count:,}." for what, count in (+tally).items() if not what.startswith(UNSAID))
         notes = [*schema.notes, *(self.ranges.notes if self.ranges else ()), *said]
         begun = sum(count for what, count in tally.items() if what.startswith(SERIES_BEGUN))
         ids, together = _first_appearances(runs)
         if better := parser.revised(ids, tally, notes):
-            return self._again(better, runs, storage, mapper)
+            return again(better)
         if not parser.row_wise and begun != len(ids):
             raise UserError(f"{source.path} has {begun:,} series but {len(ids):,} names. Give each its own.")
 
@@ -83,7 +89,7 @@ class Reader:
         if timed:
             repeat = survey.spacing.a_repeat if by_time else None
             if repeat is not None and (better := parser.rekeyed(repeat, notes)):
-                return self._again(better, runs, storage, mapper)
+                return again(better)
             rules, added = FrequencyRules(parser, survey), 0
             if (snapped := snap_runs(survey, rules.near_steps, writer, notes)) is not survey:
                 runs, rules = snapped.runs, FrequencyRules(parser, snapped)
@@ -92,7 +98,7 @@ class Reader:
             notes += rules.notes(added)
             if parser.counted:
                 schema = schema.but(count_step=rules.step.microseconds / SECOND if rules.step else 1.0)
-                extents = Survey(runs, None, mapper).extents
+                extents = replace(survey, runs=runs).extents
                 origins = extents.last.view(np.int64) / SECOND - (extents.rows - 1) * schema.count_step
             elif rules.step:
                 frequencies = rules.frequencies
@@ -107,11 +113,6 @@ class Reader:
         schema = schema.but(notes=tuple(notes), input_keys=typed_keys(schema.input_keys, ids))
         dated = runs[0].first.time is not None and not parser.counted
         return Assembled(schema, runs, replace(outline, frequencies=frequencies, origins=origins), dated)
-
-    def _again(self, parser: Parser, runs: list[Run], storage: Storage, mapper: Map) -> Assembled:
-        """The whole table has shown more of its series than the head did."""
-        discard(runs)
-        return Reader(parser, self.files, self.ranges).assemble(storage, mapper)
 
     def _parse(self, writer: RunWriter, mapper: Map) -> Parsed:
         size = writer.storage.task_bytes

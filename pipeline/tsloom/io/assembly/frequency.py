@@ -40,9 +40,7 @@ class FrequencyRules:
             return Step.of(source.resample, zone)
         if source.frequency:
             return self._declared(Step.of(source.frequency, zone))
-        if not self.spacing.forward:
-            return None
-        if source.keep_rows:
+        if source.keep_rows and self.spacing.forward:
             return self._calendar or Step.of(self.spacing.round_step(), zone)
         if not self._zero:
             return self._calendar
@@ -172,7 +170,7 @@ class FrequencyRules:
         source, spacing = self.source, self.spacing
         if spacing.a_repeat is None or source.duplicates or 4 * spacing.repeated <= self._rows:
             return
-        others = (*self.parser.schema.id_columns, *self.parser.text_columns)
+        others = (*self.parser.schema.id_columns, *(text.name for text in self.parser.schema.input_texts))
         raise UserError(
             f"{source.path}: {spacing.repeated:,} of {self._rows:,} rows repeat a time, such as "
             f"{self._shown(spacing.a_repeat)}. Name the columns that tell series apart with `id`"
@@ -202,10 +200,8 @@ class FrequencyRules:
 
     def _uneven(self) -> str:
         if frequency := self.source.frequency:
-            return (
-                f"{self.source.path}: the times are not whole steps of {frequency} apart. "
-                "Correct `frequency`, or use `resample` in its place."
-            )
+            problem = f"the times are not whole steps of {frequency} apart."
+            return f"{self.source.path}: {problem} Correct `frequency`, or use `resample` in its place."
         choice = f"Choose a step with `resample`, such as {self.spacing.round_step()}"
         remedy = f"{choice} (to total events, with `duplicates` sum), or set"
         return (
@@ -218,6 +214,5 @@ class FrequencyRules:
         return "from " + " to ".join(map(self._shown, self.spacing.pairs[:, pick(self.spacing.distances)]))
 
     def _shown(self, time: np.datetime64) -> str:
-        if self.parser.counted:
-            return f"{time.astype(np.int64) / SECOND:.15g}"
-        return shown(time, self.survey.zone)
+        number = f"{time.astype(np.int64) / SECOND:.15g}"
+        return number if self.parser.counted else shown(time, self.survey.zone)

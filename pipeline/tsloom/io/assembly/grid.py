@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from tsloom.common.errors import UserError
 from tsloom.config.source import Merge
@@ -49,21 +50,9 @@ class Grid:
             yield step, slice(None) if self.groups is None else self.groups[owners] == group
 
 
-@dataclass(frozen=True)
-class _Task:
-    """A step that lies across several tasks belongs to the first of them."""
-
-    grid: Grid
-    before: Edge | None
-    own: list[Stored]
-    rows: int
-    # The later runs that begin within this task's last step.
-    overlap: list[Stored]
-
-
 def regrid(runs: list[Run], grid: Grid, storage: Storage, mapper: Map) -> tuple[list[Run], int]:
-    """The runs on the grid, and the number of steps that were added for gaps."""
-    tasks, done, before, members = [], 0, None, members_of(runs)
+    """The runs on the grid, and how many steps gaps added. A step across tasks goes to the first."""
+    tasks, done, before, members = list[object](), 0, None, members_of(runs)
     for group in batched(runs, lambda run: run.size, storage.task_bytes // 2):
         first, done = members[done][0], done + len(group)
         last, stop = grid.slot_of(group[-1].last), done
@@ -71,23 +60,23 @@ def regrid(runs: list[Run], grid: Grid, storage: Storage, mapper: Map) -> tuple[
             stop += 1
         if before is None or before[:2] != last[:2]:
             part = grid.part(slice(first, members[done - 1][-1] + 1))
-            own, overlap = ([run.stored for run in some] for some in (group, runs[done:stop]))
-            tasks.append(_Task(part, before, own, sum(run.rows for run in group), overlap))
+            pieces = [run.stored for run in (*group, *runs[done:stop])]
+            tasks.append((part, before, pieces, sum(run.rows for run in group)))
         before = last
     results = list(mapper(partial(_regrid, storage), tasks))
     discard(runs)
     return [run for part, _ in results for run in part], sum(added for _, added in results)
 
 
-def _regrid(storage: Storage, task: _Task) -> tuple[list[Run], int]:
-    series = concatenate([stored.load() for stored in task.own + task.overlap])
-    assert series.times is not None
-    times, owners = task.grid.slots(series.times), series.owners
-    before = task.before if task.before and task.before.id == series.ids[0] else None
+def _regrid(storage: Storage, task: tuple[Grid, Edge | None, list[Stored], int]) -> tuple[list[Run], int]:
+    """A task has its grid, the row before it, its pieces, and how many of their rows are its own."""
+    (grid, before, _, rows), series = task, concatenate([stored.load() for stored in task[2]])
+    times, owners = grid.slots(series.dates), series.owners
+    before = before if before and before.id == series.ids[0] else None
     begins = np.r_[not before or before.time != times[0], (times[1:] != times[:-1]) | (np.diff(owners) > 0)]
     bounds = np.r_[np.flatnonzero(begins), len(times)]
-    grid = task.grid.part(slice(owners[bounds[0]], None))
-    merged = _merged(replace(series, times=times), bounds[: np.searchsorted(bounds, task.rows) + 1], grid)
+    grid = grid.part(slice(owners[bounds[0]], None))
+    merged = _merged(replace(series, times=times), bounds[: np.searchsorted(bounds, rows) + 1], grid)
     longer = _continued(merged, grid)
     gaps = _gaps(longer, before if before and before.id == merged.ids[0] else None, grid)
     most = max(1, storage.run_bytes // merged.values[:1].nbytes)
@@ -101,50 +90,40 @@ def _merged(series: Series, bounds: np.ndarray, grid: Grid) -> Series:
     merged = series.take(starts)
     if stop - starts[0] == len(starts):
         return merged
-    values = series.values[:stop]
-    seen = ~np.isnan(values)
-    counts = np.add.reduceat(seen, starts, dtype=np.int64)
+    slots = pd.DataFrame(series.values[starts[0] : stop]).groupby(np.repeat(starts, np.diff(bounds)))
+    values = np.array(slots.sum(min_count=1) if grid.merge == "sum" else slots.agg(grid.merge), order="C")
     if grid.merge in ("mean", "sum"):
-        picked = np.add.reduceat(np.where(seen, values, 0), starts)
-        picked /= np.maximum(counts, 1) if grid.merge == "mean" else 1
         # Categories do not add up. Any of them outranks "none", which is 0.
-        picked[:, grid.categorical] = np.fmax.reduceat(values[:, grid.categorical], starts)
-    else:
-        pick, neutral = (np.minimum, stop - 1) if grid.merge == "first" else (np.maximum, 0)
-        rows = pick.reduceat(np.where(seen, np.arange(stop)[:, None], neutral), starts)
-        picked = np.take_along_axis(values, rows, axis=0)
+        values[:, grid.categorical] = np.fmax.reduceat(series.values[:stop, grid.categorical], starts)
     flags = None if series.flags is None else np.logical_or.reduceat(series.flags[:stop], starts)
     for name, texts in merged.texts.items():
         differs = series.texts[name][starts[0] : stop] != np.repeat(texts, np.diff(bounds))
         texts[np.logical_or.reduceat(differs, starts - starts[0])] = ""
-    return replace(merged, values=np.where(counts > 0, picked, np.nan), flags=flags)
+    return replace(merged, values=values, flags=flags)
 
 
 def _continued(series: Series, grid: Grid) -> Series:
     """With an empty last row for each series that stops before its end."""
     if grid.ends is None:
         return series
-    assert series.times is not None
     lasts, (stops, ends) = np.cumsum(series.lengths) - 1, grid.ends[: len(series.ids)].T
-    short = (series.times[lasts] == stops) & (stops < ends)
+    short = (series.dates[lasts] == stops) & (stops < ends)
     rows = np.insert(np.arange(len(series.values)), lasts[short] + 1, lasts[short])
     longer, added = series.take(rows), np.r_[False, np.diff(rows) == 0]
-    assert longer.times is not None
-    longer.times[added] = ends[short]
+    longer.dates[added] = ends[short]
     _empty(longer, added, grid, False)
     return longer
 
 
 def _gaps(series: Series, before: Edge | None, grid: Grid) -> np.ndarray:
     """[row], the steps that are missing before each row."""
-    assert series.times is not None
-    owners, gaps = series.owners, np.zeros(len(series.times), np.int64)
-    previous = np.r_[before.time if before else series.times[0], series.times[:-1]]
-    previous = np.where(np.diff(owners, prepend=0) == 0, previous, series.times)
+    owners, gaps = series.owners, np.zeros(len(series.dates), np.int64)
+    previous = np.r_[before.time if before else series.dates[0], series.dates[:-1]]
+    previous = np.where(np.diff(owners, prepend=0) == 0, previous, series.dates)
     for step, rows in grid.by_step(owners):
-        if grid.check and step.between(previous[rows], series.times[rows]) is None:
+        if grid.check and step.between(previous[rows], series.dates[rows]) is None:
             raise UserError(f"The time steps are uneven, though most are {step.name}. Set `resample` to it.")
-        gaps[rows] = (step.ticks(series.times[rows]) - step.ticks(previous[rows])) // step.size - 1
+        gaps[rows] = (step.ticks(series.dates[rows]) - step.ticks(previous[rows])) // step.size - 1
     return np.maximum(gaps, 0)
 
 
@@ -156,14 +135,13 @@ def _filled(series: Series, gaps: np.ndarray, flag_before: bool, grid: Grid, mos
         wanted = np.arange(start, min(start + most, places[-1] + 1))
         following = np.searchsorted(places, wanted)
         chunk, ahead = series.take(following), places[following] - wanted
-        assert chunk.times is not None
         empty = np.flatnonzero(ahead)
         # A gap inside an anomaly does not make two anomalies of it.
         _empty(chunk, empty, grid, follows_flag[following[empty]])
         for step, rows in grid.by_step(owners[following[empty]]):
-            chunk.times[empty[rows]] = step.advance(chunk.times[empty[rows]], -ahead[empty[rows]])
+            chunk.dates[empty[rows]] = step.advance(chunk.dates[empty[rows]], -ahead[empty[rows]])
         if grid.incomplete is not None:
-            partial_sums = (grid.incomplete[owners[following]] == chunk.times[:, None]).any(axis=1)
+            partial_sums = (grid.incomplete[owners[following]] == chunk.dates[:, None]).any(axis=1)
             chunk.values[np.ix_(partial_sums, ~grid.categorical)] = np.nan
         yield chunk
 

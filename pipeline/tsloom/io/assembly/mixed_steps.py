@@ -37,13 +37,9 @@ def own_steps(survey: Survey, common: Step | None) -> tuple[list[Step], list[Spa
     by_rows = sorted(range(len(own)), key=lambda group: -spacings[group].forward)
     fallbacks = [step for step in (*(own[group] for group in by_rows), common) if step]
     fallbacks = [fallbacks[0], common] if common else fallbacks
-    steps = []
-    for step, spacing in zip(own, spacings, strict=True):
-        fitting = (other for other in fallbacks if spacing.steps(other) is not None)
-        if not (chosen := step or next(fitting, None)):
-            return None
-        steps.append(chosen)
-    return (steps, spacings, groups) if len(set(steps)) > 1 else None
+    fitting = ((other for other in fallbacks if spacing.steps(other) is not None) for spacing in spacings)
+    steps = [one for step, rest in zip(own, fitting, strict=True) if (one := step or next(rest, None))]
+    return (steps, spacings, groups) if len(steps) == len(own) and len(set(steps)) > 1 else None
 
 
 def _clear_step(spacing: Spacing, series: int) -> Step | None:

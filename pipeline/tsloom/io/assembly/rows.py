@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -34,7 +35,8 @@ class Rows:
         for name in filter(cells.columns.__contains__, layout.empty):
             if (row := pc.index(pc.not_equal(as_text(cells.columns[name]), ""), True).as_py()) >= 0:
                 raise cells.refuse(row, name, "has no name above it. Name the column, or `ignore` it.")
-        (self._values, words), zeros = self._numbers(), np.zeros(len(cells), np.int64)
+        self._values, words = self._numbers()
+        zeros: Any = np.zeros(len(cells), np.int64)
         self.parsed, self._in_utc = clock.read(cells) if clock else (zeros.view("datetime64[us]"), zeros)
         self.months = clock.months(cells) if clock else zeros
         names, lost = [as_names(cells.columns[name]) for name in layout.ids], np.isnat(self.parsed)
@@ -43,8 +45,7 @@ class Rows:
         if names:
             lost |= np.logical_and.reduce([np.asarray(pc.equal(part, "")) for part in names])
         self.ids = join_ids(names) if names else pa.repeat(sole_id, len(cells))
-        skipped = self._no_data(words, lost)
-        self.kept = np.flatnonzero(~skipped)
+        self.kept = np.flatnonzero(~(skipped := self._no_data(words, lost)))
         tally["Rows that are no data (blank, comments, totals, repeated headers), skipped"] += skipped.sum()
 
     def values(self) -> np.ndarray:

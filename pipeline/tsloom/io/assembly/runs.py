@@ -19,9 +19,7 @@ _ROW_BYTES, _SERIES_BYTES = 24, 100
 
 class Stored(Protocol):
     def load(self) -> Series: ...
-
     def outline(self) -> Series: ...
-
     def discard(self) -> None: ...
 
 
@@ -95,14 +93,13 @@ class RunWriter:
         if self.measure and times is not None:
             within = np.diff(series.owners) == 0 if len(series.ids) > 1 else slice(None)
             spacing = Spacing.of(times[:-1][within], times[1:][within], self.zone)
-
-        def edge(at: int) -> Edge:
-            flag = None if flags is None else bool(flags[at])
-            return Edge(series.ids[at], None if times is None else times[at], flag)
-
+        first, last = (
+            Edge(series.ids[at], None if times is None else times[at], None if flags is None else flags[at])
+            for at in (0, -1)
+        )
         count, rows = len(series.ids), len(series.values)
         size = series.values.nbytes + _ROW_BYTES * rows + _SERIES_BYTES * count
-        return Run(self.storage.write(series), count, rows, size, edge(0), edge(-1), spacing)
+        return Run(self.storage.write(series), count, rows, size, first, last, spacing)
 
 
 def spacing_of(runs: Sequence[Run], zone: str | None) -> Spacing:

@@ -29,26 +29,23 @@ class Snap:
 
     def moved(self, series: Series, anchors: np.ndarray) -> np.ndarray:
         """[row], the times on the step. That of each series passes through its anchor."""
-        assert series.times is not None
         if self.by_period:
-            return self.step.floor(series.times)
+            return self.step.floor(series.dates)
         anchors = anchors[series.owners]
-        steps = (series.times - anchors).view(np.int64) / self.step.microseconds
+        steps = (series.dates - anchors).view(np.int64) / self.step.microseconds
         return self.step.advance(anchors, np.round(steps).astype(np.int64))
 
     def anchors(self, series: Series) -> np.ndarray:
         """[series], the time of a typical row, than which as many rows are earlier in their step as later."""
-        assert series.times is not None
         starts = np.cumsum(series.lengths) - series.lengths
-        lateness = series.times - self.moved(series, series.times[starts])
-        typical = series.times[np.lexsort((lateness, series.owners))[starts + series.lengths // 2]]
+        lateness = series.dates - self.moved(series, series.dates[starts])
+        typical = series.dates[np.lexsort((lateness, series.owners))[starts + series.lengths // 2]]
         unit = "s" if self.step.microseconds >= 5 * SECOND else "us"
         return pd.DatetimeIndex(typical).round(unit).to_numpy()
 
     def cost(self, series: Series) -> tuple[float, float] | None:
         """The steps that the rows would span, and how far they would move. None if they do not fit."""
-        assert series.times is not None
-        times, moved = series.times, self.moved(series, self.anchors(series))
+        times, moved = series.dates, self.moved(series, self.anchors(series))
         pairs = (np.diff(series.owners) == 0) & (times[1:] > times[:-1])
         real, steps = np.diff([times, moved]).view(np.int64)[:, pairs] / self.step.microseconds
         steps = np.round(steps)
@@ -64,11 +61,9 @@ class Snap:
 
 def snap_runs(survey: Survey, steps: list[Step], writer: RunWriter, notes: list[str]) -> Survey:
     """The runs on whichever of `steps` fits best. They stay if none gives every row a step of its own."""
-    if not steps:
-        return survey
-    sample = max(survey.runs, key=lambda run: run.rows - run.series).stored.load()
+    sample = max(survey.runs, key=lambda run: run.rows - run.series).stored
     options = (Snap(step, by_period) for step in steps for by_period in (True, False))
-    costs = {option: cost for option in options if (cost := option.cost(sample))}
+    costs = {option: cost for option in options if (cost := option.cost(sample.load()))}
     if not costs:
         return survey
     snap = min(costs, key=costs.__getitem__)
@@ -88,5 +83,5 @@ def snap_runs(survey: Survey, steps: list[Step], writer: RunWriter, notes: list[
 def _snapped(snap: Snap, writer: RunWriter, series: Series, anchors: np.ndarray) -> tuple[Any, ...]:
     """The runs, how many rows have moved, and the most that one has."""
     moved = snap.moved(series, anchors)
-    shifts = np.abs(moved - series.times)
+    shifts = np.abs(moved - series.dates)
     return writer([replace(series, times=moved)]), np.count_nonzero(shifts), shifts.max()

@@ -42,7 +42,7 @@ class Sorter:
         """The rows, and what they are sorted by: `[2, row]`."""
         series = concatenate([piece.load() for piece in pieces])
         numbers = pc.index_in(pa.array(series.ids, self.ids.type), self.ids).to_numpy()
-        places = np.asarray(series.times) if self.by_time else first_row + np.arange(len(series.values))
+        places = series.dates if self.by_time else first_row + np.arange(len(series.values))
         return series, np.stack([np.repeat(numbers, series.lengths), places.view(np.int64)])
 
     def _sample(self, task: Task) -> np.ndarray:

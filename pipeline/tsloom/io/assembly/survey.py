@@ -47,23 +47,15 @@ class Extents(NamedTuple):
         )
 
 
-@dataclass(frozen=True)
+@dataclass
 class Survey:
     runs: list[Run]
     zone: str | None
     mapper: Map
 
-    @cached_property
-    def members(self) -> list[np.ndarray]:
-        return members_of(self.runs)
-
-    @cached_property
-    def spacing(self) -> Spacing:
-        return spacing_of(self.runs, self.zone)
-
-    @property
-    def series(self) -> int:
-        return int(self.members[-1][-1]) + 1
+    def __post_init__(self) -> None:
+        self.members, self.spacing = members_of(self.runs), spacing_of(self.runs, self.zone)
+        self.series = int(self.members[-1][-1]) + 1
 
     def each(self, work: Callable[..., Any], *columns: np.ndarray) -> list[Any]:
         """`work` on the series of each run, and on their entries in `columns`, which are `[series]`."""
@@ -115,22 +107,18 @@ def _on_loaded(work: Callable[..., Any], task: tuple[Run, list[np.ndarray]]) -> 
 
 
 def _extents(zone: str | None, series: Series) -> Extents:
-    assert series.times is not None
-    times = series.times
+    times, ones = series.dates, np.ones(len(series.dates), np.int64)
     days, clock = np.divmod((to_wall(times, zone) - MONDAY).view(np.int64), DAY)
-    ones = np.ones(len(times), np.int64)
     rows = Extents(times, times, ones, _FAR * ones, 1 << days % 7, 1 << clock // (3600 * SECOND))
     return rows.joined(np.cumsum(series.lengths) - series.lengths)
 
 
 def _spacings(zone: str | None, series: Series, groups: np.ndarray) -> dict[int, Spacing]:
-    assert series.times is not None
-    pairs, owners = np.stack([series.times[:-1], series.times[1:]]), series.owners
+    before, after, owners = series.dates[:-1], series.dates[1:], series.owners
     of_pair = np.where(np.diff(owners) == 0, groups[owners[1:]], -1)
-    return {group: Spacing.of(*pairs[:, of_pair == group], zone=zone) for group in set(groups.tolist())}
+    return {at: Spacing.of(before[of_pair == at], after[of_pair == at], zone) for at in set(groups.tolist())}
 
 
 def _periods(step: Step, series: Series) -> pd.DataFrame:
     """The `first` and `last` time of any series in each step that has a row."""
-    assert series.times is not None
-    return pd.Series(series.times).groupby(step.floor(series.times)).agg(first="min", last="max")
+    return pd.Series(series.dates).groupby(step.floor(series.dates)).agg(first="min", last="max")

@@ -47,9 +47,8 @@ class TableParser(Parser):
         self._first = unpivoted(self.sheet_of(files[0], source), source, files[0])
         sample, source = self._sample(), source.but(time=()) if isinstance(self._first, Unpivoted) else source
         self.layout = layout = Layout(sample, source, bool(files[-1].title), self.keys)
-        self.row_wise, self.text_columns = not layout.across or layout.step_times is not None, layout.texts
+        self.row_wise, notes = not layout.across or layout.step_times is not None, layout.notes
         self.counted = layout.time_format is not None and layout.time_format.notation == "count"
-        notes = layout.notes
         self.origin = (layout.steps.first if layout.steps.named else 1) if layout.steps else None
         if len(files) > 1 and not layout.ids and not layout.across and self.sole_id(files[-1]) != "0":
             notes.append(f"Each of the {len(files):,} files is a series of its own (see `join_files`).")

@@ -37,9 +37,7 @@ def spill_table(table: Any, folder: Location) -> str:
     except OSError as error:
         raise TsloomError(f"Cannot write the table to {folder}: {error}.") from error
     except (pa.ArrowException, ValueError) as error:
-        raise UserError(
-            f"The table's blocks differ in their columns ({error}). Give each column one type."
-        ) from error
+        raise UserError(f"The table's blocks differ in their columns ({error}). Make them alike.") from error
     finally:
         draft.delete()
     return str(file)

@@ -28,8 +28,7 @@ class Workbook(Sheet):
             most = HEAD_ROWS + (source.header or 0)
             heads = {sheet.title: list(islice(_rows(sheet), most)) for sheet in book.worksheets}
         titles = [title for title, rows in heads.items() if sum(map(any, rows)) > 1] or list(heads)
-        title = find(source.sheet, list(heads)) if source.sheet else titles[0]
-        if title is None:
+        if (title := find(source.sheet, list(heads)) if source.sheet else titles[0]) is None:
             raise UserError(f"{file} has no sheet {source.sheet!r}. Choose from: {listing(heads, 30)}.")
         header = find_header(heads[title], range(1, len(heads[title]) + 1), source.header, file)
         self._title, self._body, self.names, self.notes = title, header.body, header.names, header.notes

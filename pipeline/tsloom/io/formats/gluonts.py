@@ -22,12 +22,13 @@ from tsloom.io.time.calendar import Step, times_from
 from tsloom.io.time.dates import held_times, parse_dates
 
 Record = dict[str, Any]
-Records = Callable[[DataFile, Source], Iterator[tuple[str, Record]]]
+# Records, each with its place in the file.
+Placed = Iterator[tuple[str, Record]]
 _DYNAMIC = ("target", "past_feat_dynamic_real", "feat_dynamic_real", "dynamic_feat")
 
 
 class GluonParser(Parser):
-    def __init__(self, files: Sequence[DataFile], source: Source, records: Records) -> None:
+    def __init__(self, files: Sequence[DataFile], source: Source, records: Callable[..., Placed]) -> None:
         self.source, self._records = source, records
         self.refuse("layout", "categorical", "time")
         place, first = next(records(files[0], source))
@@ -98,7 +99,7 @@ class GluonParser(Parser):
             if name and not self.source.frequency and Step.of(name).name != self._frequency:
                 raise UserError(f"{place} has another `freq` than the first series. Move it to its own file.")
         starts = held_times(_texts(records, "start"), self.source.date_order, step.zone)
-        for at in np.flatnonzero(np.isnat(starts)):
+        for at in np.flatnonzero(np.isnat(starts)).tolist():
             raise UserError(f"{places[at]} has no readable `start`. Write it as 2020-01-31 00:00:00.")
         return times_from(starts, lengths, step)
 

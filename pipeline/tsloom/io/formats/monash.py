@@ -45,7 +45,7 @@ class TsfParser(Parser):
             static, times = {name: columns[names.index(name)] for name in wanted}, None
             if self.schema.frequency:
                 starts = held_times(texts := columns[kinds.index("date")], self.source.date_order, None)
-                for line in np.flatnonzero(np.isnat(starts)):
+                for line in np.flatnonzero(np.isnat(starts)).tolist():
                     raise lines.refuse(line, f"{texts[line][:60]!r} is not a time like 2020-01-31 00-00-00.")
                 times = times_from(starts, lengths, Step.of(self.schema.frequency))
             yield Series(new_ids(file, own, tally), lengths, values[:, None], times, static=static)

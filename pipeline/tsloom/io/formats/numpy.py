@@ -22,6 +22,7 @@ from tsloom.io.sniffing.encoding import Span
 from tsloom.io.sniffing.numbers import NumberStyle
 
 _USUAL_ARRAYS = ("data", "values", "x", "X")
+_Header = tuple[tuple[int, ...], bool, np.dtype]
 
 
 class ArrayParser(Parser):
@@ -39,12 +40,12 @@ class ArrayParser(Parser):
     def read(self, file: DataFile, span: Span, tally: Counter[str]) -> Iterator[Series]:
         array, style = self._array(file)[0], NumberStyle(missing=self.source.missing)
         with array.open() as stream:
-            shape, by_column, dtype = _header(stream, array)
+            shape = (header := _header(stream, array))[0]
             self.check_alike(file, self._schema(shape))
             columns = [int(name) for name in self.schema.variables]
             ids = [self.sole_id(file)] if len(shape) < 3 else []
             done, length = 0, shape[-2] if len(shape) == 3 else shape[0]
-            for block in _blocks(stream, shape, by_column, dtype, array):
+            for block in _blocks(stream, header, array):
                 owners, lengths = np.unique(np.arange(done, done + len(block)) // length, return_counts=True)
                 ids += new_ids(file, [None] * (owners[-1] + 1 - len(ids)), tally)
                 values = style.mask(block[:, columns].astype(np.float64, order="C"), tally)
@@ -77,7 +78,7 @@ def _width(shape: tuple[int, ...]) -> int:
     return shape[-1] if len(shape) > 1 else 1
 
 
-def _header(stream: Any, file: DataFile) -> tuple[tuple[int, ...], bool, np.dtype]:
+def _header(stream: Any, file: DataFile) -> _Header:
     try:
         read = read_array_header_1_0 if read_magic(stream) == (1, 0) else read_array_header_2_0
         shape, by_column, dtype = read(stream)
@@ -91,11 +92,9 @@ def _header(stream: Any, file: DataFile) -> tuple[tuple[int, ...], bool, np.dtyp
     return shape, by_column and len(shape) > 1, dtype
 
 
-def _blocks(
-    stream: Any, shape: tuple[int, ...], by_column: bool, dtype: np.dtype, file: DataFile
-) -> Iterator[np.ndarray]:
+def _blocks(stream: Any, header: _Header, file: DataFile) -> Iterator[np.ndarray]:
     """`[row, variable]`. An array in column order has no whole row before its end, so it is read at once."""
-    width, count = _width(shape), math.prod(shape)
+    (shape, by_column, dtype), width, count = header, _width(header[0]), math.prod(header[0])
     step = count if by_column else max(1, BATCH_CELLS // width) * width
     for start in range(0, count, step):
         size, data = min(step, count - start) * dtype.itemsize, bytearray()

@@ -39,14 +39,11 @@ class Columnar(Sheet):
         self.written = {name: own for name, own in stored if name != own and name.split() == own.split()}
         if not self.names:
             raise UserError(f"{where} has no columns.")
+        # A cell that holds a list is a whole series.
+        self.batch_rows = 256 if any(map(is_list, schema.types)) else max(1, BATCH_CELLS // len(schema))
 
     def stored(self, span: Span) -> Iterator[pa.RecordBatch]:
         raise NotImplementedError
-
-    @property
-    def batch_rows(self) -> int:
-        # A cell that holds a list is a whole series.
-        return 256 if any(map(is_list, self.schema.types)) else max(1, BATCH_CELLS // len(self.schema))
 
     def batches(self, span: Span, expected: Expected, tally: Counter[str]) -> Iterator[Cells]:
         before = sum(self._rows[: span[0]])
@@ -98,14 +95,14 @@ class ArrowFile(Columnar):
     def __init__(self, file: DataFile, source: Source) -> None:
         self._file = file
         with file.open_seekable() as stream:
-            super().__init__(_ipc_reader(stream).schema, file)
+            self._indexed, _ = stream.read(6) == b"ARROW1", stream.seek(0)
+            super().__init__((pa.ipc.open_file if self._indexed else pa.ipc.open_stream)(stream).schema, file)
 
     def stored(self, span: Span) -> Iterator[pa.RecordBatch]:
         unpacked = 0
         with self._file.open_seekable() as stream:
-            reader = _ipc_reader(stream)
-            indexed = isinstance(reader, pa.ipc.RecordBatchFileReader)
-            for batch in map(reader.get_batch, range(reader.num_record_batches)) if indexed else reader:
+            reader = (pa.ipc.open_file if self._indexed else pa.ipc.open_stream)(stream)
+            for batch in map(reader.get_batch, range(reader.num_record_batches)) if self._indexed else reader:
                 batch.validate(full=True)
                 unpacked += max(batch.nbytes, 8 * len(batch))
                 check_expansion(unpacked, self._file.size, self._file, COLUMNAR_EXPANSION)
@@ -128,12 +125,6 @@ def is_list(kind: pa.DataType) -> bool:
 
 def is_uuid(kind: pa.DataType) -> bool:
     return getattr(kind, "extension_name", None) == "arrow.uuid"
-
-
-def _ipc_reader(stream: pa.NativeFile) -> "pa.ipc.RecordBatchFileReader | pa.ipc.RecordBatchStreamReader":
-    indexed = stream.read(6) == b"ARROW1"
-    stream.seek(0)
-    return pa.ipc.open_file(stream) if indexed else pa.ipc.open_stream(stream)
 
 
 def _plain(column: pa.Array) -> pa.Array:

@@ -29,8 +29,6 @@ class Parser(ABC):
     counted = False
     # The number of each series' first step, where columns are named after their steps.
     origin: int | None = None
-    # Columns that might tell series apart, for the message about repeated times.
-    text_columns: tuple[str, ...] = ()
     # Whether the cells of the columns that are set aside are kept.
     keeps_texts: bool = False
 

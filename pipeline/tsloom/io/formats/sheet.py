@@ -37,8 +37,7 @@ class Cells:
         return as_text(self.columns[column][row:][:1])[0].as_py()
 
     def refuse(self, row: int, column: str, problem: str) -> UserError:
-        cell = self.columns[column][int(row)].as_py()
-        shown = "" if cell is None else str(cell)[:60]
+        shown = "" if (cell := self.columns[column][int(row)].as_py()) is None else str(cell)[:60]
         return UserError(f"{self.place(int(row))}: {shown!r} in column {column!r} {problem}")
 
 
@@ -71,7 +70,7 @@ class Sheet(ABC):
     def from_rows(self, rows: Iterable[Row], place: Place, tally: Counter[str]) -> Iterator[Cells]:
         """Rows of text, each with what `place` needs to name it, as batches of columns."""
         for group in batched(rows, lambda row: max(len(row[1]), len(self.names)), BATCH_CELLS // 2):
-            cells = zip(*(self._fitted(*row, place, tally) for row in group), strict=True)
+            cells = zip(*(self._fitted(line, row, place, tally) for line, row in group), strict=True)
             columns = {name: pa.array(own, pa.string()) for name, own in zip(self.names, cells, strict=True)}
             yield Cells(columns, partial(lambda group, at: place(group[at][0]), group))
 

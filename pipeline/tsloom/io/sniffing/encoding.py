@@ -158,9 +158,7 @@ def _unicode_form(head: bytes) -> str | None:
     for zeros, letters, name in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if zeros.count(0) > len(zeros) / 2 and not letters.count(0):
             return name
-    if head.isascii():
-        return "utf-8"
-    text = codecs.getincrementaldecoder("utf-8")("surrogateescape").decode(head)
+    text = "" if head.isascii() else codecs.getincrementaldecoder("utf-8")("surrogateescape").decode(head)
     sound = text.encode(errors="ignore").decode()
     stray, accented = len(text) - len(sound), len(sound) - len(sound.encode("ascii", "ignore"))
     return "utf-8" if stray <= accented else None

@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, zip_longest
+from typing import Any, NamedTuple
 
 from tsloom.common.errors import UserError
 from tsloom.io.limits import check_columns
@@ -27,8 +27,7 @@ _YEAR = re.compile(r"(1[6-9]|2[01])\d\d([0-5]\d([0-3]\d)?)?")
 _METADATA = re.compile(r"(?i)unit|source|note|freq|release|publi|update|multipl|scale|currency|type|prefix")
 
 
-@dataclass(frozen=True)
-class Header:
+class Header(NamedTuple):
     names: list[str]
     # The position of the first row of data.
     body: int
@@ -80,7 +79,8 @@ def _locate(rows: Sequence[list[str]], used: list[int]) -> tuple[int | None, int
     late = [rows[at] for at in used if any(map(is_value, rows[at][:_JUDGED_COLUMNS]))] or [rows[used[-1]]]
     late = late[len(late) // 2 :]
     width = sorted(map(_extent, late))[len(late) // 2]
-    valued = [column for column in range(min(width, _JUDGED_COLUMNS)) if _mostly_values(late, column)]
+    columns = enumerate(zip_longest(*(row[: min(width, _JUDGED_COLUMNS)] for row in late), fillvalue=""))
+    valued = [at for at, cells in columns if 2 * sum(map(is_value, cells)) >= _count(cells) > 0]
     # Where rows begin with a time, one that begins otherwise is no data, whatever numbers it has.
     dated = width > 1 and sum(_is_date(row[0]) or _are_years(row[:1]) for row in late) >= 0.8 * len(late)
 
@@ -150,7 +150,9 @@ def _stacked(rows: Sequence[list[str]], top: int, body: int) -> tuple[list[str],
 
     def joined(levels: list[int]) -> list[str]:
         # A cell that is merged over several columns is saved in the first.
-        upper = [accumulate(cells[at], lambda before, cell: cell or before) for at in levels[:-1]]
+        upper: list[Any] = [
+            list(accumulate(cells[at], lambda last, cell: cell or last)) for at in levels[:-1]
+        ]
         return [" ".join(filter(None, parts)) for parts in zip(*upper, cells[levels[-1]], strict=True)]
 
     levels = [top]
@@ -203,12 +205,7 @@ def _counts_from(start: int, cells: list[str]) -> bool:
     return all(after == before + 1 for before, after in pairwise([start - 1, *numbers]))
 
 
-def _mostly_values(rows: list[list[str]], column: int) -> bool:
-    cells = [row[column] for row in rows if _count(row[column : column + 1])]
-    return bool(cells) and 2 * sum(map(is_value, cells)) >= len(cells)
-
-
-def _count(row: list[str]) -> int:
+def _count(row: Sequence[str]) -> int:
     """The cells that say something."""
     return sum(cell.strip().lower() not in BLANKS for cell in row)
 

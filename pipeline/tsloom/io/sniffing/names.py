@@ -18,18 +18,13 @@ TIME_NAMES = (
     *("ds", "timestamp", "datetime", "date", "time", "datum", "zeit", "zeitstempel", "fecha", "ts"),
     *("epoch", "unixtime", "timeidx", "timestep"),
 )
-_PART_NAMES = {
-    "year": "year yr yyyy yy jahr année annee año ano anno jaar",
-    "month": "month mon mo monat mois mes mês mese maand",
-    "quarter": "quarter qtr quartal trimestre",
-    "week": "week wk woche semaine semana",
-    "day": "day dy dd tag jour día dia",
-    "yearday": "doy dayofyear",
-    "hour": "hour hr hh stunde hourending",
-    "minute": "minute",
-    "second": "second",
-}
-TIME_PARTS = {name: part for part, names in _PART_NAMES.items() for name in names.split()}
+# The names of columns that hold a part of the time. The first of each is the part's own.
+_PART_NAMES = (
+    *("year yr yyyy yy jahr année annee año ano anno jaar", "month mon mo monat mois mes mês mese maand"),
+    *("quarter qtr quartal trimestre", "week wk woche semaine semana", "day dy dd tag jour día dia"),
+    *("yearday doy dayofyear", "hour hr hh stunde hourending", "minute", "second"),
+)
+TIME_PARTS = {name: names.split()[0] for names in _PART_NAMES for name in names.split()}
 ID_NAMES = ("uniqueid", "itemid", "seriesid", "seriesname", "series", "id")
 # What series are series of. Other names of keys may as well be those of a state that changes.
 _ENTITIES = """store shop branch outlet dept department item product article sku site station location region
@@ -86,11 +81,9 @@ def find(wanted: str, names: Sequence[str]) -> str | None:
 
 
 def require(wanted: Sequence[str], names: Sequence[str], option: str, where: object) -> tuple[str, ...]:
-    found = [find(name, names) for name in wanted]
-    if None in found:
-        name = wanted[found.index(None)]
+    for name in (name for name in wanted if not find(name, names)):
         raise UserError(f"{where} has no column {name!r} for `{option}`. {suggest(name, names)}")
-    return tuple(filter(None, found))
+    return tuple(find(name, names) or name for name in wanted)
 
 
 def is_none(wanted: Sequence[str]) -> bool:

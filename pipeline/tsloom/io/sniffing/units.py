@@ -41,10 +41,9 @@ def without_flags(text: pa.Array) -> pa.Array:
 
 def bare(column: pa.Array, unit: str | None) -> pa.Array:
     """The cells without the column's `unit`, and without flags. Another unit stays."""
-    text = as_text(column)
     if not unit:
-        return without_flags(text)
-    found = pc.extract_regex(text, _MEASURE)
+        return without_flags(as_text(column))
+    found = pc.extract_regex(text := as_text(column), _MEASURE)
     has_unit = pc.and_kleene(found.is_valid(), pc.equal(_units(found), unit))
     return pc.if_else(has_unit, found.field("number"), without_flags(text))
 

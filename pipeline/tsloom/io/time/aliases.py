@@ -124,13 +124,10 @@ def _name_hours(slots: np.ndarray, example: pd.Timestamp) -> str:
         days_of.setdefault(tuple(slots[slots // DAY_SECONDS == day] % DAY_SECONDS), []).append(day)
     words = [name_of(ELAPSED, size * _LENGTHS["s"], (), example)]
     for clock, days in days_of.items():
-        spans = ("-".join(map(_name_clock, ends)) for ends in _ranges(clock, size))
+        names = {at: f"{at // 3600:02}:{at // 60 % 60:02}:{at % 60:02}".removesuffix(":00") for at in clock}
+        spans = ("-".join(names[at] for at in ends) for ends in _ranges(clock, size))
         words += [_name_days(days), ",".join(spans)]
     return " ".join(words)
-
-
-def _name_clock(seconds: int) -> str:
-    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}" + (f":{seconds % 60:02}" if seconds % 60 else "")
 
 
 def _name_days(days: Sequence[int]) -> str:

@@ -162,7 +162,7 @@ class Step:
         if self.unit == MONTH_DAYS:
             ticks, slots = np.divmod(ticks, len(self.slots))
             into_month = np.take(self.slots, slots) - 1
-        first, following = np.array([ticks, ticks + 1]).astype("datetime64[M]").astype("datetime64[D]")
+        first, following = (at.astype("datetime64[M]").astype("datetime64[D]") for at in (ticks, ticks + 1))
         if self.unit == WEEK_OF_MONTH:
             week, weekday = self.slots
             start = following if week < 0 else first
@@ -170,7 +170,7 @@ class Step:
         if self.unit in ("MS", MONTH_DAYS):
             return np.minimum(first + into_month, following - 1)
         if self.unit == "BMS":
-            return np.busday_offset(first, 0, roll="forward")
+            return np.asarray(np.busday_offset(first, 0, roll="forward"))
         return following - 1 if self.unit == "ME" else np.busday_offset(following - 1, 0, roll="backward")
 
 
@@ -193,8 +193,7 @@ def future_times(schema: Schema, series: Series, horizon: int) -> np.ndarray:
     """[series, horizon], the times that follow each series' last row on its own calendar."""
     if not schema.frequency:
         raise UserError("The times do not show a step, so the next is unknown. Set `frequency`.")
-    assert series.times is not None
-    last = series.times[np.cumsum(series.lengths) - 1]
+    last = series.dates[np.cumsum(series.lengths) - 1]
     times = np.empty((len(last), horizon), "datetime64[us]")
     codes, names = _coded(schema, series.frequencies, len(last))
     for code, step in enumerate(Step.of(name, schema.timezone) for name in names):

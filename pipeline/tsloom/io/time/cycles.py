@@ -59,7 +59,7 @@ class Opening:
         nights = _RECURRENCES if absence else 2
         daily = clock[~self._closed(~np.isin(clock, seen), passes, absence, nights)]
         slots = (self._open_days(absence)[:, None] * DAY_SECONDS + daily).ravel()
-        slots = slots[~self._closed(~np.isin(slots, places), self._passes(slots), absence)]
+        slots = slots[~self._closed(~np.isin(slots, places), self._passes(slots), absence, _RECURRENCES)]
         if len(slots) == 7 * len(clock) or np.diff(slots).min() < size or self._absence(slots) > 0.5:
             return None
         return Step(HOURS, 1, self.zone, tuple(slots.tolist()))
@@ -71,16 +71,14 @@ class Opening:
     def _open_days(self, absence: float) -> np.ndarray:
         days = np.arange(7)
         empty, passes = ~np.isin(days, self.places // DAY_SECONDS), self._passes(days * DAY_SECONDS)
-        closed = self._closed(empty, passes, absence)
+        closed = self._closed(empty, passes, absence, _RECURRENCES)
         # A free weekend or Sunday is so common that it takes less to believe in one.
         sundays = 1 if empty[_SATURDAY] else 2
         if absence < 0.1 and empty[_SUNDAY] and passes[_SUNDAY] >= sundays * self.series:
             closed[_SATURDAY:] = empty[_SATURDAY:]
         return days[~closed]
 
-    def _closed(
-        self, empty: np.ndarray, passes: np.ndarray, absence: float, least: int = _RECURRENCES
-    ) -> np.ndarray:
+    def _closed(self, empty: np.ndarray, passes: np.ndarray, absence: float, least: int) -> np.ndarray:
         """Which of the empty slots of a cycle are closed. Series share outages, so they count as one."""
         period = np.cumsum(~empty) % max(1, (~empty).sum())
         passes = passes / self.series

@@ -196,8 +196,7 @@ def _ahead(fields: dict[str, pa.Array]) -> np.ndarray:
 
 
 def _integers(text: pa.Array, otherwise: int) -> np.ndarray:
-    numbers = pc.if_else(pc.ascii_is_decimal(text), text, None).cast(pa.int64())
-    return numbers.fill_null(otherwise).to_numpy()
+    return pc.if_else(pc.ascii_is_decimal(text), text, str(otherwise)).cast(pa.int64()).to_numpy()
 
 
 def _looked_up(text: pa.Array, meanings: dict[str, int], otherwise: float) -> np.ndarray:

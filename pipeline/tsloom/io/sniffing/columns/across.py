@@ -40,10 +40,6 @@ class Steps:
         """Whether the prefix is a word for time, so that the numbers are the steps' own."""
         return self.prefix.casefold() in _STEP_WORDS
 
-    @property
-    def name(self) -> str:
-        return self.prefix if self.named else "step"
-
 
 def numbered_columns(sample: Sample, free: Sequence[str]) -> Steps | None:
     """The columns of numbers whose names count up without a gap, if they are most of those."""

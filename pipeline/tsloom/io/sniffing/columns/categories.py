@@ -14,18 +14,16 @@ from tsloom.io.sniffing.numbers import BLANKS, as_names
 from tsloom.io.sniffing.sample import Sample, is_opaque
 
 MOST_CATEGORIES = 32
+Categories = dict[str, tuple[str, ...]]
 
 
-def find_categories(
-    sample: Sample, source: Source, free: Sequence[str], notes: list[str]
-) -> dict[str, tuple[str, ...]]:
+def find_categories(sample: Sample, source: Source, free: Sequence[str], notes: list[str]) -> Categories:
     """The categories of each such covariate: those given, or else the most frequent in the whole table."""
-    covariates = [name for wanted in source.covariates if (name := find(wanted, free))]
     for name in source.categorical:
         if not find(name, source.covariates):
             raise UserError(f"`categorical` names {name!r}, which is not one of the `covariates`. Add it.")
     found = {}
-    for name in covariates:
+    for name in filter(None, (find(wanted, free) for wanted in source.covariates)):
         stored = sample.sheet.types.get(name, pa.null())
         chosen = find(name, source.categorical) or pa.types.is_dictionary(stored)
         if given := find(name, list(source.categories)):

@@ -87,7 +87,7 @@ class Layout:
         return [*times, *self.ids, *self.static, *labels, *self.numbers, *self.categories]
 
     def schema(self, sample: Sample) -> Schema:
-        clock, steps = self.time_format, self.steps
+        clock, steps, resampled = self.time_format, self.steps, bool(self.source.resample)
         times = clock.columns if clock else ()
         time_column = times[0] if len(times) == 1 else "timestamp"
         while time_column not in times and time_column in self.names:
@@ -95,14 +95,16 @@ class Layout:
         kept = {name: name for name in (*self.needed, *self.texts)} | dict.fromkeys(times, time_column)
         indicators = [indicator_name(name, one) for name, own in self.categories.items() for one in own]
         texts = (name for name in (*self.texts, *self.categories) if not is_opaque(sample.head.columns[name]))
-        counter = (Column(name=steps.name, type="int64", notation="count"),) if steps else ()
+        counter = Column(
+            name=steps.prefix if steps and steps.named else "step", type="int64", notation="count"
+        )
         return Schema(
             variables=("value",) if self.across else (*self.numbers, *indicators),
             timezone=clock.zone if clock else None,
             time_column=time_column if times or self.step_times is not None else None,
             id_columns=self.ids,
             input_keys=tuple(key_column(sample, name) for name in self.ids),
-            input_times=time_columns(sample, clock, bool(self.source.resample)) if clock else counter,
+            input_times=(counter,) if steps else time_columns(sample, clock, resampled) if clock else (),
             input_texts=tuple(key_column(sample, name).but(padded={}) for name in texts),
             categories=self.categories,
             label_column=self.classes or self.flags,

@@ -19,9 +19,7 @@ _CLOCK = r"(?i)^\d\d?[:.]\d\d([:.]\d\d([.,]\d+)?)? *([ap]\.?m\.?)?"
 _CLOCK += r"( ?(-|\x{2013}|to) ?\d\d?:\d\d|[+-][\d:]+| ?[a-z]{1,4})?$"
 _PAST_MIDNIGHT = r"[ T](0?[1-9]|[12]\d):|[ T]0?0:(0[1-9]|[1-5])|[ T]0?0:00:(0[1-9]|[1-5])"
 _STEP_NAMES = ("t", "step", "period", "day", "week", "month", "hour", "timeindex", "tick", "cycle")
-_PERIOD_NAMES = re.compile(
-    "(year|yr|yyyy|jahr|fiscal|cal|iso)(month|mo|mm|monat|week|wk|ww|woche|quarter|qtr|q)|y[mwq]"
-)
+_PERIODS = "(year|yr|yyyy|jahr|fiscal|cal|iso)(month|mo|mm|monat|week|wk|ww|woche|quarter|qtr|q)|y[mwq]"
 _RANGES = {"year": (1000, 2999), "month": (1, 12), "quarter": (1, 4), "hour": (0, 24)}
 _CLOCK_NAMES = ("time", "zeit", "uhrzeit", "heure", "hora", "hhmm")
 # Within each part of a time, the part that counts up to some number. A 13th month is the year's total.
@@ -61,6 +59,12 @@ def _named_parts(sample: Sample, names: tuple[str, ...]) -> dict[str, str]:
             "a time of day, or the year, month, day, hour, minute and second in this order."
         )
     return _completed(parts)
+
+
+def _completed(parts: dict[str, str]) -> dict[str, str]:
+    """With the year first. Without a month, a day is one of the year."""
+    day = "day" if "month" in parts or "year" not in parts else "yearday"
+    return {day if at == "day" else at: parts[at] for at in sorted(parts, key=lambda one: one != "year")}
 
 
 def _found_parts(sample: Sample, free: list[str]) -> dict[str, str]:
@@ -114,7 +118,7 @@ def _holds_years(sample: Sample, name: str) -> bool:
 def holds_compact_dates(sample: Sample, name: str) -> bool:
     """Whether numbers such as 20240131 are all dates, which measurements hardly are."""
     distinct = np.unique(sample.numbers(name))
-    return len(distinct) > 2 and distinct[0] > 1e7 and notation_of(sample, name) == "dates"
+    return len(distinct) > 2 and float(distinct[0]) > 1e7 and notation_of(sample, name) == "dates"
 
 
 def _refines(sample: Sample, name: str, dated: list[str], free: list[str]) -> bool:
@@ -148,12 +152,6 @@ def _is_meant_as_dates(sample: Sample, name: str) -> bool:
     cells = sample.filled(name)[:_TRIED]
     shaped = pc.match_substring_regex(cells, r"^(\d{4}[-/]\d\d?[-/]\d|\d\d?/\d\d?/\d\d)").true_count
     return key(name) in TIME_NAMES[:4] or 2 * shaped > len(cells)
-
-
-def _completed(parts: dict[str, str]) -> dict[str, str]:
-    if "year" in parts and "day" in parts and "month" not in parts:
-        parts["yearday"] = parts.pop("day")
-    return {"year": parts["year"]} | parts if "year" in parts else parts
 
 
 def _time_of_day(sample: Sample, date: str, free: list[str], named: dict[str, str]) -> dict[str, str]:
@@ -207,7 +205,7 @@ def _holds_clock(sample: Sample, name: str, *, digits: bool = True) -> bool:
 
 def _counts_time(sample: Sample, name: str) -> bool:
     """Whether a column of numbers is the time, and not something measured."""
-    exact = key(name) in (*TIME_NAMES, "period", "month") or bool(_PERIOD_NAMES.fullmatch(key(name)))
+    exact = key(name) in (*TIME_NAMES, "period", "month") or bool(re.fullmatch(_PERIODS, key(name)))
     if (exact or key(name) in TIME_PARTS) and notation_of(sample, name) in ("yearweek", "yearquarter"):
         return True
     if holds_compact_dates(sample, name) or _runs_like_time(sample, name):

@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -65,63 +66,53 @@ def typed_keys(keys: tuple[Column, ...], ids: pa.Array) -> tuple[Column, ...]:
     return tuple(map(typed, keys, split_ids(ids, len(keys)))) if keys else ()
 
 
-def time_columns(sample: Sample, time_format: TimeFormat, resampled: bool) -> tuple[Column, ...]:
+def time_columns(sample: Sample, clock: TimeFormat, resampled: bool) -> tuple[Column, ...]:
     """None at all if the times cannot be written again as the table has them."""
-    times, in_utc = time_format.read(sample.head)
-    rows, months = np.flatnonzero(~np.isnat(times)), time_format.months(sample.head)
+    times, in_utc = clock.read(sample.head)
+    rows, months = np.flatnonzero(~np.isnat(times)), clock.months(sample.head)
     if not len(rows):
         return ()
     rows = rows[months[rows] == np.bincount(months[rows]).argmax()]
     rows = rows[np.unique(times[rows], return_index=True)[1]]
     rows = rows[np.unique(np.linspace(0, len(rows) - 1, _TRIED).astype(np.int64))]
-    zone, columns = time_format.zone if in_utc.any() else None, []
-    hours = time_format.parts.get("hour")
+    zone, columns = clock.zone if in_utc.any() else None, []
+    hours = clock.parts.get("hour")
     ending = hours is not None and bool(sample.numbers(hours).max(initial=0) == 24)
-    for part, name in time_format.parts.items():
+    for part, name in clock.parts.items():
         cells = sample.head.columns[name].take(rows)
-        plain = Column(name=name, type=_stored_type(sample, name, cells), naive=not zone)
-        if time_format.notation == "count" and sample.holds_durations(name):
-            plain = plain.but(type="duration[us]")
-        plain = plain.but(written=sample.sheet.written.get(name), hour_ending=ending)
-        if len(time_format.parts) == 1 and (own := _as_it_is(plain, time_format, resampled)):
-            return (own,)
-        notations = _notations(plain, part, cells, time_format, typed=name in sample.sheet.types)
+        kind, written = _stored_type(sample, name, cells, part == "date"), sample.sheet.written.get(name)
+        plain = Column(name=name, written=written, type=kind, naive=not zone, hour_ending=ending)
+        # Some types and notations leave no choice.
+        if len(clock.parts) == 1 and clock.notation in MICROSECONDS:
+            return (plain.but(notation=clock.notation),)
+        if len(clock.parts) == 1 and plain.type.startswith(("period", "timestamp", "date")):
+            return (plain.but(type=_TIMESTAMP) if resampled and plain.type.startswith("period") else plain,)
+        notations = _notations(plain, part, cells, clock, typed=name in sample.sheet.types)
         options = (plain.but(notation=notation) for notation in notations)
         found = next((option for option in options if _gives(option, times[rows], zone, cells)), None)
         if part == "date" and not found:
-            found = plain.but(type=_TIMESTAMP, notation="%Y-%m-%d" if len(time_format.parts) > 1 else None)
+            found = plain.but(type=_TIMESTAMP, notation="%Y-%m-%d" if len(clock.parts) > 1 else None)
         if not found:
             return ()
         columns.append(found)
-    clocks = (write_times(times[rows], zone, column) for column in columns)
-    complete = len(columns) == 1 or len(set(zip(*clocks, strict=True))) == len(rows)
+    shown = (write_times(times[rows], zone, column) for column in columns)
+    complete = len(columns) == 1 or len(set(zip(*shown, strict=True))) == len(rows)
     return tuple(columns) if complete else ()
 
 
-def _as_it_is(column: Column, time_format: TimeFormat, resampled: bool) -> Column | None:
-    """For a time whose type or notation leaves no choice."""
-    if time_format.notation in MICROSECONDS:
-        return column.but(notation=time_format.notation)
-    if column.type.startswith("period") and resampled:
-        return column.but(type=_TIMESTAMP)
-    return column if column.type.startswith(("period", "timestamp", "date")) else None
-
-
-def _notations(
-    column: Column, part: str, cells: pa.Array, time_format: TimeFormat, typed: bool
-) -> Iterator[str | None]:
+def _notations(column: Column, part: str, cells: pa.Array, clock: TimeFormat, typed: bool) -> Iterator[Any]:
     if column.type.startswith(("time32", "time64")):
         yield None
     elif column.type.startswith(("timestamp", "date")):
         yield "%Y-%m-%d"
     elif part != "date":
-        yield from ("%G",) if part == "year" and "week" in time_format.parts else _PARTS[part]
+        yield from ("%G",) if part == "year" and "week" in clock.parts else _PARTS[part]
     else:
         own = {"yearweek": ("%G%V", "%G-%V", "%G/%V"), "yearquarter": ("%Y%q", "%Y0%q", "%Y-%q")}
-        yield from (*own.get(time_format.notation, ()), *_DIGITS, *_PERIODS)
+        yield from (*own.get(clock.notation, ()), *_DIGITS, *_PERIODS)
         # In a file, a date is a date however it is written. In a typed table, text was chosen.
         if typed and column.type.endswith("string"):
-            yield from _guessed(as_text(cells)[-1].as_py(), time_format.order == "dmy")
+            yield from _guessed(as_text(cells)[-1].as_py(), clock.order == "dmy")
 
 
 def _guessed(cell: str, day_first: bool) -> Iterator[str]:
@@ -144,9 +135,10 @@ def _gives(column: Column, times: np.ndarray, zone: str | None, cells: pa.Array)
     return False
 
 
-def _stored_type(sample: Sample, name: str, cells: pa.Array) -> str:
-    stored = sample.sheet.types.get(name)
-    if stored is None:
+def _stored_type(sample: Sample, name: str, cells: pa.Array, is_main: bool) -> str:
+    if is_main and sample.holds_durations(name):
+        return "duration[us]"
+    if (stored := sample.sheet.types.get(name)) is None:
         whole = pc.all(pc.match_substring_regex(as_text(cells), r"^-?\d{1,19}$")).as_py()
         return "int64" if whole else "double" if sample.holds_numbers(name) else "string"
     if getattr(stored, "extension_name", None) == "pandas.period":
