@@ -7,6 +7,9 @@ nav:
   - Start: index.md
   - Tutorials:
       - A first forecast: tutorials/first-forecast.md
+      - Adapt the model: tutorials/adapting.md
+      - Your own model: tutorials/own-model.md
+      - Plan stock: tutorials/planning.md
   - How to:
       - Choose a command: commands.md
       - Read your data: data.md
