@@ -52,7 +52,7 @@ _TASK, _READING = "What to learn or predict", "Reading the file"
 _GROUPS = {
     _TASK: ("task",),
     "Planning": tuple(PlanningOptions.model_fields),
-    "Columns": ("time", "id", "target", "covariates", "label", "static", "ignore"),
+    "Columns": ("time", "id", "target", "covariates", "categorical", "label", "static", "ignore"),
     "Splits and training data": ("split", "test", "ratio", "sampling", "mixup", "max_variables"),
     "Time steps": ("frequency", "resample", "duplicates", "absent", "timezone", "date_order", "keep_rows"),
     _READING: (),
@@ -62,6 +62,7 @@ _PLACEHOLDERS = {
     **dict.fromkeys(("time", "id", "target", "covariates", "static", "ignore", "hierarchy"), "COLUMN,..."),
     **dict.fromkeys(("frequency", "resample"), "FREQUENCY"),
     "horizon": "N",
+    "categorical": "COLUMN,...",
     "label": "COLUMN|FILE",
     "missing": "VALUE,...",
     "split": "TRAIN,VAL,TEST",

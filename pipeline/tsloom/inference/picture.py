@@ -30,7 +30,7 @@ def forecast_picture(forecaster: Forecaster, batch: ForecastInputs, inputs: Inpu
             axes.plot(steps[shown:], found.point[place, :horizon], color=MODEL, label="forecast")
             if found.quantiles is not None and covers(forecaster.levels, BAND):
                 band = at_levels(found.quantiles[place, :horizon], forecaster.levels, BAND).T
-                axes.fill_between(steps[shown:], *band, color=MODEL, alpha=0.18, lw=0, label="80% band")
+                axes.fill_between(steps[shown:], *band, color=MODEL, alpha=0.18, lw=0, label="80% interval")
             axes.set_title((f"{one.ids[0]}: " * (len(inputs.ends) > 1) + one.variables[0])[:70])
             axes.tick_params(labelsize=8)
         canvas.legend(canvas.axes[0])

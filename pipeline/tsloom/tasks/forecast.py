@@ -122,7 +122,7 @@ def _draw_forecast(axes: Any, example: Example) -> None:
     axes.plot(ahead, example.line(output["values"]), color=MODEL, label="forecast")
     if "quantiles" in output and covers(output["levels"], BAND):
         band = example.line(at_levels(output, BAND))
-        axes.fill_between(ahead, *band, color=MODEL, alpha=0.18, lw=0, label="80% band")
+        axes.fill_between(ahead, *band, color=MODEL, alpha=0.18, lw=0, label="80% interval")
 
 
 def _record_intervals(split: Split, arrays: Arrays, output: Arrays) -> Arrays:

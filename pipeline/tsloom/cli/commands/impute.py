@@ -14,7 +14,7 @@ def impute(
     model: ModelOption = "base",
     quantiles: Annotated[
         str | None,
-        typer.Option(metavar="LEVEL,...", help="Levels of a band to add as columns, such as 0.1,0.9."),
+        typer.Option(metavar="LEVEL,...", help="Levels to add as columns, such as 0.1,0.9."),
     ] = None,
     dataset: Dataset = None,
     distributed: Distributed = False,
