@@ -68,7 +68,7 @@ def test_baselines_forecast_in_the_place_of_a_model(capsys):
     np.testing.assert_allclose(found["naive"]["forecast"], values[-1], rtol=1e-6)
     np.testing.assert_allclose(found["seasonal-naive"]["forecast"], truth, rtol=1e-6)
     np.testing.assert_allclose(found["linear"]["forecast"], truth, atol=0.2)
-    assert "naive gives a forecast without a band" in capsys.readouterr().err
+    assert "naive gives a forecast without an interval" in capsys.readouterr().err
     assert list(tsloom.predict("naive", data, horizon=2)) == ["id", "timestamp", "variable", "forecast"]
     with pytest.raises(tsloom.UserError, match="tsloom evaluate"):
         tsloom.predict("nearest-neighbour", data)

@@ -104,7 +104,7 @@ def forecasting(
     if quantiles is None:
         quantiles = usual if covers(model.levels, usual) and not planning.samples else ()
         if not (quantiles or planning.samples):
-            notice(f"{model.name} gives a forecast without a band.")
+            notice(f"{model.name} gives a forecast without an interval.")
     levels = tuple(dict.fromkeys(parse_levels(quantiles)))
     with each_notice_once():
         options = _with_keys(data, planning, _in_steps(model, data, options))

@@ -72,10 +72,20 @@ class LoadedModel:
         distributed: bool = False,
         **options: Any,
     ) -> pd.DataFrame:
-        """Forecasts, labels, the data with its gaps filled, or anomaly scores, as the task asks.
+        """Run the model on new data, for the task that it learnt.
 
-        `future` is a file or table of the covariates' values over the horizon. `quantiles` adds a column
-        for each level to a forecast. `plot` is a PNG file to draw in.
+        Args:
+            data: A file, or a table in memory.
+            dataset: The model's dataset to which `data` belongs, or `"none"` to use the model zero-shot.
+                By default it is recognised by its content.
+            future: A file or table of the covariates' values over the horizon.
+            quantiles: Levels between 0 and 1, each of which adds a column.
+            plot: A PNG file in which to draw the result.
+            distributed: Whether to run the model as a Ray Data job.
+            **options: The keys of a dataset entry, such as `horizon=24`.
+
+        Returns:
+            Forecasts, classes, the data with its gaps filled, or anomaly scores.
         """
         with self.results(
             data,
@@ -89,7 +99,16 @@ class LoadedModel:
             return results.table()
 
     def predict_to(self, output: "str | os.PathLike[str]", data: Data, **options: Any) -> int:
-        """As `predict`, but streamed to a CSV or Parquet file. Returns the number of rows written."""
+        """Predict into a file, a part at a time, so that the result need not fit in memory.
+
+        Args:
+            output: The CSV or Parquet file to write.
+            data: A file, or a table in memory.
+            **options: The keywords of `predict`.
+
+        Returns:
+            The number of rows written.
+        """
         check_output(output, data, options.get("future"))
         with self.results(data, **options) as results:
             return write_tables(results.tables(), os.fspath(output))
@@ -106,7 +125,20 @@ class LoadedModel:
         distributed: bool = False,
         **options: Any,
     ) -> Iterator[Results]:
-        """As `predict`, but the model runs only as the result's `tables()` are drawn."""
+        """Predict a part at a time, in a `with` block.
+
+        Args:
+            data: A file, or a table in memory.
+            dataset: The model's dataset to which `data` belongs, or `"none"` to use the model zero-shot.
+            future: A file or table of the covariates' values over the horizon.
+            quantiles: Levels between 0 and 1, each of which adds a column.
+            plot: A PNG file in which to draw the result.
+            distributed: Whether to run the model as a Ray Data job.
+            **options: The keys of a dataset entry, such as `horizon=24`.
+
+        Yields:
+            Results whose `tables()` gives the parts. The model runs only as you iterate over them.
+        """
         levels = parse_levels(quantiles)
         if levels:
             require_levels(self.levels, levels)
