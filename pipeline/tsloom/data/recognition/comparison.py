@@ -146,7 +146,9 @@ def _released_fingerprint(store: Store, info: FittedInfo) -> DataFingerprint | N
         gaps = np.abs([scale.mean[0] - info.scaler.mean, scale.std[0] - info.scaler.std])
         if (gaps > 1e-4 * scale.std[0]).any():
             return None
-    return fingerprint_of(store, columns[: info.targets], edges[:2])
+    fingerprint = fingerprint_of(store, columns[: info.targets], edges[:2])
+    # It is made from this very store, so where a digest says that, no search for its excerpts is needed.
+    return fingerprint.but(excerpts=()) if fingerprint.digest else fingerprint
 
 
 def _same_step(store: Store, info: FittedInfo) -> bool:
