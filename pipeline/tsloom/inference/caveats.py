@@ -48,7 +48,7 @@ def blanks_of(inputs: ForecastInputs, context: int) -> dict[str, np.ndarray]:
     unseen, owners = np.isnan(inputs.past[:, -context:]), np.unique(inputs.groups, return_inverse=True)[1]
     observed = np.zeros((owners.max() + 1, unseen.shape[1]), bool)
     np.logical_or.at(observed, owners[inputs.is_target], ~unseen[inputs.is_target])
-    ahead = np.isnan(inputs.future) & (inputs.is_known & observed.any(axis=1)[owners])[:, None]
+    ahead = np.isnan(inputs.future) & (inputs.is_known & observed[owners].any(axis=1))[:, None]
     return {
         NO_PLAN: ahead.all(axis=1),
         BLANK_PLAN: ahead.any(axis=1) & ~ahead.all(axis=1),

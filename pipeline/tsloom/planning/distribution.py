@@ -41,7 +41,7 @@ class Distribution:
         below, falls = _tail(-quantiles[..., 1::-1], 1 - own[1::-1])
         above, rises = _tail(quantiles[..., -2:], own[-2:])
         lower, upper = quantiles[..., :1] - falls[..., ::-1], quantiles[..., -1:] + rises
-        signed = (past < 0).any(axis=1)
+        signed = np.asarray((past < 0).any(axis=1))
         lower = np.maximum(lower, np.where(signed[:, None, None], -np.inf, quantiles[..., :1].clip(max=0)))
         if (sparse := is_intermittent(past)).any():
             orders = _large_orders(quantiles[sparse, :, -1], own[-1], 1 - above, past[sparse])

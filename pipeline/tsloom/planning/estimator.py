@@ -114,7 +114,7 @@ class Estimator:
     def _gathered(
         self, given: Iterable[ForecastBatch], remarks: Remarks, past: TotalsPast | None = None
     ) -> Estimates:
-        found, times = [], {}
+        found, times = [], dict[int, np.ndarray]()
         for batch in given:
             times.update(zip(batch.series, self._forecasts.times_ahead(batch), strict=True))
             completed, marginals = self._forecast(batch, remarks)

@@ -50,7 +50,8 @@ class Hierarchy:
         keys = table[list(dict.fromkeys([*names, *ids]))]
         members = np.flatnonzero(inputs.ends)
         codes = keys.iloc[members].apply(lambda column: pd.factorize(column)[0])
-        levels, groups = {TOTAL: []}, {TOTAL: np.zeros(len(members), np.int64)}
+        levels: dict[str, list[str]] = {TOTAL: []}
+        groups = {TOTAL: np.zeros(len(members), np.int64)}
         for chosen in (list(one) for size in range(len(names)) for one in combinations(names, size + 1)):
             grouped = codes.groupby(chosen, sort=False)
             kept = [name for name in names if name in chosen or grouped[name].nunique().max() == 1]

@@ -65,7 +65,7 @@ class Marginals:
         found, names = predict(inputs), zip(inputs.ids, inputs.variables, strict=True)
         assert found.point is not None
         seeds = np.array([zlib.crc32(f"{key}/{name}".encode()) for key, name in names])[inputs.is_target]
-        signed, effects = (inputs.targets < 0).any(axis=1), np.empty((*found.point.shape, 0))
+        signed, effects = np.asarray((inputs.targets < 0).any(axis=1)), np.empty((*found.point.shape, 0))
         marginals = cls(seeds, found.point, found.point, signed, np.zeros(len(seeds)), effects)
         if len(levels) < 2:
             return marginals._with_own_errors(predict, inputs) if replay else marginals

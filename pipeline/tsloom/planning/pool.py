@@ -83,7 +83,7 @@ class Pool:
     @cached_property
     def varied(self) -> np.ndarray:
         """`[covariate]`, whether any peer has seen it change."""
-        return (np.abs(self.covariates - self.usual[..., None]) > 0).any(axis=(0, 2))
+        return np.asarray((np.abs(self.covariates - self.usual[..., None]) > 0).any(axis=(0, 2)))
 
     def peers_of(self, series: int, target: int) -> Peers | None:
         """The series most like this one, up to its origin."""

@@ -27,7 +27,7 @@ def replays(inputs: ForecastInputs, effort: int = 1) -> Iterator[tuple[ForecastI
     count = effort * int(np.clip(-(-ERRORS // horizon), FEWEST_ORIGINS, MOST_ORIGINS))
     spans = np.maximum.accumulate(~np.isnan(inputs.past), axis=1).sum(axis=1)
     room = spans - np.ceil(KEPT_SHARE * spans)
-    for steps in horizon * np.arange(1, count + 1):
+    for steps in range(horizon, count * horizon + 1, horizon):
         yield _rewound(inputs, steps, room >= steps)
     steps = -(-horizon // 3)
     yield _rewound(inputs, steps, (room < horizon) & (room >= steps))

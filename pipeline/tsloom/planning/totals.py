@@ -31,7 +31,7 @@ class TotalsPast:
         """Add the rows of a batch, but for the targets that get no `forecast`, which is `[target]`."""
         given, count, targets = batch.inputs.last(None), len(batch.series), len(batch.targets)
         if self._longest is None or given.past.shape[1] > self._longest.past.shape[1]:
-            self._longest = given.take(given.lengths.argmax(keepdims=True))
+            self._longest = given.take(given.lengths.argmax(axis=0, keepdims=True))
         own = np.where(forecast[:, None], given.targets, np.nan)
         filled = pd.DataFrame(own.T).interpolate().to_numpy().T if np.isnan(own).any() else own
         ahead = ((0, 0), (0, 0), (0, given.horizon))

@@ -106,7 +106,7 @@ def forecasting(
         if not (quantiles or planning.samples):
             notice(f"{model.name} gives a forecast without an interval.")
     levels = tuple(dict.fromkeys(parse_levels(quantiles)))
-    with each_notice_once():
+    with each_notice_once(), used_elsewhere(*["static"] * bool(planning.together or planning.hierarchy)):
         options = _with_keys(data, planning, _in_steps(model, data, options))
         if not planning.changed() and (not levels or covers(model.levels, levels)):
             with model.results(data, quantiles=levels, **options) as results:
@@ -138,14 +138,13 @@ def _planning(
     from tsloom.planning.forecasts import PlannedForecasts
 
     check_plot(plot := options.pop("plot", None))
-    reads_static = planning.together or planning.hierarchy
-    with used_elsewhere(*["static"] * bool(reads_static)), model.results(data, **options) as plain:
+    with model.results(data, **options) as plain:
         assert isinstance(plain, Forecasts)
         if planning.together and not (inputs := plain.inputs).reads_covariates:
             # A baseline reads no plan, but the series that borrow lifts do.
             ahead = options.get("future")
             plan = None if ahead is None else open_future(ahead, inputs.options, inputs.store)
-            future = plan and FutureCovariates(plan, inputs.store, inputs.info)
+            future = FutureCovariates(plan, inputs.store, inputs.info) if plan else None
             plain = replace(plain, inputs=replace(inputs, reads_covariates=True, future=future))
         results = PlannedForecasts.of(plain, planning, levels)
         with staged_plot(plot, results.picture):
@@ -159,7 +158,8 @@ def _in_steps(model: LoadedModel, data: Data, options: dict[str, Any]) -> dict[s
         return options
     parse_duration(horizon)
     # The step is that of the data as this model reads it, which may be resampled.
-    with model.results(data, **options | {"horizon": None, "plot": None, "distributed": False}) as results:
+    probe: dict[str, Any] = options | {"horizon": None, "plot": None, "distributed": False}
+    with model.results(data, **probe) as results:
         inputs = results.inputs
     store, schema = inputs.store, inputs.schema
     if not schema.frequency or "times" not in store.manifest.columns or store.index.frequencies:
