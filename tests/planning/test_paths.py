@@ -60,7 +60,7 @@ def test_the_stock_for_a_lead_time_is_enough_as_often_as_asked():
         tsloom.forecast(panel(sold[:, :200]), 14, cumulative=one, **asked) for one in (True, False)
     )
     stock = totals.groupby("item")["0.95"].last()
-    assert 0.92 <= (stock >= sold[:, 200:].sum(axis=1)).mean() <= 0.99
+    assert 0.92 <= (stock >= sold[:, 200:].sum(axis=1)).mean() <= 0.985
     assert stock.sum() < days["0.95"].sum() / 2
     pd.testing.assert_series_equal(totals["mean"], days.groupby("item")["mean"].cumsum())
 

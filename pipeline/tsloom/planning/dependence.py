@@ -17,16 +17,13 @@ _CANDIDATES = [
 ALPHA, BETA, PHI = np.array(_CANDIDATES).T
 
 
-def posterior(scores: np.ndarray, reliability: np.ndarray) -> np.ndarray:
+def posterior(errors: np.ndarray) -> np.ndarray:
     """`[row, candidate]`, the probability of each. Without errors, all are equally likely.
 
     Args:
-        scores: `[row, origin, step]`, errors as normal scores, with NaN where there is none.
-        reliability: `[row]`, the share of their variance that does not come from breaking ties at random.
-            Correlations among the scores are weaker than the true ones by its square.
+        errors: `[row, origin, step]`, each step standardised, with NaN where there is none.
     """
-    alpha, beta = (reliability[:, None] ** 2 * weight for weight in (ALPHA, BETA))
-    return _weighed(scores, alpha, beta, _growth(alpha, beta, scores.shape[2]))
+    return _weighed(errors, growth(errors.shape[2]))
 
 
 def error_growth(errors: np.ndarray) -> np.ndarray:
@@ -36,7 +33,7 @@ def error_growth(errors: np.ndarray) -> np.ndarray:
         errors: `[row, origin, step]`, in the data's units, with NaN where there is none.
     """
     sizes = growth(errors.shape[2])
-    return np.exp(_weighed(errors, ALPHA[None], BETA[None], np.ones_like(sizes)[None]) @ np.log(sizes))
+    return np.exp(_weighed(errors, np.ones_like(sizes)) @ np.log(sizes))
 
 
 def correlate(shocks: np.ndarray, weights: np.ndarray, choices: np.ndarray) -> np.ndarray:
@@ -62,30 +59,21 @@ def correlate(shocks: np.ndarray, weights: np.ndarray, choices: np.ndarray) -> n
 @cache
 def growth(horizon: int) -> np.ndarray:
     """`[candidate, step]`, the standard deviation of each step's error, for shocks of 1."""
-    return _growth(ALPHA, BETA, horizon)
-
-
-def _growth(alpha: np.ndarray, beta: np.ndarray, horizon: int) -> np.ndarray:
     lags = np.arange(horizon - 1)
-    responses = alpha[..., None] * PHI[:, None] ** lags + beta[..., None] * (lags + 1)
-    return np.sqrt(np.insert(responses**2, 0, 1, axis=-1).cumsum(axis=-1))
+    responses = ALPHA[:, None] * PHI[:, None] ** lags + BETA[:, None] * (lags + 1)
+    return np.sqrt(np.column_stack([np.ones(len(ALPHA)), responses**2]).cumsum(axis=1))
 
 
-def _weighed(errors: np.ndarray, alpha: np.ndarray, beta: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """By the likelihood of `errors` times each candidate's `sizes`, at the variance that fits them best.
-
-    `alpha` and `beta` are `[row or 1, candidate]`, and `sizes` `[row or 1, candidate, step]`.
-    """
+def _weighed(errors: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """By the likelihood of `errors` times each candidate's `sizes`, at the variance that fits them best."""
     seen = ~np.isnan(errors)
     level, trend, squares = np.zeros((3, *errors.shape[:2], len(ALPHA)))
     for step in range(errors.shape[2]):
-        shock = np.where(seen[..., step, None], errors[..., step, None] * sizes[:, None, :, step] - level, 0)
+        shock = np.where(seen[..., step, None], errors[..., step, None] * sizes[:, step] - level, 0)
         squares += shock**2
-        trend += beta[:, None] * shock
-        level = PHI * level + trend + alpha[:, None] * shock
-    counts = seen.sum(axis=1, keepdims=True)
-    fit = (counts * np.log(sizes)).sum(axis=2) - counts.sum(axis=2) / 2 * np.log(
-        squares.sum(axis=1).clip(1e-300)
-    )
+        trend += BETA * shock
+        level = PHI * level + trend + ALPHA * shock
+    count = seen.sum(axis=(1, 2))[:, None]
+    fit = seen.sum(axis=1) @ np.log(sizes).T - count / 2 * np.log(squares.sum(axis=1).clip(1e-300))
     weights = np.exp(fit - fit.max(axis=1, keepdims=True))
     return weights / weights.sum(axis=1, keepdims=True)

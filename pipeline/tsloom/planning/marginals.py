@@ -37,7 +37,6 @@ class Marginals:
         quantiles: `[row, step, level]`, as in a `Distribution`. A point forecaster has them only with errors.
         errors: `[row, origin, step]`, the truth less the mean at earlier origins, or NaN.
         scores: The same errors as standard normal scores.
-        reliability: `[row]`, as in `dependence.posterior`.
     """
 
     seeds: np.ndarray
@@ -50,7 +49,6 @@ class Marginals:
     quantiles: np.ndarray | None = None
     errors: np.ndarray | None = None
     scores: np.ndarray | None = None
-    reliability: np.ndarray | None = None
 
     @classmethod
     def of(cls, predict: Predict, inputs: ForecastInputs, levels: Sequence[float], *, replay: bool) -> Self:
@@ -144,14 +142,9 @@ class Marginals:
             errors.append(actual - past.mean)
             ranks.append([past.cdf(actual - half_step), past.cdf(actual + half_step)])
         missed, (low, high) = np.stack(errors, axis=1), np.stack(ranks, axis=2)
-        between = np.array([random.random((2, *low.shape[1:])) for random in self.generators(0)]).swapaxes(
-            0, 1
-        )
-        scores, again = ndtri((low + between * (high - low)).clip(RAREST, 1 - RAREST)) + 0 * missed
-        noise = (
-            np.nansum((scores - again) ** 2, axis=(1, 2)) / 2 / (~np.isnan(missed)).sum(axis=(1, 2)).clip(1)
-        )
-        return replace(self, errors=missed, scores=scores, reliability=(1 - noise).clip(0))
+        between = np.array([random.random(low.shape[1:]) for random in self.generators(0)])
+        scores = ndtri((low + between * (high - low)).clip(RAREST, 1 - RAREST))
+        return replace(self, errors=missed, scores=np.where(np.isnan(missed), np.nan, scores))
 
     def _with_own_errors(self, predict: Predict, inputs: ForecastInputs) -> Self:
         """A point forecast is given the spread of its errors, which is the same in both directions."""
@@ -165,9 +158,7 @@ class Marginals:
         scale = np.sqrt(np.nansum(alike**2, axis=1) / (~np.isnan(alike)).sum(axis=1).clip(1))
         scores = (alike / np.where(scale > 0, scale, np.nan)[:, None]).reshape(errors.shape)
         distribution = Distribution.with_tails(quantiles, POINT_LEVELS, inputs.targets)
-        return replace(
-            self._with(distribution), errors=errors, scores=scores, reliability=np.ones(len(errors))
-        )
+        return replace(self._with(distribution), errors=errors, scores=scores)
 
     def _replayed(
         self, predict: Predict, inputs: ForecastInputs, effort: int = 1

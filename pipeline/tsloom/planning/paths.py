@@ -75,8 +75,8 @@ def cumulative_quantiles(marginals: Marginals, levels: Sequence[float], samples:
 
 def _paths(marginals: Marginals, shocks: np.ndarray, choices: np.ndarray) -> np.ndarray:
     """The first step of `shocks` is that of a level which is not yet known, and lasts throughout."""
-    assert marginals.scores is not None and marginals.reliability is not None
-    normal = correlate(shocks[:, 1:], posterior(marginals.scores, marginals.reliability), choices)
+    assert marginals.scores is not None
+    normal = correlate(shocks[:, 1:], posterior(marginals.scores), choices)
     if (share := marginals.level_share[:, None, None]).any():
         normal = np.sqrt(1 - share) * normal + np.sqrt(share) * shocks[:, :1]
     return marginals.distribution.draw(ndtr(normal))
