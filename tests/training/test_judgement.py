@@ -82,6 +82,7 @@ def test_closed_hours_stay_closed_and_the_intervals_narrow(tmp_path):
         tsloom.forecast(table[:2880], 24, model=model, context=504) for model in (run.folder.uri, "base")
     )
     assert (ours["0.9"] - ours["0.1"]).mean() < 1.3 * (start["0.9"] - start["0.1"]).mean()
+    assert "Both models read only 504 steps" in summary_of(run)["verdict"]["text"]
     assert ours.forecast[~is_open[2880:2904]].max() < 5
 
 

@@ -59,6 +59,11 @@ def conclude(
         same = trained is start and not exported.blends
         return exported, exported if same else model_before(run, start, group, device)
     chosen, summary["verdict"] = Judge(run, start, group, device).decide(trained)
+    if chosen.share and (context := _cut_context(run)):
+        summary["verdict"]["text"] += (
+            f" Both models read only {context:,} steps, as `context` asks. The starting model can read more, "
+            "and may then do better: leave `context` out to compare with that."
+        )
     for dataset, gain in zip(run.datasets, chosen.gains, strict=True):
         summary["datasets"][dataset.info.name]["verdict"] = gain.figures(chosen.share)
     summary["validation_loss"], before = (
@@ -101,6 +106,17 @@ def _model(
     run: Run, weights: Weights, infos: list[FittedInfo], group: ProcessGroup, device: torch.device
 ) -> ExportedModel:
     return ExportedModel(run, with_infos(run.spec, infos), assemble(run.spec, weights).to(device), group)
+
+
+def _cut_context(run: Run) -> int | None:
+    """The shortest context that hides some of a dataset's past from a model that could read it."""
+    most = run.spec.config.longest_history or 0
+    cut = (
+        one.info.context
+        for one in run.datasets
+        if one.info.context < min(most, one.validation.windows.store.index.lengths.max())
+    )
+    return min(cut, default=None)
 
 
 def _why_not_judged(run: Run, start: Weights) -> str | None:
