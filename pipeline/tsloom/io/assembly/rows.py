@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -36,9 +35,9 @@ class Rows:
             if (row := pc.index(pc.not_equal(as_text(cells.columns[name]), ""), True).as_py()) >= 0:
                 raise cells.refuse(row, name, "has no name above it. Name the column, or `ignore` it.")
         self._values, words = self._numbers()
-        zeros: Any = np.zeros(len(cells), np.int64)
-        self.parsed, self._in_utc = clock.read(cells) if clock else (zeros.view("datetime64[us]"), zeros)
-        self.months = clock.months(cells) if clock else zeros
+        zeros: np.ndarray = np.zeros(len(cells), "datetime64[us]")
+        self.parsed, self._in_utc = clock.read(cells) if clock else (zeros, zeros)
+        self.months = clock.months(cells) if clock else np.zeros(len(cells), np.int64)
         names, lost = [as_names(cells.columns[name]) for name in layout.ids], np.isnat(self.parsed)
         if lost.any() and not (names or self.months.any()):
             self.months = _months_of_tables(self.parsed)

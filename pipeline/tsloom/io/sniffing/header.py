@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Sequence
-from itertools import accumulate, pairwise, zip_longest
-from typing import Any, NamedTuple
+from itertools import pairwise, zip_longest
+from typing import NamedTuple
+
+import pandas as pd
 
 from tsloom.common.errors import UserError
 from tsloom.io.limits import check_columns
@@ -150,9 +152,7 @@ def _stacked(rows: Sequence[list[str]], top: int, body: int) -> tuple[list[str],
 
     def joined(levels: list[int]) -> list[str]:
         # A cell that is merged over several columns is saved in the first.
-        upper: list[Any] = [
-            list(accumulate(cells[at], lambda last, cell: cell or last)) for at in levels[:-1]
-        ]
+        upper = [pd.Series(cells[at]).replace("", None).ffill().fillna("") for at in levels[:-1]]
         return [" ".join(filter(None, parts)) for parts in zip(*upper, cells[levels[-1]], strict=True)]
 
     levels = [top]

@@ -178,7 +178,7 @@ def _fits(sample: Sample, name: str, part: str) -> bool:
         return True
     if not len(numbers):
         months = Dates.of(pc.binary_join_element_wise("2000", cells[:_TRIED], "-")).months
-        return part in ("month", "quarter") and 2 * np.count_nonzero(months % 12) > len(months)
+        return part in ("month", "quarter") and bool(np.mean(months % 12 > 0) > 0.5)
     least, most = (0, 2999) if key(name) == "yy" else _RANGES.get(part, (0, 366))
     return bool(least <= np.median(numbers) <= most and (part == "second" or (numbers % 1 == 0).all()))
 
