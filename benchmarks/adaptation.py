@@ -5,21 +5,20 @@ the default run. $TSLOOM_TASKS may name some of the tasks, with commas between.
 """
 
 import json
-import os
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from fev_tasks import chosen_tasks, fev_task
 from shared import OVERRIDES, base_model, data, only, output, run_parts, timed
 
 import tsloom
 from tsloom.cli.display import print_table
 from tsloom.common.canvas import drawing
-from tsloom.tasks.quantiles import DECILES
 
 METHODS, RATIOS = ("full", "lora", "prompt", "head"), (0.05, 0.2, 1.0)
 # Unlike files of the corpus that the bundled model never saw, with their horizons.
@@ -37,39 +36,12 @@ def adapted(table: pd.DataFrame, name: str, *overrides: str, **options: Any) -> 
     return tsloom.adapt(base_model(), table, [*overrides, *OVERRIDES], output=folder, id="id", **options)
 
 
-def fev_task(keys: Mapping[str, Any]) -> Any:
-    import fev
-
-    task = fev.Task(
-        dataset_path=data(f"fev/{keys['file']}"),
-        horizon=keys["horizon"],
-        num_windows=keys["windows"],
-        initial_cutoff=keys["initial_cutoff"],
-        window_step_size=keys["step"],
-        min_context_length=keys["min_context"],
-        max_context_length=keys["max_context"],
-        seasonality=keys["seasonality"],
-        target=keys["targets"],
-        known_dynamic_columns=keys["known"],
-        eval_metric="SQL",
-        quantile_levels=list(DECILES),
-    )
-    task.load_full_dataset(num_proc=1)
-    return task
-
-
 def before_the_first_window(keys: Mapping[str, Any]) -> pd.DataFrame:
     columns = ["id", "timestamp", *keys["targets"], *keys["known"]]
     table = pd.read_parquet(data(f"fev/{keys['file']}"), columns=columns).sort_values(["id", "timestamp"])
     if isinstance(cutoff := keys["initial_cutoff"], str):
         return table[table.timestamp <= cutoff]
     return table.groupby("id").head(cutoff)
-
-
-def chosen_tasks() -> Iterator[dict[str, Any]]:
-    names = os.environ.get("TSLOOM_TASKS", "").split(",")
-    listed = json.loads(Path(data("fev/tasks.json")).read_text())
-    return (keys for keys in listed if keys["name"] in names or not any(names))
 
 
 def adapted_to(keys: Mapping[str, Any]) -> Any:
@@ -82,7 +54,7 @@ def adapted_to(keys: Mapping[str, Any]) -> Any:
 def tasks() -> None:
     rows = {}
     for keys in chosen_tasks():
-        result, task = adapted_to(keys), fev_task(keys)
+        result, task = adapted_to(keys), fev_task(keys | {"past": [], "static": []})
         before, after = (tsloom.evaluate_fev(model, task)["SQL"] for model in (base_model(), result.model))
         verdict = result.metrics["verdict"]
         rows[keys["name"]] = {

@@ -3,7 +3,6 @@
 Each candidate's forecasts are kept under $TSLOOM_BENCHMARKS, so that none is computed twice.
 """
 
-import json
 import math
 import shelve
 import sys
@@ -14,6 +13,7 @@ from pathlib import Path
 from statistics import geometric_mean
 
 import numpy as np
+from fev_tasks import fev_task, listed_tasks
 from shared import base_model, data, output, run_parts
 
 import tsloom
@@ -143,12 +143,7 @@ def prior() -> None:
 
 
 def tasks() -> None:
-    import fev
-
-    published, rows = (
-        {task["name"]: task for task in json.loads(Path(data("fev/tasks.json")).read_text())},
-        {},
-    )
+    published, rows = listed_tasks(), {}
     with candidates() as models:
         others = [model for name, model in models.items() if name != CHRONOS]
         compared = {name: model for name, model in models.items() if name != "seasonal-naive"} | {
@@ -157,23 +152,7 @@ def tasks() -> None:
         }
         for name in TASKS:
             keys = published[name]
-            task = fev.Task(
-                dataset_path=data(f"fev/{keys['file']}"),
-                horizon=keys["horizon"],
-                num_windows=keys["windows"],
-                initial_cutoff=keys["initial_cutoff"],
-                window_step_size=keys["step"],
-                min_context_length=keys["min_context"],
-                max_context_length=keys["max_context"],
-                seasonality=keys["seasonality"],
-                target=keys["targets"],
-                known_dynamic_columns=keys["known"],
-                past_dynamic_columns=keys["past"],
-                static_columns=keys["static"],
-                eval_metric="SQL",
-                quantile_levels=list(DECILES),
-            )
-            task.load_full_dataset(num_proc=1)
+            task = fev_task(keys)
             naive = keys["published"]["Seasonal Naive"]["SQL"]
             rows[name] = {
                 title: tsloom.evaluate_fev(one, task)["SQL"] / naive for title, one in compared.items()

@@ -1,11 +1,10 @@
 """Published models through tsloom: their scores on fev-bench's tasks, and what fine-tuning gains."""
 
-import json
 import time
-from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
 
+from fev_tasks import fev_task, listed_tasks
 from shared import data, run_parts, train
 
 import tsloom
@@ -13,7 +12,6 @@ from tsloom.cli.display import print_table
 from tsloom.common.storage import Location
 from tsloom.models.folder import read_weights
 from tsloom.runtime.locating import locate_model
-from tsloom.tasks.quantiles import DECILES
 
 CHRONOS_2, BOLT = "amazon/chronos-2", "amazon/chronos-bolt-tiny"
 TIMESFM = "google/timesfm-2.5-200m-transformers"
@@ -30,25 +28,8 @@ DATASETS: dict[str, dict[str, Any]] = {
 
 def scores(model: Any, name: str) -> tuple[float, dict[str, float]]:
     """The model's scaled quantile loss on a task, by fev, and the published ones."""
-    import fev
-
-    keys = next(task for task in json.loads(Path(data("fev/tasks.json")).read_text()) if task["name"] == name)
-    task = fev.Task(
-        dataset_path=data(f"fev/{keys['file']}"),
-        horizon=keys["horizon"],
-        num_windows=keys["windows"],
-        initial_cutoff=keys["initial_cutoff"],
-        window_step_size=keys["step"],
-        min_context_length=keys["min_context"],
-        max_context_length=keys["max_context"],
-        seasonality=keys["seasonality"],
-        target=keys["targets"],
-        known_dynamic_columns=keys["known"],
-        past_dynamic_columns=keys["past"],
-        eval_metric="SQL",
-        quantile_levels=list(DECILES),
-    )
-    task.load_full_dataset(num_proc=1)
+    keys = listed_tasks()[name]
+    task = fev_task(keys | {"static": []})
     return tsloom.evaluate_fev(model, task)["SQL"], {
         who: own["SQL"] for who, own in keys["published"].items()
     }

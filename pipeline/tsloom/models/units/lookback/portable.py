@@ -30,7 +30,7 @@ class Portable(nn.Module):
     def __init__(self, network: Model, horizon: int, seasonality: Seasonality, country: str | None) -> None:
         super().__init__()
         self.network, self.horizon = network, horizon
-        days = np.arange(*map(str, YEARS), dtype="datetime64[D]")
+        days = np.arange(str(YEARS[0]), str(YEARS[1]), dtype="datetime64[D]")
         self.first_day = int(days[0].astype(np.int64))
         # Counts and eighths, which half precision holds exactly.
         calendar = calendar_of(days, seasonality.year, public_days(country, *YEARS)).astype(np.float16)
