@@ -73,7 +73,7 @@ class Pool:
     @cached_property
     def relative(self) -> np.ndarray:
         """`[covariate]`, whether it is always positive, as a price is."""
-        return ~(self.covariates <= 0).any(axis=(0, 2))
+        return np.asarray(~(self.covariates <= 0).any(axis=(0, 2)))
 
     @cached_property
     def usual(self) -> np.ndarray:
