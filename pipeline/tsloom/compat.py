@@ -50,6 +50,7 @@ MOVED = {
 _RENAMED = {
     "Card": "FittedInfo",
     "Cut": "WindowBatch",
+    "Dice": "Rng",
     "Feed": "Loader",
     "Forecaster": "FixedWindowModel",
     "Footprint": "DataFingerprint",

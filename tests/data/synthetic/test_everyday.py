@@ -8,11 +8,11 @@ KEYS = np.arange(400)
 
 
 @pytest.mark.parametrize(
-    ("frequency", "pace"),
+    ("frequency", "periods"),
     [("YS", (1, 1)), ("MS", (12, 1)), ("W", (52, 1)), ("B", (5, 261)), ("D", (7, 365)), ("30min", (48, 336))],
 )
-def test_a_step_gives_its_seasons(frequency, pace):
-    assert Seasonality.of(frequency)[:2] == pace
+def test_a_step_gives_its_seasons(frequency, periods):
+    assert Seasonality.of(frequency)[:2] == periods
 
 
 @pytest.mark.parametrize("frequency", [None, "YS", "2QS", "MS", "W", "B", "D", "3D", "12h", "7h", "min", "s"])

@@ -34,9 +34,9 @@ WINDOWS = {"train": 100_000_000, "validation": 1024, "test": 0}
 @dataclass(frozen=True)
 class GeneratedWindows(Windows):
     key: int = 0
-    # Plain cycles have neither a family nor a pace.
+    # Plain cycles have neither a family nor seasonal periods.
     family: str = ""
-    pace: Seasonality | None = None
+    periods: Seasonality | None = None
     covariates: int = 0
     horizon: int = 0
     targets: int = 1
@@ -47,19 +47,19 @@ class GeneratedWindows(Windows):
         span, variables = span or self.span, np.arange(len(self.columns)) if variables is None else variables
         keys = mix(self.key, numbers)
         whole, rows = np.full(len(numbers), span), np.zeros((len(numbers), span), np.int64)
-        if self.pace and self.family == "dated":
+        if self.periods and self.family == "dated":
             from tsloom.data.synthetic import dated
 
             targets = int((variables < self.targets).sum())
             roles = dated.Roles(targets, len(variables) - targets - self.covariates, self.covariates)
-            values, dates = dated.generate(keys, span, roles, self.pace, self.horizon)
+            values, dates = dated.generate(keys, span, roles, self.periods, self.horizon)
             return WindowBatch(values, 0 * whole, whole, whole, rows, variables, dates)
-        if self.pace:
+        if self.periods:
             # It needs scipy, which is slow to import.
             from tsloom.data.synthetic import everyday
 
             values = everyday.generate(
-                keys, span, len(variables), self.covariates, self.pace, self.family, self.horizon
+                keys, span, len(variables), self.covariates, self.periods, self.family, self.horizon
             )
         else:
             values = cycles.generate(keys, span, len(variables))
@@ -88,8 +88,8 @@ def synthetic_dataset(
         context=options.context or DEFAULT_STEPS,
         horizon=(options.horizon or DEFAULT_STEPS) * has_horizon,
     )
-    pace = Seasonality.of(options.frequency, options.season) if family else None
-    # Entries of everyday series would otherwise draw the same dice.
+    periods = Seasonality.of(options.frequency, options.season) if family else None
+    # Entries of everyday series would otherwise draw the same random numbers.
     salt = [int(digest(options.title)[:8], 16)] if family else []
     scale = Scale.identity(len(columns))
     history = History(store, columns, scale, ends=np.array([0]), twins=np.array([0]))
@@ -104,7 +104,7 @@ def synthetic_dataset(
             span,
             *runs,
             key=key,
-            pace=pace,
+            periods=periods,
             covariates=info.covariates,
             family=family,
             horizon=info.horizon,
