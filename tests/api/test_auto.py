@@ -133,12 +133,12 @@ def test_a_saved_ensemble_forecasts_the_same_wherever_it_is_moved(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_published_member_is_saved_by_its_revision_or_as_a_copy(tmp_path):
+def test_a_published_member_is_saved_by_its_revision_or_as_a_copy(tmp_path, monkeypatch):
     table, member = waves(40), tsloom.load(tiny_chronos(tmp_path / "chronos"))
     chosen = tsloom.ensemble(table, 4, model=member, output=tmp_path / "a")
     pd.testing.assert_frame_equal(*(tsloom.forecast(table, 4, model=one) for one in (member, tmp_path / "a")))
     assert (tmp_path / "a/members").exists()
-    member.forecaster.pinned_name = pinned = "amazon/chronos-2@" + "a" * 40
+    monkeypatch.setattr(type(member.forecaster), "pinned_name", pinned := "amazon/chronos-2@" + "a" * 40)
     chosen.save(tmp_path / "b")
     assert json.loads((tmp_path / "b/ensemble.json").read_text())["members"][0]["model"] == pinned
 

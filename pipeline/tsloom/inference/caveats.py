@@ -9,7 +9,7 @@ from tsloom.models.interface import ForecastInputs
 LAST_VALUE = "A series ends far from all its earlier values, which may be a new level or an error to blank"
 FAR_PLAN = "A covariate's future values lie far from all its past ones. Check their units"
 NEW_PLAN = "A covariate changes in the steps ahead but never did before, so its past cannot show its effect"
-NO_PLAN = "A covariate has no values for the steps ahead, so they count as unknown. Give them with --future"
+NO_PLAN = "A covariate has no values for the steps ahead, so they count as unknown (see `future`)"
 BLANK_PLAN = "A covariate is blank in some of the steps ahead, where it counts as unknown"
 BLANK_PAST = "A covariate is blank in some past steps, where it counts as unknown"
 MOSTLY_ZERO = (
