@@ -47,7 +47,7 @@ assert not {{"ray", "mlflow", "deepspeed", "transformers", "scipy", "matplotlib"
 def test_a_model_folder_called_base_comes_before_the_bundled_model(tmp_path, monkeypatch, capsys, pretrained):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "base").mkdir()
-    assert tsloom.load("base").spec.config.variant == "anchored"
+    assert tsloom.load("base").spec.config.variant == "lookback"
     assert "the bundled one is used" in capsys.readouterr().err
     shutil.copytree(pretrained / "model", tmp_path / "base/model")
     assert tsloom.load("base").spec.config.variant == "paper"

@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import log_softmax
 
 from tsloom.common.metrics import pinball, pinball_slope
 from tsloom.forecasters.validation import Validation
@@ -52,6 +50,10 @@ def _scaled_misses(validation: Validation) -> np.ndarray:
 
 def _minimum(misses: np.ndarray, prior: np.ndarray, penalty: float) -> np.ndarray:
     levels = np.array(DECILES)
+
+    # scipy is slow to import, and every forecast loads this module.
+    from scipy.optimize import minimize
+    from scipy.special import log_softmax
 
     def objective(logits: np.ndarray) -> tuple[float, np.ndarray]:
         logs = log_softmax(logits)

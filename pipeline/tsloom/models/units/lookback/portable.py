@@ -74,7 +74,10 @@ def _moments(values: Tensor) -> tuple[Tensor, Tensor]:
 
 def _inverse(matrices: Any, check_errors: bool = False) -> tuple[Any, Any]:
     """ONNX has no inverse. These matrices are positive definite, so each pivot can be swept in turn."""
-    identity, swept = np.eye(matrices.shape[-1]), matrices
+    identity = np.eye(matrices.shape[-1])
+    # Sweeping needs exact symmetry, which rounding has spoilt.
+    both = op.Add(matrices, op.Transpose(matrices, perm=[0, 2, 1]))
+    swept = op.Mul(both, op.Constant(value=ir.tensor(np.array(0.5))))
     for number, unit in enumerate(identity):
         place = op.Constant(value_ints=[number])
         row = op.Gather(swept, place, axis=1)
