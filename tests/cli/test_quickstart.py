@@ -81,7 +81,7 @@ def test_ctrl_c_checkpoints_and_a_second_launch_finishes(tmp_path):
         "seasonal-naive",
         "mlflow ui",
         "NOAA",
-        "only demonstrates",
+        "only shows that the tools work",
     ):
         assert words in printed
     assert json.loads((tmp_path / "out/metrics.json").read_text())["steps"] == 150

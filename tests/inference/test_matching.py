@@ -71,7 +71,7 @@ def test_content_tells_two_datasets_of_the_same_columns_apart(tmp_path, capsys):
     entries = [
         {"path": write_csv(tmp_path / f"{name}.csv", waves(seed=seed))} for seed, name in enumerate("ab")
     ]
-    job = {"output": str(tmp_path / "run"), "model": TINY, "datasets": entries, "train": {"steps": 0}}
+    job = {"output": str(tmp_path / "run"), "model": TINY, "datasets": entries, "train": {"steps": 4}}
     model = tsloom.load(train_here(job, **{"datasets.*.horizon": 8}).folder.uri)
     (tmp_path / "new").mkdir()
     model.predict(write_csv(tmp_path / "new/a.csv", waves(seed=1)))

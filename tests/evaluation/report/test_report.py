@@ -27,7 +27,7 @@ def test_a_report_of_all_four_tasks_stands_alone_and_keeps_names_as_text(tmp_pat
     page = (tmp_path / "run/report.html").read_text()
     assert "<script" not in page
     assert "&lt;script&gt;alert(1)" in page
-    assert [source[:15] for source in re.findall(r'(?:src|href)="([^"]*)', page)] == ["data:image/png;"] * 5
+    assert [source[:15] for source in re.findall(r'(?:src|href)="([^"]*)', page)] == ["data:image/png;"] * 6
     for baseline in ("seasonal-naive", "interpolation", "z-score", "nearest-neighbour"):
         assert baseline in page
     assert sum(dataset["train"]["batches"] for dataset in result.metrics["datasets"].values()) == 6
