@@ -37,6 +37,8 @@ def names_compared(source):
 def test_only_tasks_and_the_models_that_implement_them_compare_a_tasks_name():
     assert names_compared('a == "impute"\nb in ("x", "anomaly")\n{"classify": c}') == [1, 2, 3]
     allowed = ("tasks/", "config/tasks.py", *(f"models/{kind}/" for kind in KINDS))
+    # These look up commands or columns, some of which are named as a task is.
+    allowed += ("api/training/submit.py", "cli/help.py", "planning/forecasts.py")
     found = {
         name: lines
         for file in (ROOT / "pipeline/tsloom").rglob("*.py")

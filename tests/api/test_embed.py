@@ -35,7 +35,7 @@ def test_windows_are_timed_by_their_last_step(cli, tmp_path):
     assert cli("embed", file, "--window", 48, "--stride", 24, "--output", tmp_path / "b.parquet")[0] == 0
     vectors = pd.read_parquet(tmp_path / "b.parquet")
     assert pd.to_datetime(vectors["date"]).tolist() == table["date"][47::24].tolist()
-    assert vectors.shape[1] == 1 + 2 * 384
+    assert vectors.shape[1] == 1 + 2 * 512
 
 
 def test_what_cannot_be_embedded_is_refused(pretrained):

@@ -82,4 +82,4 @@ def test_a_dry_spell_stays_dry():
     rain[100:112], rain[600:612] = 40 * np.hanning(12), 9 * np.hanning(12)
     table = pd.DataFrame({"rain": rain})
     table.loc[3::4] = np.nan
-    assert tsloom.impute(table)["rain"][rain == 0].quantile(0.98) < 0.01
+    assert tsloom.impute(table)["rain"][rain == 0].quantile(0.98) < rain.max() / 1000

@@ -38,7 +38,7 @@ def test_blanks_reach_a_model_that_reads_them(capsys):
     notices = said(capsys)
     assert "blank in some of the steps ahead, where it counts as unknown: 'offer' of '0'" in notices
     assert "blank in some past steps" in notices
-    assert "with --future: 'offer' of '1'" in notices
+    assert "(see `future`): 'offer' of '1'" in notices
 
 
 def test_blanks_are_filled_for_a_model_that_cannot_read_them(capsys):

@@ -130,7 +130,7 @@ def test_a_run_keeps_its_revision_when_the_hub_moves_on(bolt, tmp_path, monkeypa
 def test_a_sweep_chooses_among_ranks(tiny, tmp_path, ray_session):
     values = job(tmp_path, tiny, "lora") | {"sweep": {"space": {"lora.rank": [1, 2]}}}
     result = tsloom.sweep(values)
-    trials = sorted((tmp_path / "run/trials").iterdir())
+    trials = [trial for trial in (tmp_path / "run/trials").iterdir() if trial.is_dir()]
     assert {tsloom.load(trial).config.learnt["adapter"]["rank"] for trial in trials} == {1, 2}
     assert len(tsloom.forecast(waves(), 8, model=result.model)) == 16
 
