@@ -166,7 +166,7 @@ def test_distributed_prediction_and_evaluation_equal_local_ones(pretrained, ray_
         (["output=runs/here"], "temporary folder"),
         (["tracking.uri=sqlite:///mlflow.db"], "file on this machine"),
         (["tracking.uri=http://me:hunter2@127.0.0.1"], "holds a login"),
-        ([], "Cannot reach Ray"),
+        ([], "Cannot connect"),
     ],
 )
 def test_submit_checks_a_job_before_sending_it(cli, tmp_path, monkeypatch, words, message):

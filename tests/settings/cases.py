@@ -312,7 +312,32 @@ OTHER_TASKS = {
     "--dataset": ["unknown"],
     "--distributed": DISTRIBUTED,
 }
+PLANNING = {
+    "--mean": [],
+    "--cumulative": [],
+    "--samples": ["3"],
+    "--floor": ["0.5"],
+    "--cap": ["0"],
+    "--whole-numbers": [],
+    "--seed": ShownBy("planning/test_paths.py::test_paths_are_seeded_and_do_not_depend_on_other_series"),
+    "--hierarchy": ShownBy("planning/test_hierarchy.py::test_nested_keys_add_up_for_each_target"),
+    "--reconcile": ShownBy("planning/test_hierarchy.py::test_it_gives_what_the_dense_formulas_give"),
+    "--together": ShownBy(
+        "planning/test_borrowing.py::test_an_item_takes_the_lift_and_the_level_of_its_kind"
+    ),
+    "--explain": ShownBy(
+        "planning/test_covariates.py::test_each_covariate_has_its_effect_and_an_idle_one_is_named"
+    ),
+}
 FLAGS = {
+    "export": {
+        "--output": ShownBy(
+            "api/test_export.py::test_the_manuals_program_forecasts_as_tsloom_does_without_torch"
+        ),
+        "--series": ShownBy(
+            "api/test_export.py::test_what_cannot_be_exported_is_refused_and_nothing_is_written"
+        ),
+    },
     "evaluate": {
         "--dataset": ["none"],
         "--json": [],
@@ -328,6 +353,7 @@ FLAGS = {
         "--distributed": DISTRIBUTED,
     },
     "forecast": {
+        **PLANNING,
         "--output": ["out/other.csv"],
         "--model": ["naive"],
         "--quantiles": ["0.3"],
@@ -337,6 +363,9 @@ FLAGS = {
     },
     "ensemble": {"--output": ["out2"], "--model": ["base"], "--time-limit": ["0"]},
     "backtest": {
+        **PLANNING,
+        "--quantiles": ["0.3"],
+        "--report": ["out/report.html"],
         "--windows": ["2"],
         "--model": ["naive"],
         "--output": ["out/other.csv"],
