@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from tsloom.data.datasets.calendar import CLOCK, LEAP, REST
-from tsloom.models.units.lookback.statistics import lagged, mean, squashed, take, typical_size, window_mean
+from tsloom.models.units.lookback.statistics import lagged, mean, squashed, take, tempered, window_mean
 from tsloom.models.units.lookback.window import Window
 
 PERIODS, CYCLES, HEADS = 4, 8, 2
@@ -91,8 +91,7 @@ def _profile(swings: Tensor, window: Window) -> tuple[Tensor, Tensor]:
     season, end = window.periods[:, :1], window.end
     age = torch.arange(end, 0, -1, device=swings.device) * (window.ahead > 0)
     weights = (window.seen * (season >= 2) * (-age / (MEMORY_SEASONS * season)).exp())[:, None]
-    size = swings[:, :1].detach()
-    weights = weights / (1 + (size / (8 * typical_size(size, weights) + 1e-4)).square())
+    weights = tempered(weights, swings[:, :1].detach(), 8, 1e-4)
     # Counted back from the end, the phases that were seen are fewer than the steps.
     phase = (season - window.phase()).long().clamp(0, end)[:, None]
     own = torch.cat([swings * weights, weights], dim=1)

@@ -12,7 +12,7 @@ from tsloom.models.units.lookback.effects import Effect, Effects
 from tsloom.models.units.lookback.peers import Peers, Shared
 from tsloom.models.units.lookback.ridge import LearnedRidge, moments
 from tsloom.models.units.lookback.sources import Sources
-from tsloom.models.units.lookback.statistics import lagged, mean, squashed, typical_size
+from tsloom.models.units.lookback.statistics import lagged, mean, squashed, tempered, typical_size
 from tsloom.models.units.lookback.views import VIEWS
 from tsloom.models.units.lookback.window import Window
 
@@ -76,8 +76,7 @@ class Decomposition(nn.Module):
         for lag in LAGS:
             changes, both = table - lagged(table, lag), seen * lagged(seen, lag)
             miss = (changes[:, -1] - self.expected @ changes[:, :-1]).detach()
-            trust = both / (1 + (miss / (4 * typical_size(miss, both) + 1e-3)).square())
-            evidence.append(moments(changes.mT, trust, AGES))
+            evidence.append(moments(changes.mT, tempered(both, miss, 4, 1e-3), AGES))
         sums, counts = (torch.cat(part, dim=1) for part in zip(*evidence, strict=True))
 
         kinds = torch.arange(PATTERNS, device=seen.device)

@@ -9,7 +9,7 @@ from tsloom.data.datasets.calendar import EVENTS, FIRST_EVENT, FIRST_NAME, NAMIN
 from tsloom.models.units.lookback.ridge import LearnedRidge, moments
 from tsloom.models.units.lookback.sources import Sources
 from tsloom.models.units.lookback.special_days import special_days
-from tsloom.models.units.lookback.statistics import lagged, take, typical_size, window_mean
+from tsloom.models.units.lookback.statistics import lagged, take, tempered, window_mean
 from tsloom.models.units.lookback.views import VIEWS
 from tsloom.models.units.lookback.window import Window
 
@@ -117,13 +117,8 @@ def _evidence(features: Tensor, window: Window) -> tuple[Tensor, Tensor]:
         differences(*seasonal, 1),
         differences(table, seen, other),
     ]
-    evidence = []
-    for changes, both in all_four:
-        # Or one typing error in the target would drown all other evidence.
-        move = changes[..., -1]
-        evidence.append(
-            moments(changes, both / (1 + (move / (8 * typical_size(move, both) + 1e-4)).square()), AGES)
-        )
+    # Tempered, or one typing error in the target would drown all other evidence.
+    evidence = [moments(moves, tempered(both, moves[..., -1], 8, 1e-4), AGES) for moves, both in all_four]
     sums, counts = (torch.cat(part, 1) for part in zip(*evidence, strict=True))
     columns = [torch.arange(size + 1, device=seen.device) for _ in range(VIEWS)]
     columns = [torch.where(column == size, size + view, column) for view, column in enumerate(columns)]

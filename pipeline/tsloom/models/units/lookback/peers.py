@@ -8,7 +8,7 @@ from torch.nn import functional
 
 from tsloom.models.layers.gaps import Gaps
 from tsloom.models.units.lookback.ridge import LearnedRidge, moments
-from tsloom.models.units.lookback.statistics import lagged, typical_size
+from tsloom.models.units.lookback.statistics import lagged, tempered, typical_size
 
 MOST_PEERS = 8
 # Variables may move together over a few steps and not over many, so each span gets its own regression.
@@ -60,9 +60,7 @@ class Peers(nn.Module):
             # How far a step lies off the line between two others, which is what a gap hides.
             bend = lagged(table, lag) - (table + lagged(table, 2 * lag)) / 2
             whole = seen * lagged(seen, lag) * lagged(seen, 2 * lag)
-            size = bend.abs().amax(1)
-            trust = whole / (1 + (size / (6 * typical_size(size, whole) + 1e-3)).square())
-            evidence.append(moments(bend.mT, trust, ()))
+            evidence.append(moments(bend.mT, tempered(whole, bend.abs().amax(1), 6, 1e-3), ()))
         sums, counts = (
             torch.cat(part, 1).unflatten(1, (len(SPANS), -1)).flatten(0, 1)
             for part in zip(*evidence, strict=True)

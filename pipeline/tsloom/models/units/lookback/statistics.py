@@ -23,6 +23,11 @@ def typical_size(values: Tensor, weights: Tensor) -> Tensor:
     return (mean(root.square().square(), weights) / mean(root, weights).clamp(min=TINY)) ** (8 / 3)
 
 
+def tempered(weights: Tensor, values: Tensor, usual: float, least: float) -> Tensor:
+    """`weights`, halved where a value is `usual` times the typical size plus `least`, and falling beyond."""
+    return weights / (1 + (values / (usual * typical_size(values, weights) + least)).square())
+
+
 def take(values: Tensor, steps: Tensor) -> Tensor:
     """`values` at `steps`, whose leading dimensions broadcast. Steps outside take the nearest end."""
     steps = steps.clamp(0, values.shape[-1] - 1)
