@@ -1,19 +1,17 @@
 """Any `Forecaster` as a model: a published one, an ensemble, or a user's own class."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from tsloom.api.predicting.inputs import Data, data_options, is_path, open_future, stores_of
+from tsloom.api.predicting.inputs import Data, open_future, stores_of
 from tsloom.api.predicting.loaded import LoadedModel, read_store
-from tsloom.common.console import each_notice_once, held_back, notice, warn
+from tsloom.common.console import held_back, notice
 from tsloom.common.errors import UserError
 from tsloom.config.dataset import DatasetOptions
 from tsloom.config.info import FittedInfo
 from tsloom.config.unused import unless, warn_unused
 from tsloom.data.datasets.long_past import HISTORY_STEPS
-from tsloom.data.datasets.pairing import for_scoring
 from tsloom.data.datasets.whole_context import with_whole_context
 from tsloom.data.loading.loader import Loader, Predictor
 from tsloom.data.store.store import Store
@@ -51,16 +49,8 @@ class ForecasterModel(LoadedModel):
         """The object that it was given."""
         return self._forecaster
 
-    @each_notice_once()
-    def evaluate(
-        self, data: Data, *, dataset: str | None = None, distributed: bool = False, **options: Any
-    ) -> Scores:
-        given = data_options(data, options)
-        scores = self.score(data, for_scoring(given) if is_path(data) else given, dataset, distributed)
-        warn_unused(unused_in_scoring(Forecast.name, None), given.model_fields_set - _HANDED_OVER)
-        for warning in scores.warnings:
-            warn(f"{given.title}: {warning}")
-        return scores
+    def _warn_unused_in_scoring(self, task: str, given: DatasetOptions) -> None:
+        warn_unused(unused_in_scoring(task, None), given.model_fields_set - _HANDED_OVER)
 
     def score(
         self, data: Data, given: DatasetOptions, dataset: str | None = None, distributed: bool = False

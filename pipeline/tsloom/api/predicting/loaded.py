@@ -8,13 +8,22 @@ from typing import Any
 
 import pandas as pd
 
-from tsloom.api.predicting.inputs import Data, Output, check_output, data_options, open_data, with_notices
-from tsloom.common.console import each_notice_once
+from tsloom.api.predicting.inputs import (
+    Data,
+    Output,
+    check_output,
+    data_options,
+    is_path,
+    open_data,
+    with_notices,
+)
+from tsloom.common.console import each_notice_once, warn
 from tsloom.common.errors import UserError
 from tsloom.common.storage import Location
 from tsloom.config.dataset import DatasetOptions
 from tsloom.config.info import FittedInfo
 from tsloom.config.strict import Strict
+from tsloom.data.datasets.pairing import for_scoring
 from tsloom.data.loading.loader import Collect, Loader, Predictor
 from tsloom.data.store.store import Store
 from tsloom.evaluation.evaluator import IN_PROCESS, Spread, collect
@@ -161,14 +170,35 @@ class LoadedModel:
             with staged_plot(plot, (posed(IN_PROCESS) if distributed else results).picture):
                 yield results
 
-    def evaluate(self, data: Data, **options: Any) -> Scores:
-        """The metrics over every window of the test split."""
-        raise NotImplementedError
+    @each_notice_once()
+    def evaluate(
+        self, data: Data, *, dataset: str | None = None, distributed: bool = False, **options: Any
+    ) -> Scores:
+        """Score the model on every window of the test split.
+
+        Args:
+            data: A file, or a table in memory.
+            dataset: The training dataset that the data belongs to, or "none". By default its content decides.
+            distributed: Whether to run the model as a Ray Data job.
+            **options: The keys of a dataset entry.
+
+        Returns:
+            The metrics by name, with their `protocol` and the figures of each of the `series`.
+        """
+        given = data_options(data, options)
+        scores = self.score(data, for_scoring(given) if is_path(data) else given, dataset, distributed)
+        self._warn_unused_in_scoring(scores.protocol["task"], given)
+        for warning in scores.warnings:
+            warn(f"{given.title}: {warning}")
+        return scores
 
     def score(
         self, data: Data, given: DatasetOptions, dataset: str | None = None, distributed: bool = False
     ) -> Scores:
         """As `evaluate`, leaving the scores' warnings to the caller."""
+        raise NotImplementedError
+
+    def _warn_unused_in_scoring(self, task: str, given: DatasetOptions) -> None:
         raise NotImplementedError
 
     def _fitted(self, inputs: Inputs) -> Forecaster:

@@ -13,16 +13,15 @@ from tsloom.api.predicting.auto import TIME_LIMIT, AutoModel, installed_candidat
 from tsloom.api.predicting.baseline import BaselineModel
 from tsloom.api.predicting.ensemble import EnsembleModel, holds_ensemble
 from tsloom.api.predicting.external import ForecasterModel
-from tsloom.api.predicting.inputs import Data, ModelName, data_options, is_path, open_future, stores_of
+from tsloom.api.predicting.inputs import Data, ModelName, open_future, stores_of
 from tsloom.api.predicting.loaded import LoadedModel, read_store
-from tsloom.common.console import each_notice_once, warn
+from tsloom.common.console import each_notice_once
 from tsloom.common.errors import UserError
 from tsloom.compat import released
 from tsloom.config.dataset import DatasetOptions
 from tsloom.config.info import FittedInfo
 from tsloom.config.secrets import redacted
 from tsloom.config.unused import warn_unused
-from tsloom.data.datasets.pairing import for_scoring
 from tsloom.data.datasets.whole_context import with_whole_context
 from tsloom.data.loading.loader import Loader, Predictor
 from tsloom.data.store.store import Store
@@ -62,27 +61,8 @@ class TrainedModel(LoadedModel):
         """The network behind the `Trainable` interface. It takes any data as new."""
         return NetworkForecaster(self.spec, self.network)
 
-    @each_notice_once()
-    def evaluate(
-        self, data: Data, *, dataset: str | None = None, distributed: bool = False, **options: Any
-    ) -> Scores:
-        """Score the model on every window of the test split.
-
-        Args:
-            data: A file, or a table in memory.
-            dataset: The training dataset that the data belongs to, or "none". By default its content decides.
-            distributed: Whether to run the model as a Ray Data job.
-            **options: The keys of a dataset entry.
-
-        Returns:
-            The metrics by name, with their `protocol` and the figures of each of the `series`.
-        """
-        given = data_options(data, options)
-        scores = self.score(data, for_scoring(given) if is_path(data) else given, dataset, distributed)
-        warn_unused(unused_in_scoring(scores.protocol["task"], self.spec.config), given.model_fields_set)
-        for warning in scores.warnings:
-            warn(f"{given.title}: {warning}")
-        return scores
+    def _warn_unused_in_scoring(self, task: str, given: DatasetOptions) -> None:
+        warn_unused(unused_in_scoring(task, self.spec.config), given.model_fields_set)
 
     def score(
         self, data: Data, given: DatasetOptions, dataset: str | None = None, distributed: bool = False
